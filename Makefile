@@ -1,0 +1,26 @@
+SHELL := bash
+MISSION ?= lake
+export MISSION PYTHON
+ENTER := . install/env.sh &&
+
+.PHONY: demo test lint setup clean
+
+demo: setup
+	@$(ENTER) fieldfleet check "$$MISSION"
+	@if [ -e runs/demo ]; then \
+	    n=1; while [ -e runs/demo.$$n ]; do n=$$((n + 1)); done; \
+	    mv runs/demo runs/demo.$$n && echo "The last demo is now in runs/demo.$$n."; \
+	fi
+	@$(ENTER) exec fieldfleet run "$$MISSION" --backend ros --out runs/demo
+
+test: setup
+	$(ENTER) python -m pytest --numprocesses 2
+
+lint: setup
+	$(ENTER) ruff check . && ruff format --check . && mypy && lint-imports
+
+setup:
+	@bash scripts/setup.sh
+
+clean:
+	rm -rf .venv build install log

@@ -1,0 +1,85 @@
+#!/usr/bin/env bash
+# Installs the dependencies into .venv, builds the workspace, and writes install/env.sh, which enters both.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+python=${PYTHON:-python3}
+venv=$PWD/.venv
+
+refuse() {
+    echo "fieldfleet: $*" >&2
+    exit 2
+}
+
+python_says() {
+    "$python" -c "import os, sys, sysconfig; sys.exit(not ($1))"
+}
+
+check_prerequisites() {
+    local without_ros="'pip install .' gives the simulator without ROS."
+    [[ $PWD != *[[:space:]]* ]] || refuse "colcon cannot build in '$PWD'. Move the checkout to a path without spaces."
+    command -v "$python" >/dev/null || refuse "$python is missing. Install Python 3.10 to 3.13, or name one: make PYTHON=..."
+    if [[ -z $ros ]]; then
+        [[ $(uname -sm) == "Linux x86_64" ]] ||
+            refuse "the ROS 2 wheels are for Linux on x86-64, not $(uname -sm). Install ROS 2 and source it. $without_ros"
+        python_says "(3, 10) <= sys.version_info[:2] <= (3, 13)" ||
+            refuse "the ROS 2 wheels need Python 3.10 to 3.13, not $("$python" -V). Source a ROS 2, or: make PYTHON=python3.12"
+    else
+        "$python" -c "import rclpy" 2>/dev/null ||
+            refuse "ROS 2 $ros is sourced, but $python cannot import rclpy. Name ROS's own: make PYTHON=/usr/bin/python3"
+    fi
+    for compiler in "${CC:-cc}" "${CXX:-c++}"; do
+        command -v "${compiler%% *}" >/dev/null ||
+            refuse "no compiler '$compiler', which the message package needs: sudo apt install build-essential"
+    done
+    "$python" -c "import ensurepip" 2>/dev/null || refuse "Python's venv module is missing: sudo apt install python3-venv"
+    python_says "os.path.exists(sysconfig.get_path('include') + '/Python.h')" ||
+        refuse "Python's headers are missing, which the message package needs: sudo apt install python3-dev"
+}
+
+install_beside_sourced_ros() {
+    # pip leaves the system's NumPy in place, which ROS's own messages were compiled against.
+    "$python" -m venv --system-site-packages "$venv"
+    "$venv/bin/python" -m pip install --quiet -r scripts/requirements-workspace.txt --editable .
+}
+
+install_with_ros_wheels() {
+    local wanted=(--quiet -r scripts/requirements-workspace.txt -r scripts/requirements-ros-wheels.txt --editable .)
+    "$python" -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet uv
+    # uv is ten times faster, but does not read pip's mirror settings.
+    "$venv/bin/uv" pip install --python "$venv/bin/python" "${wanted[@]}" || "$venv/bin/python" -m pip install "${wanted[@]}"
+    # The wheels name include folders that exist only on the machine that built them.
+    sed -i -E 's|(INTERFACE_INCLUDE_DIRECTORIES) ".*"|\1 ""|' "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
+}
+
+ros=${ROS_DISTRO:-}
+check_prerequisites
+
+base="${ros:-wheels} $PWD $("$python" -c 'import sys; print(sys.base_prefix, sys.version_info[:2])')"
+if [[ -f $venv/base && $(<"$venv/base") != "$base" ]]; then
+    echo "Python, ROS or the checkout's place has changed: building afresh."
+    rm -rf "$venv" build install
+fi
+requirements=$(cat pyproject.toml scripts/requirements-*.txt | cksum)
+if [[ ! -f $venv/requirements || $(<"$venv/requirements") != "$requirements" ]]; then
+    echo "Installing into .venv, with ROS 2 ${ros:-from wheels}..."
+    if [[ -n $ros ]]; then install_beside_sourced_ros; else install_with_ros_wheels; fi
+    echo "$base" >"$venv/base"
+    echo "$requirements" >"$venv/requirements"
+fi
+
+mkdir -p install
+[[ -n $ros ]] || touch "$venv/local_setup.sh" # colcon warns of a prefix without one
+{
+    printf '. %q\n' "$venv/bin/activate"
+    if [[ -z $ros ]]; then
+        printf 'export AMENT_PREFIX_PATH=%q CMAKE_PREFIX_PATH=%q CMAKE_GENERATOR=Ninja\n' "$venv" "$venv"
+    fi
+} >install/env.sh
+set +u
+# shellcheck source=/dev/null
+. install/env.sh
+python -m colcon build --base-paths src --metas colcon.meta --symlink-install \
+    --event-handlers desktop_notification- status- --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+printf '. %q\n' "$PWD/install/local_setup.sh" >>install/env.sh

@@ -1,0 +1,3 @@
+from fieldfleet.cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""Array types, and the conversions that every layer needs."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fieldfleet.errors import InputError
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Point = tuple[float, float]
+
+
+def as_points(xy: ArrayLike) -> Array:
+    """One point or many, as finite rows of (x, y)."""
+    try:
+        points = np.asarray(xy, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("points must be pairs of numbers, [[x, y], ...]") from None
+    if points.size == 0 or points.shape == (2,):
+        points = points.reshape(-1, 2)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise InputError(f"points must have the shape (n, 2), not {points.shape}")
+    if not np.isfinite(points).all():
+        raise InputError("points must be finite, but some are NaN or infinite")
+    return points
+
+
+def as_pairs(xy: ArrayLike) -> tuple[Point, ...]:
+    return tuple((x, y) for x, y in np.reshape(xy, (-1, 2)).tolist())
+
+
+def norms(vectors: Array) -> Array:
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def cross(a: Array, b: Array) -> Array:
+    """Positive where `b` points to the left of `a`."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def directions(angles: ArrayLike) -> Array:
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

@@ -1,0 +1,68 @@
+"""Missions and runs in a few lines of plain text."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.mission import Mission
+from fieldfleet.settings.plugins import Choice
+from fieldfleet.settings.units import readable
+from fieldfleet.sim.limits import count_readings, estimator_memory
+
+
+def describe_mission(mission: Mission) -> str:
+    area, datum, robots = mission.area, mission.frame.datum, mission.robots
+    size = f"{area.size / 1e6:,.1f} km²" if area.size > 1e7 else f"{area.size:,.1f} m²"
+    west, south, east, north = area.shape.bounds
+    rows = [
+        ("Area", f"{size}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
+        ("Holes", len(area.shape.interiors)),
+        ("Datum", f"latitude {datum.lat:.7f}, longitude {datum.lon:.7f}" if datum else "none"),
+        ("Time", f"{readable(mission.duration, 'time')} from {mission.document['epoch']}, in steps of {mission.step:g} s"),
+        ("Planner", _block(mission.planner)),
+        ("Readings", f"{count_readings(mission):,}"),
+        ("Memory", f"about {estimator_memory(mission) / 1e6:,.0f} MB for each robot's maps"),
+    ]
+    for quantity in mission.quantities:
+        rows += [(quantity.name, f"estimator {_block(quantity.estimator)}")]
+        rows += [("", f"truth {_block(quantity.truth)}")] if quantity.truth else []
+    for robot in robots:
+        reach = readable(robot.vehicle.speed * mission.duration, "length")
+        start = f"[{robot.start[0]:.6g}, {robot.start[1]:.6g}]"
+        rows += [(robot.name, f"{robot.vehicle.motion}, from {start}, up to {reach} at {robot.vehicle.speed:g} m/s")]
+    return "\n".join([f"The mission '{mission.name}' is valid.", *_table(rows), *mission.notes])
+
+
+def describe_run(summary: dict[str, Any], folder: Path) -> str:
+    rows = []
+    for name, of in summary["quantities"].items():
+        unit = f" {of['unit']}".rstrip()
+        rows += [
+            (name, f"RMSE {_shown(of['rmse'], '.3g')}{unit} (claimed {_shown(of['claimed_rmse'], '.3g')})"),
+            ("", f"the 95% interval covers {_shown(of['coverage95'], '.0%')} of the truth"),
+            ("", f"{of['readings']:,} readings, {sum(of['rejected'].values()):,} rejected"),
+            ("", f"robots' maps differ by {_shown(of['disagreement'], '.1e')}{unit}"),
+        ]
+    rows += [
+        ("Driven", f"{readable(summary['distance_total'], 'length')}, {summary['fence_violations']} fence violations"),
+        ("Radio", f"{summary['bytes_per_robot_s']:.3g} B/s for each robot"),
+        ("Report", str(folder / "report.html")),
+    ]
+    ending = f"stopped early, after {readable(summary['duration'], 'time')}" if summary["stopped"] else "is done"
+    return "\n".join([f"The mission '{summary['name']}' {ending}.", *_table(rows)])
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "unknown" if value is None else format(value, form)
+
+
+def _block(choice: Choice[Any]) -> str:
+    values = {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in choice.dump().items()}
+    keys = ", ".join(f"{key} {value[:100]}" for key, value in values.items() if key != "type")
+    return f"{choice.name}: {keys}" if keys else choice.name
+
+
+def _table(rows: Iterable[tuple[str, object]]) -> list[str]:
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    return [f"  {label:<{width}}  {text}" for label, text in rows]

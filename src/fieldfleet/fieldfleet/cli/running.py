@@ -1,0 +1,95 @@
+"""Runs a mission on a back end, and saves what there is however the run ends."""
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from fieldfleet.cli.describe import describe_run
+from fieldfleet.errors import InputError, blame, suggest
+from fieldfleet.io.run import Run, check_run_folder
+from fieldfleet.mission import Mission, load_mission
+from fieldfleet.mission.document import parse_assignments
+from fieldfleet.scoring.record import Record
+from fieldfleet.settings.plugins import installed
+from fieldfleet.sim.limits import check_limits
+
+Backend = Callable[[Record, Callable[[], None]], None]
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def prepare(name: str, assignments: Sequence[str]) -> Mission:
+    mission = load_mission(name, parse_assignments(assignments))
+    with blame(name):
+        check_limits(mission)
+    return mission
+
+
+def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bool) -> None:
+    backend = _find_backend(backend_name)
+    check_run_folder(folder, overwrite)
+    for note in mission.notes:
+        print(note, file=sys.stderr)
+    record = Record(mission, backend_name)
+    signals = _note_stop_signals()
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    failure: BaseException | None = None
+
+    with Progress(*columns, console=Console(stderr=True)) as progress:
+        task = progress.add_task("Starting", total=mission.duration)
+
+        def on_progress() -> None:
+            if signals:  # only here, between steps, is the record whole
+                raise KeyboardInterrupt
+            stage = "Sharing" if record.time > mission.duration else "Surveying" if record.time else "Starting"
+            progress.update(task, completed=record.surveyed, description=stage)
+
+        try:
+            backend(record, on_progress)
+        except InputError:
+            raise
+        except KeyboardInterrupt:
+            record.stopped, failure = "interrupted", SystemExit(128 + (signals or [signal.SIGINT])[0])
+        except Exception as error:
+            record.stopped, failure = str(error) or type(error).__name__, error
+        progress.update(task, description="Drawing maps")
+        run = Run(record)
+        run.save(folder, overwrite)
+        progress.update(task, description="Stopped" if failure else "Done")
+
+    print(describe_run(run.summary, folder))
+    if failure:
+        raise failure
+
+
+def _find_backend(name: str) -> Backend:
+    backends = installed("backends")
+    if name == "ros" and name not in backends:
+        raise InputError(
+            "--backend ros: the ROS 2 packages are not in this environment. In a checkout, run `make setup` and then "
+            "`. install/env.sh`; or build the workspace with colcon and source it."
+        )
+    if name not in backends:
+        raise InputError(f"--backend: '{name}' is not known; {suggest(name, backends)}")
+    try:
+        return backends[name].load()
+    except ImportError as error:
+        raise InputError(f"--backend {name}: cannot start ({error}). Source the workspace first.") from None
+
+
+def _note_stop_signals() -> list[int]:
+    """The first two signals ask for a clean stop. A third is for a run that is stuck inside a step."""
+    received: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 2:
+            raise KeyboardInterrupt
+
+    for number in STOP_SIGNALS:
+        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone
+            signal.signal(number, note)
+    return received

@@ -1,0 +1,39 @@
+"""The errors a user is meant to read."""
+
+import difflib
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A mistake in a mission, file or argument. The message names the cause and the mend."""
+
+
+class RunError(RuntimeError):
+    """A run that started could not go on."""
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put a file's or a key's name in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known word, or all of them when none is near."""
+    choices = list(known)
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    if nearest:
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"choose from {', '.join(choices)}." if choices else "there are none to choose from."
+
+
+def describe(error: BaseException, in_file: str | None) -> str:
+    """One line for an exception in a user's own code, with the last line it reached in their file."""
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == in_file]
+    return f"{type(error).__name__}: {error}" + (f" ({in_file}, line {lines[-1]})" if lines else "")

@@ -1,0 +1,106 @@
+"""The Kalman update, for any basis with linear dynamics.
+
+The covariance is kept as P = I - scale * explained. Readings only add to `explained`, in place, and exponential decay
+only shrinks `scale`, so no step multiplies two matrices of the state's size.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import blas, cholesky, solve_triangular
+
+from fieldfleet.arrays import Array
+from fieldfleet.estimators.dynamics import Dynamics, Exponential
+
+SMALLEST_SCALE = 1e-20
+
+
+@dataclass(frozen=True)
+class Block:
+    """Readings in time order, none older than the state they meet."""
+
+    times: Array
+    features: Array  # a column for each reading
+    values: Array  # a row for each reading; its columns are filtered side by side, with the same gain
+    noise: Array
+
+
+@dataclass
+class State:
+    dynamics: Dynamics
+    time: float
+    mean: Array  # a column for each column of values
+    explained: Array  # only the upper triangle counts; Fortran order lets BLAS work in place
+    innovations: Array  # sums of products of the whitened innovations, between the columns
+    scale: float = 1.0
+
+    @classmethod
+    def prior(cls, dynamics: Dynamics, functions: int, columns: int, time: float) -> "State":
+        size = functions * dynamics.order
+        nothing_explained = np.zeros((size, size), order="F")
+        return cls(dynamics, time, np.zeros((size, columns)), nothing_explained, np.zeros((columns, columns)))
+
+    def copy(self) -> "State":
+        return replace(self, explained=self.explained.copy(order="F"))
+
+    def observe(self, features: Array, time: Array | float) -> Array:
+        """Columns that take this state to the field's expected value at some later time."""
+        return self.dynamics.backward(self._padded(features), time - self.time)
+
+    def explain(self, columns: Array) -> Array:
+        """(I - P) times the columns."""
+        return blas.dsymm(self.scale, self.explained, columns)
+
+    def advance(self, time: float) -> None:
+        dt, self.time = time - self.time, time
+        self.mean = self.dynamics.forward(self.mean, dt)
+        if isinstance(self.dynamics, Exponential):
+            self.scale *= float(self.dynamics.decay(dt)) ** 2
+            if self.scale < SMALLEST_SCALE:
+                self.explained *= self.scale
+                self.scale = 1.0
+        elif dt:
+            self.explained = self.dynamics.forward(self.dynamics.forward(self._whole_explained(), dt).T, dt)
+            self.explained = np.asfortranarray(self.explained)
+
+    def absorb(self, block: Block, hindsight: "Hindsight | None" = None) -> None:
+        """Condition on a block exactly, each reading at its own time, and move on to the last of them."""
+        end = float(block.times[-1])
+        dt = end - self.time
+        observation = self.observe(block.features, block.times)
+        explained = self.explain(observation)
+        covariance = self.dynamics.prior_covariance(block.features, block.times) - observation.T @ explained
+        root = cholesky(covariance + np.diag(block.noise), lower=True)
+
+        def whiten(rows: Array) -> Array:
+            return solve_triangular(root, rows, lower=True, check_finite=False)
+
+        surprise = whiten(block.values - observation.T @ self.mean)
+        prior_cross = self.dynamics.forward(self._padded(block.features), end - block.times)
+        gain = whiten((prior_cross - self.dynamics.forward(explained, dt)).T).T
+        if hindsight:
+            past_gain = whiten(observation.T @ hindsight.cross).T
+            hindsight.state._correct(past_gain, surprise)
+            hindsight.cross = self.dynamics.forward(hindsight.cross, dt) - gain @ past_gain.T
+        self.advance(end)
+        self._correct(gain, surprise)
+
+    def _correct(self, gain: Array, surprise: Array) -> None:
+        self.mean = self.mean + gain @ surprise
+        self.innovations = self.innovations + surprise.T @ surprise
+        self.explained = blas.dsyrk(1 / self.scale, gain, beta=1.0, c=self.explained, overwrite_c=True)
+
+    def _padded(self, features: Array) -> Array:
+        missing = len(self.mean) - len(features)
+        return np.pad(features, ((0, missing), (0, 0))) if missing else features
+
+    def _whole_explained(self) -> Array:
+        return np.triu(self.explained) + np.triu(self.explained, 1).T
+
+
+class Hindsight:
+    """A fixed-point smoother: the state at one past moment, improved by each later block that the filter absorbs."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state.copy()
+        self.cross = np.eye(len(state.mean)) - state.scale * state._whole_explained()

@@ -1,0 +1,71 @@
+"""The Gaussian-process prior, which the `gp` estimator assumes and the `gp` truth draws from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo import Area
+from fieldfleet.settings import setting
+
+
+@dataclass(frozen=True)
+class Kernel:
+    correlation: Callable[[Array], Array]  # of distance in length scales
+    smoothness: float  # Matern's nu
+    nodes_per_length: int  # enough to come within 3% of a dense Gaussian process
+
+
+def _matern32(r: Array) -> Array:
+    z = math.sqrt(3) * r
+    return (1 + z) * np.exp(-z)
+
+
+def _matern52(r: Array) -> Array:
+    z = math.sqrt(5) * r
+    return (1 + z + z * z / 3) * np.exp(-z)
+
+
+KERNELS = {
+    "matern12": Kernel(lambda r: np.exp(-r), 0.5, 12),
+    "matern32": Kernel(_matern32, 1.5, 8),
+    "matern52": Kernel(_matern52, 2.5, 6),
+    "gaussian": Kernel(lambda r: np.exp(-r * r / 2), math.inf, 3),
+}
+TIME_KERNELS = {"exponential": KERNELS["matern12"], "matern32": KERNELS["matern32"]}
+
+P = TypeVar("P", bound="Prior")
+
+
+@dataclass(frozen=True)
+class Prior:
+    kernel: Literal["matern12", "matern32", "matern52", "gaussian"] = setting(
+        "matern32", "How smooth the field is in space, from roughest to smoothest."
+    )
+    std: float = setting(1.0, "How far the field strays from its mean, in the quantity's unit.", above=0)
+    length_scale: float = setting(
+        None, "As in scikit-learn. Default: a third of the square root of the area.", unit="length", above=0
+    )
+    time_scale: float = setting(
+        math.inf, "How long the field takes to change; `.inf` if it does not.", unit="time", above=0, infinite=True
+    )
+    time_kernel: Literal["exponential", "matern32"] = setting("exponential", "How smoothly it changes.")
+    mean: float | None = setting(None, "The field's mean. Left out, the estimator learns it from the readings.")
+    spacing: float = setting(
+        None,
+        "Between the estimator's nodes. Default: `length_scale` over 12, 8, 6 or 3, by kernel.",
+        unit="length",
+        above=0,
+    )
+
+    def for_area(self: P, area: Area) -> P:
+        length_scale = self.length_scale or float(f"{math.sqrt(area.size) / 3:.3g}")
+        spacing = self.spacing or length_scale / KERNELS[self.kernel].nodes_per_length
+        return replace(self, length_scale=length_scale, spacing=spacing)
+
+    def correlation(self, a: Array, b: Array) -> Array:
+        return KERNELS[self.kernel].correlation(cdist(a, b) / self.length_scale)

@@ -1,0 +1,26 @@
+"""The estimator role: an independent map for each quantity."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fieldfleet.estimators.base import Belief, Estimator, Readings
+from fieldfleet.messages import Reading
+
+
+class Maps:
+    def __init__(self, estimators: Sequence[Estimator]) -> None:
+        self.estimators = estimators
+
+    def update(self, readings: Iterable[Reading]) -> None:
+        by_quantity: dict[int, list[Reading]] = {}
+        for reading in readings:
+            by_quantity.setdefault(reading.quantity, []).append(reading)
+        for quantity, batch in by_quantity.items():
+            time, x, y, value, variance = np.array([(r.time, r.x, r.y, r.value, r.variance) for r in batch]).T
+            robot = [reading.robot for reading in batch]
+            self.estimators[quantity].update(Readings(time, np.column_stack([x, y]), value, variance, robot))
+
+    def belief(self, time: float) -> Belief:
+        """Of the first quantity, which steers the planner."""
+        return Belief(self.estimators[0], time)

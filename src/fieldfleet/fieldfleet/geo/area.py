@@ -1,0 +1,123 @@
+"""Where the robots map, and where they may drive."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from fieldfleet.arrays import Array, Mask, Point, as_points
+from fieldfleet.errors import InputError
+from fieldfleet.geo.roadmap import Roadmap, pieces
+
+MAX_ROADMAP_VERTICES = 1500
+
+
+def polygon(outline: ArrayLike, holes: Sequence[ArrayLike] = ()) -> shapely.Polygon:
+    """One valid polygon, whichever way round its rings run. A hole may overlap the edge or another hole."""
+    shape = _ring(outline)
+    for hole in holes:
+        cut = _ring(hole)
+        if not cut.intersects(shape):
+            raise InputError("a hole lies outside the polygon. Move it inside, or remove it.")
+        shape = shape.difference(cut)
+    return only_piece(shape)
+
+
+def only_piece(geometry: shapely.Geometry) -> shapely.Polygon:
+    found = pieces(geometry)
+    if not found:
+        raise InputError("nothing is left to map: the fence encloses no ground. Redraw it.")
+    if len(found) > 1:
+        raise InputError(f"the fence has {len(found)} separate pieces, and robots cannot cross between them. Keep one.")
+    return found[0]
+
+
+def _ring(points: ArrayLike) -> shapely.Polygon:
+    corners = as_points(points)
+    if len(np.unique(corners, axis=0)) < 3:
+        raise InputError("a polygon needs at least 3 different corners.")
+    shape = shapely.Polygon(corners)
+    if shape.convex_hull.area == 0:
+        raise InputError("the polygon is empty: its corners lie on one line.")
+    if not shape.is_valid:
+        raise InputError(f"the polygon crosses itself ({shapely.is_valid_reason(shape)}). List its corners in order.")
+    return shape
+
+
+class Area:
+    """Nested regions in the mission's frame, from the largest down.
+
+    `shape` is mapped. `fence` is that without the keep-outs. `allowed` is `margin` inside the fence: the pilot's
+    hard limit. Routes lie a little inside that again, so a robot has room to stray from one.
+    """
+
+    def __init__(
+        self,
+        shape: shapely.Polygon,
+        margin: float = 0.0,
+        keep_out: Sequence[shapely.Polygon] = (),
+        home: Point | None = None,
+    ) -> None:
+        self.shape = shape
+        self.fence = shape.difference(shapely.union_all(keep_out)) if keep_out else shape
+        self.allowed = self.fence.buffer(-margin) if margin else self.fence
+        self.width: float = 2 * shape.area / shape.length  # of a channel; half the side of a square
+        shapely.prepare([self.shape, self.fence, self.allowed])
+
+        slack = self.width / 400
+        while True:
+            inner = self.fence.buffer(-margin - 2 * slack, join_style="mitre", mitre_limit=1.5).simplify(slack)
+            if not (options := pieces(inner)):
+                raise InputError("the margin and keep-outs leave nowhere to drive. Make them smaller.")
+            # Narrows may cut the drivable ground in pieces. The team stays on the one where it starts.
+            drivable = options[0] if home is None else min(options, key=shapely.Point(home).distance)
+            if shapely.get_num_coordinates(drivable) <= MAX_ROADMAP_VERTICES:
+                break
+            slack *= 1.5
+        self.roadmap = Roadmap(drivable)
+        self.entry_distance: float = 5 * (margin + 3 * slack)  # the longest way in from a shore or a sharp corner
+
+    @property
+    def size(self) -> float:
+        """Square metres to map."""
+        return float(self.shape.area)
+
+    def contains(self, xy: ArrayLike) -> Mask:
+        """Whether each point is mapped."""
+        return shapely.intersects_xy(self.shape, *as_points(xy).T)
+
+    def route(self, start: ArrayLike, goal: ArrayLike) -> Array:
+        """The shortest drivable line from `start` to as near the goal as a robot may go."""
+        return self.roadmap.route(start, goal)
+
+    def random_points(self, rng: np.random.Generator, count: int) -> Array:
+        """Spread uniformly over where robots can drive."""
+        low, high = np.reshape(self.roadmap.polygon.bounds, (2, 2))
+        found = np.empty((0, 2))
+        while len(found) < count:
+            drawn = rng.uniform(low, high, (max(count, 64), 2))
+            found = np.vstack([found, drawn[self.roadmap.contains(drawn)]])
+        return found[:count]
+
+    def grid(self, spacing: float, reach: float = 0.0) -> Array:
+        """The multiples of `spacing` that are mapped, or lie within `reach` of what is."""
+        region = self.shape.buffer(reach) if reach else self.shape
+        west, south, east, north = region.bounds
+        rows = spacing * np.arange(math.ceil(south / spacing), math.floor(north / spacing) + 1)
+        # Row by row, so a long thin area costs what it holds and not what its bounds hold.
+        lines = shapely.linestrings([[(west, y), (east, y)] for y in rows]) if len(rows) else []
+        points = [
+            (spacing * column, y)
+            for x0, y, x1, _ in shapely.bounds(shapely.get_parts(shapely.intersection(lines, region))).tolist()
+            if not math.isnan(y)
+            for column in range(math.ceil(x0 / spacing), math.floor(x1 / spacing) + 1)
+        ]
+        return np.unique(np.reshape(points, (-1, 2)), axis=0)
+
+    def spread(self, spacing: float) -> Array:
+        """Points that stand for the whole area: a grid this fine, or finer if the area would hold only a few."""
+        while len(points := self.grid(spacing)) < 30:
+            spacing /= 1.5
+        return points

@@ -1,0 +1,120 @@
+"""Reads a fence from a QGroundControl plan or from GeoJSON."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+
+from fieldfleet.arrays import Array, as_points
+from fieldfleet.errors import InputError
+from fieldfleet.geo.area import only_piece, polygon
+from fieldfleet.geo.datum import Datum
+from fieldfleet.settings.text import read_text
+
+CIRCLE_CORNERS = 64
+
+
+@dataclass
+class _Zones:
+    """Polygons as rings of (longitude, latitude), the outline first."""
+
+    inside: list[list[Array]] = field(default_factory=list)
+    outside: list[list[Array]] = field(default_factory=list)
+
+
+def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
+    """The fence in metres from `datum`, which defaults to the fence's centre."""
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}: not valid JSON ({error.msg}). An area file is a QGroundControl .plan or GeoJSON."
+        ) from None
+    except RecursionError:
+        raise InputError("is neither a QGroundControl plan nor GeoJSON.") from None
+    is_plan = isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
+    try:
+        zones = _plan_zones(document) if is_plan else _geojson_zones(document)
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError) as error:
+        kind = "a QGroundControl plan" if is_plan else "GeoJSON"
+        raise InputError(f"is not laid out as {kind} ({type(error).__name__}: {error}). Export it again.") from None
+
+    frame = datum or Datum.amid(np.vstack([rings[0] for rings in zones.inside]))
+    inside, outside = (
+        [polygon(frame.to_xy(outline), [frame.to_xy(hole) for hole in holes]) for outline, *holes in group]
+        for group in (zones.inside, zones.outside)
+    )
+    if is_plan:
+        # The cautious reading of several inclusion fences: a vehicle must be inside them all.
+        shape = shapely.intersection_all(inside)
+        if shape.is_empty:
+            raise InputError("its inclusion fences do not overlap, and a robot must be inside them all. Keep one.")
+    else:
+        shape = shapely.union_all(inside)
+        if sum(part.area for part in inside) > 1.0001 * shape.area:
+            raise InputError("its polygons overlap. Merge them, or if one is an island, make it a hole in the other.")
+    return only_piece(shape.difference(shapely.union_all(outside)) if outside else shape), frame
+
+
+def _plan_zones(plan: dict[str, Any]) -> _Zones:
+    fence = plan.get("geoFence") or {}
+    zones = _Zones()
+    polygons = fence.get("polygons") or ([fence] if fence.get("polygon") else [])  # version 1 held just one
+    for zone in [*polygons, *(fence.get("circles") or [])]:
+        if "circle" in zone:
+            ((lon, lat),) = _degrees([zone["circle"]["center"][1::-1]])
+            circle = shapely.Point(0, 0).buffer(float(zone["circle"]["radius"]), CIRCLE_CORNERS // 4)
+            if not zone.get("inclusion", True):  # enclose what is forbidden, rather than fit inside it
+                circle = shapely.transform(circle, lambda xy: xy / np.cos(np.pi / CIRCLE_CORNERS))
+            ring = Datum(lat, lon).to_lonlat(np.array(circle.exterior.coords))
+        else:
+            ring = _degrees([corner[1::-1] for corner in zone["polygon"]])
+        if len(ring):
+            (zones.inside if zone.get("inclusion", True) else zones.outside).append([ring])
+    if not zones.inside:
+        raise InputError("its geofence is empty. In QGroundControl, add an inclusion fence under Plan > Fence.")
+    return zones
+
+
+def _geojson_zones(document: dict[str, Any]) -> _Zones:
+    polygons = [[as_points([corner[:2] for corner in ring]) for ring in rings] for rings in _polygons(document) if rings]
+    if not polygons:
+        raise InputError("the fence is empty: the file holds no Polygon. Draw the area as a polygon, not as a line.")
+    # GIS tools still write this member of the 2008 standard when a layer is not in degrees.
+    if crs := (document.get("crs") or {}).get("properties", {}).get("name"):
+        try:
+            to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise InputError(f"its coordinate system '{crs}' is not known. Export it in WGS 84.") from None
+        polygons = [[np.column_stack(to_degrees.transform(*ring.T)) for ring in rings] for rings in polygons]
+    return _Zones(inside=[[_degrees(ring) for ring in rings] for rings in polygons])
+
+
+def _polygons(item: dict[str, Any] | None) -> Iterator[list[Any]]:
+    match item:
+        case {"type": "FeatureCollection", "features": children} | {"geometries": children}:
+            for child in children:
+                yield from _polygons(child)
+        case {"type": "Feature"}:
+            yield from _polygons(item.get("geometry"))
+        case {"type": "Polygon"}:
+            yield item["coordinates"]
+        case {"type": "MultiPolygon"}:
+            yield from item["coordinates"]
+
+
+def _degrees(lonlat: Any) -> Array:
+    points = as_points(lonlat)
+    if (np.abs(points) > (360, 90)).any():
+        raise InputError(
+            "its coordinates are not degrees in the right order. GeoJSON lists longitude first and a plan latitude "
+            "first; export it in WGS 84."
+        )
+    return points

@@ -1,0 +1,100 @@
+"""Shortest routes inside a polygon with holes, over its visibility graph."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.sparse import csgraph
+from shapely.geometry.polygon import orient
+
+from fieldfleet.arrays import Array, Mask, cross, norms
+
+
+def pieces(geometry: shapely.Geometry) -> list[shapely.Polygon]:
+    """The polygons in any geometry, largest first."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return sorted((part for part in parts if part.geom_type == "Polygon" and part.area > 0), key=lambda p: -p.area)
+
+
+def segments(starts: ArrayLike, ends: ArrayLike) -> shapely.Geometry:
+    return shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=-2))
+
+
+class Roadmap:
+    def __init__(self, polygon: shapely.Polygon) -> None:
+        self.polygon = orient(polygon)
+        self._tolerance = 1e-7 * np.sqrt(polygon.area)
+        # A hair larger, so that a route may run along an edge.
+        self._padded = polygon.buffer(self._tolerance, join_style="mitre")
+        shapely.prepare(self._padded)
+
+        rings = [np.array(ring.coords)[:-1] for ring in (self.polygon.exterior, *self.polygon.interiors)]
+        points = np.vstack(rings)
+        before = np.vstack([np.roll(ring, 1, axis=0) for ring in rings]) - points
+        after = np.vstack([np.roll(ring, -1, axis=0) for ring in rings]) - points
+        jutting = cross(before, after) > 0  # a shortest route bends only round such corners
+        self._corners, self._before, self._after = points[jutting], before[jutting], after[jutting]
+
+    def contains(self, xy: Array) -> Mask:
+        return shapely.contains_xy(self._padded, xy[..., 0], xy[..., 1])
+
+    def sees(self, starts: Array, ends: Array) -> Mask:
+        """Whether each straight leg stays inside."""
+        return shapely.contains_properly(self._padded, segments(starts, ends))
+
+    def nearest(self, point: ArrayLike) -> Array:
+        """The point itself if it is inside, else the nearest that is."""
+        xy = np.asarray(point, dtype=float)
+        return xy if self.contains(xy) else np.array(shapely.shortest_line(self.polygon, shapely.Point(xy)).coords[0])
+
+    def route(self, start: ArrayLike, goal: ArrayLike) -> Array:
+        """The shortest line from `start` to the goal, both included. From outside, it takes the shortest way in."""
+        origin = np.asarray(start, dtype=float)
+        entry, end = self.nearest(origin), self.nearest(goal)
+        lead = [origin] if np.array_equal(origin, entry) else [origin, entry]
+        if np.array_equal(entry, end) or self.sees(entry, end):
+            return np.array([*lead, end])
+        between, previous = self._between_corners
+        out, back = self._to_corners(np.array([entry, end]))
+        first, last = np.unravel_index(np.argmin(out[:, None] + between + back), between.shape)
+        visited = [first]
+        while visited[-1] != last:
+            visited.append(previous[last, visited[-1]])
+        return np.array([*lead, *self._corners[visited], end])
+
+    def distances(self, points: Array) -> Array:
+        """The length of the shortest route between every two of these points, which must be inside."""
+        result = norms(points[:, None] - points)
+        if not len(self._corners):
+            return result
+        first, second = np.nonzero(np.triu(result > 0))
+        hidden = ~self.sees(points[first], points[second])
+        first, second = first[hidden], second[hidden]
+        direct = self._to_corners(points)
+        between = self._between_corners[0]
+        for i in np.unique(first):
+            seen, others = np.isfinite(direct[i]), second[first == i]
+            reach = np.min(direct[i, seen, None] + between[seen], axis=0, initial=np.inf)
+            result[i, others] = result[others, i] = np.min(reach + direct[others], axis=1)
+        return result
+
+    def _grazes(self, offsets: Array) -> Mask:
+        """Whether a line through each corner, along each offset, passes it rather than runs into it."""
+        sides = cross(offsets, self._before) * cross(offsets, self._after)
+        return sides >= -self._tolerance * norms(offsets) * norms(self._before) * norms(self._after)
+
+    def _to_corners(self, points: Array, worth_trying: Mask | bool = True) -> Array:
+        """The straight distance from each point to each corner that a route could bend round; else infinity."""
+        offsets = points[:, None] - self._corners
+        distance = norms(offsets)
+        point, corner = np.nonzero(self._grazes(offsets) & worth_trying)
+        seen = self.sees(points[point], self._corners[corner]) | (distance[point, corner] == 0)
+        result = np.full(distance.shape, np.inf)
+        result[point[seen], corner[seen]] = distance[point[seen], corner[seen]]
+        return result
+
+    @cached_property
+    def _between_corners(self) -> tuple[Array, np.ndarray[tuple[int, int], np.dtype[np.int32]]]:
+        grazes_both = np.triu(self._grazes(self._corners[:, None] - self._corners).T, 1)
+        return csgraph.dijkstra(self._to_corners(self._corners, grazes_both), directed=False, return_predecessors=True)

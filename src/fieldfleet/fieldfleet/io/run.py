@@ -1,0 +1,60 @@
+"""A finished run, and the folder it is saved to."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.errors import InputError
+from fieldfleet.io.netcdf import write_map
+from fieldfleet.io.tables import write_tables
+from fieldfleet.report import render_report
+from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.results import Results
+
+
+class Run:
+    def __init__(self, record: Record) -> None:
+        self._results = Results(record)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return self._results.summary
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> None:
+        """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
+        folder, results = Path(folder), self._results
+        check_run_folder(folder, overwrite)
+        with _writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            # Written aside first, so that a full disk cannot leave half of one run and half of another.
+            with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
+                draft = Path(name)
+                (draft / "mission.yaml").write_text(results.mission.to_yaml(), encoding="utf-8")
+                (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+                (draft / "report.html").write_text(render_report(results), encoding="utf-8")
+                write_tables(draft, results)
+                write_map(draft / "map.nc", results)
+                for file in draft.iterdir():
+                    file.replace(folder / file.name)
+
+
+def check_run_folder(folder: Path, overwrite: bool) -> None:
+    """Fails if a run could not be saved there. It leaves nothing behind."""
+    with _writing_to(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file. Name a folder for the run.")
+        if folder.exists() and any(folder.iterdir()) and not overwrite:
+            raise InputError(f"{folder}: already exists and is not empty. Choose another folder, or use --overwrite.")
+        tempfile.TemporaryFile(dir=next(path for path in (folder, *folder.absolute().parents) if path.exists())).close()
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None

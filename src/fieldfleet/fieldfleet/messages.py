@@ -1,0 +1,148 @@
+"""What the roles say to each other. Robots and quantities are numbered in the mission's order."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldfleet.arrays import Point
+
+PROTOCOL_VERSION = 1
+STATION = 255
+PLAN_POINTS = 4
+DATAGRAM_BYTES = 1200  # leaves room for DDS, UDP and a VPN in one Ethernet frame
+READING_BYTES = 40
+
+Stream = tuple[int, int]  # robot, boot
+ReadingId = tuple[int, int, int]  # robot, boot, number
+
+
+def rounded(value: float) -> float:
+    """The value as the radio will carry it. Rounding once, at the origin, lets every robot hold the same number."""
+    return float(np.float32(value))
+
+
+class Teammate(NamedTuple):
+    """What the mission tells every robot about each of them."""
+
+    name: str
+    start: Point
+    speed: float
+    separation: float
+
+
+class Pose(NamedTuple):
+    time: float
+    x: float
+    y: float
+    heading: float
+
+    @property
+    def xy(self) -> Point:
+        return self.x, self.y
+
+
+class Velocity(NamedTuple):
+    """In the robot's own frame."""
+
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+
+
+class Sample(NamedTuple):
+    """A probe's value before it is given a place."""
+
+    time: float
+    quantity: int
+    value: float
+
+
+class Reading(NamedTuple):
+    robot: int
+    boot: int
+    number: int
+    quantity: int
+    time: float
+    x: float
+    y: float
+    value: float
+    variance: float
+    raw: float
+
+    @property
+    def id(self) -> ReadingId:
+        return self.robot, self.boot, self.number
+
+
+class Rejection(NamedTuple):
+    robot: int
+    quantity: int
+    time: float
+    x: float
+    y: float
+    raw: float
+    reason: str
+
+
+class Route(NamedTuple):
+    """From the planner to the pilot."""
+
+    time: float
+    waypoints: tuple[Point, ...]
+
+
+class Progress(NamedTuple):
+    """From the pilot: how far it has got with the route issued at `route_time`."""
+
+    route_time: float
+    finished: bool
+    plan: tuple[Point, ...]
+
+
+class Beacon(NamedTuple):
+    """Where a robot is and where it is going."""
+
+    robot: int
+    time: float
+    x: float
+    y: float
+    plan: tuple[Point, ...] = ()
+
+    @property
+    def xy(self) -> Point:
+        return self.x, self.y
+
+
+class Holding(NamedTuple):
+    """The numbers held of one stream: first, last + 1, first, last + 1... of each unbroken run."""
+
+    robot: int
+    boot: int
+    edges: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """All that crosses the radio."""
+
+    sender: int
+    run: int
+    settings: int
+    beacon: Beacon | None = None
+    readings: tuple[Reading, ...] = ()
+    holdings: tuple[Holding, ...] = ()
+    signature: bytes = b""
+    version: int = PROTOCOL_VERSION
+
+    @property
+    def size(self) -> int:
+        """Bytes when DDS serialises it."""
+        size = 16
+        if self.beacon:
+            size += 24 + 8 * len(self.beacon.plan)
+        size += 4
+        if self.readings:
+            size += -size % 8 + READING_BYTES * len(self.readings)
+        size += 4 + sum(12 + 4 * len(holding.edges) for holding in self.holdings)
+        return size + 4 + len(self.signature) + 4

@@ -1,0 +1,124 @@
+"""From a file to a checked `Mission`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.arrays import as_pairs
+from fieldfleet.errors import InputError, blame
+from fieldfleet.geo import Area
+from fieldfleet.geo.area import polygon
+from fieldfleet.geo.raster import Raster, usual_resolution
+from fieldfleet.mission.document import DEFAULT_TYPES, apply_overrides, layered, locate, read_document
+from fieldfleet.mission.fleet import Fleet
+from fieldfleet.mission.mission import Member, Mission, Quantity, random_stream
+from fieldfleet.mission.quantities import Quantities
+from fieldfleet.mission.schema import LONGEST_MISSION, MissionSettings
+from fieldfleet.mission.site import Site, find_site
+from fieldfleet.planners import Planner
+from fieldfleet.settings import dump, parse
+from fieldfleet.settings.plugins import Choice, choose
+
+STEPS_ACROSS_AREA = 20
+LEAST_STEPS = 20
+SHORTEST_USEFUL_STEP = 0.5  # seconds; a faster probe gives several readings in a step
+
+
+def load_mission(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Mission:
+    """Read a mission file or a shipped example. `overrides` are by dotted key, such as `{"fleet.count": 5}`."""
+    return _load(path, overrides or {}, with_truth=True)
+
+
+def load_without_truth(path: str | Path) -> Mission:
+    """The mission as a robot knows it. No truth is imported and no truth file is opened."""
+    return _load(path, {}, with_truth=False)
+
+
+def _load(name: str | Path, overrides: Mapping[str, Any], with_truth: bool) -> Mission:
+    with blame(name):
+        path = locate(name)
+        folder = path.absolute().parent
+        settings = parse(MissionSettings, apply_overrides(read_document(path), overrides), folder=folder)
+        return _build(replace(settings, name=settings.name or path.stem), folder, with_truth)
+
+
+def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission:
+    if not 0.01 <= settings.duration <= LONGEST_MISSION:
+        raise InputError(f"duration: must be from 0.01 s to 60 years, not {settings.duration:g} s.")
+    blocks = Quantities(settings, folder, with_truth)
+    site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
+    fleet = Fleet(settings.fleet, blocks.settings, site.frame)
+    with blame("area.keep_out"):
+        keep_out = [polygon(ring) for ring in settings.area.keep_out]
+    with blame("area"):
+        area = Area(site.shape, settings.area.margin, keep_out, fleet.home)
+    with blame("output.resolution"):
+        raster = Raster(area, settings.output.resolution or usual_resolution(area))
+    robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"))
+    quantities = blocks.complete(area, fleet)
+    planner = _planner(settings, folder, area, robots, quantities[0])
+    step = settings.step or _usual_step(area, robots, settings.duration)
+
+    outline, *holes = (as_pairs(ring.coords[:-1]) for ring in (area.shape.exterior, *area.shape.interiors))
+    filled = replace(
+        settings,
+        datum=site.frame.datum,
+        epoch=site.frame.epoch,
+        step=step,
+        area=replace(settings.area, file=None, size=None, polygon=outline, holes=tuple(holes)),
+        fleet=fleet.dump(area, robots),
+        planner=planner.dump(),
+        output=replace(settings.output, resolution=raster.resolution),
+        **blocks.dump(quantities, fleet),
+    )
+    document = dump(filled)
+    document["area"] = document.pop("area")  # last, as it can run to pages
+    return Mission(
+        name=settings.name,
+        seed=settings.seed,
+        frame=site.frame,
+        step=step,
+        area=area,
+        raster=raster,
+        frames=settings.output.frames,
+        quantities=quantities,
+        robots=robots,
+        planner=planner,
+        document=document,
+        notes=_notes(site, area),
+    )
+
+
+def _planner(
+    settings: MissionSettings, folder: Path, area: Area, robots: Sequence[Member], steering: Quantity
+) -> Choice[Planner]:
+    block = layered({"type": DEFAULT_TYPES["planner"]}, settings.planner)
+    planner = choose("planners", Planner, block, "planner", folder)
+    with blame("planner"):
+        if lacking := set(planner.cls.needs) - set(steering.estimator.cls.provides):
+            raise InputError(
+                f"'{planner.name}' needs the {' and '.join(sorted(lacking))} of {steering.name}, which the estimator "
+                f"'{steering.estimator.name}' does not give. Choose another planner or estimator."
+            )
+        team = [robot.as_teammate for robot in robots]
+        return replace(planner, settings=planner.cls.complete(planner.settings, area, team))
+
+
+def _usual_step(area: Area, robots: Sequence[Member], duration: float) -> float:
+    """Short enough to steer by, and a whole fraction or multiple of the time between readings."""
+    period = 1 / max(sensor.rate for robot in robots for sensor in robot.sensors)
+    steerable = area.width / STEPS_ACROSS_AREA / max(robot.vehicle.speed for robot in robots)
+    longest = min(steerable, duration / LEAST_STEPS, max(period, SHORTEST_USEFUL_STEP))
+    step = period / math.ceil(period / longest) if longest < period else period * math.floor(longest / period + 1e-9)
+    return max(round(step, 6), 1e-4)
+
+
+def _notes(site: Site, area: Area) -> tuple[str, ...]:
+    notes = []
+    if site.drawn and (kept := area.size / site.drawn.area) < 0.999:
+        notes.append(f"The area is cut to where the truth has data: {kept:.0%} of it is kept.")
+    if (reached := area.roadmap.polygon.area / area.allowed.area) < 0.9:
+        notes.append(f"Narrows or keep-outs cut the area apart: robots can reach {reached:.0%} of the drivable ground.")
+    return tuple(notes)

@@ -1,0 +1,124 @@
+"""A mission once it has been read and checked, with every default filled in."""
+
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fieldfleet.consensus import Network
+from fieldfleet.errors import InputError, suggest
+from fieldfleet.estimators import Estimator
+from fieldfleet.geo import Area
+from fieldfleet.geo.raster import Raster
+from fieldfleet.messages import Teammate
+from fieldfleet.mission.schema import RadioSettings
+from fieldfleet.mission.truth_base import Frame, Truth
+from fieldfleet.pilot.vehicles import Vehicle
+from fieldfleet.planners import Planner
+from fieldfleet.sensing import SensorSettings
+from fieldfleet.settings.plugins import Choice
+from fieldfleet.settings.text import format_yaml
+
+
+def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:
+    """A stream for each purpose, so that two planners meet the same world."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    valid: tuple[float, float] | None
+    noise_std: float
+    estimator: Choice[Estimator]
+    truth: Choice[Truth] | None
+
+
+@dataclass(frozen=True)
+class Member:
+    """One robot of the fleet."""
+
+    name: str
+    start: tuple[float, float]
+    heading: float
+    vehicle: Vehicle
+    separation: float
+    sensors: tuple[SensorSettings, ...]  # one for each quantity
+    radio: RadioSettings
+
+    @property
+    def as_teammate(self) -> Teammate:
+        return Teammate(self.name, self.start, self.vehicle.speed, self.separation)
+
+
+@dataclass(frozen=True, repr=False)
+class Mission:
+    name: str
+    seed: int
+    frame: Frame
+    step: float
+    area: Area
+    raster: Raster
+    frames: int
+    quantities: tuple[Quantity, ...]
+    robots: tuple[Member, ...]
+    planner: Choice[Planner]
+    document: dict[str, Any]
+    notes: tuple[str, ...]  # what loading changed that the user might not expect
+
+    def __repr__(self) -> str:
+        return f"<Mission {self.name!r}: {len(self.robots)} robots, {self.duration:g} s>"
+
+    @property
+    def duration(self) -> float:
+        return self.frame.duration
+
+    @cached_property
+    def team(self) -> tuple[Teammate, ...]:
+        return tuple(robot.as_teammate for robot in self.robots)
+
+    @cached_property
+    def beat(self) -> float:
+        """Seconds between a robot's transmissions: whole steps, and about a second unless the probe is very fast."""
+        fastest = max(sensor.rate for robot in self.robots for sensor in robot.sensors)
+        return self.step * math.ceil(min(1.0, 10 / fastest) / self.step - 1e-3)
+
+    @cached_property
+    def network(self) -> Network:
+        shared = [
+            {key: self.document.get(key) for key in ("datum", "epoch")},
+            np.round(self.area.shape.bounds, 2).tolist(),
+            [robot.name for robot in self.robots],
+            # A user's class is the same class wherever each robot keeps its file.
+            [[q.name, {**q.estimator.dump(), "type": q.estimator.cls.__name__}] for q in self.quantities],
+        ]
+        run, settings = (zlib.crc32(format_yaml(part).encode()) for part in ([self.name, self.seed], shared))
+        return Network(run, settings, self.team, len(self.quantities), self.beat)
+
+    def random(self, *purpose: str | int) -> np.random.Generator:
+        return random_stream(self.seed, *purpose)
+
+    def quantity_index(self, name: str | None) -> int:
+        names = [quantity.name for quantity in self.quantities]
+        if name and name not in names:
+            raise InputError(f"the mission has no quantity '{name}'; {suggest(name, names)}")
+        return names.index(name) if name else 0
+
+    def robot_index(self, name: str) -> int:
+        names = [robot.name for robot in self.robots]
+        if name not in names:
+            raise InputError(f"the mission has no robot '{name}'; {suggest(name, names)}")
+        return names.index(name)
+
+    def to_yaml(self) -> str:
+        return format_yaml(self.document)
+
+
+def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
+    """A fresh estimator, as each robot has, for the named quantity or the first."""
+    chosen = mission.quantities[mission.quantity_index(quantity)]
+    return chosen.estimator.cls(chosen.estimator.settings, mission.area, chosen.noise_std)

@@ -1,0 +1,100 @@
+"""Works out each quantity's estimator and truth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.errors import InputError, blame
+from fieldfleet.estimators import Estimator
+from fieldfleet.geo import Area
+from fieldfleet.mission.document import DEFAULT_TYPES, layered
+from fieldfleet.mission.fleet import Fleet, check_name
+from fieldfleet.mission.mission import Quantity
+from fieldfleet.mission.schema import MAX_QUANTITIES, Block, MissionSettings, QuantitySettings
+from fieldfleet.mission.truth_base import Hints, Truth
+from fieldfleet.settings import dump
+from fieldfleet.settings.plugins import Choice, choose
+
+MAP_COORDINATES = ("time", "x", "y", "lat", "lon", "crs")
+
+
+class Quantities:
+    """The `quantities` block, laid over the mission's `estimator` and `truth`."""
+
+    def __init__(self, mission: MissionSettings, folder: Path, with_truth: bool) -> None:
+        self._mission, self._folder = mission, folder
+        self.settings = mission.quantities or {"field": QuantitySettings()}
+        if len(self.settings) > MAX_QUANTITIES:
+            raise InputError(f"quantities: lists {len(self.settings)}; the limit is {MAX_QUANTITIES}.")
+        derived = [f"{name}_{suffix}" for name in self.settings for suffix in ("std", "truth")]
+        for name, quantity in self.settings.items():
+            with blame(f"quantities.{name}"):
+                check_name(name, [*MAP_COORDINATES, *derived])
+                if quantity.valid and quantity.valid[0] >= quantity.valid[1]:
+                    raise InputError("valid must be [low, high], with low below high.")
+
+        self._estimators = {name: self._choose(name, "estimator", Estimator) for name in self.settings}
+        self._truths: dict[str, Choice[Truth]] = {}
+        self.hints = dict.fromkeys(self.settings, Hints())
+        for name in self.settings if with_truth else ():
+            truth = self._choose(name, "truth", Truth)
+            with blame(self._key(name, "truth")):
+                settings, self.hints[name] = truth.cls.complete(truth.settings, name)
+            self._truths[name] = replace(truth, settings=settings)
+
+    @property
+    def truths_by_key(self) -> Mapping[str, Choice[Truth]]:
+        several = len(self._truths) > 1
+        return {f"quantities.{name}.truth" if several else "truth": truth for name, truth in self._truths.items()}
+
+    def complete(self, area: Area, fleet: Fleet) -> tuple[Quantity, ...]:
+        quantities = []
+        for name, given in self.settings.items():
+            estimator, truth = self._estimators[name], self._truths.get(name)
+            with blame(self._key(name, "estimator")):
+                estimator = replace(estimator, settings=estimator.cls.complete(estimator.settings, area))
+            if truth and type(truth.settings) is type(estimator.settings):
+                # The same keys: what the truth leaves out, it takes from the estimator.
+                keys = [key for key, value in self._block(name, "truth").items() if key != "type" and value is not None]
+                own = {key: getattr(truth.settings, key) for key in keys}
+                truth = replace(truth, settings=replace(estimator.settings, **own))
+            unit = self.hints[name].unit if given.unit is None else given.unit
+            quantities.append(Quantity(name, unit, given.valid, fleet.sensor(name).noise_std, estimator, truth))
+        return tuple(quantities)
+
+    def dump(self, quantities: Sequence[Quantity], fleet: Fleet) -> Block:
+        """The mission's `quantities`, `estimator` and `truth`. What all quantities share is said once."""
+        own: dict[str, Block] = {}
+        for quantity in quantities:
+            sensor, given = dump(fleet.sensor(quantity.name)), self.settings[quantity.name].sensor
+            block = {"valid": dump(quantity.valid), "sensor": {key: sensor[key] for key in given}}
+            own[quantity.name] = {"unit": quantity.unit, **{key: value for key, value in block.items() if value}}
+        document: Block = {"quantities": own}
+        for role in ("estimator", "truth"):
+            blocks = {q.name: getattr(q, role).dump() for q in quantities if getattr(q, role)}
+            first = next(iter(blocks.values()), {})
+            shared = {key: value for key, value in first.items() if all(b.get(key) == value for b in blocks.values())}
+            document[role] = shared = shared if "type" in shared else {}
+            for name, block in blocks.items():
+                if rest := {key: value for key, value in block.items() if key not in shared}:
+                    own[name][role] = rest
+        return document
+
+    def _key(self, name: str, role: str) -> str:
+        return f"quantities.{name}.{role}" if getattr(self.settings[name], role) else role
+
+    def _block(self, name: str, role: str) -> Block:
+        shared, own = layered({"type": DEFAULT_TYPES[role]}, getattr(self._mission, role)), getattr(self.settings[name], role)
+        return layered(shared, own) if own.get("type") in (None, shared["type"]) else own
+
+    def _choose(self, name: str, role: str, base: type) -> Choice[Any]:
+        key = self._key(name, role)
+        try:
+            return choose(f"{role}s", base, self._block(name, role), key, self._folder)
+        except InputError as error:
+            # Point at the block in which the faulty key was written.
+            faulty = str(error).removeprefix(f"{key}.").split(":")[0].split(".")[0]
+            if faulty in getattr(self._mission, role) and faulty not in getattr(self.settings[name], role):
+                raise InputError(str(error).replace(key, role, 1)) from error.__cause__
+            raise

@@ -1,0 +1,100 @@
+"""The keys of a mission file. Estimators, planners, truths and the sensor declare their own."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.arrays import Point
+from fieldfleet.geo import Datum
+from fieldfleet.pilot.vehicles import Motion
+from fieldfleet.sensing import SensorSettings
+from fieldfleet.settings import setting
+
+MISSION_VERSION = 1
+MAX_ROBOTS = 250
+MAX_QUANTITIES = 250
+LONGEST_MISSION = 2e9  # seconds: what a ROS time stamp holds
+
+Block = dict[str, Any]
+Ring = tuple[Point, ...]
+
+
+@dataclass(frozen=True)
+class AreaSettings:
+    file: Path | None = setting(None, "A QGroundControl `.plan` with a geofence, or GeoJSON.")
+    size: Point | None = setting(None, "A rectangle `[east, north]` from the origin.", unit="length", above=0)
+    polygon: Ring | None = setting(None, "Corners `[[x, y], ...]`, in either direction.", unit="length")
+    holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
+    margin: float = setting(0.0, "Robots keep this far from the edge. The map still reaches it.", unit="length", least=0)
+    keep_out: tuple[Ring, ...] = setting((), "Polygons that are mapped, but not driven.", unit="length")
+
+
+@dataclass(frozen=True)
+class RadioSettings:
+    range: float = setting(math.inf, "Robots further apart hear nothing.", unit="length", least=0, infinite=True)
+    loss: float = setting(0.0, "The chance that one listener misses one packet.", least=0, most=1)
+    delay: float = setting(0.0, "Until a packet arrives; at least one step.", unit="time", least=0)
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    speed: float = setting(1.0, "The fastest it drives.", unit="speed", above=0)
+    motion: Motion = setting("point", "A point moves in any direction; a differential drive turns first.")
+    turn_rate: float = setting(1.5, "The fastest a differential drive turns.", unit="turn rate", above=0)
+    separation: float = setting(
+        None, "The least distance from a team-mate. Default: 2 m, or less in a small area.", unit="length", least=0
+    )
+    sensor: SensorSettings = setting(SensorSettings(), "The probe.")
+    radio: RadioSettings = setting(RadioSettings(), "The simulated radio. A link is as bad as its worse end.")
+
+
+@dataclass(frozen=True)
+class RobotSettings(VehicleSettings):
+    name: str = setting(None, "Also its ROS namespace. Default: `robot1`, `robot2`...")
+    start: Point | Datum = setting(None, "`[x, y]` or `{lat, lon}`. Default: drawn from the seed.", unit="length")
+    heading: float = setting(0.0, "At the start, anticlockwise from east.", unit="angle")
+
+
+@dataclass(frozen=True)
+class FleetSettings(VehicleSettings):
+    count: int = setting(None, "How many robots. Default: those listed, or 3.", least=1, most=MAX_ROBOTS)
+    robots: tuple[Block, ...] = setting((), "The first robots, each with the keys in which it differs.")
+
+
+@dataclass(frozen=True)
+class QuantitySettings:
+    unit: str = setting(None, "For labels. Default: the truth file's.")
+    valid: tuple[float, float] | None = setting(None, "`[low, high]`. Readings outside are rejected.", infinite=True)
+    sensor: Block = setting({}, "Keys that differ from `fleet.sensor`.")
+    estimator: Block = setting({}, "Keys that differ from `estimator`, or a block of another `type`.")
+    truth: Block = setting({}, "Keys that differ from `truth`, or a block of another `type`.")
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    resolution: float = setting(None, "The map's cell size. Default: a few thousand cells.", unit="length", above=0)
+    frames: int = setting(21, "How many maps, evenly from the start to the end.", least=2, most=1000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MissionSettings:
+    version: int = setting(MISSION_VERSION, "Of the mission format. Defaults belong to the version.")
+    name: str = setting(None, "Default: the file's name.")
+    duration: float = setting(doc="How long the robots survey, such as `15 min`.", unit="time", above=0)
+    seed: int = setting(1, "For the truth, starts, noise, radio and planners, each with its own stream.", least=0)
+    datum: Datum | None = setting(None, "Where x and y are zero. Default: the centre of a georeferenced area.")
+    epoch: datetime = setting(None, "Time zero, in UTC. Default: the truth file's first time, or 1970-01-01.")
+    step: float = setting(
+        None, "Of the simulation and the pilot. Default: from the area, speed and rate.", unit="time", least=1e-4
+    )
+    area: AreaSettings = setting(AreaSettings(), "Cut to where a truth file has data; with one, it may be left out.")
+    quantities: dict[str, QuantitySettings] = setting(
+        {}, "A map for each, by name. The first steers the planner. Default: one, `field`."
+    )
+    fleet: Block = setting({}, "The robots.")
+    estimator: Block = setting({}, "Default: `{type: gp}`.")
+    planner: Block = setting({}, "Default: `{type: greedy}`.")
+    truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
+    output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")

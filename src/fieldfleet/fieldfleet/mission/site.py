@@ -1,0 +1,78 @@
+"""Works out a mission's frame and area, from its own keys and from its truths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timezone
+
+import shapely
+
+from fieldfleet.errors import InputError, blame
+from fieldfleet.geo import Datum
+from fieldfleet.geo.area import polygon
+from fieldfleet.geo.area_files import read_area
+from fieldfleet.geo.roadmap import pieces
+from fieldfleet.mission.document import AREA_SOURCES
+from fieldfleet.mission.schema import AreaSettings, MissionSettings
+from fieldfleet.mission.truth_base import Frame, Hints, Truth
+from fieldfleet.settings.plugins import Choice
+
+DEFAULT_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+@dataclass(frozen=True)
+class Site:
+    frame: Frame
+    shape: shapely.Polygon
+    drawn: shapely.Polygon | None  # before it was cut to the truths' data
+
+
+def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hints: Sequence[Hints]) -> Site:
+    """`truths` are by the key that gave each."""
+    drawn, datum = _drawn_area(settings.area, settings.datum)
+    if drawn is None and datum is None:
+        datum = next((hint.datum for hint in hints if hint.datum), None)
+    epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
+    frame, shape = Frame(datum, epoch, settings.duration), drawn
+
+    for key, truth in truths.items():
+        with blame(key):
+            footprint = truth.cls.footprint(truth.settings, frame, shape)
+            if footprint is not None:
+                shape = _cut(shape, footprint)
+    if shape is None:
+        raise InputError("area: missing. Give it a size, a polygon or a file, such as area: {size: [70, 90]}.")
+    if settings.area.holes and drawn is None:
+        shape = _with_holes(shape, settings.area)
+    return Site(frame, shape, drawn)
+
+
+def _drawn_area(area: AreaSettings, datum: Datum | None) -> tuple[shapely.Polygon | None, Datum | None]:
+    given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
+    if len(given) > 1:
+        raise InputError(f"area: has both {given[0]} and {given[1]}. Keep one.")
+    if area.file:
+        with blame(f"area.file: {area.file}"):
+            shape, datum = read_area(area.file, datum)
+    elif area.size:
+        shape = shapely.box(0, 0, *area.size)
+    elif area.polygon is not None:
+        with blame("area.polygon"):
+            shape = polygon(area.polygon)
+    else:
+        return None, datum
+    return _with_holes(shape, area), datum
+
+
+def _with_holes(shape: shapely.Polygon, area: AreaSettings) -> shapely.Polygon:
+    with blame("area.holes"):
+        return polygon(shape.exterior.coords, [*(ring.coords for ring in shape.interiors), *area.holes])
+
+
+def _cut(shape: shapely.Polygon | None, footprint: shapely.Geometry) -> shapely.Polygon:
+    if shape is not None:
+        if shape.difference(footprint).area <= 1e-9 * shape.area:
+            return shape  # untouched, so that a saved mission runs again exactly
+        footprint = shape.intersection(footprint)
+    if not (found := pieces(footprint)):
+        raise InputError("has no data inside the area. Check the datum, and that both are of the same place.")
+    return found[0]

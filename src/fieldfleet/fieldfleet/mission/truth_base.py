@@ -1,0 +1,55 @@
+"""The interface of a simulated field. It stands here, and no truth does, because one may set a mission's area."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo import Area, Datum
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where and when a mission runs."""
+
+    datum: Datum | None
+    epoch: datetime
+    duration: float
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a truth offers for keys that the mission leaves out."""
+
+    datum: Datum | None = None
+    epoch: datetime | None = None
+    unit: str = ""
+
+
+class Truth(ABC):
+    """A subclass declares its own `Settings`, and is named in a mission by `truth: {type: ...}`."""
+
+    @dataclass(frozen=True)
+    class Settings:
+        pass
+
+    def __init__(self, settings: Any, area: Area, frame: Frame, rng: np.random.Generator) -> None:
+        self.settings, self.area, self.frame, self.rng = settings, area, frame, rng
+
+    @classmethod
+    def complete(cls, settings: Any, quantity: str) -> tuple[Any, Hints]:
+        """The settings with any further defaults filled in. Raises `InputError` if they cannot work."""
+        return settings, Hints()
+
+    @classmethod
+    def footprint(cls, settings: Any, frame: Frame, near: shapely.Polygon | None) -> shapely.Geometry | None:
+        """Where it has values throughout the mission, at least round `near`. None means everywhere."""
+        return None
+
+    @abstractmethod
+    def sample(self, xy: Array, time: Array) -> Array:
+        """The field at each point, at that point's time."""

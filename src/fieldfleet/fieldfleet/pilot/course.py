@@ -1,0 +1,83 @@
+"""The drivable line through a list of waypoints, used up as the robot goes."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldfleet.arrays import Array, Point, as_pairs
+from fieldfleet.geo import Area
+from fieldfleet.messages import PLAN_POINTS
+
+
+class _Mark(NamedTuple):
+    xy: Array
+    is_goal: bool  # else just a corner on the way to one
+
+
+class Course:
+    def __init__(self, area: Area, position: Array | None = None, goals: Iterable[Point] = ()) -> None:
+        self._area = area
+        self._marks: deque[_Mark] = deque()
+        self._unrouted = deque(area.roadmap.nearest(goal) for goal in goals)
+        self._extend(position)
+
+    def __bool__(self) -> bool:
+        return bool(self._marks)
+
+    @property
+    def next_mark(self) -> Array:
+        return self._marks[0].xy
+
+    @property
+    def goal(self) -> Array:
+        return next(mark.xy for mark in self._marks if mark.is_goal)
+
+    @property
+    def plan(self) -> tuple[Point, ...]:
+        """The next few marks, rounded as the radio will carry them."""
+        return as_pairs(np.array([mark.xy for mark in itertools.islice(self._marks, PLAN_POINTS)], dtype=np.float32))
+
+    def ahead(self, position: Array, distance: float) -> tuple[Array, int]:
+        """The point that far along the course, and how many marks lie before it."""
+        for passed, mark in enumerate(self._marks):
+            leg = math.dist(position, mark.xy)
+            if leg > distance * (1 + 1e-9):
+                return position + (mark.xy - position) * distance / leg, passed
+            position, distance = mark.xy, max(distance - leg, 0.0)
+        return position, len(self._marks)
+
+    def ends_within(self, marks: int) -> bool:
+        return marks == len(self._marks) and not self._unrouted
+
+    def pass_marks(self, count: int) -> None:
+        for _ in range(count):
+            self._extend(self._marks.popleft().xy)
+
+    def divert(self, line: Array) -> None:
+        """Take this line to the next goal."""
+        self._drop_stretch()
+        self._marks.extendleft(reversed(_marks_along(line)))
+
+    def skip_goal(self, position: Array) -> None:
+        self._drop_stretch()
+        self._extend(position)
+        if self:
+            self.divert(self._area.route(position, self.goal))
+
+    def _drop_stretch(self) -> None:
+        while not self._marks.popleft().is_goal:
+            pass
+
+    def _extend(self, position: Array | None) -> None:
+        # A few legs at a time, so that a long route never holds up a step.
+        while self._unrouted and len(self._marks) < 4 * PLAN_POINTS and position is not None:
+            start = self._marks[-1].xy if self._marks else position
+            self._marks += _marks_along(self._area.route(start, self._unrouted.popleft()))
+
+
+def _marks_along(line: Array) -> list[_Mark]:
+    return [*(_Mark(corner, False) for corner in line[1:-1]), _Mark(line[-1], True)]

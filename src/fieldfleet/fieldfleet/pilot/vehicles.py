@@ -1,0 +1,55 @@
+"""How vehicles move, and the command that takes each kind to a nearby point."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.messages import Pose, Velocity
+
+Motion = Literal["point", "differential"]
+WIDEST_CURVE = math.radians(35)  # a differential drive turns on the spot to face anything further round
+ALIGNED = 1e-3
+
+
+def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
+    """The pose after holding a velocity, exactly, however long the step."""
+    half_turn = velocity.turn * dt / 2
+    reach = dt * (math.sin(half_turn) / half_turn if half_turn else 1.0)
+    cos, sin = math.cos(pose.heading + half_turn), math.sin(pose.heading + half_turn)
+    x = pose.x + reach * (velocity.forward * cos - velocity.left * sin)
+    y = pose.y + reach * (velocity.forward * sin + velocity.left * cos)
+    return Pose(pose.time + dt, x, y, math.remainder(pose.heading + 2 * half_turn, math.tau))
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    motion: Motion
+    speed: float
+    turn_rate: float
+
+    @property
+    def time_to_turn_round(self) -> float:
+        return math.pi / self.turn_rate if self.motion == "differential" else 0.0
+
+    def limit(self, velocity: Velocity) -> Velocity:
+        """What the vehicle makes of a command."""
+        left = velocity.left if self.motion == "point" else 0.0
+        share = self.speed / max(math.hypot(velocity.forward, left), self.speed)
+        return Velocity(share * velocity.forward, share * left, self._limit_turn(velocity.turn))
+
+    def towards(self, pose: Pose, target: Array, dt: float, may_curve: bool) -> Velocity:
+        distance = math.dist(pose.xy, target)
+        if distance < 1e-9 * self.speed * dt:
+            return Velocity()
+        speed = min(distance / dt, self.speed)
+        error = math.remainder(math.atan2(target[1] - pose.y, target[0] - pose.x) - pose.heading, math.tau)
+        if self.motion == "point":
+            return Velocity(speed * math.cos(error), speed * math.sin(error))
+        widest = min(WIDEST_CURVE, self.turn_rate * dt) if may_curve else ALIGNED
+        return Velocity(speed if abs(error) <= widest else 0.0, 0.0, self._limit_turn(error / dt))
+
+    def _limit_turn(self, turn: float) -> float:
+        return float(np.clip(turn, -self.turn_rate, self.turn_rate))

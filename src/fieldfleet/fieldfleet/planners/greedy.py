@@ -1,0 +1,101 @@
+"""Drives whichever leg lowers the map's summed variance most per metre, given what team-mates plan to measure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from fieldfleet.arrays import Array, directions, norms
+from fieldfleet.geo import lines
+from fieldfleet.planners.base import Planner, Situation
+from fieldfleet.settings import setting
+
+HEADINGS = 24
+FAR_LEGS = 3
+SAMPLES_PER_LEG = 12
+MOST_TARGETS = 400
+NEAREST_TEAMMATES = 8
+
+
+class GreedyPlanner(Planner):
+    @dataclass(frozen=True)
+    class Settings:
+        horizon: float | None = setting(
+            None, "The longest straight leg. Default: twice the length scale.", unit="length", above=0
+        )
+        stride: float | None = setting(
+            None, "Distance driven between plans. Default: a sixth of the horizon.", unit="length", above=0
+        )
+
+    needs = frozenset({"covariance"})
+    _targets: Array | None = None
+
+    def plan(self, situation: Situation) -> Array | None:
+        area, scale = situation.area, min(situation.belief.length_scale, math.sqrt(situation.area.size))
+        horizon = self.settings.horizon or 2 * scale
+        self.stride = self.settings.stride or horizon / 6
+        if self._targets is None:
+            self._targets = area.spread(max(scale / 5, math.sqrt(area.size / MOST_TARGETS)))
+
+        reach = min(horizon, situation.budget)
+        legs = [*_straight_legs(situation, reach), *_far_legs(situation, self._targets)]
+        if not legs:
+            return None
+        rates = _gain_per_metre(situation, legs, _teammates_legs(situation, horizon), self._targets)
+        leg, sample = np.unravel_index(np.argmax(rates), rates.shape)
+        chosen = legs[leg]
+        return lines.stretch(chosen, 0, max(lines.length(chosen) * (sample + 1) / SAMPLES_PER_LEG, self.stride))[1:]
+
+
+def _straight_legs(situation: Situation, reach: float) -> list[Array]:
+    """A fan of legs, each ending at `reach` or at the fence."""
+    roadmap = situation.area.roadmap
+    origin = roadmap.nearest(situation.position)
+    angles = (np.arange(HEADINGS) + situation.rng.random()) * 2 * np.pi / HEADINGS
+    ends = origin + directions(angles)[:, None] * np.linspace(0, reach, 2 * SAMPLES_PER_LEG + 1)[1:, None]
+    open_steps = roadmap.sees(origin, ends).sum(axis=1)
+    return [np.array([origin, ray[steps - 1]]) for ray, steps in zip(ends, open_steps, strict=True) if steps > 1]
+
+
+def _far_legs(situation: Situation, targets: Array) -> list[Array]:
+    """Routes to the least known places, which may lie round a corner or beyond the horizon."""
+    variance, legs = situation.belief.variance(targets), []
+    for _ in range(FAR_LEGS):
+        goal = targets[np.argmax(variance)]
+        variance = np.where(norms(targets - goal) < situation.belief.length_scale, -1.0, variance)
+        legs.append(lines.stretch(situation.area.route(situation.position, goal), 0, situation.budget))
+    return [leg for leg in legs if lines.length(leg) > situation.area.width / 100]
+
+
+def _teammates_legs(situation: Situation, horizon: float) -> list[Array]:
+    plans = sorted(situation.plans.values(), key=lambda plan: math.dist(plan[0], situation.position))
+    return [lines.stretch(plan, 0, horizon) for plan in plans[:NEAREST_TEAMMATES]]
+
+
+def _gain_per_metre(situation: Situation, legs: list[Array], others: list[Array], targets: Array) -> Array:
+    """For each leg, stopped at each of its samples: the drop in the targets' summed variance over the distance."""
+    lengths = np.array([lines.length(leg) for leg in (*others, *legs)])
+    along = lengths[:, None] * np.arange(1, SAMPLES_PER_LEG + 1) / SAMPLES_PER_LEG
+    samples = np.vstack([lines.points_at(leg, at) for leg, at in zip((*others, *legs), along, strict=True)])
+    covariance = situation.belief.covariance(np.vstack([samples, targets]))
+
+    # One sample stands for all the readings on its share of the leg.
+    readings = np.maximum(lengths / SAMPLES_PER_LEG / situation.reading_spacing, 1 / SAMPLES_PER_LEG)
+    noise = np.repeat(situation.noise_std**2 / readings, SAMPLES_PER_LEG) + 1e-8 * covariance.diagonal().max()
+    covariance[np.diag_indices(len(samples))] += noise
+
+    if taken := len(others) * SAMPLES_PER_LEG:
+        known = solve_triangular(cholesky(covariance[:taken, :taken], lower=True), covariance[:taken, taken:], lower=True)
+        covariance = covariance[taken:, taken:] - known.T @ known
+
+    gains = np.empty((len(legs), SAMPLES_PER_LEG))
+    for leg in range(len(legs)):
+        own = slice(leg * SAMPLES_PER_LEG, (leg + 1) * SAMPLES_PER_LEG)
+        # Row k of the triangular solve is what sample k adds to those before it, so one solve rates every length.
+        root = cholesky(covariance[own, own], lower=True, check_finite=False)
+        news = solve_triangular(root, covariance[own, -len(targets) :], lower=True, check_finite=False)
+        gains[leg] = np.cumsum(np.sum(news**2, axis=1))
+    distance = along[len(others) :]
+    # A robot is committed for a while, so a very short leg is not rated as if it cost almost nothing.
+    return gains / np.maximum(distance, distance.max() / SAMPLES_PER_LEG)

@@ -1,0 +1,75 @@
+"""A robot is five roles. This builds each from the mission, for the simulator and for the ROS nodes alike."""
+
+from dataclasses import dataclass
+
+from fieldfleet.consensus import Consensus
+from fieldfleet.estimators.role import Maps
+from fieldfleet.messages import Envelope, Pose, Progress, Reading, Rejection, Sample, Velocity
+from fieldfleet.mission import Mission, make_estimator
+from fieldfleet.pilot import Pilot
+from fieldfleet.planners.role import Dispatcher
+from fieldfleet.sensing import Channel, Sensor
+
+POSE_GAP_BEATS = 3
+
+
+def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
+    sensors = mission.robots[index].sensors
+    channels = [Channel(sensor, quantity.valid) for sensor, quantity in zip(sensors, mission.quantities, strict=True)]
+    return Sensor(index, boot, channels, POSE_GAP_BEATS * mission.beat)
+
+
+def make_consensus(mission: Mission, member: int) -> Consensus:
+    return Consensus(member, mission.network, mission.random("consensus", member))
+
+
+def make_maps(mission: Mission) -> Maps:
+    return Maps([make_estimator(mission, quantity.name) for quantity in mission.quantities])
+
+
+def make_dispatcher(mission: Mission, index: int) -> Dispatcher:
+    planner, sensor = mission.planner.cls(mission.planner.settings), mission.robots[index].sensors[0]
+    rng = mission.random("planner", index)
+    return Dispatcher(planner, mission.area, mission.team, index, sensor, mission.duration, mission.beat, rng)
+
+
+def make_pilot(mission: Mission, index: int) -> Pilot:
+    return Pilot(mission.area, mission.team, index, mission.robots[index].vehicle, mission.beat)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that reaches a robot from the world in one step."""
+
+    pose: Pose
+    samples: list[Sample]
+    envelopes: list[Envelope]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    velocity: Velocity
+    envelopes: list[Envelope]
+    readings: list[Reading]
+    rejections: list[Rejection]
+
+
+class Robot:
+    """The five roles, wired by plain calls where ROS wires them by topics."""
+
+    def __init__(self, mission: Mission, index: int) -> None:
+        self.sensor = make_sensor(mission, index)
+        self.consensus = make_consensus(mission, index)
+        self.maps = make_maps(mission)
+        self.dispatcher = make_dispatcher(mission, index)
+        self.pilot = make_pilot(mission, index)
+        self._dt = mission.step
+        self._progress: Progress | None = None
+
+    def step(self, now: float, inputs: Inputs) -> Outputs:
+        readings, rejections = self.sensor.step(now, [inputs.pose], inputs.samples)
+        traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress)
+        self.maps.update(readings + traffic.readings)
+        route = self.dispatcher.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))
+        velocity, self._progress = self.pilot.step(now, self._dt, inputs.pose, traffic.beacons, route)
+        return Outputs(velocity, traffic.envelopes, readings, rejections)

@@ -1,0 +1,53 @@
+"""What happened in a run."""
+
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldfleet.arrays import Array
+from fieldfleet.messages import Pose, Reading, Rejection
+from fieldfleet.mission import Mission
+
+
+class Record:
+    def __init__(self, mission: Mission, backend: str) -> None:
+        self.mission, self.backend = mission, backend
+        self.time = 0.0  # runs past the duration while the robots finish sharing
+        self.readings: list[Reading] = []
+        self.rejections: list[Rejection] = []
+        self.bytes_sent = 0
+        self.disagreement: dict[str, float] = {}
+        self.stopped: str | None = None  # why, if the run was cut short
+        self._tracks = [array("d", (0.0, *robot.start)) for robot in mission.robots]
+
+    @property
+    def surveyed(self) -> float:
+        """Seconds of the mission that were run."""
+        return min(self.time, self.mission.duration)
+
+    @property
+    def tracks(self) -> list[Array]:
+        """For each robot, rows of time, x and y."""
+        return [np.array(track).reshape(-1, 3) for track in self._tracks]
+
+    def add(
+        self,
+        time: float,
+        poses: Iterable[tuple[int, Pose]],
+        readings: Iterable[Reading],
+        rejections: Iterable[Rejection],
+        bytes_sent: int,
+    ) -> None:
+        self.time = time
+        for robot, pose in poses:
+            if self._tracks[robot][-3] < pose.time <= self.mission.duration:
+                self._tracks[robot].extend(pose[:3])
+        self.readings += readings
+        self.rejections += rejections
+        self.bytes_sent += bytes_sent
+
+    def compare_final_maps(self, quantity: str, maps: ArrayLike) -> None:
+        """Each robot's own map of a quantity, at the same points."""
+        self.disagreement[quantity] = float(np.ptp(np.asarray(maps), axis=0).max())

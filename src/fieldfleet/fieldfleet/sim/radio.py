@@ -1,0 +1,58 @@
+"""A broadcast radio with a range, loss and delay."""
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from fieldfleet.arrays import Array, Mask, norms
+from fieldfleet.messages import Envelope, Stream
+from fieldfleet.mission.schema import RadioSettings
+from fieldfleet.store import NumberSet
+
+
+class Radio:
+    def __init__(self, radios: Sequence[RadioSettings], rng: np.random.Generator) -> None:
+        reach, loss, delay = np.array([(radio.range, radio.loss, radio.delay) for radio in radios]).T
+        self._range = np.minimum.outer(reach, reach)
+        self._loss, self._delay = np.maximum.outer(loss, loss), np.maximum.outer(delay, delay)
+        self._rng = rng
+        self._in_flight: list[tuple[float, int, int, Envelope]] = []
+        self._sent = itertools.count()
+        self._known: list[defaultdict[Stream, NumberSet]] = [defaultdict(NumberSet) for _ in radios]
+
+    def links(self, positions: Array) -> Mask:
+        """Which robots can hear each other at all."""
+        in_range = (norms(positions[:, None] - positions) <= self._range) & (self._range > 0)
+        return in_range & (self._loss < 1) & ~np.eye(len(positions), dtype=bool)
+
+    def send(self, time: float, envelopes: Sequence[Envelope], positions: Array) -> None:
+        if not envelopes:
+            return
+        links = self.links(positions)
+        for envelope in envelopes:
+            sender = envelope.sender
+            self._note(sender, envelope)
+            for listener in np.flatnonzero(links[sender] & (self._rng.random(len(links)) >= self._loss[sender])):
+                arrival = time + float(self._delay[sender, listener])
+                heapq.heappush(self._in_flight, (arrival, next(self._sent), int(listener), envelope))
+
+    def deliver(self, time: float) -> list[list[Envelope]]:
+        """What has reached each robot since the last call."""
+        delivered: list[list[Envelope]] = [[] for _ in self._known]
+        while self._in_flight and self._in_flight[0][0] <= time + 1e-9:
+            _, _, listener, envelope = heapq.heappop(self._in_flight)
+            self._note(listener, envelope)
+            delivered[listener].append(envelope)
+        return delivered
+
+    def nothing_to_tell(self, positions: Array) -> bool:
+        """Whether every two robots in contact have seen the same readings."""
+        seen = [{stream: numbers.edges for stream, numbers in known.items()} for known in self._known]
+        return all(seen[a] == seen[b] for a, b in np.argwhere(np.triu(self.links(positions))))
+
+    def _note(self, robot: int, envelope: Envelope) -> None:
+        for reading in envelope.readings:
+            self._known[robot][reading.robot, reading.boot].add(reading.number)

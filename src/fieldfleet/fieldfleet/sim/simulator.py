@@ -1,0 +1,40 @@
+"""The `sim` back end: every robot and the world in one process, in lockstep."""
+
+from collections.abc import Callable
+
+from fieldfleet.io.run import Run
+from fieldfleet.mission import Mission
+from fieldfleet.robot import Robot
+from fieldfleet.scoring.record import Record
+from fieldfleet.sim.limits import check_limits
+from fieldfleet.sim.world import Phase, World
+
+
+def simulate(mission: Mission) -> Run:
+    """Run a mission in the fast simulator. The same mission gives the same run."""
+    check_limits(mission)
+    record = Record(mission, "sim")
+    run_in_process(record, lambda: None)
+    return Run(record)
+
+
+def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
+    """A back end runs the record's mission and fills the record as it goes, so a run cut short keeps what it had."""
+    mission = record.mission
+    world = World(mission)
+    robots = [Robot(mission, index) for index in range(len(mission.robots))]
+    while world.phase != Phase.FINISHED:
+        outputs = [robot.step(world.time, inputs) for robot, inputs in zip(robots, world.inputs, strict=True)]
+        envelopes = [envelope for output in outputs for envelope in output.envelopes]
+        record.add(
+            world.time,
+            poses=[(index, inputs.pose) for index, inputs in enumerate(world.inputs)],
+            readings=[reading for output in outputs for reading in output.readings],
+            rejections=[rejection for output in outputs for rejection in output.rejections],
+            bytes_sent=sum(envelope.size for envelope in envelopes),
+        )
+        world.advance([output.velocity for output in outputs], envelopes)
+        on_progress()
+    for index, quantity in enumerate(mission.quantities):
+        maps = [robot.maps.estimators[index].predict(mission.raster.points, mission.duration)[0] for robot in robots]
+        record.compare_final_maps(quantity.name, maps)

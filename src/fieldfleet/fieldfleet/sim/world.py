@@ -1,0 +1,80 @@
+"""Stands in for nature: vehicles, probes, radio and time. The `sim` back end and the ROS world node both run this."""
+
+import enum
+from collections.abc import Sequence
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.messages import Envelope, Pose, Sample, Velocity
+from fieldfleet.mission import Mission
+from fieldfleet.pilot.vehicles import moved
+from fieldfleet.robot import Inputs
+from fieldfleet.sim.probe import Probe
+from fieldfleet.sim.radio import Radio
+from fieldfleet.truth import make_truths
+
+LEAST_SETTLING_BEATS = 2  # for every robot to have sent its last readings
+MOST_SETTLING_BEATS = 3000
+
+
+class Phase(enum.IntEnum):
+    SURVEYING = 0
+    SETTLING = 1  # the robots stand still and finish sharing
+    FINISHED = 2
+
+
+class World:
+    def __init__(self, mission: Mission) -> None:
+        self._mission = mission
+        self._truths = make_truths(mission)
+        self._radio = Radio([robot.radio for robot in mission.robots], mission.random("radio"))
+        self._probes = [
+            [Probe(robot.sensors[q], mission.random("noise", i, quantity.name)) for i, robot in enumerate(mission.robots)]
+            for q, quantity in enumerate(mission.quantities)
+        ]
+        self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
+        self._steps = self._settling_beats = 0
+        self.time, self.phase = 0.0, Phase.SURVEYING
+        self.inputs = self._move([Velocity()] * len(mission.robots))
+
+    def advance(self, velocities: Sequence[Velocity], envelopes: Sequence[Envelope]) -> None:
+        """Act on what the robots did at `time`, and make `inputs` what they sense one step later."""
+        mission = self._mission
+        self._radio.send(self.time, envelopes, self._positions)
+        if self.time < mission.duration:
+            self._steps += 1
+            # Whole microseconds pass through a ROS time stamp unchanged.
+            self.time = min(round(self._steps * mission.step, 6), mission.duration)
+            limited = [robot.vehicle.limit(v) for robot, v in zip(mission.robots, velocities, strict=True)]
+        else:
+            self.phase = Phase.FINISHED if self._settled() else Phase.SETTLING
+            self._settling_beats += 1
+            self.time = round(self.time + mission.beat, 6)
+            limited = [Velocity()] * len(mission.robots)
+        self.inputs = self._move(limited)
+
+    @property
+    def _positions(self) -> Array:
+        return np.array([pose.xy for pose in self._poses])
+
+    def _settled(self) -> bool:
+        if self._settling_beats >= MOST_SETTLING_BEATS:
+            return True
+        return self._settling_beats >= LEAST_SETTLING_BEATS and self._radio.nothing_to_tell(self._positions)
+
+    def _move(self, velocities: Sequence[Velocity]) -> list[Inputs]:
+        def pose_at(robot: int, time: float) -> Pose:
+            before = self._poses[robot]
+            return moved(before, velocities[robot], time - before.time)._replace(time=time)
+
+        samples: list[list[Sample]] = [[] for _ in velocities]
+        until = min(self.time, self._mission.duration)
+        for quantity, (truth, probes) in enumerate(zip(self._truths, self._probes, strict=True)):
+            due = [(robot, time) for robot, probe in enumerate(probes) for time in probe.due(until)]
+            if due:
+                values = truth.sample(np.array([pose_at(*when).xy for when in due]), np.array(due)[:, 1])
+                for (robot, time), value in zip(due, values.tolist(), strict=True):
+                    samples[robot].append(Sample(time, quantity, probes[robot].measure(value)))
+        self._poses = [pose_at(robot, self.time) for robot in range(len(velocities))]
+        return [Inputs(*sensed) for sensed in zip(self._poses, samples, self._radio.deliver(self.time), strict=True)]

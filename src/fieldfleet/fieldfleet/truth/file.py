@@ -1,0 +1,118 @@
+"""A recorded field from a NetCDF file, interpolated linearly in space and time."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import distance_transform_edt
+
+from fieldfleet.arrays import Array, Mask
+from fieldfleet.errors import InputError
+from fieldfleet.geo import Area, Datum
+from fieldfleet.mission.truth_base import Frame, Hints, Truth
+from fieldfleet.settings import setting
+from fieldfleet.settings.units import readable
+from fieldfleet.truth.gridded import Axis, GriddedVariable, open_variable
+
+WIDEST_DEGREES = 120
+
+
+class FileTruth(Truth):
+    @dataclass(frozen=True)
+    class Settings:
+        path: Path = setting(doc="NetCDF on `x` and `y` in metres or on longitude and latitude, with or without time.")
+        variable: str = setting(None, "Default: the quantity's name, or the file's only field.")
+
+    def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
+        super().__init__(settings, area, frame, rng)
+        self._window = window = _Window(settings, frame, area.shape)
+        # Next to a gap, interpolation leans on the nearest value.
+        row, column = distance_transform_edt(~window.has_data, return_distances=False, return_indices=True)
+        values = window.values[:, row, column]
+        self._static = len(values) == 1
+        self._axes = [*([] if self._static else [window.times]), window.north.values, window.east.values]
+        self._interpolate = RegularGridInterpolator(self._axes, values[0] if self._static else values)
+
+    @classmethod
+    def complete(cls, settings: Settings, quantity: str) -> tuple[Settings, Hints]:
+        variable = open_variable(settings.path, settings.variable, preferred=quantity)
+        centre = None
+        if variable.in_degrees:
+            lon, lat = (axis.values[[0, -1]].mean() for axis in (variable.east, variable.north))
+            centre = Datum.amid(np.array([[lon, lat]]))
+        return replace(settings, variable=variable.name), Hints(centre, variable.start, variable.unit)
+
+    @classmethod
+    def footprint(cls, settings: Settings, frame: Frame, near: shapely.Polygon | None) -> shapely.Geometry:
+        return _Window(settings, frame, near).footprint()
+
+    def sample(self, xy: Array, time: Array) -> Array:
+        east, north = self._window.to_grid(xy).T
+        columns = [*([] if self._static else [time]), north, east]
+        clipped = [np.clip(column, axis[0], axis[-1]) for column, axis in zip(columns, self._axes, strict=True)]
+        return self._interpolate(np.column_stack(clipped))
+
+
+class _Window:
+    """The part of a file that one mission needs."""
+
+    def __init__(self, settings: FileTruth.Settings, frame: Frame, near: shapely.Polygon | None) -> None:
+        self._variable = variable = open_variable(settings.path, settings.variable, settings.variable)
+        self._datum = frame.datum if variable.in_degrees else None
+        if variable.in_degrees and frame.datum is None:
+            raise InputError(f"{settings.path}: is in degrees, but the area is in metres. Add datum: {{lat, lon}}.")
+        self.east, self.north = variable.east, variable.north
+        if self._datum:
+            # Longitudes run 180 degrees either way from the datum, wherever the file has its seam.
+            around = (self.east.values - self._datum.lon + 180) % 360 - 180 + self._datum.lon
+            values, first = np.unique(around, return_index=True)
+            self.east = Axis(self.east.dimension, values, self.east.order[first])
+        if near:
+            outline = self.to_grid(np.array(near.exterior.segmentize(near.length / 200).coords))
+            self.east = self.east.covering(outline[:, 0].min(), outline[:, 0].max(), spare=2)
+            self.north = self.north.covering(outline[:, 1].min(), outline[:, 1].max(), spare=2)
+        if self._datum and np.ptp(self.east.values) > WIDEST_DEGREES:
+            mend = "Check the datum, or use a smaller area." if near else "Give the mission an area."
+            raise InputError(f"{settings.path}: over {WIDEST_DEGREES} degrees of longitude would be needed. {mend}")
+
+        time, offset = _time_window(variable, frame)
+        values = variable.read(self.east, self.north, time)
+        recorded = np.isfinite(values).any(axis=(1, 2))  # a frame that is missing whole is bridged
+        self.values = values[recorded]
+        self.times = (time.values + offset)[recorded] if time else np.zeros(1)
+        self.has_data: Mask = np.isfinite(self.values).all(axis=0) & recorded.any()
+
+    def to_grid(self, xy: Array) -> Array:
+        if self._datum is None:
+            return xy
+        lon, lat = self._datum.to_lonlat(xy).T
+        return np.column_stack([(lon - self._datum.lon + 180) % 360 - 180 + self._datum.lon, lat])
+
+    def footprint(self) -> shapely.Geometry:
+        """The cells that have data, each reaching halfway to its neighbours."""
+        x, y = (np.concatenate([v[:1], (v[1:] + v[:-1]) / 2, v[-1:]]) for v in (self.east.values, self.north.values))
+        row, edge = np.nonzero(np.diff(self.has_data, axis=1, prepend=False, append=False))
+        runs = shapely.box(x[edge[::2]], y[row[::2]], x[edge[1::2]], y[row[::2] + 1])
+        cells = shapely.union_all(runs).simplify(0)
+        if self._datum is None:
+            return cells
+        # Parallels curve in the mission's frame, so long edges need points along them.
+        return shapely.make_valid(shapely.transform(cells.segmentize(0.1), self._datum.to_xy))
+
+
+def _time_window(variable: GriddedVariable, frame: Frame) -> tuple[Axis | None, float]:
+    """The frames that span the mission, and what to add to their times to count from the epoch."""
+    if variable.time is None or len(variable.time.values) == 1:
+        return variable.time, 0.0
+    offset = (variable.start - frame.epoch).total_seconds() if variable.start else 0.0
+    first, last = variable.time.values[[0, -1]] + offset
+    if first > 1e-6 or last < frame.duration - 1e-6:
+        start, end = (f"{frame.epoch + timedelta(seconds=time):%Y-%m-%d %H:%M:%S}" for time in (first, last))
+        raise InputError(
+            f"{variable.path}: runs from {start} to {end}, but the mission runs {readable(frame.duration, 'time')} "
+            f"from {frame.epoch:%Y-%m-%d %H:%M:%S}. Change the epoch or shorten the duration."
+        )
+    return variable.time.covering(-offset, frame.duration - offset), offset

@@ -1,0 +1,61 @@
+"""A sample of a Gaussian process in space and time, as a sum of random waves.
+
+It owes nothing to the estimator's nodes, so it holds all the detail between them that the estimator must allow for.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from fieldfleet.arrays import Array, directions
+from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Prior
+from fieldfleet.geo import Area
+from fieldfleet.mission.truth_base import Frame, Truth
+
+WAVES = 4096
+POINTS_AT_ONCE = 512
+
+
+class GaussianProcessTruth(Truth):
+    Settings = Prior  # type: ignore[assignment]
+
+    def __init__(self, settings: Prior, area: Area, frame: Frame, rng: np.random.Generator) -> None:
+        super().__init__(settings, area, frame, rng)
+        prior = settings.for_area(area)
+        (space_tail, space_weight), (time_tail, time_weight) = _tail_shares(rng), _tail_shares(rng)
+        nu = KERNELS[prior.kernel].smoothness
+        squared = -2 * np.log(space_tail) if math.isinf(nu) else 2 * nu * (space_tail ** (-1 / nu) - 1)
+        wavenumber = np.sqrt(squared)[:, None] / prior.length_scale
+        self._wavevectors = wavenumber * directions(rng.uniform(0, 2 * np.pi, WAVES))
+        self._frequencies = stdtrit(2 * TIME_KERNELS[prior.time_kernel].smoothness, time_tail / 2) / prior.time_scale
+        weight = space_weight if math.isinf(prior.time_scale) else space_weight * time_weight
+        self._amplitudes = prior.std * np.sqrt(weight / weight.sum()) * rng.rayleigh(size=WAVES)
+        self._phases = rng.uniform(0, 2 * np.pi, WAVES)
+        self._mean = prior.mean or 0.0
+
+    def sample(self, xy: Array, time: Array) -> Array:
+        (x, column), (y, row) = (np.unique(values, return_inverse=True) for values in xy.T)
+        if len(x) + len(y) < len(xy) / 4 and np.ptp(time) == 0:
+            return self._mean + self._on_grid(x, y, time[0])[row, column]
+        field = np.empty(len(xy))
+        for start in range(0, len(xy), POINTS_AT_ONCE):
+            part = slice(start, start + POINTS_AT_ONCE)
+            phases = xy[part] @ self._wavevectors.T + time[part, None] * self._frequencies + self._phases
+            field[part] = np.cos(phases) @ self._amplitudes
+        return self._mean + field
+
+    def _on_grid(self, x: Array, y: Array, time: float) -> Array:
+        """Each wave is a factor in x times a factor in y, so a grid costs one matrix product."""
+        east = np.outer(self._wavevectors[:, 0], x)
+        north = np.outer(y, self._wavevectors[:, 1]) + time * self._frequencies + self._phases
+        return (self._amplitudes * np.cos(north)) @ np.cos(east) - (self._amplitudes * np.sin(north)) @ np.sin(east)
+
+
+def _tail_shares(rng: np.random.Generator) -> tuple[Array, Array]:
+    """For each wave, the share of the spectrum above it, and its weight.
+
+    Fine detail holds little variance but is all that is left to estimate, so it gets more than its share of waves.
+    """
+    even = (rng.permutation(WAVES) + rng.uniform(0.01, 1, WAVES)) / WAVES
+    return even**2, even

@@ -1,0 +1,155 @@
+"""Reads one variable of a NetCDF file, on x and y or on longitude and latitude, with or without time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError, blame, suggest
+from fieldfleet.settings.units import to_si
+
+MAX_VALUES = 100_000_000
+_AXIS_NAMES = {
+    "lon": {"lon", "long", "longitude", "degrees_east", "degree_east", "degrees_e", "degree_e"},
+    "lat": {"lat", "latitude", "degrees_north", "degree_north", "degrees_n", "degree_n"},
+    "x": {"x", "easting", "projection_x_coordinate"},
+    "y": {"y", "northing", "projection_y_coordinate"},
+    "time": {"time", "t"},
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    dimension: str
+    values: Array  # ascending
+    order: np.ndarray[tuple[int], np.dtype[np.intp]]  # where each of them stands in the file
+
+    def covering(self, low: float, high: float, spare: int = 0) -> "Axis":
+        """The least part that spans the range, as far as the axis does, with `spare` more on each side."""
+        first = max(int(np.searchsorted(self.values, low, "right")) - 1 - spare, 0)
+        last = int(np.searchsorted(self.values, high, "left")) + spare
+        return Axis(self.dimension, self.values[first : last + 1], self.order[first : last + 1])
+
+
+@dataclass(frozen=True)
+class GriddedVariable:
+    path: Path
+    name: str
+    unit: str
+    in_degrees: bool
+    east: Axis
+    north: Axis
+    time: Axis | None  # seconds after `start`
+    start: datetime | None  # None if the file's times have no date
+
+    def read(self, east: Axis, north: Axis, time: Axis | None) -> Array:
+        """Values over (time, north, east), NaN where there are none."""
+        axes = {axis.dimension: axis.order for axis in (time, north, east) if axis}
+        if (count := np.prod([np.ptp(order) + 1.0 for order in axes.values()])) > MAX_VALUES:
+            raise InputError(
+                f"{self.path}: the part needed is too large for memory: {count:,.0f} values, where the limit is "
+                f"{MAX_VALUES:,}. Use a smaller area or a shorter mission."
+            )
+        with _opened(self.path) as file:
+            variable = file[self.name]
+            kept = [name for name in variable.dimensions if name in axes]
+            box = [slice(axes[d].min(), axes[d].max() + 1) if d in axes else 0 for d in variable.dimensions]
+            values = _floats(variable[tuple(box)]).transpose([kept.index(name) for name in axes])
+        values = values[np.ix_(*(order - order.min() for order in axes.values()))]
+        return values if time else values[None]
+
+
+def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariable:
+    """Without a name: the `preferred` variable, or the file's only field."""
+    with _opened(path) as file:
+        fields = [key for key, variable in file.variables.items() if variable.ndim >= 2 and not _kind(variable)]
+        if name is None and preferred not in fields and len(fields) != 1:
+            raise InputError(f"say which variable to use; {suggest(preferred, fields)}")
+        name = name or (preferred if preferred in fields else fields[0])
+        if name not in fields:
+            raise InputError(f"has no variable '{name}'; {suggest(name, fields)}")
+        variable, coordinates = file[name], {}
+        for dimension in variable.dimensions:
+            along = [v for v in file.variables.values() if v.dimensions == (dimension,) and _kind(v)]
+            if along:
+                coordinate = min(along, key=lambda v: v.name != dimension)
+                coordinates[_kind(coordinate)] = coordinate
+            elif len(file.dimensions[dimension]) > 1:
+                raise InputError(
+                    f"'{name}' varies along '{dimension}', which has no coordinate of x, y, longitude, latitude or "
+                    "time. Select one level, or regrid it."
+                )
+        in_degrees = {"lon", "lat"} <= coordinates.keys()
+        if not (in_degrees or {"x", "y"} <= coordinates.keys()):
+            raise InputError(f"'{name}' must lie on x and y in metres, or on longitude and latitude.")
+        east, north = (_space_axis(coordinates[kind]) for kind in (("lon", "lat") if in_degrees else ("x", "y")))
+        time, start = _time_axis(coordinates["time"]) if "time" in coordinates else (None, None)
+        return GriddedVariable(path, name, _attribute(variable, "units"), in_degrees, east, north, time, start)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with blame(path):
+        if not path.is_file():
+            raise InputError("no such file. Paths are relative to the mission file.")
+        try:
+            with netCDF4.Dataset(path) as file:
+                yield file
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"is not a readable NetCDF file ({getattr(error, 'strerror', error)}).") from None
+
+
+def _attribute(variable: Any, name: str) -> str:
+    return str(getattr(variable, name, "")).strip()
+
+
+def _floats(values: Any) -> Array:
+    return np.ma.filled(np.ma.masked_invalid(np.ma.asarray(values, dtype=float)), np.nan)
+
+
+def _kind(variable: Any) -> str | None:
+    """Which coordinate a variable is, if any."""
+    units = _attribute(variable, "units").lower()
+    if " since " in units:
+        return "time"
+    clues = {units, _attribute(variable, "standard_name")} | ({variable.name.lower()} if variable.name != "T" else set())
+    return next((kind for kind, names in _AXIS_NAMES.items() if clues & names), None)
+
+
+def _sorted_axis(coordinate: Any, values: Array) -> Axis:
+    order = np.argsort(values)
+    if not len(values) or not (np.diff(values[order]) > 0).all() or np.isnan(values).any():
+        raise InputError(f"the coordinate '{coordinate.name}' has missing or repeated values.")
+    return Axis(coordinate.dimensions[0], values[order], order)
+
+
+def _space_axis(coordinate: Any) -> Axis:
+    values, kind = _floats(coordinate[:]), _kind(coordinate)
+    if len(values) < 2:
+        raise InputError(f"the coordinate '{coordinate.name}' needs at least two values.")
+    if kind == "lon":
+        values = np.unwrap(values, period=360)
+    elif kind in ("x", "y") and (units := _attribute(coordinate, "units")) not in ("", "1"):
+        with blame(f"the coordinate '{coordinate.name}'"):
+            values = values * to_si(f"1 {units}", "length")
+    return _sorted_axis(coordinate, values)
+
+
+def _time_axis(coordinate: Any) -> tuple[Axis, datetime | None]:
+    units, values = _attribute(coordinate, "units"), _sorted_axis(coordinate, _floats(coordinate[:]))
+    if " since " not in units.lower():
+        with blame(f"the coordinate '{coordinate.name}'"):
+            return Axis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None
+    calendar = _attribute(coordinate, "calendar") or "standard"
+    try:
+        dates = netCDF4.num2date(values.values, units, calendar)
+        start = datetime(*dates[0].timetuple()[:6], dates[0].microsecond, tzinfo=timezone.utc)  # type: ignore[misc]
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"the times in '{coordinate.name}' cannot be read as '{units}' ({error}).") from None
+    return Axis(values.dimension, np.array([(date - dates[0]).total_seconds() for date in dates]), values.order), start

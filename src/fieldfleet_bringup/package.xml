@@ -1,0 +1,19 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>fieldfleet_bringup</name>
+  <version>0.1.0</version>
+  <description>Launch files for fieldfleet.</description>
+  <maintainer email="maintainers@fieldfleet.invalid">The fieldfleet maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <buildtool_depend>ament_cmake</buildtool_depend>
+  <exec_depend>fieldfleet</exec_depend>
+  <exec_depend>fieldfleet_ros</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+
+  <export>
+    <build_type>ament_cmake</build_type>
+  </export>
+</package>

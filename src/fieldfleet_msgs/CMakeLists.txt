@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.20)
+project(fieldfleet_msgs)
+
+find_package(ament_cmake REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Beacon.msg
+  msg/Beacons.msg
+  msg/Envelope.msg
+  msg/Estimate.msg
+  msg/Holding.msg
+  msg/Probe.msg
+  msg/Progress.msg
+  msg/Reading.msg
+  msg/Readings.msg
+  msg/Rejection.msg
+  msg/Tick.msg
+  srv/Query.srv
+  DEPENDENCIES builtin_interfaces std_msgs
+)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

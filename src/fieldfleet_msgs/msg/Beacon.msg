@@ -1,0 +1,7 @@
+# Where a robot is and where it is going.
+
+float64 time       # seconds since the mission's epoch
+float32 x
+float32 y
+uint8 robot
+float32[<=8] plan  # its next waypoints as x, y, x, y...; empty when it has nowhere to go

@@ -1,0 +1,12 @@
+# All that crosses the radio. It always fits one datagram.
+
+uint8 STATION=255
+
+uint8 version          # of this protocol
+uint8 sender           # position in the mission's list of robots, or STATION
+uint32 run             # tells this mission from another on the same network
+uint32 settings        # hash of what must match for two maps to agree
+Beacon[<=1] beacon
+Reading[] readings
+Holding[] holdings
+uint8[<=32] signature  # reserved: sent empty and not checked

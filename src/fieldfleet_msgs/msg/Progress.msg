@@ -1,0 +1,5 @@
+# The pilot's account of the waypoints it was last given.
+
+float64 route_time  # their stamp, in seconds since the mission's epoch
+bool finished
+float32[<=8] plan   # the next few as x, y, x, y...

@@ -1,0 +1,21 @@
+from setuptools import find_packages, setup
+
+ROBOT_EXECUTABLES = ["robot", "sensor", "consensus", "estimator", "planner", "pilot"]
+
+setup(
+    name="fieldfleet_ros",
+    version="0.1.0",
+    packages=find_packages(),
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/fieldfleet_ros"]),
+        ("share/fieldfleet_ros", ["package.xml"]),
+    ],
+    entry_points={
+        "console_scripts": [
+            *(f"{name} = fieldfleet_ros.robot.executables:{name}" for name in ROBOT_EXECUTABLES),
+            "station = fieldfleet_ros.station:main",
+            "world = fieldfleet_ros.world:main",
+        ],
+        "fieldfleet.backends": ["ros = fieldfleet_ros.backend:run_on_ros"],
+    },
+)
