@@ -48,7 +48,8 @@ install_with_ros_wheels() {
     "$python" -m venv "$venv"
     "$venv/bin/python" -m pip install --quiet uv
     # uv is ten times faster, but does not read pip's mirror settings.
-    "$venv/bin/uv" pip install --python "$venv/bin/python" "${wanted[@]}" || "$venv/bin/python" -m pip install "${wanted[@]}"
+    "$venv/bin/uv" pip install --compile-bytecode --python "$venv/bin/python" "${wanted[@]}" ||
+        "$venv/bin/python" -m pip install "${wanted[@]}"
     # The wheels name include folders that exist only on the machine that built them.
     sed -i -E 's|(INTERFACE_INCLUDE_DIRECTORIES) ".*"|\1 ""|' "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
 }

@@ -18,7 +18,10 @@ def describe_mission(mission: Mission) -> str:
         ("Area", f"{size}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
         ("Holes", len(area.shape.interiors)),
         ("Datum", f"latitude {datum.lat:.7f}, longitude {datum.lon:.7f}" if datum else "none"),
-        ("Time", f"{readable(mission.duration, 'time')} from {mission.document['epoch']}, in steps of {mission.step:g} s"),
+        (
+            "Time",
+            f"{readable(mission.duration, 'time')} from {mission.document['epoch']}, in steps of {mission.step:g} s",
+        ),
         ("Planner", _block(mission.planner)),
         ("Readings", f"{count_readings(mission):,}"),
         ("Memory", f"about {estimator_memory(mission) / 1e6:,.0f} MB for each robot's maps"),

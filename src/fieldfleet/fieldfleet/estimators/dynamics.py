@@ -37,7 +37,7 @@ class Exponential:
         return np.exp(-self._rate * np.asarray(dt))
 
     def forward(self, vectors: Array, dt: Array | float) -> Array:
-        return vectors * self.decay(dt)
+        return vectors * self.decay(dt) if self._rate and np.any(dt) else vectors
 
     backward = forward
 

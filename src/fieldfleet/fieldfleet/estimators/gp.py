@@ -27,9 +27,9 @@ CROWDING_WINDOW = 1 / 300  # time scales; over longer, the field's own change hi
 class _Projection(NamedTuple):
     """The state seen from some points, in units of the prior's standard deviation."""
 
-    mean: Array
+    state: State
     observation: Array
-    explained: Array
+    mean: Array
     mean_doubt: Array  # what an unknown mean adds to the covariance is the outer product of this
 
 
@@ -47,6 +47,7 @@ class GaussianProcessEstimator(Estimator):
         self._filter = ReplayFilter(self._prior_state, self._block, width=5)
         # An unknown mean is solved for exactly, so any level will do; one near the values loses fewest digits.
         self._level = settings.mean
+        self._latest = -math.inf
 
     @property
     def nodes(self) -> Array:
@@ -72,6 +73,7 @@ class GaussianProcessEstimator(Estimator):
     def update(self, readings: Readings) -> None:
         if self._level is None and len(readings):
             self._level = float(readings.value[0])
+        self._latest = float(readings.time.max(initial=self._latest))
         noise = np.full(len(readings), self.noise_std**2) if readings.variance is None else readings.variance
         self._crowding.add(readings.time, readings.xy)
         self._filter.add(np.column_stack([readings.time, readings.xy, readings.value, noise]))
@@ -84,21 +86,23 @@ class GaussianProcessEstimator(Estimator):
             seen = self._project(points[part], time)
             mean[part] = seen.mean
             # Starting from the prior's own 1, and not from what the nodes hold of it, keeps the off-node residual.
-            variance[part] = 1 - np.einsum("ij,ij->j", seen.observation, seen.explained) + seen.mean_doubt**2
+            variance[part] = 1 - seen.state.explained_variance(seen.observation) + seen.mean_doubt**2
         return (self._level or 0.0) + self.settings.std * mean, self.settings.std * np.sqrt(np.maximum(variance, 0))
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
         left = self._project(as_points(a), time)
         right = left if b is a else self._project(as_points(b), time)
-        remaining = self.settings.correlation(as_points(a), as_points(b)) - left.observation.T @ right.explained
-        return self.settings.std**2 * (remaining + np.outer(left.mean_doubt, right.mean_doubt))
+        result = self.settings.correlation(as_points(a), as_points(b))
+        result -= left.state.explain(left.observation).T @ right.observation
+        result += np.outer(left.mean_doubt, right.mean_doubt)
+        return self.settings.std**2 * result
 
     def _project(self, xy: Array, time: float) -> _Projection:
         if not math.isfinite(time):
             raise InputError(f"time must be finite, not {time}")
         # A static field is the same at any time, and its latest state is already at hand.
-        state = self._filter.state(time if math.isfinite(self.time_scale) else np.finfo(float).max.item() / 2)
-        observation = state.observe(self._basis.features(xy), max(time, state.time))
+        state = self._filter.state(time if math.isfinite(self.time_scale) else max(time, self._latest))
+        observation = state.observe(self._basis.remembered_features(xy), max(time, state.time))
         mean, *of_ones = (observation.T @ state.mean).T
         doubt = np.zeros(len(xy))
         if of_ones:
@@ -107,7 +111,7 @@ class GaussianProcessEstimator(Estimator):
             unexplained = 1 - of_ones[0]
             mean = mean + unexplained * state.innovations[0, 1] / precision
             doubt = unexplained / math.sqrt(precision)
-        return _Projection(mean, observation, state.explain(observation), doubt)
+        return _Projection(state, observation, mean, doubt)
 
     def _prior_state(self, time: float) -> State:
         return State.prior(self._dynamics, self._basis.size, 2 if self.settings.mean is None else 1, time)

@@ -51,6 +51,12 @@ class State:
         """(I - P) times the columns."""
         return blas.dsymm(self.scale, self.explained, columns)
 
+    def explained_variance(self, columns: Array) -> Array:
+        """c'(I - P)c for each column c, from one triangle and so at half the cost."""
+        upper = blas.dtrmm(2.0, self.explained, columns)
+        diagonal = np.einsum("i,ij,ij->j", self.explained.diagonal(), columns, columns)
+        return self.scale * (np.einsum("ij,ij->j", columns, upper) - diagonal)
+
     def advance(self, time: float) -> None:
         dt, self.time = time - self.time, time
         self.mean = self.dynamics.forward(self.mean, dt)

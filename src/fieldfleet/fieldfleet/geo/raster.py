@@ -16,7 +16,9 @@ def usual_resolution(area: Area) -> float:
     """A round cell size that puts a few thousand cells in the area."""
     rough = math.sqrt(max(area.size / USUAL_CELLS, 4 * area.shape.envelope.area / MAX_CELLS))
     power = 10 ** math.floor(math.log10(rough))
-    return float(f"{power * max(round_ for round_ in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5) if round_ <= 1.001 * rough / power):g}")
+    return float(
+        f"{power * max(round_ for round_ in (1, 1.5, 2, 2.5, 3, 4, 5, 7.5) if round_ <= 1.001 * rough / power):g}"
+    )
 
 
 class Raster:

@@ -25,7 +25,15 @@ def write_map(path: Path, results: Results) -> None:
         source = f"fieldfleet {results.summary['versions']['fieldfleet']}"
         file.setncatts({"Conventions": "CF-1.8", "title": mission.name, "source": source, "format": RUN_FORMAT})
         since = f"seconds since {mission.frame.epoch.replace(tzinfo=None).isoformat(' ')}"
-        add("time", ("time",), results.times, standard_name="time", units=since, calendar="proleptic_gregorian", axis="T")
+        add(
+            "time",
+            ("time",),
+            results.times,
+            standard_name="time",
+            units=since,
+            calendar="proleptic_gregorian",
+            axis="T",
+        )
         add("y", ("y",), raster.y, standard_name="projection_y_coordinate", long_name="north", units="m", axis="Y")
         add("x", ("x",), raster.x, standard_name="projection_x_coordinate", long_name="east", units="m", axis="X")
 
@@ -44,4 +52,11 @@ def write_map(path: Path, results: Results) -> None:
                 ("_truth", series.truth, "simulated truth"),
             ):
                 label = f"{quantity.name}: {meaning}"
-                add(quantity.name + suffix, ("time", "y", "x"), raster.image(values), long_name=label, units=quantity.unit, **placed)
+                add(
+                    quantity.name + suffix,
+                    ("time", "y", "x"),
+                    raster.image(values),
+                    long_name=label,
+                    units=quantity.unit,
+                    **placed,
+                )

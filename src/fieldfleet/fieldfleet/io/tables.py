@@ -18,13 +18,22 @@ def write_tables(folder: Path, results: Results) -> None:
     _write(
         folder / "tracks.csv",
         ["robot", "time", "x", "y"],
-        ([robot.name, *row] for robot, track in zip(mission.robots, results.tracks, strict=True) for row in track.tolist()),
+        (
+            [robot.name, *row]
+            for robot, track in zip(mission.robots, results.tracks, strict=True)
+            for row in track.tolist()
+        ),
     )
     _write(
         folder / "metrics.csv",
         ["time", "quantity", "distance", *results.metrics[0]],
         (
-            [time, quantity.name, float(results.distance[frame]), *(float(series[frame]) for series in metrics.values())]
+            [
+                time,
+                quantity.name,
+                float(results.distance[frame]),
+                *(float(series[frame]) for series in metrics.values()),
+            ]
             for frame, time in enumerate(results.times.tolist())
             for quantity, metrics in zip(mission.quantities, results.metrics, strict=True)
         ),

@@ -107,7 +107,10 @@ class Fleet:
         self, index: int, start: Point, area: Area, drawn: shapely.Polygon | None, separations: Sequence[float]
     ) -> None:
         entry = area.roadmap.nearest(start)
-        place, mend = f"[{start[0]:.6g}, {start[1]:.6g}]", f"[{entry[0]:.6g}, {entry[1]:.6g}] is the nearest good start."
+        place, mend = (
+            f"[{start[0]:.6g}, {start[1]:.6g}]",
+            f"[{entry[0]:.6g}, {entry[1]:.6g}] is the nearest good start.",
+        )
         if not shapely.intersects_xy(area.fence, *start):
             cause = ""
             if shapely.intersects_xy(area.shape, *start):

@@ -85,7 +85,10 @@ class Quantities:
         return f"quantities.{name}.{role}" if getattr(self.settings[name], role) else role
 
     def _block(self, name: str, role: str) -> Block:
-        shared, own = layered({"type": DEFAULT_TYPES[role]}, getattr(self._mission, role)), getattr(self.settings[name], role)
+        shared, own = (
+            layered({"type": DEFAULT_TYPES[role]}, getattr(self._mission, role)),
+            getattr(self.settings[name], role),
+        )
         return layered(shared, own) if own.get("type") in (None, shared["type"]) else own
 
     def _choose(self, name: str, role: str, base: type) -> Choice[Any]:

@@ -27,7 +27,9 @@ class AreaSettings:
     size: Point | None = setting(None, "A rectangle `[east, north]` from the origin.", unit="length", above=0)
     polygon: Ring | None = setting(None, "Corners `[[x, y], ...]`, in either direction.", unit="length")
     holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
-    margin: float = setting(0.0, "Robots keep this far from the edge. The map still reaches it.", unit="length", least=0)
+    margin: float = setting(
+        0.0, "Robots keep this far from the edge. The map still reaches it.", unit="length", least=0
+    )
     keep_out: tuple[Ring, ...] = setting((), "Polygons that are mapped, but not driven.", unit="length")
 
 

@@ -13,7 +13,7 @@ from fieldfleet.settings import setting
 
 HEADINGS = 24
 FAR_LEGS = 3
-SAMPLES_PER_LEG = 12
+SAMPLES_PER_LEG = 10
 MOST_TARGETS = 400
 NEAREST_TEAMMATES = 8
 
@@ -78,7 +78,7 @@ def _gain_per_metre(situation: Situation, legs: list[Array], others: list[Array]
     lengths = np.array([lines.length(leg) for leg in (*others, *legs)])
     along = lengths[:, None] * np.arange(1, SAMPLES_PER_LEG + 1) / SAMPLES_PER_LEG
     samples = np.vstack([lines.points_at(leg, at) for leg, at in zip((*others, *legs), along, strict=True)])
-    covariance = situation.belief.covariance(np.vstack([samples, targets]))
+    covariance = np.hstack([situation.belief.covariance(samples), situation.belief.covariance(samples, targets)])
 
     # One sample stands for all the readings on its share of the leg.
     readings = np.maximum(lengths / SAMPLES_PER_LEG / situation.reading_spacing, 1 / SAMPLES_PER_LEG)
@@ -86,8 +86,10 @@ def _gain_per_metre(situation: Situation, legs: list[Array], others: list[Array]
     covariance[np.diag_indices(len(samples))] += noise
 
     if taken := len(others) * SAMPLES_PER_LEG:
-        known = solve_triangular(cholesky(covariance[:taken, :taken], lower=True), covariance[:taken, taken:], lower=True)
-        covariance = covariance[taken:, taken:] - known.T @ known
+        known = solve_triangular(
+            cholesky(covariance[:taken, :taken], lower=True), covariance[:taken, taken:], lower=True
+        )
+        covariance = covariance[taken:, taken:] - known[:, : -len(targets)].T @ known
 
     gains = np.empty((len(legs), SAMPLES_PER_LEG))
     for leg in range(len(legs)):

@@ -64,7 +64,9 @@ def _best_sweep(area: Area, team: tuple[Teammate, ...], period: float, settings:
 
     def cost(sweep: Sweep) -> tuple[float, float]:
         driven = [(track, min(lines.length(track), mate.speed * period)) for track, mate in zip(sweep.tracks, team)]  # noqa: B905
-        points = [lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))) for track, end in driven]
+        points = [
+            lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))) for track, end in driven
+        ]
         gap = float(np.mean(KDTree(np.vstack(points)).query(scored)[0] ** 2))
         return gap, sweep.time
 

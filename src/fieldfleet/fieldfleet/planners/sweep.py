@@ -39,7 +39,9 @@ def draw_sweep(
 
     shares = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
     tracks = [np.vstack([area.route(mate.start, share[0]), share]) for mate, share in zip(team, shares, strict=True)]
-    return Sweep(max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True)), shares, tracks)
+    return Sweep(
+        max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True)), shares, tracks
+    )
 
 
 def _lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bool) -> Array:
@@ -110,10 +112,13 @@ def _share_out(team: Sequence[Teammate], path: Array, along: Array, to_lane_ends
         time = np.max((way + sizes) / speed[robots])
         if time < best[0]:
             spans = dict(zip(robots, enumerate(itertools.pairwise(cuts)), strict=True))
-            best = time, [
-                (a, b) if transit[robot, part] <= transit[robot, part + 1] else (b, a)
-                for robot, (part, (a, b)) in sorted(spans.items())
-            ]
+            best = (
+                time,
+                [
+                    (a, b) if transit[robot, part] <= transit[robot, part + 1] else (b, a)
+                    for robot, (part, (a, b)) in sorted(spans.items())
+                ],
+            )
         sizes = np.maximum(speed[robots] * (total + way.sum()) / speed.sum() - way, 1e-6 * total)
         sizes *= total / sizes.sum()
     return best[1]

@@ -1,1 +1,101 @@
-def render_report(results): return ""
+"""`report.html`: one page that holds its own data, style and script, and so opens offline."""
+
+import base64
+import html
+import json
+import string
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo.roadmap import pieces
+from fieldfleet.scoring.results import Results
+
+ASSETS = Path(__file__).parent / "assets"
+SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
+PALETTES = {"field": "viridis", "doubt": "magma_r", "error": "RdBu_r"}
+MOST_TRACK_POINTS = 3000
+MOST_CELLS_ACROSS = 300
+LEVELS = 65535
+
+
+def render_report(results: Results) -> str:
+    def asset(name: str) -> str:
+        return (ASSETS / name).read_text(encoding="utf-8")
+
+    return string.Template(asset("page.html")).substitute(
+        title=html.escape(results.mission.name),
+        mission=html.escape(results.mission.to_yaml()),
+        # With no "<" in it, nothing that a user wrote can end the script element.
+        data=json.dumps(_page_data(results), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=asset("page.css"),
+        script="\n".join(map(asset, SCRIPTS)),
+    )
+
+
+def _page_data(results: Results) -> dict[str, Any]:
+    mission, raster, datum = results.mission, results.mission.raster, results.mission.frame.datum
+    # A very fine map is thinned for the page. map.nc keeps all of it.
+    every = -(-int(np.sqrt(raster.inside.size)) // MOST_CELLS_ACROSS)
+    shown = np.zeros_like(raster.inside)
+    shown[::every, ::every] = True
+    inside, cells = raster.inside[::every, ::every], shown[raster.inside]
+    return {
+        "summary": results.summary,
+        "epoch": mission.document["epoch"],
+        "datum": datum and [datum.lat, datum.lon],
+        "planner": mission.planner.name.rpartition(":")[2],
+        "times": results.times.tolist(),
+        "grid": {
+            "x": raster.x[0],
+            "y": raster.y[0],
+            "cell": raster.resolution * every,
+            "rows": inside.shape[0],
+            "columns": inside.shape[1],
+            "inside": base64.b64encode(inside.astype("u1").tobytes()).decode(),
+        },
+        "bounds": mission.area.shape.bounds,
+        "outline": _rings(mission.area.shape),
+        "keepOut": _rings(mission.area.shape.difference(mission.area.fence)),
+        "robots": [
+            {"name": robot.name, "track": _thinned(track).round(3).tolist()}
+            for robot, track in zip(mission.robots, results.tracks, strict=True)
+        ],
+        "quantities": [
+            {
+                "name": quantity.name,
+                "estimator": quantity.estimator.name.rpartition(":")[2],
+                "layers": {name: _packed(getattr(series, name)[:, cells]) for name in ("mean", "std", "truth")},
+                "metrics": {name: np.where(np.isfinite(v), v, None).tolist() for name, v in metrics.items()},  # type: ignore[call-overload]
+            }
+            for quantity, series, metrics in zip(mission.quantities, results.maps, results.metrics, strict=True)
+        ],
+        "palettes": {
+            role: matplotlib.colormaps[name](np.arange(256), bytes=True)[:, :3].tolist()
+            for role, name in PALETTES.items()
+        },
+    }
+
+
+def _rings(geometry: shapely.Geometry) -> list[Any]:
+    return [np.round(ring.coords, 3).tolist() for part in pieces(geometry) for ring in (part.exterior, *part.interiors)]
+
+
+def _thinned(track: Array) -> Array:
+    return track[np.unique(np.linspace(0, len(track) - 1, MOST_TRACK_POINTS).round().astype(int))]
+
+
+def _packed(frames: Array) -> list[dict[str, Any]]:
+    """Each frame as 16-bit steps between its own extremes. The top step stands for no value."""
+    packed = []
+    for frame in frames:
+        known = np.isfinite(frame)
+        low, high = (frame[known].min(), frame[known].max()) if known.any() else (0.0, 0.0)
+        step = (high - low) / (LEVELS - 1) or 1.0
+        levels = np.where(known, np.round((frame - low) / step), LEVELS).astype("<u2")
+        packed.append({"low": float(low), "step": float(step), "levels": base64.b64encode(levels.tobytes()).decode()})
+    return packed

@@ -19,7 +19,9 @@ def fence_violations(tracks: Sequence[Array], area: Area) -> int:
     """How many steps left the fence at any point along them."""
     fence = area.fence.buffer(1e-6 * area.width)
     shapely.prepare(fence)
-    steps = (shapely.linestrings(np.stack([track[:-1, 1:], track[1:, 1:]], axis=1)) for track in tracks if len(track) > 1)
+    steps = (
+        shapely.linestrings(np.stack([track[:-1, 1:], track[1:, 1:]], axis=1)) for track in tracks if len(track) > 1
+    )
     return sum(int(np.sum(~shapely.covers(fence, moves))) for moves in steps)
 
 

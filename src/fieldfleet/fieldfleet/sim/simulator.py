@@ -1,6 +1,7 @@
 """The `sim` back end: every robot and the world in one process, in lockstep."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 from fieldfleet.io.run import Run
 from fieldfleet.mission import Mission
@@ -14,8 +15,9 @@ def simulate(mission: Mission) -> Run:
     """Run a mission in the fast simulator. The same mission gives the same run."""
     check_limits(mission)
     record = Record(mission, "sim")
-    run_in_process(record, lambda: None)
-    return Run(record)
+    with _one_blas_thread():
+        run_in_process(record, lambda: None)
+        return Run(record)
 
 
 def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
@@ -38,3 +40,12 @@ def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
     for index, quantity in enumerate(mission.quantities):
         maps = [robot.maps.estimators[index].predict(mission.raster.points, mission.duration)[0] for robot in robots]
         record.compare_final_maps(quantity.name, maps)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """NumPy's and SciPy's wheels each bring a pool of threads, and the two together halve the speed."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ImportError:  # it has no rosdep key, but apt's NumPy and SciPy share one pool
+        return nullcontext()
+    return threadpool_limits(1, "blas")

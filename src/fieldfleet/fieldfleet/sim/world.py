@@ -30,7 +30,10 @@ class World:
         self._truths = make_truths(mission)
         self._radio = Radio([robot.radio for robot in mission.robots], mission.random("radio"))
         self._probes = [
-            [Probe(robot.sensors[q], mission.random("noise", i, quantity.name)) for i, robot in enumerate(mission.robots)]
+            [
+                Probe(robot.sensors[q], mission.random("noise", i, quantity.name))
+                for i, robot in enumerate(mission.robots)
+            ]
             for q, quantity in enumerate(mission.quantities)
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]

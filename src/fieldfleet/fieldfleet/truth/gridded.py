@@ -118,7 +118,9 @@ def _kind(variable: Any) -> str | None:
     units = _attribute(variable, "units").lower()
     if " since " in units:
         return "time"
-    clues = {units, _attribute(variable, "standard_name")} | ({variable.name.lower()} if variable.name != "T" else set())
+    clues = {units, _attribute(variable, "standard_name")} | (
+        {variable.name.lower()} if variable.name != "T" else set()
+    )
     return next((kind for kind, names in _AXIS_NAMES.items() if clues & names), None)
 
 

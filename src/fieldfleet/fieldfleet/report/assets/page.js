@@ -1,0 +1,135 @@
+// Puts the page together and answers its controls.
+
+const byId = (id) => document.getElementById(id);
+const run = JSON.parse(byId("data").textContent);
+const cells = cellIndex(run.grid);
+const slider = byId("time");
+const panels = ["estimate", "uncertainty", "truth", "error"].map((id) => new MapPanel(run, cells, id, showReadout));
+let shown;
+let player = null;
+
+function widened(low, high) {
+  return high > low ? [low, high] : [(low || 0) - 0.5, (low || 0) + 0.5];
+}
+
+// Colour scales hold for the whole run, so frames compare. They suit its second half, when the map is worth reading.
+function choose(quantity) {
+  const [mean, std, truth] = ["mean", "std", "truth"].map((layer) => quantity.layers[layer].map(unpack));
+  const error = mean.map((frame, f) => frame.map((value, i) => value - truth[f][i]));
+  const late = (frames) => frames.slice(Math.floor(frames.length / 2)).flatMap((frame) => [...frame]);
+  const field = [...truth, mean.at(-1)].flatMap((frame) => [quantile(frame, 0), quantile(frame, 1)]);
+  const worst = quantile(late(error).map(Math.abs), 0.99);
+  const ranges = {
+    field: widened(quantile(field, 0), quantile(field, 1)),
+    doubt: widened(0, quantile(late(std), 0.99)),
+    error: widened(-worst, worst),
+  };
+  const summary = run.summary.quantities[quantity.name];
+  shown = { quantity, summary, unit: summary.unit === "degC" ? "°C" : summary.unit, mean, std, truth, error, ranges };
+  for (const button of byId("quantities").children) button.setAttribute("aria-pressed", button.textContent === quantity.name);
+  showFigures();
+  draw();
+}
+
+function showFigures() {
+  const { summary, unit } = shown;
+  const team = run.summary;
+  const closest = team.min_separation === null ? "" : `; closest ${measured(team.min_separation, lengthUnit(team.min_separation))}`;
+  const figures = [
+    ["Final error (RMSE)", withUnit(summary.rmse, unit), `claimed ${withUnit(summary.claimed_rmse, unit)}`],
+    ["95% interval covers", summary.coverage95 === null ? "unknown" : `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
+    ["Robots' maps differ by", withUnit(summary.disagreement, unit), "at most, at the end"],
+    ["Readings", figure(summary.readings, 15), `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected`],
+    ["Distance driven", measured(team.distance_total, lengthUnit(team.distance_total)), `${team.fence_violations} fence violations${closest}`],
+    ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "sent by each robot"],
+  ];
+  byId("figures").replaceChildren(
+    ...figures.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
+  );
+}
+
+function draw() {
+  const frame = Number(slider.value);
+  const now = run.times[frame];
+  const { quantity, unit, ranges } = shown;
+  const inUnit = unit ? ` (${unit})` : "";
+  const layers = [
+    ["Estimate", `of ${quantity.name}`, shown.mean, "field"],
+    ["Uncertainty", "as one standard deviation", shown.std, "doubt"],
+    ["Truth", "which no robot sees", shown.truth, "field"],
+    ["Error", "as estimate minus truth", shown.error, "error"],
+  ];
+  layers.forEach(([title, note, frames, scale], index) => {
+    const layer = { title, note: note + inUnit, values: frames[frame], range: ranges[scale], palette: run.palettes[scale] };
+    panels[index].draw(layer, now, byId("show-tracks").checked && index < 2);
+  });
+  byId("clock").value = measured(now, timeUnit(run.times.at(-1)));
+
+  const { rmse, claimed_rmse: claimed, coverage95: coverage } = quantity.metrics;
+  const errors = [...rmse, ...claimed].filter((value) => value > 0);
+  drawChart(byId("error-chart"), {
+    times: run.times, now, log: true, label: `RMSE${inUnit}`,
+    low: (quantile(errors, 0) || 1) / 1.3, high: (quantile(errors, 1) || 1) * 1.3,
+    series: [{ name: "actual", values: rmse, colour: "#1666a8" }, { name: "claimed", values: claimed, colour: "#d9822b", dashed: true }],
+  });
+  const percent = coverage.map((share) => (share === null ? null : 100 * share));
+  drawChart(byId("coverage-chart"), {
+    times: run.times, now, label: "covered (%)", low: 10 * Math.floor(Math.min(80, ...percent) / 10), high: 100,
+    series: [{ name: "actual", values: percent, colour: "#1666a8" }, { name: "promised", values: percent.map(() => 95), colour: "#d9822b", dashed: true }],
+  });
+}
+
+function showReadout(x, y) {
+  const [column, row] = [(x - run.grid.x) / run.grid.cell, (y - run.grid.y) / run.grid.cell].map(Math.round);
+  const index = column >= 0 && column < cells.columns ? cells.own[row * cells.columns + column] : -1;
+  if (!(index >= 0)) return byId("readout").replaceChildren("Point at a map to read it.");
+  const [mean, std, truth] = [shown.mean, shown.std, shown.truth].map((frames) => frames[slider.value][index]);
+  const digits = Math.max(3, Math.min(10, 2 + Math.ceil(Math.log10(Math.abs(mean / std) || 1))));
+  byId("readout").textContent =
+    `At ${figure(x, 4)} m east, ${figure(y, 4)} m north: estimate ${figure(mean, digits)} ± ${withUnit(std, shown.unit, 2)}, ` +
+    `truth ${withUnit(truth, shown.unit, digits)}`;
+}
+
+function setPlaying(playing) {
+  clearInterval(player);
+  player = playing ? setInterval(playOn, 350) : null;
+  byId("play").textContent = playing ? "Pause" : "Play";
+  if (playing) playOn();
+}
+
+function playOn() {
+  slider.value = (Number(slider.value) + 1) % run.times.length;
+  draw();
+  if (slider.value === slider.max) setPlaying(false);
+}
+
+function describe() {
+  const { backend, duration, stopped, versions } = run.summary;
+  const since = run.epoch.startsWith("1970-01-01T00:00:00") ? "" : ` from ${run.epoch.replace("T", " ").replace("Z", " UTC")}`;
+  const estimators = [...new Set(run.quantities.map((quantity) => quantity.estimator))].join(", ");
+  const robots = `${run.robots.length} robot${run.robots.length > 1 ? "s" : ""}`;
+  byId("subtitle").textContent =
+    `${robots} for ${measured(duration, timeUnit(duration))}${since} · estimator ${estimators} · planner ${run.planner} · back end ${backend}`;
+  Object.assign(byId("stopped"), { hidden: !stopped, textContent: `This run stopped early: ${stopped}` });
+  const origin = run.datum ? ` Positions are from latitude ${run.datum[0]}, longitude ${run.datum[1]}.` : "";
+  byId("method").textContent =
+    "Each map uses every reading that the team had taken by then. Errors are taken over the whole area; the claimed error is " +
+    `the root of the mean variance.${origin} Made by fieldfleet ${versions.fieldfleet}.`;
+  run.robots.forEach(({ name }, index) => byId("robots").append(element("li", {}, element("i", { style: `background:${robotColour(index)}` }), name)));
+}
+
+describe();
+byId("maps").append(...panels.map((panel) => panel.node));
+for (const quantity of run.quantities.length > 1 ? run.quantities : []) {
+  byId("quantities").append(Object.assign(element("button", { type: "button" }, quantity.name), { onclick: () => choose(quantity) }));
+}
+slider.max = run.times.length - 1;
+slider.value = slider.max;
+slider.oninput = () => {
+  setPlaying(false);
+  draw();
+};
+byId("play").onclick = () => setPlaying(player === null);
+byId("show-tracks").onchange = window.onresize = draw;
+choose(run.quantities[0]);
+showReadout(NaN, NaN);

@@ -1,0 +1,66 @@
+"""The `ros` back end: starts the graph without `launch`, watches it, and ends all of it together."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from ament_index_python.packages import get_package_prefix
+from domain_coordinator import domain_id
+
+from fieldfleet.errors import RunError
+from fieldfleet.scoring.record import Record
+from fieldfleet_ros.graph import PACKAGE, Graph, Process
+
+POLL_SECONDS = 0.1
+GRACE_SECONDS = 5.0
+
+
+def run_on_ros(record: Record, on_progress: Callable[[], None]) -> None:
+    with ExitStack() as stack:
+        graph = stack.enter_context(closing(Graph(record)))
+        domain = os.environ.get("ROS_DOMAIN_ID") or str(stack.enter_context(domain_id()))
+        environment = {**os.environ, **graph.environment, "ROS_DOMAIN_ID": domain}
+        children: list[subprocess.Popen[bytes]] = []
+        stack.callback(_end, children)
+        children += (start(process, environment) for process in graph.processes)
+
+        while all(child.poll() is None for child in children):
+            time.sleep(POLL_SECONDS)
+            graph.journal.catch_up()
+            on_progress()
+        on_progress()
+        process, child = next(
+            pair for pair in zip(graph.processes, children, strict=True) if pair[1].poll() is not None
+        )
+        if cause := graph.explain_exit(process, child.returncode):
+            raise RunError(cause)
+
+
+def start(process: Process, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    executable = Path(get_package_prefix(PACKAGE), "lib", PACKAGE, process.executable)
+    command = [str(executable), "--ros-args", "-r", f"__ns:={process.namespace}"]
+    for name, value in process.parameters.items():
+        command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    for source, target in process.remappings:
+        command += ["-r", f"{source}:={target}"]
+    # In a session of its own, so that Ctrl-C reaches only the process that ends them all in good order.
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True)
+
+
+def _end(children: Iterable[subprocess.Popen[bytes]]) -> None:
+    deadline = time.monotonic() + GRACE_SECONDS
+    try:
+        for child in children:
+            child.send_signal(signal.SIGINT)
+        for child in children:
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(max(deadline - time.monotonic(), 0))
+    finally:
+        for child in children:
+            child.kill()
+            child.wait()

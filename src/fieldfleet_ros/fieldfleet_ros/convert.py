@@ -1,0 +1,152 @@
+"""Between the core's messages and ROS's. `origin` is the ROS time, in nanoseconds, of the mission's time zero."""
+
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from fieldfleet_msgs import msg
+from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Odometry, Path
+from std_msgs.msg import Header
+
+from fieldfleet.arrays import Point, as_pairs
+from fieldfleet.messages import Beacon, Envelope, Holding, Pose, Progress, Reading, Rejection, Route, Velocity
+
+try:
+    from tf_transformations import euler_from_quaternion, quaternion_from_euler
+except ImportError:
+    from transforms3d.euler import euler2quat, quat2euler
+
+    def euler_from_quaternion(xyzw: list[float]) -> Any:
+        return quat2euler(np.roll(xyzw, 1))
+
+    def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> Any:
+        return np.roll(euler2quat(roll, pitch, yaw), -1)
+
+
+MISSION_FRAME = "map"
+
+
+def to_stamp(time: float, origin: int) -> Time:
+    sec, nanosec = divmod(origin + 1000 * round(time * 1e6), 10**9)
+    return Time(sec=sec, nanosec=nanosec)
+
+
+def from_stamp(stamp: Time, origin: int) -> float:
+    return (stamp.sec * 10**9 + stamp.nanosec - origin) / 10**9
+
+
+def to_header(time: float, origin: int) -> Header:
+    return Header(stamp=to_stamp(time, origin), frame_id=MISSION_FRAME)
+
+
+def to_odometry(pose: Pose, origin: int, base_frame: str) -> Odometry:
+    message = Odometry(header=to_header(pose.time, origin), child_frame_id=base_frame)
+    position, turn = message.pose.pose.position, message.pose.pose.orientation
+    position.x, position.y = pose.xy
+    turn.x, turn.y, turn.z, turn.w = map(float, quaternion_from_euler(0.0, 0.0, pose.heading))
+    return message
+
+
+def from_odometry(message: Odometry, origin: int) -> Pose:
+    position, turn = message.pose.pose.position, message.pose.pose.orientation
+    heading = euler_from_quaternion([turn.x, turn.y, turn.z, turn.w])[2]
+    return Pose(from_stamp(message.header.stamp, origin), position.x, position.y, heading)
+
+
+def to_twist(velocity: Velocity) -> Twist:
+    message = Twist()
+    message.linear.x, message.linear.y, message.angular.z = map(float, velocity)
+    return message
+
+
+def from_twist(message: Twist) -> Velocity:
+    return Velocity(message.linear.x, message.linear.y, message.angular.z)
+
+
+def to_path(route: Route, origin: int) -> Path:
+    message = Path(header=to_header(route.time, origin))
+    for waypoint in route.waypoints:
+        pose = PoseStamped(header=message.header)
+        pose.pose.position.x, pose.pose.position.y = waypoint
+        message.poses.append(pose)
+    return message
+
+
+def from_path(message: Path, origin: int) -> Route:
+    waypoints = tuple((pose.pose.position.x, pose.pose.position.y) for pose in message.poses)
+    return Route(from_stamp(message.header.stamp, origin), waypoints)
+
+
+def to_readings(readings: list[Reading]) -> msg.Readings:
+    return msg.Readings(readings=[msg.Reading(**reading._asdict()) for reading in readings])
+
+
+def from_readings(*messages: msg.Readings | msg.Envelope) -> list[Reading]:
+    return [Reading(*_fields(reading, Reading._fields)) for message in messages for reading in message.readings]
+
+
+def to_rejection(rejection: Rejection) -> msg.Rejection:
+    return msg.Rejection(**rejection._asdict())
+
+
+def from_rejection(message: msg.Rejection) -> Rejection:
+    return Rejection(*_fields(message, Rejection._fields))
+
+
+def to_progress(progress: Progress) -> msg.Progress:
+    return msg.Progress(route_time=progress.route_time, finished=progress.finished, plan=_flat(progress.plan))
+
+
+def from_progress(message: msg.Progress) -> Progress:
+    return Progress(message.route_time, message.finished, _pairs(message.plan))
+
+
+def to_beacon(beacon: Beacon) -> msg.Beacon:
+    return msg.Beacon(robot=beacon.robot, time=beacon.time, x=beacon.x, y=beacon.y, plan=_flat(beacon.plan))
+
+
+def from_beacon(message: msg.Beacon) -> Beacon:
+    return Beacon(message.robot, message.time, message.x, message.y, _pairs(message.plan))
+
+
+def from_beacons(*messages: msg.Beacons) -> list[Beacon]:
+    return [from_beacon(beacon) for message in messages for beacon in message.beacons]
+
+
+def to_envelope(envelope: Envelope) -> msg.Envelope:
+    return msg.Envelope(
+        version=envelope.version,
+        sender=envelope.sender,
+        run=envelope.run,
+        settings=envelope.settings,
+        beacon=[to_beacon(envelope.beacon)] if envelope.beacon else [],
+        readings=to_readings(list(envelope.readings)).readings,
+        holdings=[msg.Holding(**holding._asdict()) for holding in envelope.holdings],
+        signature=list(envelope.signature),
+    )
+
+
+def from_envelope(message: msg.Envelope) -> Envelope:
+    return Envelope(
+        version=message.version,
+        sender=message.sender,
+        run=message.run,
+        settings=message.settings,
+        beacon=from_beacon(message.beacon[0]) if message.beacon else None,
+        readings=tuple(from_readings(message)),
+        holdings=tuple(Holding(holding.robot, holding.boot, tuple(holding.edges)) for holding in message.holdings),
+        signature=bytes(message.signature),
+    )
+
+
+def _fields(message: object, names: tuple[str, ...]) -> list[Any]:
+    return [getattr(message, name) for name in names]
+
+
+def _flat(points: tuple[Point, ...]) -> list[float]:
+    return [coordinate for point in points for coordinate in point]
+
+
+def _pairs(flat: Any) -> tuple[Point, ...]:
+    return as_pairs(flat[: len(flat) // 2 * 2])

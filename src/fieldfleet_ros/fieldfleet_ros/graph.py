@@ -1,0 +1,82 @@
+"""The processes of a simulated mission. The launch file and `--backend ros` both start this list."""
+
+import os
+import shutil
+import signal
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.errors import InputError
+from fieldfleet.scoring.record import Record
+from fieldfleet_ros.journal import JournalReader
+from fieldfleet_ros.process import FAILURE_FILE
+
+PACKAGE = "fieldfleet_ros"
+MAX_ROBOTS = 30  # on loopback, Fast DDS looks for 32 processes
+
+
+@dataclass(frozen=True)
+class Process:
+    executable: str
+    namespace: str
+    parameters: dict[str, Any]
+    remappings: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.namespace.strip("/") or self.executable
+
+
+class Graph:
+    """One run's processes, and the scratch files through which they are briefed and report back."""
+
+    def __init__(self, record: Record) -> None:
+        mission = record.mission
+        if len(mission.robots) > MAX_ROBOTS:
+            raise InputError(f"fleet.count: one machine's ROS graph takes {MAX_ROBOTS} robots. Use the sim back end.")
+        self.record = record
+        self._folder = Path(tempfile.mkdtemp(prefix="fieldfleet-"))
+        mission_file, journal, self._failure = (self._folder / name for name in ("mission.yaml", "journal", "failure"))
+        # With the area and starts written out, no robot needs the truth's file to know its mission.
+        mission_file.write_text(mission.to_yaml(), encoding="utf-8")
+        journal.touch()
+        self._failure.touch()
+        self.journal = JournalReader(journal, record)
+
+        shared = {"mission": str(mission_file), "lockstep": True}
+        waiting = {"timeout": _timeout()}
+        self.processes = [
+            Process("world", "/", {**shared, **waiting}),
+            Process("station", "/station", {**shared, **waiting, "journal": str(journal)}),
+            *(Process("robot", f"/{robot.name}", {**shared, "listen_on": "radio"}) for robot in mission.robots),
+        ]
+        self.environment = {
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # a rehearsal's cmd_vel must never reach a real robot
+            "ROS_STATIC_PEERS": "",
+            "OMP_NUM_THREADS": "1",
+            FAILURE_FILE: str(self._failure),
+        }
+
+    def explain_exit(self, process: Process, code: int) -> str | None:
+        """Why the run failed, given the first process to end. None if the station had finished its work."""
+        self.journal.catch_up()
+        if len(self.record.disagreement) == len(self.record.mission.quantities):
+            return None
+        if causes := self._failure.read_text(encoding="utf-8").splitlines():
+            return causes[0]
+        if code < 0:
+            return f"{process.name} was killed by {signal.Signals(-code).name}"
+        return f"{process.name} crashed with exit code {code}" if code else f"{process.name} was stopped"
+
+    def close(self) -> None:
+        self.journal.catch_up()
+        shutil.rmtree(self._folder)
+
+
+def _timeout() -> float:
+    text = os.environ.get("FIELDFLEET_TIMEOUT", "120")
+    if not text.replace(".", "", 1).isdecimal() or float(text) <= 0:
+        raise InputError(f"FIELDFLEET_TIMEOUT: expected a number of seconds, not '{text}'.")
+    return float(text)

@@ -1,0 +1,43 @@
+"""The station's account of a run, a line at a time, so that whatever crashes, the run so far can be saved.
+
+It lives only as long as the run, and is not a stored format.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.messages import Pose, Reading, Rejection
+from fieldfleet.scoring.record import Record
+
+
+def append(path: Path, **entry: Any) -> None:
+    with path.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(entry) + "\n")
+
+
+class JournalReader:
+    def __init__(self, path: Path, record: Record) -> None:
+        self._path, self._record = path, record
+        self._position = 0
+
+    def catch_up(self) -> None:
+        """Add every whole new line to the record."""
+        with self._path.open("rb") as file:
+            file.seek(self._position)
+            for line in file:
+                if line.endswith(b"\n"):
+                    self._position += len(line)
+                    self._add(json.loads(line))
+
+    def _add(self, entry: dict[str, Any]) -> None:
+        if "final_maps" in entry:
+            self._record.compare_final_maps(entry["quantity"], entry["final_maps"])
+            return
+        self._record.add(
+            entry["time"],
+            poses=[(robot, Pose(*pose)) for robot, pose in entry["poses"]],
+            readings=[Reading(*reading) for reading in entry["readings"]],
+            rejections=[Rejection(*rejection) for rejection in entry["rejections"]],
+            bytes_sent=entry["bytes_sent"],
+        )

@@ -1,0 +1,107 @@
+"""What all of fieldfleet's nodes share: messages gather in inboxes, and `step` deals with them."""
+
+import functools
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from fieldfleet.errors import InputError
+from fieldfleet.mission import Mission
+from fieldfleet.mission.load import load_without_truth
+from fieldfleet_ros import qos
+
+TEAM_TOPIC = "/team"
+
+_mission_at = functools.cache(load_without_truth)  # the nodes of a process share one
+
+
+class Inbox:
+    def __init__(self, topic: str) -> None:
+        self.topic = topic
+        self.received = 0
+        self.released: int | None = None  # in lockstep, how many so far belong to this step or an earlier one
+        self._queue: deque[Any] = deque()
+        self._latest: Any = None
+
+    def put(self, message: Any) -> None:
+        self._queue.append(message)
+        self.received += 1
+
+    def take(self) -> list[Any]:
+        """The messages since the last step."""
+        early = 0 if self.released is None else self.received - self.released
+        return [self._queue.popleft() for _ in range(len(self._queue) - early)]
+
+    def latest(self, convert: Callable[[Any], Any]) -> Any:
+        """The newest message so far, converted; None before the first."""
+        if messages := self.take():
+            self._latest = convert(messages[-1])
+        return self._latest
+
+
+class Outbox:
+    def __init__(self, publisher: Any) -> None:
+        self.topic: str = publisher.topic_name
+        self.sent = 0
+        self._publisher = publisher
+
+    def send(self, message: Any) -> None:
+        self._publisher.publish(message)
+        self.sent += 1
+
+
+class SteppedNode(Node):  # type: ignore[misc]
+    """Stepped by the world's ticks when `lockstep` is set, else by a timer on its own clock."""
+
+    def __init__(self, name: str, load: Callable[[str], Mission] = _mission_at) -> None:
+        # Parameters are read once, at the start. Their six services per node would only slow discovery.
+        super().__init__(name, start_parameter_services=False)
+        self.inboxes: list[Inbox] = []
+        self.outboxes: list[Outbox] = []
+        self.on_message: Callable[[], None] = lambda: None
+        self.done = False
+        self.lockstep: bool = self.parameter("lockstep", False, "Step when the simulated world says so.")
+        if not (path := self.parameter("mission", "", "The mission file.")):
+            raise InputError("no mission was given. Add: --ros-args -p mission:=FILE")
+        self.mission = load(path)
+        # Simulated clocks start at zero. The wall clock counts from 1970.
+        simulated = self.lockstep or self.get_parameter("use_sim_time").value
+        since_1970 = self.mission.frame.epoch - datetime(1970, 1, 1, tzinfo=timezone.utc)
+        self.origin = 0 if simulated else 1000 * (since_1970 // timedelta(microseconds=1))
+
+    def parameter(self, name: str, default: Any, description: str) -> Any:
+        return self.declare_parameter(name, default, ParameterDescriptor(description=description, read_only=True)).value
+
+    def inbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Inbox:
+        inbox = Inbox(self.resolve_topic_name(topic))
+
+        def receive(message: Any) -> None:
+            inbox.put(message)
+            self.on_message()
+
+        self.create_subscription(kind, topic, receive, qos.LOSSLESS if self.lockstep else profile)
+        self.inboxes.append(inbox)
+        return inbox
+
+    def outbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Outbox:
+        self.outboxes.append(Outbox(self.create_publisher(kind, topic, qos.LOSSLESS if self.lockstep else profile)))
+        return self.outboxes[-1]
+
+    def run_free(self) -> None:
+        self.create_timer(
+            self.mission.step, lambda: self.step((self.get_clock().now().nanoseconds - self.origin) / 1e9)
+        )
+
+    def step(self, now: float) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        """The simulation is over."""
+
+    def stop(self) -> None:
+        """The process is about to end."""

@@ -1,0 +1,33 @@
+"""The planner node: the belief and team-mates' plans to `waypoints`."""
+
+from fieldfleet_msgs.msg import Beacons, Progress
+from nav_msgs.msg import Path
+
+from fieldfleet.estimators.role import Maps
+from fieldfleet.robot import make_dispatcher
+from fieldfleet_ros import convert, qos
+from fieldfleet_ros.robot.base import RobotNode
+from fieldfleet_ros.robot.estimator import MapFeed
+
+
+class PlannerNode(RobotNode):
+    def __init__(self, maps: Maps | None = None) -> None:
+        """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
+        super().__init__("planner")
+        self._replica: MapFeed | None = None
+        if maps is None:
+            self._replica = MapFeed(self)
+            maps = self._replica.maps
+        self._maps = maps
+        self._dispatcher = make_dispatcher(self.mission, self.index)
+        self._beacons = self.inbox(Beacons, "beacons")
+        self._progress = self.inbox(Progress, "progress", qos.LATEST)
+        self._waypoints = self.outbox(Path, "waypoints", qos.LATEST)
+
+    def step(self, now: float) -> None:
+        if self._replica:
+            self._replica.update()
+        now = round(now, 6)  # the route's time must come back unchanged from its stamp
+        beacons, progress = convert.from_beacons(*self._beacons.take()), self._progress.latest(convert.from_progress)
+        if route := self._dispatcher.step(now, self.pose(), beacons, progress, self._maps.belief(now)):
+            self._waypoints.send(convert.to_path(route, self.origin))

@@ -1,0 +1,82 @@
+"""The station: a team member that does not move. It builds the same map, and records the run."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from fieldfleet_msgs.msg import Envelope, Readings, Rejection
+from fieldfleet_msgs.srv import Query
+from nav_msgs.msg import Odometry
+
+from fieldfleet.errors import InputError, RunError
+from fieldfleet.messages import STATION
+from fieldfleet.robot import make_consensus
+from fieldfleet_ros import convert, journal, qos
+from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
+from fieldfleet_ros.process import run_nodes
+from fieldfleet_ros.robot.estimator import EstimatorNode
+
+
+class StationNode(SteppedNode):
+    """In simulation it hears every transmission and sends none, so it changes nothing that the robots learn."""
+
+    def __init__(self) -> None:
+        super().__init__("station")
+        if not (path := self.parameter("journal", "", "The file to which it appends what happens.")):
+            raise InputError("no journal was given. Add: --ros-args -p journal:=FILE")
+        self._journal = Path(path)
+        self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a robot's final map.")
+        self._names = names = [robot.name for robot in self.mission.robots]
+        self._consensus = make_consensus(self.mission, STATION)
+        self._team = self.inbox(Envelope, TEAM_TOPIC, qos.RADIO)
+        self._odometry = [self.inbox(Odometry, f"/{name}/odom", qos.DRIVER) for name in names]
+        self._rejected = [self.inbox(Rejection, f"/{name}/rejected") for name in names]
+        self._team_readings = self.outbox(Readings, "team_readings")
+        self._queries = [self.create_client(Query, f"/{name}/query") for name in names]
+        self._answers: dict[tuple[str, str], Any] = {}
+
+    def step(self, now: float) -> None:
+        envelopes = [convert.from_envelope(message) for message in self._team.take()]
+        readings = self._consensus.step(now, (), envelopes).readings
+        if readings:
+            self._team_readings.send(convert.to_readings(readings))
+        journal.append(
+            self._journal,
+            time=now,
+            poses=[
+                (robot, convert.from_odometry(message, self.origin))
+                for robot, inbox in enumerate(self._odometry)
+                for message in inbox.take()
+            ],
+            readings=readings,
+            rejections=[convert.from_rejection(message) for inbox in self._rejected for message in inbox.take()],
+            bytes_sent=sum(envelope.size for envelope in envelopes),
+        )
+
+    def finish(self) -> None:
+        self._deadline = time.monotonic() + self._timeout
+        self.create_timer(0.05, self._collect_final_maps)
+
+    def _collect_final_maps(self) -> None:
+        """Asks each robot for its own map: the evidence that they agree."""
+        x, y = self.mission.raster.points.T.tolist()
+        quantities = [quantity.name for quantity in self.mission.quantities]
+        silent = []
+        for name, client in zip(self._names, self._queries, strict=True):
+            for quantity in quantities:
+                if (name, quantity) not in self._answers and client.service_is_ready():
+                    request = Query.Request(quantity=quantity, time=self.mission.duration, x=x, y=y)
+                    self._answers[name, quantity] = client.call_async(request)
+                if (name, quantity) not in self._answers or not self._answers[name, quantity].done():
+                    silent.append(name)
+        if not silent:
+            for quantity in quantities:
+                maps = [self._answers[name, quantity].result().mean.tolist() for name in self._names]
+                journal.append(self._journal, quantity=quantity, final_maps=maps)
+            self.done = True
+        elif time.monotonic() > self._deadline:
+            raise RunError(f"the station waited {self._timeout:g} s for the final map of {silent[0]}")
+
+
+def main() -> None:
+    run_nodes(lambda: [StationNode(), EstimatorNode()])
