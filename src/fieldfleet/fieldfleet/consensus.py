@@ -160,7 +160,8 @@ class Consensus:
         return tuple(holdings)
 
     def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
-        envelopes, blank = [], first
+        envelopes: list[Envelope] = []
+        blank = first
         while readings or not envelopes:
             room = max((DATAGRAM_BYTES - blank.size - 4) // READING_BYTES, 0)
             envelopes.append(replace(blank, readings=tuple(readings[:room])))

@@ -55,7 +55,7 @@ class Outbox:
         self.sent += 1
 
 
-class SteppedNode(Node):  # type: ignore[misc]
+class SteppedNode(Node):
     """Stepped by the world's ticks when `lockstep` is set, else by a timer on its own clock."""
 
     def __init__(self, name: str, load: Callable[[str], Mission] = _mission_at) -> None:

@@ -99,17 +99,17 @@ def _geojson_zones(document: dict[str, Any]) -> _Zones:
     return _Zones(inside=[[_degrees(ring) for ring in rings] for rings in polygons])
 
 
-def _polygons(item: dict[str, Any] | None) -> Iterator[list[Any]]:
+def _polygons(item: Any) -> Iterator[list[Any]]:
     match item:
         case {"type": "FeatureCollection", "features": children} | {"geometries": children}:
             for child in children:
                 yield from _polygons(child)
-        case {"type": "Feature"}:
-            yield from _polygons(item.get("geometry"))
-        case {"type": "Polygon"}:
-            yield item["coordinates"]
-        case {"type": "MultiPolygon"}:
-            yield from item["coordinates"]
+        case {"geometry": geometry}:
+            yield from _polygons(geometry)
+        case {"type": "Polygon", "coordinates": rings}:
+            yield rings
+        case {"type": "MultiPolygon", "coordinates": polygons}:
+            yield from polygons
 
 
 def _degrees(lonlat: Any) -> Array:

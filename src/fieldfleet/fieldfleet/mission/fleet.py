@@ -141,8 +141,8 @@ def _only(values: Block, keys: Block) -> Block:
 
 def _scatter(given: Sequence[Point | None], gap: float, area: Area, rng: np.random.Generator) -> list[Point]:
     candidates = area.random_points(rng, 4000)
-    for start in filter(None, given):
-        candidates = candidates[norms(candidates - start) > gap]
+    for taken in filter(None, given):
+        candidates = candidates[norms(candidates - taken) > gap]
     starts = []
     for start in given:
         if start is None:

@@ -73,7 +73,7 @@ class Quantities:
         document: Block = {"quantities": own}
         for role in ("estimator", "truth"):
             blocks = {q.name: getattr(q, role).dump() for q in quantities if getattr(q, role)}
-            first = next(iter(blocks.values()), {})
+            first: Block = next(iter(blocks.values()), {})
             shared = {key: value for key, value in first.items() if all(b.get(key) == value for b in blocks.values())}
             document[role] = shared = shared if "type" in shared else {}
             for name, block in blocks.items():

@@ -17,7 +17,7 @@ from fieldfleet.scoring.results import Results
 
 ASSETS = Path(__file__).parent / "assets"
 SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
-PALETTES = {"field": "viridis", "doubt": "magma_r", "error": "RdBu_r"}
+PALETTES = {"field": "viridis", "doubt": "bone_r", "error": "RdBu_r"}
 MOST_TRACK_POINTS = 3000
 MOST_CELLS_ACROSS = 300
 LEVELS = 65535

@@ -83,7 +83,7 @@ class _Window:
         recorded = np.isfinite(values).any(axis=(1, 2))  # a frame that is missing whole is bridged
         self.values = values[recorded]
         self.times = (time.values + offset)[recorded] if time else np.zeros(1)
-        self.has_data: Mask = np.isfinite(self.values).all(axis=0) & recorded.any()
+        self.has_data: Mask = np.logical_and(np.isfinite(self.values).all(axis=0), recorded.any())
 
     def to_grid(self, xy: Array) -> Array:
         if self._datum is None:

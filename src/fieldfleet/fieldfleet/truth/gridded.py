@@ -150,7 +150,7 @@ def _time_axis(coordinate: Any) -> tuple[Axis, datetime | None]:
             return Axis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None
     calendar = _attribute(coordinate, "calendar") or "standard"
     try:
-        dates = netCDF4.num2date(values.values, units, calendar)
+        dates: Any = netCDF4.num2date(values.values, units, calendar)
         start = datetime(*dates[0].timetuple()[:6], dates[0].microsecond, tzinfo=timezone.utc)  # type: ignore[misc]
     except (ValueError, OverflowError) as error:
         raise InputError(f"the times in '{coordinate.name}' cannot be read as '{units}' ({error}).") from None

@@ -151,7 +151,7 @@ class MapPanel {
     const dot = new Path2D();
     dot.arc(...this.at(...driven.at(-1)), 4.5, 0, 2 * Math.PI);
     const faint = track.length > 2000 ? 0.6 : 1;
-    for (const [lineWidth, strokeStyle] of [[2.4 * faint, "#ffffff90"], [1.3 * faint, colour]]) {
+    for (const [lineWidth, strokeStyle] of [[2.4 * faint, "#ffffff50"], [1.4 * faint, colour]]) {
       Object.assign(pen, { lineWidth, strokeStyle }).stroke(line);
     }
     Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 1.5 }).fill(dot);

@@ -34,14 +34,15 @@ function choose(quantity) {
 function showFigures() {
   const { summary, unit } = shown;
   const team = run.summary;
-  const closest = team.min_separation === null ? "" : `; closest ${measured(team.min_separation, lengthUnit(team.min_separation))}`;
+  const closest = team.min_separation === null ? "–" : measured(team.min_separation, lengthUnit(team.min_separation));
   const figures = [
     ["Final error (RMSE)", withUnit(summary.rmse, unit), `claimed ${withUnit(summary.claimed_rmse, unit)}`],
     ["95% interval covers", summary.coverage95 === null ? "unknown" : `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
-    ["Robots' maps differ by", withUnit(summary.disagreement, unit), "at most, at the end"],
+    ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
     ["Readings", figure(summary.readings, 15), `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected`],
-    ["Distance driven", measured(team.distance_total, lengthUnit(team.distance_total)), `${team.fence_violations} fence violations${closest}`],
-    ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "sent by each robot"],
+    ["Distance driven", measured(team.distance_total, lengthUnit(team.distance_total)), `${team.fence_violations} fence violations`],
+    ["Closest approach", closest, "of two robots"],
+    ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "from each robot"],
   ];
   byId("figures").replaceChildren(
     ...figures.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
