@@ -7,6 +7,7 @@ from fieldfleet.errors import InputError
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Point = tuple[float, float]
 
 

@@ -21,8 +21,12 @@ GRACE_SECONDS = 5.0
 
 
 def run_on_ros(record: Record, on_progress: Callable[[], None]) -> None:
+    with closing(Graph(record)) as graph:
+        supervise(graph, on_progress)
+
+
+def supervise(graph: Graph, on_progress: Callable[[], None]) -> None:
     with ExitStack() as stack:
-        graph = stack.enter_context(closing(Graph(record)))
         domain = os.environ.get("ROS_DOMAIN_ID") or str(stack.enter_context(domain_id()))
         environment = {**os.environ, **graph.environment, "ROS_DOMAIN_ID": domain}
         children: list[subprocess.Popen[bytes]] = []

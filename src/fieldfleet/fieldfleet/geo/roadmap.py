@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 from shapely.geometry.polygon import orient
 
-from fieldfleet.arrays import Array, Mask, cross, norms
+from fieldfleet.arrays import Array, Indices, Mask, cross, norms
 
 
 def pieces(geometry: shapely.Geometry) -> list[shapely.Polygon]:
@@ -95,6 +95,6 @@ class Roadmap:
         return result
 
     @cached_property
-    def _between_corners(self) -> tuple[Array, np.ndarray[tuple[int, int], np.dtype[np.int32]]]:
+    def _between_corners(self) -> tuple[Array, Indices]:
         grazes_both = np.triu(self._grazes(self._corners[:, None] - self._corners).T, 1)
         return csgraph.dijkstra(self._to_corners(self._corners, grazes_both), directed=False, return_predecessors=True)

@@ -85,7 +85,7 @@ class Mission:
     def beat(self) -> float:
         """Seconds between a robot's transmissions: whole steps, and about a second unless the probe is very fast."""
         fastest = max(sensor.rate for robot in self.robots for sensor in robot.sensors)
-        return self.step * math.ceil(min(1.0, 10 / fastest) / self.step - 1e-3)
+        return self.step * math.ceil(0.999 * min(1.0, 10 / fastest) / self.step)
 
     @cached_property
     def network(self) -> Network:

@@ -1,4 +1,4 @@
-"""Follows a route. When a team-mate is in the way it sidesteps, then goes round, then gives way, then moves on."""
+"""Follows a route. When a team-mate is in the way it steers round it, then takes another way, then gives way, then moves on."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -12,12 +12,13 @@ from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity
 from fieldfleet.pilot import jams
 from fieldfleet.pilot.course import Course
-from fieldfleet.pilot.surroundings import Neighbour, Surroundings
+from fieldfleet.pilot.steering import Steering
+from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings
 from fieldfleet.pilot.vehicles import Vehicle, moved
 
 BEACON_LIFE_BEATS = 6
 JAMS_BEFORE_YIELDING = 3  # even with right of way: the other robot may be in a dead end
-JAMS_BEFORE_SKIPPING = 7
+JAMS_BEFORE_SKIPPING = 10
 
 
 @dataclass
@@ -32,26 +33,28 @@ class Pilot:
     def __init__(self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float) -> None:
         self._area, self._team, self._index, self._vehicle, self._beat = area, team, index, vehicle, beat
         self._beacons = {i: Beacon(i, 0.0, *mate.start) for i, mate in enumerate(team) if i != index}
+        self._creeping = dict.fromkeys(self._beacons, False)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
         self._yielding: _Yielding | None = None
-        self._side = 0
+        self._steering = Steering(vehicle.speed)
         self._time_blocked = self._time_free = 0.0
-        self._jams = 0
-        # About long enough to sidestep past one robot.
+        self._jams, self._nearest_yet = 0, math.inf
+        # About long enough to steer past one robot.
         self._patience = 2 * team[index].separation / vehicle.speed + 4 * beat + vehicle.time_to_turn_round
 
     def step(
         self, now: float, dt: float, pose: Pose | None, beacons: Iterable[Beacon], route: Route | None
     ) -> tuple[Velocity, Progress]:
         """The velocity to hold for the next `dt` seconds."""
-        self._beacons.update((beacon.robot, beacon) for beacon in beacons)
+        for beacon in beacons:
+            self._hear(beacon)
         if route:
             self._route, self._course = route, None
         if pose is None or dt <= 0 or now - pose.time > BEACON_LIFE_BEATS * self._beat:
             return Velocity(), Progress(self._route.time, False, ())
 
-        around = Surroundings(self._area, np.array(pose.xy), self._neighbours(now + dt, pose))
+        around = Surroundings(self._area, np.array(pose.xy), self._neighbours(pose, now, dt))
         if self._course is None:
             self._course = Course(self._area, around.position, self._route.waypoints)
         if self._yielding and (now > self._yielding.until or self._have_passed(self._yielding, around)):
@@ -60,86 +63,87 @@ class Pilot:
             self._unjam(now, self._course, around)
 
         course = self._yielding.retreat if self._yielding else self._course
-        velocity = self._follow(course, pose, around, dt) if course else Velocity()
-        return velocity, Progress(self._route.time, not self._course, course.plan)
+        velocity = self._follow(course, now, dt, pose, around) if course else Velocity()
+        waiting_here = as_pairs(around.position.astype(np.float32)) if self._yielding else ()
+        return velocity, Progress(self._route.time, not self._course, course.plan or waiting_here)
 
-    def _neighbours(self, until: float, pose: Pose) -> list[Neighbour]:
+    def _hear(self, beacon: Beacon) -> None:
+        last = self._beacons[beacon.robot]
+        creep = CREEP * self._team[beacon.robot].speed * (beacon.time - last.time)
+        self._creeping[beacon.robot] = math.dist(beacon.xy, last.xy) <= 1.1 * creep
+        self._beacons[beacon.robot] = beacon
+
+    def _neighbours(self, pose: Pose, now: float, dt: float) -> list[Neighbour]:
         me, found = self._team[self._index], []
         for beacon in self._beacons.values():
-            mate, age = self._team[beacon.robot], max(until - beacon.time, 0.0)
-            neighbour = Neighbour(beacon, max(me.separation, mate.separation), mate.speed * age)
-            near = math.dist(beacon.xy, pose.xy) < 4 * (neighbour.berth + me.speed * self._beat)
-            if neighbour.separation and near and pose.time - beacon.time <= BEACON_LIFE_BEATS * self._beat:
-                found.append(neighbour)
+            mate, age = self._team[beacon.robot], max(now - beacon.time, 0.0)
+            separation, doubt = max(me.separation, mate.separation), mate.speed * (age + dt)
+            berth = separation + max(me.speed, mate.speed) * (2 * dt + self._beat)
+            near = math.dist(beacon.xy, pose.xy) < 4 * berth + doubt
+            if separation and near and age <= BEACON_LIFE_BEATS * self._beat:
+                outranks, creeping = beacon.robot < self._index, self._creeping[beacon.robot]
+                found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping))
         return found
 
-    def _follow(self, course: Course, pose: Pose, around: Surroundings, dt: float) -> Velocity:
-        stride = self._vehicle.speed * dt
-        target, passed = course.ahead(around.position, stride)
+    def _follow(self, course: Course, now: float, dt: float, pose: Pose, around: Surroundings) -> Velocity:
+        here, stride = around.position, self._vehicle.speed * dt
+        target, passed = course.ahead(here, stride)
         if passed and not around.inside(target):  # no room to cut this corner
             target, passed = course.next_mark, 1
         if not around.inside(target if passed else course.next_mark):  # it has strayed, and the fence is between
-            course.divert(self._area.route(around.position, course.goal))
-            target, passed = course.ahead(around.position, min(stride, math.dist(pose.xy, course.next_mark)))
+            course.divert(self._area.route(here, course.goal))
+            target, passed = course.ahead(here, min(stride, math.dist(here, course.next_mark)))
 
-        blockers = around.in_the_way(target)
-        self._keep_time(bool(blockers), dt)
-        if not blockers:
-            velocity = self._drive(pose, target, around, dt, may_curve=not course.ends_within(passed))
-            if velocity.forward or not velocity.turn:  # not merely turning to face it
-                course.pass_marks(passed)
-            return velocity
-        swerve = around.sidestep(target, stride, self._side or around.side_to_pass(blockers[0], target))
-        if swerve is None:
-            return Velocity()
-        target, self._side = swerve
-        return self._drive(pose, target, around, dt, may_curve=True)
+        chosen = target
+        if around.neighbours:
+            chosen = self._steering.choose(now, dt, around, target, np.array([here, *course.plan]))
+        on_course = chosen is target
+        self._keep_time(on_course or math.dist(chosen, target) < stride / 2, dt)
 
-    def _drive(self, pose: Pose, target: Array, around: Surroundings, dt: float, may_curve: bool) -> Velocity:
-        """The straight move to `target` is known to be safe. A curve towards it has yet to be checked."""
-        velocity = self._vehicle.towards(pose, target, dt, may_curve)
-        if velocity.forward and velocity.turn:
+        velocity = self._vehicle.towards(pose, chosen, dt, may_curve=not (on_course and course.ends_within(passed)))
+        if velocity.forward and abs(velocity.turn * dt) > 1e-9:
+            # Only the straight move is known to be safe. If the curve is not, face that way first.
             curve = np.array([moved(pose, velocity, share * dt).xy for share in (0.5, 1.0)])
-            if not (around.inside(curve) & around.clear(curve)).all():
-                return Velocity(turn=velocity.turn) if abs(velocity.turn * dt) > 1e-9 else velocity
+            if not (around.inside(curve) & around.clear(curve, stride)).all():
+                velocity = Velocity(turn=velocity.turn)
+        if on_course and (velocity.forward or not velocity.turn):
+            course.pass_marks(passed)
         return velocity
 
-    def _keep_time(self, blocked: bool, dt: float) -> None:
-        if blocked:
-            self._time_blocked, self._time_free = self._time_blocked + dt, 0.0
-            return
-        self._time_free += dt
-        if self._time_free > 2 * self._beat:
-            self._side = 0
+    def _keep_time(self, making_way: bool, dt: float) -> None:
+        self._time_free = self._time_free + dt if making_way else 0.0
+        self._time_blocked += 0.0 if making_way else dt
         if self._time_free > self._patience and not self._yielding:
-            self._time_blocked, self._jams = 0.0, 0
+            self._time_blocked, self._nearest_yet = 0.0, math.inf
 
     def _unjam(self, now: float, course: Course, around: Surroundings) -> None:
-        self._time_blocked, self._side, self._yielding = 0.0, 0, None
-        self._jams += 1
+        self._time_blocked, self._yielding = 0.0, None
         if not course:
             return
         goal, ground = course.goal, jams.free_ground(around)
         direct = shapely.LineString(self._area.route(around.position, goal))
-        blockers = [n for n in around.neighbours if direct.distance(shapely.Point(n.beacon.xy)) < 1.1 * n.berth]
-        underway = [neighbour for neighbour in blockers if neighbour.beacon.plan]
-        parked_on_goal = any(not n.beacon.plan and math.dist(n.beacon.xy, goal) < 1.1 * n.berth for n in blockers)
-        outranked = any(neighbour.beacon.robot < self._index for neighbour in underway)
+        if direct.length < self._nearest_yet - self._team[self._index].separation:
+            self._jams, self._nearest_yet = 0, direct.length  # slow, but getting there
+        self._jams += 1
+        blockers = [n for n in around.neighbours if direct.distance(shapely.Point(n.beacon.xy)) < n.berth]
+        underway = [neighbour for neighbour in blockers if not neighbour.is_standing]
+        parked_on_goal = any(not n.beacon.plan and math.dist(n.beacon.xy, goal) < n.berth for n in blockers)
+        must_yield = any(n.has_right_of_way or self._jams >= JAMS_BEFORE_YIELDING for n in underway)
 
         if parked_on_goal or self._jams >= JAMS_BEFORE_SKIPPING:
             course.skip_goal(around.position)
-            self._jams = 0
+            self._nearest_yet = math.inf
         elif ground is None:
             return
-        elif ground.contains(goal) and not (outranked and self._jams > 1):
+        elif ground.contains(goal) and not (must_yield and self._jams > 1):
             course.divert(ground.route(around.position, goal))
-        elif outranked or (underway and self._jams >= JAMS_BEFORE_YIELDING):
+        elif must_yield:
             spot = jams.refuge(ground, around.position, underway)
             if spot is not None:
                 self._give_way(now, ground.route(around.position, spot), underway)
 
     def _give_way(self, now: float, retreat: Array, to: Sequence[Neighbour]) -> None:
-        slowest = min(self._vehicle.speed, *(self._team[neighbour.beacon.robot].speed for neighbour in to))
+        slowest = min(self._vehicle.speed, *(neighbour.speed for neighbour in to))
         self._yielding = _Yielding(
             to={neighbour.beacon.robot for neighbour in to},
             retreat=Course(self._area, retreat[0], as_pairs(retreat[1:])),
@@ -150,7 +154,7 @@ class Pilot:
     def _have_passed(self, yielding: _Yielding, around: Surroundings) -> bool:
         return not any(
             neighbour.beacon.robot in yielding.to
-            and neighbour.beacon.plan
+            and not neighbour.is_standing
             and jams.announced_path(neighbour.beacon).distance(yielding.way_back) < neighbour.berth
             for neighbour in around.neighbours
         )

@@ -2,26 +2,33 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
-from fieldfleet.planners.sweep import Sweep, draw_sweep
+from fieldfleet.planners.sweep import Sweep, lane_ends, patrol, single_sweep
 from fieldfleet.settings import setting
 
 ANGLES = 12
 ANGLES_REFINED = 3
 MOST_LANES = 60  # a longer mission repeats its sweep
+MOST_GIVEN_LANES = 400
 SCORED_POINTS = 2000
 
 
 class LawnmowerPlanner(Planner):
-    """Every robot derives the same sweep from the mission, drives its own share, then repeats that share."""
+    """Every robot derives the same sweep from the mission, and drives its own share.
+
+    If the field changes too fast for one sweep to do, they lap a closed tour instead, evenly spaced.
+    """
 
     @dataclass(frozen=True)
     class Settings:
@@ -32,17 +39,26 @@ class LawnmowerPlanner(Planner):
             None, "Of the lanes, anticlockwise from east. Default: whichever covers best.", unit="angle"
         )
 
-    _share: Array | None = None
+    _route: Array | None = None
+
+    @classmethod
+    def complete(cls, settings: Settings, area: Area, team: Sequence[Teammate]) -> Settings:
+        closest = shapely.minimum_bounding_radius(area.shape) * 2 / MOST_GIVEN_LANES
+        if settings.spacing and settings.spacing < closest:
+            raise InputError(f"spacing gives over {MOST_GIVEN_LANES} lanes. Use {1.1 * closest:.2g} m or more.")
+        return settings
 
     def plan(self, situation: Situation) -> Array:
-        if self._share is None:
-            team, belief = tuple(situation.team), situation.belief
+        if self._route is None:
+            area, team, belief = situation.area, tuple(situation.team), situation.belief
             duration = round(situation.time + situation.time_left, 6)
-            period = _sweep_period(situation.area, team, duration, belief.length_scale, belief.time_scale)
-            self._share = _best_sweep(situation.area, team, period, self.settings).shares[situation.index]
-        elif math.isinf(situation.belief.time_scale):
-            self._share = self._share[::-1]  # where nothing goes stale, the way back may as well be along the lanes
-        return self._share
+            period = _sweep_period(area, team, duration, belief.length_scale, belief.time_scale)
+            self._laps = period < duration / 2
+            sweep = _best_sweep(area, team, period if self._laps else duration, self._laps, self.settings)
+            self._route = sweep.routes[situation.index]
+        elif not self._laps:
+            self._route = self._route[::-1]
+        return self._route
 
 
 def _sweep_period(area: Area, team: tuple[Teammate, ...], duration: float, length: float, time_scale: float) -> float:
@@ -57,38 +73,38 @@ def _sweep_period(area: Area, team: tuple[Teammate, ...], duration: float, lengt
 
 
 @functools.lru_cache(maxsize=1)
-def _best_sweep(area: Area, team: tuple[Teammate, ...], period: float, settings: LawnmowerPlanner.Settings) -> Sweep:
+def _best_sweep(
+    area: Area, team: tuple[Teammate, ...], period: float, laps: bool, settings: LawnmowerPlanner.Settings
+) -> Sweep:
     """The sweep that leaves the least mean squared distance from the area to the tracks driven within `period`."""
     grain = math.sqrt(area.size / SCORED_POINTS)
     scored = area.spread(grain)
 
-    def cost(sweep: Sweep) -> tuple[float, float]:
-        driven = [(track, min(lines.length(track), mate.speed * period)) for track, mate in zip(sweep.tracks, team)]  # noqa: B905
-        points = [
-            lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))) for track, end in driven
-        ]
-        gap = float(np.mean(KDTree(np.vstack(points)).query(scored)[0] ** 2))
-        return gap, sweep.time
+    def cost(sweep: Sweep) -> tuple[float, Sweep]:
+        driven = []
+        for track, mate in zip(sweep.tracks, team, strict=True):
+            end = min(lines.length(track), mate.speed * period)
+            driven.append(lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))))
+        return float(np.mean(KDTree(np.vstack(driven)).query(scored)[0] ** 2)), sweep
 
-    def options(angle: float, inset: float, tries: int) -> list[Sweep]:
+    def draw(angle: float, spacing: float, inset: float) -> Sweep:
+        ends = lane_ends(area, angle, spacing, inset, exact=settings.spacing is not None)
+        return (patrol if laps else single_sweep)(area, team, ends)
+
+    def best_at(angle: float, inset: float, tries: int) -> tuple[float, Sweep]:
         if settings.spacing:
-            return [draw_sweep(area, team, angle, settings.spacing, inset, exact=True)]
+            return cost(draw(angle, settings.spacing, inset))
         spacing, found = 1.2 * area.size / (period * sum(mate.speed for mate in team)), []
         closest = math.sqrt(area.size) / MOST_LANES
         for attempt in range(tries):
-            found.append(draw_sweep(area, team, angle, max(spacing, closest), inset))
+            found.append(draw(angle, max(spacing, closest), inset))
             if spacing < closest and found[-1].time < period:
                 break
-            # Damped, and by less each time, because the time taken jumps whenever a lane is added.
+            # Damped, and by more each time, because the time taken jumps whenever a lane is added.
             spacing *= float(np.clip(found[-1].time / period, 0.5, 2)) ** (1 / (1 + attempt / 3))
-        return found
+        return min(map(cost, found))
 
     angles = np.arange(ANGLES) * np.pi / ANGLES if settings.angle is None else [settings.angle]
-    rough = sorted((min((cost(sweep), sweep) for sweep in options(angle, 0.3, 2)), angle) for angle in angles)
-    refined = [
-        (cost(sweep), sweep)
-        for _, angle in rough[:ANGLES_REFINED]
-        for inset in (0.15, 0.3, 0.45)
-        for sweep in options(angle, inset, 4)
-    ]
+    rough = sorted((best_at(angle, 0.3, 2), angle) for angle in angles)
+    refined = [best_at(angle, inset, 4) for _, angle in rough[:ANGLES_REFINED] for inset in (0.15, 0.3, 0.45)]
     return min([rough[0][0], *refined])[1]

@@ -1,4 +1,4 @@
-"""Draws one sweep of parallel lanes over any area, and cuts it among a team."""
+"""Draws parallel lanes over any area, joins them into one path, and shares that among a team."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,44 +8,27 @@ import numpy as np
 import shapely
 from scipy.optimize import linear_sum_assignment
 
-from fieldfleet.arrays import Array, directions, norms
+from fieldfleet.arrays import Array, Indices, directions, norms
 from fieldfleet.geo import Area, lines
 from fieldfleet.geo.roadmap import segments
 from fieldfleet.messages import Teammate
 
 BALANCING_ROUNDS = 6
+PHASES = 24
 
 
 @dataclass(frozen=True, order=True)
 class Sweep:
-    time: float  # until the last robot finishes
-    shares: list[Array] = field(compare=False)  # each robot's part of the sweep
-    tracks: list[Array] = field(compare=False)  # the same, led by the way from the robot's start
+    time: float  # until every lane has been driven
+    routes: list[Array] = field(compare=False)  # for each robot
+    tracks: list[Array] = field(compare=False)  # what each drives in that time
 
 
-def draw_sweep(
-    area: Area, team: Sequence[Teammate], angle: float, spacing: float, inset: float, exact: bool = False
-) -> Sweep:
-    """Lanes stop `inset` spacings short of the edge. Unless `exact`, the spacing shifts to fit whole lanes."""
-    ends = _lane_ends(area, angle, spacing, inset, exact)
-    starts = [area.roadmap.nearest(mate.start) for mate in team]
-    distance = area.roadmap.distances(np.vstack([ends, starts]))
-    order = _lane_order(distance[: len(ends), : len(ends)])
+def lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bool) -> Array:
+    """Two rows for each lane. A line that crosses an island or a headland makes several lanes.
 
-    joins = [area.route(ends[a], ends[b]) for a, b in zip(order[1:-1:2], order[2::2], strict=True)]
-    path = np.vstack([ends[order[0]], *joins, ends[order[-1]]])
-    along = np.concatenate([[0], np.cumsum(distance[order[:-1], order[1:]])])
-    cuts = _share_out(team, path, along, distance[len(ends) :, order])
-
-    shares = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
-    tracks = [np.vstack([area.route(mate.start, share[0]), share]) for mate, share in zip(team, shares, strict=True)]
-    return Sweep(
-        max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True)), shares, tracks
-    )
-
-
-def _lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bool) -> Array:
-    """Two rows for each lane. A line that crosses an island or a headland makes several lanes."""
+    Lanes stop `inset` spacings short of the edge. Unless `exact`, the spacing shifts to fit whole lanes.
+    """
     along, across = directions([angle, angle + np.pi / 2])
     outline = np.array(area.shape.exterior.coords)
     low, high = (outline @ across).min(), (outline @ across).max()
@@ -68,31 +51,68 @@ def _lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bo
     return np.array(ends)
 
 
-def _lane_order(distance: Array) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+def single_sweep(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
+    """One path through the lanes, cut so that all robots finish together, the way to their parts included."""
+    distance = area.roadmap.distances(np.vstack([ends, [area.roadmap.nearest(mate.start) for mate in team]]))
+    order = _lane_order(distance[: len(ends), : len(ends)], closed=False)
+    path = _join(area, ends[order])
+    along = np.concatenate([[0], np.cumsum(distance[order[:-1], order[1:]])])
+    cuts = _share_out(team, path, along, distance[len(ends) :, order])
+
+    routes = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
+    tracks = [np.vstack([area.route(mate.start, route[0]), route]) for mate, route in zip(team, routes, strict=True)]
+    return Sweep(
+        max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True)), routes, tracks
+    )
+
+
+def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
+    """One closed tour through the lanes, which every robot laps, evenly spaced."""
+    path = _join(area, ends[_lane_order(area.roadmap.distances(ends), closed=True)])
+    tour = np.vstack([path, area.route(path[-1], path[0])[1:]])
+    lap, two_laps = lines.length(tour), np.vstack([tour, tour[1:]])
+
+    def join_at(phase: float) -> tuple[float, list[float]]:
+        places = (np.arange(len(team)) + phase) * lap / len(team)
+        cost = norms(np.array([mate.start for mate in team])[:, None] - lines.points_at(tour, places)) ** 2
+        robots, chosen = linear_sum_assignment(cost)
+        return cost[robots, chosen].sum(), places[chosen].tolist()
+
+    _, places = min(map(join_at, np.arange(PHASES) / PHASES))
+    time = lap / sum(mate.speed for mate in team)
+    routes = [lines.stretch(two_laps, place, place + lap) for place in places]
+    return Sweep(time, routes, [lines.stretch(route, 0, lap / len(team)) for route in routes])
+
+
+def _join(area: Area, ends: Array) -> Array:
+    joins = (area.route(leave, enter) for leave, enter in zip(ends[1:-1:2], ends[2::2], strict=True))
+    return np.vstack([ends[0], *joins, ends[-1]])
+
+
+def _lane_order(distance: Array, closed: bool) -> Indices:
     """Lane ends in driving order: nearest lane next, from either end of the first, then untangled by 2-opt."""
-    orders = []
+    # A place that is no distance from anywhere makes an open path a tour too, whose ends are free to move.
+    distance, tours = np.pad(distance, (0, 1)), []
     for first in (0, 1):
-        order, unvisited = [first, first ^ 1], np.arange(len(distance)) > 1
+        order, unvisited = [first, first ^ 1], np.arange(len(distance) - 1) > 1
         while unvisited.any():
-            entry = int(np.argmin(np.where(unvisited, distance[order[-1]], np.inf)))
+            entry = int(np.argmin(np.where(unvisited, distance[order[-1], :-1], np.inf)))
             order += [entry, entry ^ 1]
             unvisited[order[-2:]] = False
-        orders.append(_untangle(np.array(order), distance))
-    return min(orders, key=lambda order: distance[order[:-1], order[1:]].sum())
+        tours.append(_untangle(np.array([*order[1:], first] if closed else [-1, *order, -1]), distance))
+    best = min(tours, key=lambda tour: distance[tour[::2], tour[1::2]].sum())
+    return np.roll(best, 1) if closed else best[1:-1]
 
 
-def _untangle(
-    order: np.ndarray[tuple[int], np.dtype[np.intp]], distance: Array
-) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
-    # A place that is no distance from anywhere closes the path into a tour, so its ends can move too.
-    distance, tour = np.pad(distance, (0, 1)), np.array([-1, *order, -1])
+def _untangle(tour: Indices, distance: Array) -> Indices:
+    """`tour` lists where each join leaves one lane and where it enters the next."""
     while True:
         leave, enter = tour[::2], tour[1::2]
         joins = distance[leave, enter]
         saving = joins[:, None] + joins - distance[np.ix_(leave, leave)] - distance[np.ix_(enter, enter)]
         i, j = np.unravel_index(np.argmax(np.triu(saving, 1)), saving.shape)
-        if i >= j or saving[i, j] < 1e-9 * distance.max():
-            return tour[1:-1]
+        if i >= j or saving[i, j] <= 1e-9 * distance.max():
+            return tour
         tour[2 * i + 1 : 2 * j + 1] = tour[2 * j : 2 * i : -1].copy()
 
 

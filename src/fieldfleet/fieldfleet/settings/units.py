@@ -53,7 +53,8 @@ def to_si(text: str, dimension: Dimension | None) -> float:
 
 
 def readable(value: float, dimension: Literal["length", "time"]) -> str:
-    """The value in the largest everyday unit that leaves at least 2 of it."""
+    """The value in the largest everyday unit that leaves at least 5 of it."""
     names = ("km", "m") if dimension == "length" else ("d", "h", "min", "s")
-    unit = next((name for name in names if value >= 2 * UNITS[dimension][name]), names[-1])
-    return f"{value / UNITS[dimension][unit]:.4g} {unit}"
+    unit = next((name for name in names if value >= 5 * UNITS[dimension][name]), names[-1])
+    amount = value / UNITS[dimension][unit]
+    return f"{amount:.3g} {unit}" if amount < 100 else f"{amount:,.0f} {unit}"

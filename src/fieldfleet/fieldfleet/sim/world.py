@@ -14,7 +14,7 @@ from fieldfleet.sim.probe import Probe
 from fieldfleet.sim.radio import Radio
 from fieldfleet.truth import make_truths
 
-LEAST_SETTLING_BEATS = 2  # for every robot to have sent its last readings
+QUIET_BEATS = 3  # for the last readings to leave each robot, and to reach each estimator
 MOST_SETTLING_BEATS = 3000
 
 
@@ -37,7 +37,7 @@ class World:
             for q, quantity in enumerate(mission.quantities)
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
-        self._steps = self._settling_beats = 0
+        self._steps = self._settling_beats = self._quiet_beats = 0
         self.time, self.phase = 0.0, Phase.SURVEYING
         self.inputs = self._move([Velocity()] * len(mission.robots))
 
@@ -51,8 +51,10 @@ class World:
             self.time = min(round(self._steps * mission.step, 6), mission.duration)
             limited = [robot.vehicle.limit(v) for robot, v in zip(mission.robots, velocities, strict=True)]
         else:
-            self.phase = Phase.FINISHED if self._settled() else Phase.SETTLING
             self._settling_beats += 1
+            self._quiet_beats = self._quiet_beats + 1 if self._radio.nothing_to_tell(self._positions) else 0
+            settled = self._quiet_beats >= QUIET_BEATS or self._settling_beats >= MOST_SETTLING_BEATS
+            self.phase = Phase.FINISHED if settled else Phase.SETTLING
             self.time = round(self.time + mission.beat, 6)
             limited = [Velocity()] * len(mission.robots)
         self.inputs = self._move(limited)
@@ -60,11 +62,6 @@ class World:
     @property
     def _positions(self) -> Array:
         return np.array([pose.xy for pose in self._poses])
-
-    def _settled(self) -> bool:
-        if self._settling_beats >= MOST_SETTLING_BEATS:
-            return True
-        return self._settling_beats >= LEAST_SETTLING_BEATS and self._radio.nothing_to_tell(self._positions)
 
     def _move(self, velocities: Sequence[Velocity]) -> list[Inputs]:
         def pose_at(robot: int, time: float) -> Pose:

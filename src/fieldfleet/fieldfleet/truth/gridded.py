@@ -10,7 +10,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.settings.units import to_si
 
@@ -28,7 +28,7 @@ _AXIS_NAMES = {
 class Axis:
     dimension: str
     values: Array  # ascending
-    order: np.ndarray[tuple[int], np.dtype[np.intp]]  # where each of them stands in the file
+    order: Indices  # where each of them stands in the file
 
     def covering(self, low: float, high: float, spare: int = 0) -> "Axis":
         """The least part that spans the range, as far as the axis does, with `spare` more on each side."""

@@ -38,7 +38,7 @@ function logTicks(low, high) {
     values.push(...(decades > 2.5 ? [1] : [1, 2, 5]).map((multiple) => multiple * 10 ** power));
   }
   const within = values.filter((value) => value >= low && value <= high);
-  return within.length > 1 ? within : ticks(low, high, 4);
+  return within.length > 2 ? within : ticks(low, high, 4);
 }
 
 function quantile(values, share) {

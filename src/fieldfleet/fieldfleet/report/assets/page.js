@@ -12,16 +12,15 @@ function widened(low, high) {
   return high > low ? [low, high] : [(low || 0) - 0.5, (low || 0) + 0.5];
 }
 
-// Colour scales hold for the whole run, so frames compare. They suit its second half, when the map is worth reading.
+// Colour scales hold for the whole run, so frames compare. They suit the final map; earlier ones may run off the end.
 function choose(quantity) {
   const [mean, std, truth] = ["mean", "std", "truth"].map((layer) => quantity.layers[layer].map(unpack));
   const error = mean.map((frame, f) => frame.map((value, i) => value - truth[f][i]));
-  const late = (frames) => frames.slice(Math.floor(frames.length / 2)).flatMap((frame) => [...frame]);
   const field = [...truth, mean.at(-1)].flatMap((frame) => [quantile(frame, 0), quantile(frame, 1)]);
-  const worst = quantile(late(error).map(Math.abs), 0.99);
+  const worst = quantile(error.at(-1).map(Math.abs), 0.995);
   const ranges = {
     field: widened(quantile(field, 0), quantile(field, 1)),
-    doubt: widened(0, quantile(late(std), 0.99)),
+    doubt: widened(0, 1.1 * quantile(std.at(-1), 0.995)),
     error: widened(-worst, worst),
   };
   const summary = run.summary.quantities[quantity.name];

@@ -1,0 +1,74 @@
+"""Chooses among the safe moves. A robot steers round standing team-mates and those with right of way; the others steer
+round it. Were both to swerve, they would mirror each other."""
+
+import math
+
+import numpy as np
+
+from fieldfleet.arrays import Array, directions, norms
+from fieldfleet.geo import lines
+from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings
+
+HEADINGS = 24
+LOOKS_AHEAD = np.linspace(0, 1.5, 7)[1:]  # in the time it takes to drive one berth
+CROWDING_COST = 3.0  # against 1 for standing still
+LATER_COST = 1.0
+TURNING_COST = 0.15
+LEFT_COST = 0.03
+
+
+class Steering:
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._last_direction = np.zeros(2)
+
+    def choose(self, now: float, dt: float, around: Surroundings, target: Array, way: Array) -> Array:
+        """Where to be after this step: `target` itself, if all is clear. `way` is the line that the robot is following."""
+        here, stride = around.position, self._speed * dt
+        heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
+        times = LOOKS_AHEAD * max((n.berth for n in heeded), default=0.0) / self._speed
+        on_course = lines.points_at(way, self._speed * times)
+        if not _crowding(on_course, now + times, heeded, way[-1]) and around.clear(target, stride):
+            self._last_direction = (target - here) / stride
+            return target
+
+        turns = np.linspace(-np.pi, np.pi, HEADINGS, endpoint=False)
+        fan = directions(math.atan2(*(target - here)[::-1]) + turns)
+        shares = np.vstack([(target - here) / stride, fan, CREEP * fan, [0, 0]])  # of a full move, in each direction
+        ends = here + stride * shares
+        futures = here + shares[:, None] * (self._speed * times)[:, None]
+        for look in range(len(times)):  # the fence will stop it
+            stopped = ~around.inside(futures[:, look])
+            futures[stopped, look] = futures[stopped, look - 1] if look else ends[stopped]
+        futures[0] = on_course
+
+        cost = -np.concatenate([[1 + LEFT_COST], np.cos(turns), CREEP * np.cos(turns), [0]])
+        cost += CROWDING_COST * _crowding(futures, now + times, heeded, way[-1])
+        # Then it will make for its course again. Running alongside the other only puts the meeting off.
+        back = lines.points_at(way, 3 * self._speed * times[-1]) - futures[:, -1]
+        share = np.minimum(self._speed * times / np.maximum(norms(back), stride)[:, None], 1)
+        returning = futures[:, -1:] + back[:, None] * share[..., None]
+        cost += LATER_COST * _crowding(returning, now + times[-1] + times, heeded, way[-1])
+        cost += TURNING_COST * norms(shares - self._last_direction) ** 2
+        cost[1:-1] += LEFT_COST * np.tile(turns > 0, 2)
+        cost[:-1][~(around.clear(ends, stride) & around.inside(ends))[:-1]] = np.inf
+        best = int(np.argmin(cost))
+        self._last_direction = shares[best]
+        return ends[best] if best else target
+
+
+def _crowding(futures: Array, times: Array, neighbours: list[Neighbour], goal: Array) -> Array:
+    """How far each foreseen path cuts into the berths of team-mates that keep to their plans."""
+    total = np.zeros(futures.shape[:-2])
+    for neighbour in neighbours:
+        beacon = neighbour.beacon
+        foreseen = lines.points_at(np.array([beacon.xy, *beacon.plan]), neighbour.speed * (times - beacon.time))
+        # A goal beside a parked robot is still worth reaching.
+        berth = (
+            neighbour.berth
+            if beacon.plan
+            else np.clip(0.99 * math.dist(goal, beacon.xy), neighbour.separation, neighbour.berth)
+        )
+        depth = np.maximum(1 - norms(futures - foreseen) / berth, 0)
+        total += depth.max(axis=-1) + depth.mean(axis=-1)
+    return total

@@ -1,0 +1,46 @@
+import itertools
+import os
+
+os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.pop("ROS_DOMAIN_ID", None)
+os.environ.pop("ROS_STATIC_PEERS", None)
+
+import pytest
+import yaml
+from hypothesis import HealthCheck, settings
+
+import fieldfleet as ff
+from helpers import DATA
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SMALL = {"duration": 30, "area": {"size": [30, 20]}, "estimator": {"length_scale": 16}, "output": {"resolution": 1}}
+
+
+@pytest.fixture
+def mission_file(tmp_path):
+    """Writes a small mission, with these top-level keys replaced."""
+    numbers = itertools.count()
+
+    def write(**keys):
+        path = tmp_path / f"mission{next(numbers)}.yaml"
+        path.write_text(yaml.safe_dump({**SMALL, **keys}, sort_keys=False))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def mission(mission_file):
+    return lambda **keys: ff.load_mission(mission_file(**keys))
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the public data sets are not in ../shared/data; docs/validation.md lists them")
+    return DATA

@@ -1,0 +1,56 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from fieldfleet.scoring.record import Record
+from fieldfleet.sim.simulator import run_in_process
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+POND = ROOT / "benchmarks" / "missions" / "pond.yaml"
+COMMAND = [sys.executable, "-m", "fieldfleet"]
+RUN_FILES = {
+    "mission.yaml", "readings.csv", "rejected.csv", "tracks.csv", "metrics.csv", "map.nc", "summary.json", "report.html"
+}  # fmt: skip
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options)
+
+
+def record_of(mission):
+    """A simulation without the cost of drawing its maps."""
+    record = Record(mission, "sim")
+    run_in_process(record, lambda: None)
+    return record
+
+
+def summary_in(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def table(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def columns(rows, *names):
+    return np.array([[float(row[name]) for name in names] for row in rows])
+
+
+def write_netcdf(path, coordinates, **fields):
+    """`coordinates` are {name: (values, units)} in the order of each field's axes."""
+    with netCDF4.Dataset(path, "w") as file:
+        for name, (values, units) in coordinates.items():
+            file.createDimension(name, len(values))
+            variable = file.createVariable(name, "f8", (name,))
+            variable[:], variable.units = values, units
+        for name, values in fields.items():
+            variable = file.createVariable(name, "f8", tuple(coordinates), fill_value=-999.0)
+            variable[:], variable.units = np.ma.masked_invalid(values), "K"
+    return str(path)

@@ -1,0 +1,180 @@
+"""Whole missions on a real ROS 2 graph, and things going wrong in them."""
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fieldfleet as ff
+from fieldfleet.scoring.record import Record
+from fieldfleet_ros.backend import supervise
+from fieldfleet_ros.graph import Graph
+from helpers import COMMAND, POND, RUN_FILES, cli, columns, summary_in, table
+
+PLANNERS = """
+import os, random, time
+from pathlib import Path
+import fieldfleet as ff
+from fieldfleet.planners.greedy import GreedyPlanner
+
+class Slow(GreedyPlanner):
+    def plan(self, situation):
+        time.sleep(random.random() / 5)
+        return super().plan(situation)
+
+class Telling(ff.Planner):
+    stride = 1
+
+    def plan(self, situation):
+        if situation.time > 10:
+            Path(__file__).with_name("under_way").touch()
+        return situation.area.random_points(situation.rng, 1)
+
+class Hanging(ff.Planner):
+    def plan(self, situation):
+        time.sleep(600 * situation.index)
+
+class Failing(Telling):
+    def plan(self, situation):
+        return 1 / 0 if situation.time > 10 and situation.index else super().plan(situation)
+"""
+
+
+@pytest.fixture(autouse=True)
+def planners(tmp_path):
+    (tmp_path / "own.py").write_text(PLANNERS)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def children_of(pid):
+    """By namespace."""
+    found = {}
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        arguments = Path(f"/proc/{child}/cmdline").read_text().split("\0")
+        found[next(word for word in arguments if word.startswith("__ns:=")).removeprefix("__ns:=/") or "world"] = int(
+            child
+        )
+    return found
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+@pytest.fixture
+def under_way(mission_file, tmp_path):
+    mission = mission_file(duration="1 h", fleet={"count": 2}, planner={"type": "own:Telling"})
+    command = [*COMMAND, "run", mission, "--backend", "ros", "--out", tmp_path / "run"]
+    with subprocess.Popen(command, start_new_session=True, env={**os.environ, "TMPDIR": str(tmp_path)}) as process:
+        try:
+            wait_until(lambda: (tmp_path / "under_way").exists() or process.poll() is not None)
+            yield process, children_of(process.pid)
+        finally:
+            process.kill()
+
+
+def test_the_pond(data, tmp_path):
+    result = cli("run", POND, "--backend", "ros", "--out", tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    summary = summary_in(tmp_path / "run")
+    depth = summary["quantities"]["depth"]
+    assert (summary["backend"], summary["fence_violations"], depth["readings"]) == ("ros", 0, 603)
+    assert depth["rmse"] <= 0.13
+    assert depth["disagreement"] <= 1e-6
+    assert summary["bytes_per_robot_s"] <= 400
+
+
+def test_slow_robots_on_dds_repeat_the_simulators_run(mission_file, tmp_path):
+    mission = mission_file(
+        quantities={"depth": None, "heat": {"valid": [-0.5, 0.5], "estimator": {"time_scale": 100}}},
+        fleet={"radio": {"loss": 0.3, "range": 15, "delay": 1.2}},
+        planner={"type": "own:Slow"},
+    )
+    for backend in ("sim", "ros"):
+        result = cli("run", mission, "--backend", backend, "--out", tmp_path / backend)
+        assert result.returncode == 0, result.stderr
+    for name, keys in (
+        ("tracks", ["x", "y"]),
+        ("readings", ["x", "value"]),
+        ("rejected", ["raw"]),
+        ("metrics", ["rmse"]),
+    ):
+        on_ros, on_sim = (
+            columns(table(tmp_path / backend / f"{name}.csv"), "time", *keys) for backend in ("ros", "sim")
+        )
+        np.testing.assert_allclose(on_ros, on_sim, atol=1e-6)
+    on_ros, on_sim = summary_in(tmp_path / "ros"), summary_in(tmp_path / "sim")
+    assert on_ros["bytes_per_robot_s"] == pytest.approx(on_sim["bytes_per_robot_s"], rel=0.05)
+    assert on_ros["quantities"]["heat"]["disagreement"] == pytest.approx(
+        on_sim["quantities"]["heat"]["disagreement"], abs=1e-6
+    )
+
+
+def test_each_node_also_runs_in_a_process_of_its_own(mission):
+    record = Record(mission(fleet={"count": 2, "motion": "differential", "radio": {"loss": 0.3}}), "ros")
+    roles = ("sensor", "consensus", "estimator", "planner", "pilot")
+    with closing(Graph(record)) as graph:
+        world, station, whole, split = graph.processes
+        world.parameters["followers"] = ["station", "robot1", *(f"robot2/{role}" for role in roles)]
+        graph.processes = [world, station, whole, *(replace(split, executable=role) for role in roles)]
+        supervise(graph, lambda: None)
+    summary = ff.Run(record).summary
+    assert summary["quantities"]["field"]["readings"] == 2 * 31
+    assert summary["quantities"]["field"]["disagreement"] < 1e-9
+    assert np.ptp(record.tracks[1][:, 1:], axis=0).max() > 8
+    assert summary["fence_violations"] == 0
+
+
+@pytest.mark.parametrize("victim", [None, "robot2", "station", "world"])
+def test_ctrl_c_or_a_crash_ends_every_process_and_still_writes_the_run(under_way, tmp_path, victim):
+    process, children = under_way
+    if victim:
+        os.kill(children[victim], signal.SIGKILL)
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+    assert process.wait(300) == (1 if victim else 130)
+    assert set(children) == {"world", "station", "robot1", "robot2"}
+    assert not any(map(is_running, children.values()))
+    assert {file.name for file in (tmp_path / "run").iterdir()} == RUN_FILES
+    summary = summary_in(tmp_path / "run")
+    assert summary["stopped"] == (f"{victim} was killed by SIGKILL" if victim else "interrupted")
+    assert summary["quantities"]["field"]["readings"] >= 16
+
+
+def test_no_node_outlives_a_killed_command(under_way):
+    process, children = under_way
+    assert all(map(is_running, children.values()))
+    process.kill()
+    wait_until(lambda: not any(map(is_running, children.values())))
+
+
+@pytest.mark.parametrize(
+    ("planner", "timeout", "cause"),
+    [
+        ("Hanging", "15", "robot2 at mission time 0 s"),
+        ("Failing", "600", "Failing failed on robot2 at 11 s: ZeroDivision"),
+    ],
+)
+def test_a_robot_that_hangs_or_fails_is_named(mission_file, tmp_path, planner, timeout, cause):
+    mission = mission_file(fleet={"count": 2}, planner={"type": f"own:{planner}"})
+    result = cli(
+        "run", mission, "--backend", "ros", "--out", tmp_path / "run", env={**os.environ, "FIELDFLEET_TIMEOUT": timeout}
+    )
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False)
+    assert cause in result.stderr
+    assert cause in summary_in(tmp_path / "run")["stopped"]

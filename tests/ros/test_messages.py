@@ -1,0 +1,64 @@
+"""The core's messages through real DDS serialisation."""
+
+import math
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import deserialize_message, serialize_message
+
+from fieldfleet.messages import Beacon, Envelope, Holding, Pose, Reading, Route
+from fieldfleet_ros import convert
+
+byte, word = st.integers(0, 255), st.integers(0, 2**32 - 1)
+single, double = st.floats(-1e6, 1e6, width=32), st.floats(0, 1e9)
+
+
+def up_to(most, items):
+    return st.lists(items, max_size=most).map(tuple)
+
+
+@given(
+    st.builds(
+        Envelope,
+        sender=byte,
+        run=word,
+        settings=word,
+        beacon=st.none() | st.builds(Beacon, byte, double, single, single, up_to(4, st.tuples(single, single))),
+        readings=up_to(5, st.builds(Reading, byte, word, word, byte, double, *[single] * 5)),
+        holdings=up_to(4, st.builds(Holding, byte, word, up_to(5, word))),
+        signature=st.sampled_from([b"", bytes(range(32))]),
+    )
+)
+def test_an_envelope_survives_the_wire_and_the_simulator_knows_its_size(envelope):
+    message = convert.to_envelope(envelope)
+    wire = serialize_message(message)
+    assert convert.from_envelope(deserialize_message(wire, type(message))) == envelope
+    assert envelope.size == len(wire)
+
+
+@given(st.integers(0, 10**14), st.sampled_from([0, 1_433_116_800 * 10**9]))
+def test_times_pass_through_stamps_unchanged(microseconds, origin):
+    route = Route(microseconds / 1e6, ((1.5, -2.0), (3.0, 4.0)))
+    assert convert.from_path(convert.to_path(route, origin), origin) == route
+
+
+def test_a_heading_is_a_turn_about_the_vertical():
+    message = convert.to_odometry(Pose(1, 2.0, 3.0, math.pi / 3), 0, "base_link")
+    turn = message.pose.pose.orientation
+    assert (turn.x, turn.y, turn.z, turn.w) == pytest.approx((0, 0, 0.5, math.sqrt(3) / 2))
+    assert convert.from_odometry(message, 0) == pytest.approx((1, 2, 3, math.pi / 3))
+
+
+def test_a_robot_loads_its_mission_without_touching_the_truth(mission_file):
+    script = (
+        "import sys, fieldfleet_ros.robot.executables\n"
+        "from fieldfleet.mission.load import load_without_truth\n"
+        "from fieldfleet.robot import Robot\n"
+        "Robot(load_without_truth(sys.argv[1]), 0)\n"
+        "print([name for name in sys.modules if name.startswith(('fieldfleet.truth', 'fieldfleet.sim'))])"
+    )
+    mission = mission_file(truth={"type": "file", "path": "nowhere.nc"})
+    assert subprocess.check_output([sys.executable, "-c", script, mission], text=True).strip() == "[]"

@@ -1,0 +1,96 @@
+import signal
+import subprocess
+
+import pytest
+
+from helpers import COMMAND, RUN_FILES, cli, summary_in, table, write_netcdf
+
+SELF_INTERRUPTING = """
+import os, signal
+import fieldfleet as ff
+
+class Stop(ff.Planner):
+    stride = 1
+
+    def plan(self, situation):
+        if situation.time >= 10 and situation.index == 0:
+            {action}
+        return [[15, 10]]
+"""
+
+
+def test_new_check_run(tmp_path):
+    assert cli("new", cwd=tmp_path).returncode == 0
+    checked = cli("check", "mission.yaml", "--set", "fleet.count=2", cwd=tmp_path)
+    assert "robot2" in checked.stdout
+    assert "robot3" not in checked.stdout
+    ran = cli("run", "mission.yaml", "--out", "runs/a", "--set", "duration=20 s", "--set", "name=[b]", cwd=tmp_path)
+    assert (ran.returncode, "name: expected a single value" in ran.stderr) == (2, True)
+    ran = cli("run", "mission.yaml", "--out", "runs/a", "--set", "duration=20 s", cwd=tmp_path)
+    assert ran.returncode == 0, ran.stderr
+    assert "100%" in ran.stderr
+    assert summary_in(tmp_path / "runs" / "a")["duration"] == 20
+
+
+def test_the_shipped_example_is_found_by_name(tmp_path):
+    assert "The mission 'lake' is valid" in cli("check", "lake", cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "fleet.robots=[{start: [99, 5]}]"], "is outside the fence"),
+        (["--set", "area.file=empty.plan"], "geofence is empty"),
+        (["--set", "truth={type: file, path: f.nc, variable: dpeth}"], "no variable 'dpeth'; did you mean 'depth'?"),
+        (["--set", "estimator.spacing=1 cm"], "too large for memory"),
+        (["--set", "estimator.spacing=1 cm", "--backend", "ros"], "too large for memory"),
+        (["--set", "seed"], "expected key.path=value"),
+        (["--backend", "sym"], "did you mean 'sim'?"),
+        (["--out", "f.nc"], "is a file"),
+        (["--out", "f.nc/run"], "cannot be written"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_nothing_starts(mission_file, tmp_path, arguments, message):
+    (tmp_path / "empty.plan").write_text('{"fileType": "Plan", "geoFence": {"polygons": []}}')
+    write_netcdf(tmp_path / "f.nc", {"y": ([0, 1], "m"), "x": ([0, 1], "m")}, depth=[[1, 2], [3, 4]])
+    result = cli("run", mission_file(), "--out", "run", *arguments, cwd=tmp_path)
+    assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
+    assert message in result.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_nothing_is_overwritten_unasked(mission_file, tmp_path):
+    mission, folder = mission_file(duration=5), tmp_path / "run"
+    folder.mkdir()
+    (folder / "summary.json").write_text("precious")
+    assert cli("run", mission, "--out", folder).returncode == 2
+    assert cli("new", folder / "summary.json").returncode == 2
+    assert (folder / "summary.json").read_text() == "precious"
+    assert cli("run", mission, "--out", folder, "--overwrite").returncode == 0
+    assert summary_in(folder)["duration"] == 5
+
+
+@pytest.mark.parametrize(
+    ("action", "code", "cause"),
+    [
+        ("os.kill(os.getpid(), signal.SIGINT)", 128 + signal.SIGINT, "interrupted"),
+        ("os.kill(os.getpid(), signal.SIGTERM)", 128 + signal.SIGTERM, "interrupted"),
+        ("raise KeyError('oops')", 1, "KeyError: 'oops'"),
+    ],
+)
+def test_a_run_cut_short_is_still_saved(mission_file, tmp_path, action, code, cause):
+    (tmp_path / "stop.py").write_text(SELF_INTERRUPTING.format(action=action))
+    result = cli("run", mission_file(planner={"type": "stop:Stop"}), "--out", tmp_path / "run")
+    summary = summary_in(tmp_path / "run")
+    assert (result.returncode, "Traceback" in result.stderr) == (code, False)
+    assert {file.name for file in (tmp_path / "run").iterdir()} == RUN_FILES
+    assert cause in summary["stopped"]
+    assert 9 <= summary["duration"] <= 12
+    assert summary["quantities"]["field"]["disagreement"] is None
+    assert len(table(tmp_path / "run" / "readings.csv")) >= 30
+
+
+def test_help_loads_no_numerical_library():
+    loaded = subprocess.run([COMMAND[0], "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
+    assert "typer" in loaded.stderr
+    assert "numpy" not in loaded.stderr

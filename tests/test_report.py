@@ -1,0 +1,98 @@
+"""report.html in a real browser."""
+
+import os
+import re
+import shutil
+
+import netCDF4
+import pytest
+from playwright.sync_api import sync_playwright
+
+import fieldfleet as ff
+from helpers import summary_in
+
+HOSTILE = "</script><img src=x onerror=alert(1)> $title <!--"
+PANELS = ("estimate", "uncertainty", "truth", "error")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (executable := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable)
+
+
+@pytest.fixture
+def show(browser, mission, tmp_path):
+    context, troubles = browser.new_context(offline=True, viewport={"width": 1200, "height": 1400}), []
+
+    def open_report(**keys):
+        ff.simulate(mission(**keys)).save(tmp_path / "run")
+        page = context.new_page()
+        page.on("pageerror", troubles.append)
+        page.on("dialog", troubles.append)
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("request", lambda request: request.url.endswith("report.html") or troubles.append(request.url))
+        page.goto((tmp_path / "run" / "report.html").as_uri())
+        return page, tmp_path / "run"
+
+    yield open_report
+    context.close()
+    assert troubles == []
+
+
+def pictures(page):
+    return [page.evaluate(f"document.getElementById('{panel}').toDataURL()") for panel in PANELS]
+
+
+def test_the_slider_redraws_every_map_and_the_play_button_runs_to_the_end(show):
+    page, folder = show(estimator={"length_scale": 16, "time_scale": 100}, output={"frames": 4, "resolution": 1})
+    final = pictures(page)
+    assert len(set(final)) == 4
+    assert f"{summary_in(folder)['quantities']['field']['rmse']:.3g}" in page.inner_text("#figures")
+    assert page.locator("#error-chart .series").count() == 2
+    page.fill("#time", "1")
+    assert page.inner_text("#clock") == "10 s"
+    assert not set(pictures(page)) & set(final)
+    page.click("#play")
+    page.wait_for_function("document.getElementById('clock').value === '30 s'", timeout=120_000)
+    assert pictures(page) == final
+    page.uncheck("#show-tracks")
+    assert pictures(page)[0] != final[0]
+
+
+def test_the_colour_and_readout_at_a_place_are_the_maps_own(show):
+    page, folder = show(area={"polygon": [[0, 0], [30, 0], [30, 8], [12, 20], [0, 20]]})
+    with netCDF4.Dataset(folder / "map.nc") as file:
+        truth, estimate = file["field_truth"][-1], file["field"][-1, 15, 4]
+    x, y = page.evaluate("panels[2].at(4.5, 15.5)")
+    page.hover("#truth", position={"x": x, "y": y})
+    shown = re.search(r"estimate (\S+) .* truth (\S+)", page.inner_text("#readout").replace("\N{MINUS SIGN}", "-"))
+    assert (float(shown[1]), float(shown[2])) == pytest.approx((estimate, truth[15, 4]), abs=0.01)
+
+    def pixel(x, y):
+        pen = "document.getElementById('truth').getContext('2d')"
+        return page.evaluate(f"[...{pen}.getImageData(...panels[2].at({x}, {y}).map(v => 2 * v), 1, 1).data]")
+
+    level = (truth[15, 4] - truth.min()) / (truth.max() - truth.min())
+    assert pixel(4.5, 15.5) == pytest.approx([*page.evaluate("run.palettes.field")[int(255 * level)], 255], abs=20)
+    assert pixel(27, 18)[3] == 0
+
+
+def test_each_quantity_has_its_own_view_and_users_text_stays_text(show):
+    page, _ = show(name=HOSTILE, quantities={"depth": {"unit": "m"}, "heat": {"unit": HOSTILE}})
+    depth = pictures(page)
+    page.click("#quantities button:text('heat')")
+    assert not set(pictures(page)) & set(depth)
+    assert page.inner_text("h1") == HOSTILE
+    assert HOSTILE in page.inner_text("#maps")
+    assert page.locator("img").count() == 0
+
+
+def test_it_fits_a_phone_even_with_one_robot_and_no_readings(show):
+    page, _ = show(fleet={"count": 1}, quantities={"depth": {"valid": [100, 101]}}, planner={"type": "stationary"})
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert "31 rejected" in page.inner_text("#figures")
