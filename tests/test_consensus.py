@@ -104,9 +104,9 @@ def test_a_courier_carries_readings_between_robots_that_never_meet(mission):
 @pytest.mark.parametrize("boots", [2, 300])
 def test_readings_from_each_boot_are_kept_apart_and_passed_on(mission, boots):
     team, rng = Team(mission()), np.random.default_rng(0)
-    readings = [reading(0, number, rng, boot) for boot in range(boots) for number in range(2)]
+    readings = [reading(0, number, rng, boot) for boot in range(7, 7 + 1000 * boots, 1000) for number in range(2)]
     team.step({0: readings}, lambda a, b: [])
-    for _ in range(60):
+    for _ in range(20 + boots):
         team.step({}, chain)
     assert sorted(team.learnt[2]) == readings
     assert max(envelope.size for envelope in team.sent) <= DATAGRAM_BYTES
@@ -128,8 +128,8 @@ def test_on_a_perfect_radio_each_reading_is_sent_once(mission):
         ({"settings": 1}, "different settings"),
         ({"readings": (Reading(1, 0, 0, 0, 0, 1, 1, np.nan, 1, 1),)}, "malformed"),
         ({"readings": (Reading(1, 0, 0, 5, 0, 1, 1, 1, 1, 1),)}, "malformed"),
-        ({"beacon": Beacon(1, 0, 1, 1, ((np.inf, 0),))}, "malformed"),
-        ({"holdings": (Holding(0, 0, (9, 2)),)}, "malformed"),
+        ({"beacon": Beacon(1, 0, 1, 1, 1, ((np.inf, 0),))}, "malformed"),
+        ({"holdings": (Holding(0, 0, 0, (9, 2)),)}, "malformed"),
     ],
 )
 def test_foreign_and_broken_envelopes_are_dropped_and_counted(mission, change, reason):

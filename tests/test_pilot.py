@@ -28,6 +28,14 @@ MEETINGS = {
         [([5, 10], [55, 15]), ([55, 10], [5, 15]), ([5, 4], [55, 4]), ([55, 3], [5, 3])],
         200,
     ),
+    "three each way in a channel": (
+        CHANNEL,
+        [
+            *(([x, 10], [5, y]) for x, y in ((43, 3), (47, 10), (51, 17))),
+            *(([x, 10], [55, y]) for x, y in ((17, 3), (13, 10), (9, 17))),
+        ],
+        350,
+    ),
     "right of way into a dead end": (DEAD_END, [([5, 10], [43, 10]), ([43, 10], [5, 5])], 150),
 }
 VEHICLES = pytest.mark.parametrize("vehicle", ["point", "differential"])

@@ -52,7 +52,7 @@ def test_greedy_heads_for_what_is_unknown_and_leaves_what_a_team_mate_will_cover
         xy = survey.raster.points[side * (survey.raster.points[:, 0] - 30) > 0]
         known.update(ff.Readings(0, xy, np.zeros(len(xy))))
         assert side * (first_route(survey, known)[-1, 0] - 30) < -2
-        claim = Beacon(1, 0, 30, 2.5, ((30 + side * 25, 2.5),))
+        claim = Beacon(1, 0, 30, 2.5, 1, ((30 + side * 25, 2.5),))
         assert side * (first_route(survey, beacons=[claim])[-1, 0] - 30) < -2
 
 

@@ -66,7 +66,7 @@ def test_the_slider_redraws_every_map_and_the_play_button_runs_to_the_end(show):
 def test_the_colour_and_readout_at_a_place_are_the_maps_own(show):
     page, folder = show(area={"polygon": [[0, 0], [30, 0], [30, 8], [12, 20], [0, 20]]})
     with netCDF4.Dataset(folder / "map.nc") as file:
-        truth, estimate = file["field_truth"][-1], file["field"][-1, 15, 4]
+        truth, estimate = file["field_truth"][-1], float(file["field"][-1, 15, 4])
     x, y = page.evaluate("panels[2].at(4.5, 15.5)")
     page.hover("#truth", position={"x": x, "y": y})
     shown = re.search(r"estimate (\S+) .* truth (\S+)", page.inner_text("#readout").replace("\N{MINUS SIGN}", "-"))
@@ -82,7 +82,9 @@ def test_the_colour_and_readout_at_a_place_are_the_maps_own(show):
 
 
 def test_each_quantity_has_its_own_view_and_users_text_stays_text(show):
-    page, _ = show(name=HOSTILE, quantities={"depth": {"unit": "m"}, "heat": {"unit": HOSTILE}})
+    page, _ = show(
+        name=HOSTILE, quantities={"depth": {"unit": "m"}, "heat": {"unit": HOSTILE, "estimator": {"std": 3}}}
+    )
     depth = pictures(page)
     page.click("#quantities button:text('heat')")
     assert not set(pictures(page)) & set(depth)

@@ -27,7 +27,7 @@ def test_two_planners_meet_the_same_field_starts_and_noise(mission):
         return value - make_truths(survey)[0].sample(np.column_stack([x, y]), time)
 
     np.testing.assert_allclose(noise("random"), noise("stationary"), atol=1e-4)
-    assert (noise("stationary").mean(), noise("stationary").std()) == pytest.approx((1, 0.2), abs=0.02)
+    assert (noise("stationary").mean(), noise("stationary").std()) == pytest.approx((1, 0.2), abs=4 * 0.2 / 603**0.5)
 
 
 @pytest.mark.parametrize(("rate", "count"), [(0.1, 4), (1, 31), (3, 91), (25, 751)])
@@ -68,17 +68,18 @@ def test_at_one_hertz_a_robot_sends_at_most_400_bytes_a_second(mission, count):
 
 
 @pytest.mark.parametrize(
-    ("planner", "count", "prior"),
+    ("planner", "count", "seeds", "prior"),
     [
-        ("greedy", 2, {"kernel": "matern52", "time_scale": 300}),
-        ("lawnmower", 3, {"kernel": "matern32"}),
-        ("random", 3, {"kernel": "gaussian", "time_scale": 200, "time_kernel": "matern32"}),
-        ("random", 3, {"kernel": "matern12", "length_scale": 25}),
-        ("stationary", 1, {"kernel": "matern32"}),
-        ("stationary", 1, {"kernel": "matern52", "time_scale": 300}),
+        ("greedy", 2, 20, {"kernel": "matern52", "time_scale": 300}),
+        ("lawnmower", 3, 20, {"kernel": "matern32"}),
+        ("random", 3, 20, {"kernel": "gaussian", "time_scale": 200, "time_kernel": "matern32"}),
+        ("random", 3, 20, {"kernel": "matern12", "length_scale": 25}),
+        ("stationary", 1, 20, {"kernel": "matern32"}),
+        # Here a run's errors nearly all share one draw, and means of 20 seeds scatter by 0.02.
+        ("stationary", 1, 100, {"kernel": "matern52", "time_scale": 300}),
     ],
 )
-def test_the_95_percent_interval_covers_the_truth_over_20_seeds(mission, planner, count, prior):
+def test_the_95_percent_interval_covers_the_truth(mission, planner, count, seeds, prior):
     keys = {
         "duration": 500 if planner == "stationary" else 60,
         "area": {"size": [50, 40]},
@@ -89,7 +90,7 @@ def test_the_95_percent_interval_covers_the_truth_over_20_seeds(mission, planner
         "output": {"frames": 2, "resolution": 2},
     }
     coverage = [
-        ff.simulate(mission(seed=seed, **keys)).summary["quantities"]["field"]["coverage95"] for seed in range(20)
+        ff.simulate(mission(seed=seed, **keys)).summary["quantities"]["field"]["coverage95"] for seed in range(seeds)
     ]
     assert 0.92 <= np.mean(coverage) <= 0.98
 

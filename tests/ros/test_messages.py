@@ -26,9 +26,9 @@ def up_to(most, items):
         sender=byte,
         run=word,
         settings=word,
-        beacon=st.none() | st.builds(Beacon, byte, double, single, single, up_to(4, st.tuples(single, single))),
+        beacon=st.none() | st.builds(Beacon, byte, double, single, single, byte, up_to(4, st.tuples(single, single))),
         readings=up_to(5, st.builds(Reading, byte, word, word, byte, double, *[single] * 5)),
-        holdings=up_to(4, st.builds(Holding, byte, word, up_to(5, word))),
+        holdings=up_to(4, st.builds(Holding, byte, word, word, up_to(5, word))),
         signature=st.sampled_from([b"", bytes(range(32))]),
     )
 )

@@ -7,7 +7,7 @@ lacks something sends it, so readings cross any chain of contacts.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,11 +24,13 @@ from fieldfleet.messages import (
     Reading,
     ReadingId,
     Teammate,
+    first_beacons,
     rounded,
 )
-from fieldfleet.store import ReadingStore
+from fieldfleet.store import NumberSet, ReadingStore
 
 ROBOTS_PER_SUMMARY = 4  # larger teams are described in turn, so a beat's size does not grow with the team
+BOOTS_PER_SUMMARY = 3
 EDGES_PER_HOLDING = 16  # leaving out later runs only understates what is held, which is safe
 REPAIRS_PER_BEAT = 200
 ROUND_TRIP_BEATS = 2
@@ -65,8 +67,9 @@ class Consensus:
         self._owed: dict[ReadingId, None] = {}
         self._aired: dict[ReadingId, float] = {}
         self._last_heard: dict[int, float] = {}
-        self._beacons = {i: Beacon(i, 0.0, *mate.start) for i, mate in enumerate(network.team) if i != member}
+        self._beacons = first_beacons(network.team, member)
         self._robots_in_turn = itertools.cycle(range(len(network.team)))
+        self._boot_turns: Counter[int] = Counter()
         self._last_half_beat = -1
 
     def step(
@@ -85,8 +88,8 @@ class Consensus:
             elif envelope.sender != self._member:
                 self._receive(now, envelope, traffic)
 
-        plan = progress.plan if progress else ()
-        beacon = Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), plan) if pose else None
+        intent = (progress.priority, progress.plan) if progress else (self._member, ())
+        beacon = Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *intent) if pose else None
         envelope = Envelope(self._member, self._network.run, self._network.settings, beacon)
         half_beat = math.floor(2 * now / self._network.beat + 1e-3)
         if half_beat // 2 != self._last_half_beat // 2:
@@ -131,17 +134,19 @@ class Consensus:
         # A robot always repairs its own readings. For others', about one of the neighbours steps in.
         helpers = sum(now - time < NEIGHBOUR_BEATS * beat for time in self._last_heard.values()) - 1
         my_turn = self._rng.random() * helpers < 1
-        theirs = {(holding.robot, holding.boot): holding.edges for holding in holdings}
-        for robot in dict.fromkeys(holding.robot for holding in holdings):
-            mine = robot == self._member
-            if not (mine or my_turn):
-                continue
+        for holding in holdings:
+            mine = holding.robot == self._member
             # What was on the air after this may have crossed their summary.
             in_flight = now - (ROUND_TRIP_BEATS + (not mine) - 0.5) * beat
-            for boot, numbers in self.store.boots(robot).items():
-                lacking = ((robot, boot, number) for number in numbers.without(theirs.get((robot, boot), ())))
-                overdue = (key for key in lacking if self._aired.get(key, -math.inf) < in_flight)
+            if mine or my_turn:
+                overdue = (key for key in self._lacking(holding) if self._aired.get(key, -math.inf) < in_flight)
                 self._owed.update(dict.fromkeys(itertools.islice(overdue, REPAIRS_PER_BEAT)))
+
+    def _lacking(self, theirs: Holding) -> Iterator[ReadingId]:
+        for boot, numbers in self.store.boots(theirs.robot).items():
+            if theirs.speaks_of(boot):
+                for number in numbers.without(theirs.edges if boot == theirs.boot else ()):
+                    yield theirs.robot, boot, number
 
     def _take_due(self, now: float) -> list[Reading]:
         due = self._unsent + [self.store[key] for key in itertools.islice(self._owed, REPAIRS_PER_BEAT)]
@@ -153,17 +158,21 @@ class Consensus:
         return due
 
     def _summary(self) -> tuple[Holding, ...]:
-        holdings: list[Holding] = []
+        holdings = []
         for robot in itertools.islice(self._robots_in_turn, min(ROBOTS_PER_SUMMARY, len(self._network.team))):
-            boots = [Holding(robot, b, tuple(n.edges[:EDGES_PER_HOLDING])) for b, n in self.store.boots(robot).items()]
-            holdings += boots or [Holding(robot, 0, ())]
+            held = self.store.boots(robot) or {0: NumberSet()}
+            boots = sorted(held)
+            for _ in range(min(BOOTS_PER_SUMMARY, len(boots))):
+                self._boot_turns[robot] += 1
+                boot, next_boot = (boots[(self._boot_turns[robot] + ahead) % len(boots)] for ahead in (0, 1))
+                holdings.append(Holding(robot, boot, next_boot, tuple(held[boot].edges[:EDGES_PER_HOLDING])))
         return tuple(holdings)
 
     def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
         envelopes: list[Envelope] = []
         blank = first
         while readings or not envelopes:
-            room = max((DATAGRAM_BYTES - blank.size - 4) // READING_BYTES, 0)
+            room = (DATAGRAM_BYTES - blank.size - 4) // READING_BYTES
             envelopes.append(replace(blank, readings=tuple(readings[:room])))
             readings, blank = readings[room:], replace(first, beacon=None, holdings=())
         return envelopes

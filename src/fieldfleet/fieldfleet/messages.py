@@ -1,5 +1,6 @@
 """What the roles say to each other. Robots and quantities are numbered in the mission's order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from fieldfleet.arrays import Point
 
 PROTOCOL_VERSION = 1
 STATION = 255
+BOOTS = 2**32
 PLAN_POINTS = 4
 DATAGRAM_BYTES = 1200  # leaves room for DDS, UDP and a VPN in one Ethernet frame
 READING_BYTES = 40
@@ -97,6 +99,7 @@ class Progress(NamedTuple):
 
     route_time: float
     finished: bool
+    priority: int
     plan: tuple[Point, ...]
 
 
@@ -107,6 +110,7 @@ class Beacon(NamedTuple):
     time: float
     x: float
     y: float
+    priority: int  # the lowest has right of way: its own number, or that of the robot it is making way for
     plan: tuple[Point, ...] = ()
 
     @property
@@ -114,12 +118,21 @@ class Beacon(NamedTuple):
         return self.x, self.y
 
 
+def first_beacons(team: Sequence[Teammate], listener: int) -> dict[int, Beacon]:
+    """What the mission alone tells one robot about the others."""
+    return {i: Beacon(i, 0.0, *mate.start, priority=i) for i, mate in enumerate(team) if i != listener}
+
+
 class Holding(NamedTuple):
-    """The numbers held of one stream: first, last + 1, first, last + 1... of each unbroken run."""
+    """The numbers held of one stream, and that nothing is held from the boots after it until `next_boot`."""
 
     robot: int
     boot: int
-    edges: tuple[int, ...]
+    next_boot: int  # counting on round zero, so a robot's only boot is its own next
+    edges: tuple[int, ...]  # first, last + 1, first, last + 1... of each unbroken run
+
+    def speaks_of(self, boot: int) -> bool:
+        return (boot - self.boot) % BOOTS <= (self.next_boot - self.boot - 1) % BOOTS
 
 
 @dataclass(frozen=True)
@@ -144,5 +157,5 @@ class Envelope:
         size += 4
         if self.readings:
             size += -size % 8 + READING_BYTES * len(self.readings)
-        size += 4 + sum(12 + 4 * len(holding.edges) for holding in self.holdings)
+        size += 4 + sum(16 + 4 * len(holding.edges) for holding in self.holdings)
         return size + 4 + len(self.signature) + 4

@@ -95,19 +95,19 @@ def from_rejection(message: msg.Rejection) -> Rejection:
 
 
 def to_progress(progress: Progress) -> msg.Progress:
-    return msg.Progress(route_time=progress.route_time, finished=progress.finished, plan=_flat(progress.plan))
+    return msg.Progress(**progress._asdict() | {"plan": _flat(progress.plan)})
 
 
 def from_progress(message: msg.Progress) -> Progress:
-    return Progress(message.route_time, message.finished, _pairs(message.plan))
+    return Progress(message.route_time, message.finished, message.priority, _pairs(message.plan))
 
 
 def to_beacon(beacon: Beacon) -> msg.Beacon:
-    return msg.Beacon(robot=beacon.robot, time=beacon.time, x=beacon.x, y=beacon.y, plan=_flat(beacon.plan))
+    return msg.Beacon(**beacon._asdict() | {"plan": _flat(beacon.plan)})
 
 
 def from_beacon(message: msg.Beacon) -> Beacon:
-    return Beacon(message.robot, message.time, message.x, message.y, _pairs(message.plan))
+    return Beacon(message.robot, message.time, message.x, message.y, message.priority, _pairs(message.plan))
 
 
 def from_beacons(*messages: msg.Beacons) -> list[Beacon]:
@@ -135,7 +135,7 @@ def from_envelope(message: msg.Envelope) -> Envelope:
         settings=message.settings,
         beacon=from_beacon(message.beacon[0]) if message.beacon else None,
         readings=tuple(from_readings(message)),
-        holdings=tuple(Holding(holding.robot, holding.boot, tuple(holding.edges)) for holding in message.holdings),
+        holdings=tuple(Holding(held.robot, held.boot, held.next_boot, tuple(held.edges)) for held in message.holdings),
         signature=bytes(message.signature),
     )
 

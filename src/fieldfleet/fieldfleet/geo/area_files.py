@@ -85,7 +85,9 @@ def _plan_zones(plan: dict[str, Any]) -> _Zones:
 
 def _geojson_zones(document: dict[str, Any]) -> _Zones:
     polygons = [
-        [as_points([corner[:2] for corner in ring]) for ring in rings] for rings in _polygons(document) if rings
+        [as_points([corner[:2] for corner in ring]) for ring in rings]
+        for rings in _polygons(document)
+        if rings and rings[0]
     ]
     if not polygons:
         raise InputError("the fence is empty: the file holds no Polygon. Draw the area as a polygon, not as a line.")

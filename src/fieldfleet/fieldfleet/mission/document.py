@@ -28,11 +28,13 @@ def locate(name: str | Path) -> Path:
     return path
 
 
-def read_document(path: Path) -> Block:
+def read_document(path: Path, overrides: Mapping[str, Any]) -> Block:
     document = parse_yaml(read_text(path, MAX_MISSION_BYTES))
     if not isinstance(document, dict):
         raise InputError("is not a mission: expected lines of 'key: value'. `fieldfleet new` writes one to start from.")
-    if str(version := document.get("version") or MISSION_VERSION) not in (f"{MISSION_VERSION}", f"{MISSION_VERSION}.0"):
+    document = _apply_overrides(document, overrides)
+    # Before any other key, whose meaning depends on it.
+    if (version := document.get("version")) not in (None, MISSION_VERSION, str(MISSION_VERSION)):
         raise InputError(f"version: this fieldfleet reads version {MISSION_VERSION}, not '{version}'. Upgrade it.")
     return document
 
@@ -49,7 +51,7 @@ def parse_assignments(assignments: Iterable[str]) -> Block:
     return overrides
 
 
-def apply_overrides(document: Block, overrides: Mapping[str, Any]) -> Block:
+def _apply_overrides(document: Block, overrides: Mapping[str, Any]) -> Block:
     # A new type drops the old one's keys, so it goes before the keys meant for it.
     for key in sorted(overrides, key=lambda key: (key.count("."), not key.endswith(".type"))):
         with blame(key):

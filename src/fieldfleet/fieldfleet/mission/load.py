@@ -11,7 +11,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area
 from fieldfleet.geo.area import polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
-from fieldfleet.mission.document import DEFAULT_TYPES, apply_overrides, layered, locate, read_document
+from fieldfleet.mission.document import DEFAULT_TYPES, layered, locate, read_document
 from fieldfleet.mission.fleet import Fleet
 from fieldfleet.mission.mission import Member, Mission, Quantity, random_stream
 from fieldfleet.mission.quantities import Quantities
@@ -40,7 +40,7 @@ def _load(name: str | Path, overrides: Mapping[str, Any], with_truth: bool) -> M
     with blame(name):
         path = locate(name)
         folder = path.absolute().parent
-        settings = parse(MissionSettings, apply_overrides(read_document(path), overrides), folder=folder)
+        settings = parse(MissionSettings, read_document(path, overrides), folder=folder)
         return _build(replace(settings, name=settings.name or path.stem), folder, with_truth)
 
 

@@ -91,7 +91,7 @@ class Mission:
     def network(self) -> Network:
         shared = [
             {key: self.document.get(key) for key in ("datum", "epoch")},
-            np.round(self.area.shape.bounds, 2).tolist(),
+            np.round([*self.area.shape.bounds, math.sqrt(self.area.size)], 2).tolist(),
             [robot.name for robot in self.robots],
             # A user's class is the same class wherever each robot keeps its file.
             [[q.name, {**q.estimator.dump(), "type": q.estimator.cls.__name__}] for q in self.quantities],

@@ -7,19 +7,25 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo.roadmap import Roadmap, pieces
-from fieldfleet.messages import Beacon
 from fieldfleet.pilot.surroundings import Neighbour, Surroundings
 
 
-def announced_path(beacon: Beacon) -> shapely.Geometry:
-    return shapely.LineString([beacon.xy, *beacon.plan]) if beacon.plan else shapely.Point(beacon.xy)
+def crosses(neighbour: Neighbour, place: shapely.Geometry) -> bool:
+    """Whether its announced path comes within a berth of the place."""
+    return not neighbour.is_standing and _path(neighbour).distance(place) < neighbour.berth
 
 
-def free_ground(around: Surroundings) -> Roadmap | None:
-    """Where the robot can get to while its neighbours stay where they are."""
+def held_up(around: Surroundings) -> list[Neighbour]:
+    """The team-mates in whose way this robot stands, the one with most right first."""
     here = shapely.Point(around.position)
-    others = [shapely.Point(neighbour.beacon.xy) for neighbour in around.neighbours]
-    berths = shapely.union_all([other.buffer(n.berth, 4) for other, n in zip(others, around.neighbours, strict=True)])
+    return sorted((n for n in around.neighbours if crosses(n, here)), key=lambda neighbour: neighbour.precedence)
+
+
+def free_ground(around: Surroundings, obstacles: Sequence[Neighbour]) -> Roadmap | None:
+    """Where the robot can get to while these neighbours stay where they are."""
+    here = shapely.Point(around.position)
+    others = [shapely.Point(neighbour.beacon.xy) for neighbour in obstacles]
+    berths = shapely.union_all([other.buffer(n.berth, 4) for other, n in zip(others, obstacles, strict=True)])
     for piece in sorted(pieces(around.area.roadmap.polygon.difference(berths)), key=here.distance):
         way_in = shapely.shortest_line(here, piece)
         passes_nobody = all(way_in.distance(other) >= 0.9 * here.distance(other) for other in others)
@@ -28,8 +34,15 @@ def free_ground(around: Surroundings) -> Roadmap | None:
     return None
 
 
-def refuge(ground: Roadmap, position: Array, passing: Sequence[Neighbour]) -> Array | None:
-    """The nearest reachable spot that is out of these robots' way."""
-    lanes = [announced_path(neighbour.beacon).buffer(1.1 * neighbour.berth) for neighbour in passing]
-    aside = ground.polygon.difference(shapely.union_all(lanes))
-    return None if aside.is_empty else np.array(shapely.shortest_line(aside, shapely.Point(position)).coords[0])
+def retreat(around: Surroundings, rival: Neighbour) -> Array | None:
+    """The way to the nearest spot off the rival's path. Robots under way are no obstacle: they will make way too."""
+    ground = free_ground(around, [rival, *(neighbour for neighbour in around.neighbours if not neighbour.beacon.plan)])
+    if ground is None or (aside := ground.polygon.difference(_path(rival).buffer(1.1 * rival.berth))).is_empty:
+        return None
+    return ground.route(
+        around.position, np.array(shapely.shortest_line(aside, shapely.Point(around.position)).coords[0])
+    )
+
+
+def _path(neighbour: Neighbour) -> shapely.LineString:
+    return shapely.LineString([neighbour.beacon.xy, *neighbour.beacon.plan])

@@ -9,21 +9,22 @@ import shapely
 
 from fieldfleet.arrays import Array, as_pairs
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity
+from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity, first_beacons
 from fieldfleet.pilot import jams
 from fieldfleet.pilot.course import Course
 from fieldfleet.pilot.steering import Steering
-from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings
+from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings, precedence
 from fieldfleet.pilot.vehicles import Vehicle, moved
 
 BEACON_LIFE_BEATS = 6
-JAMS_BEFORE_YIELDING = 3  # even with right of way: the other robot may be in a dead end
-JAMS_BEFORE_SKIPPING = 10
+JAMS_BEFORE_YIELDING = 4  # even with right of way: the other robot may be in a dead end
+JAMS_BEFORE_SKIPPING = 14
 
 
 @dataclass
 class _Yielding:
-    to: set[int]
+    to: int
+    priority: int
     retreat: Course
     way_back: shapely.Geometry
     until: float
@@ -32,7 +33,7 @@ class _Yielding:
 class Pilot:
     def __init__(self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float) -> None:
         self._area, self._team, self._index, self._vehicle, self._beat = area, team, index, vehicle, beat
-        self._beacons = {i: Beacon(i, 0.0, *mate.start) for i, mate in enumerate(team) if i != index}
+        self._beacons = first_beacons(team, index)
         self._creeping = dict.fromkeys(self._beacons, False)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
@@ -52,12 +53,12 @@ class Pilot:
         if route:
             self._route, self._course = route, None
         if pose is None or dt <= 0 or now - pose.time > BEACON_LIFE_BEATS * self._beat:
-            return Velocity(), Progress(self._route.time, False, ())
+            return Velocity(), Progress(self._route.time, False, self._priority, ())
 
         around = Surroundings(self._area, np.array(pose.xy), self._neighbours(pose, now, dt))
         if self._course is None:
             self._course = Course(self._area, around.position, self._route.waypoints)
-        if self._yielding and (now > self._yielding.until or self._have_passed(self._yielding, around)):
+        if self._yielding and (now > self._yielding.until or self._has_passed(self._yielding, around)):
             self._yielding = None
         if self._time_blocked > self._patience:
             self._unjam(now, self._course, around)
@@ -65,7 +66,12 @@ class Pilot:
         course = self._yielding.retreat if self._yielding else self._course
         velocity = self._follow(course, now, dt, pose, around) if course else Velocity()
         waiting_here = as_pairs(around.position.astype(np.float32)) if self._yielding else ()
-        return velocity, Progress(self._route.time, not self._course, course.plan or waiting_here)
+        return velocity, Progress(self._route.time, not self._course, self._priority, course.plan or waiting_here)
+
+    @property
+    def _priority(self) -> int:
+        """A robot that makes way borrows the other's priority, so that those behind it make way too."""
+        return self._yielding.priority if self._yielding else self._index
 
     def _hear(self, beacon: Beacon) -> None:
         last = self._beacons[beacon.robot]
@@ -81,7 +87,8 @@ class Pilot:
             berth = separation + max(me.speed, mate.speed) * (2 * dt + self._beat)
             near = math.dist(beacon.xy, pose.xy) < 4 * berth + doubt
             if separation and near and age <= BEACON_LIFE_BEATS * self._beat:
-                outranks, creeping = beacon.robot < self._index, self._creeping[beacon.robot]
+                outranks = precedence(beacon.robot, beacon.priority) < precedence(self._index, self._priority)
+                creeping = self._creeping[beacon.robot] and age <= 2 * self._beat
                 found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping))
         return found
 
@@ -120,41 +127,34 @@ class Pilot:
         self._time_blocked, self._yielding = 0.0, None
         if not course:
             return
-        goal, ground = course.goal, jams.free_ground(around)
-        direct = shapely.LineString(self._area.route(around.position, goal))
+        here, goal = around.position, course.goal
+        direct = shapely.LineString(self._area.route(here, goal))
         if direct.length < self._nearest_yet - self._team[self._index].separation:
             self._jams, self._nearest_yet = 0, direct.length  # slow, but getting there
         self._jams += 1
-        blockers = [n for n in around.neighbours if direct.distance(shapely.Point(n.beacon.xy)) < n.berth]
-        underway = [neighbour for neighbour in blockers if not neighbour.is_standing]
-        parked_on_goal = any(not n.beacon.plan and math.dist(n.beacon.xy, goal) < n.berth for n in blockers)
-        must_yield = any(n.has_right_of_way or self._jams >= JAMS_BEFORE_YIELDING for n in underway)
-
+        parked_on_goal = any(not n.beacon.plan and math.dist(n.beacon.xy, goal) < n.berth for n in around.neighbours)
         if parked_on_goal or self._jams >= JAMS_BEFORE_SKIPPING:
-            course.skip_goal(around.position)
+            course.skip_goal(here)
             self._nearest_yet = math.inf
-        elif ground is None:
             return
-        elif ground.contains(goal) and not (must_yield and self._jams > 1):
-            course.divert(ground.route(around.position, goal))
-        elif must_yield:
-            spot = jams.refuge(ground, around.position, underway)
-            if spot is not None:
-                self._give_way(now, ground.route(around.position, spot), underway)
 
-    def _give_way(self, now: float, retreat: Array, to: Sequence[Neighbour]) -> None:
-        slowest = min(self._vehicle.speed, *(neighbour.speed for neighbour in to))
-        self._yielding = _Yielding(
-            to={neighbour.beacon.robot for neighbour in to},
-            retreat=Course(self._area, retreat[0], as_pairs(retreat[1:])),
-            way_back=shapely.LineString(retreat),
-            until=now + 2 * lines.length(retreat) / slowest + 3 * self._patience,
-        )
+        rivals = jams.held_up(around)
+        if self._jams < JAMS_BEFORE_YIELDING:
+            rivals = [rival for rival in rivals if rival.precedence < precedence(self._index, self._index)]
+        ground = jams.free_ground(around, around.neighbours)
+        if ground and ground.contains(goal) and not (rivals and self._jams > 1):
+            course.divert(ground.route(here, goal))
+        elif rivals and (retreat := jams.retreat(around, rivals[0])) is not None:
+            self._yielding = _Yielding(
+                to=rivals[0].beacon.robot,
+                priority=rivals[0].beacon.priority,
+                retreat=Course(self._area, here, as_pairs(retreat[1:])),
+                way_back=shapely.LineString(retreat),
+                until=now + 2 * lines.length(retreat) / min(self._vehicle.speed, rivals[0].speed) + 3 * self._patience,
+            )
 
-    def _have_passed(self, yielding: _Yielding, around: Surroundings) -> bool:
+    def _has_passed(self, yielding: _Yielding, around: Surroundings) -> bool:
         return not any(
-            neighbour.beacon.robot in yielding.to
-            and not neighbour.is_standing
-            and jams.announced_path(neighbour.beacon).distance(yielding.way_back) < neighbour.berth
+            neighbour.beacon.robot == yielding.to and jams.crosses(neighbour, yielding.way_back)
             for neighbour in around.neighbours
         )

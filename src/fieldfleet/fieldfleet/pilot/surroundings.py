@@ -19,8 +19,13 @@ from fieldfleet.messages import Beacon
 
 CREEP = 0.25  # of full speed
 CUSHION = 1.15  # separations; any nearer, and nothing is assumed
-# With doubt wider than the gap no way is sure to lead away. Backing straight off is then better than freezing.
+# With doubt wider than the gap no way is sure to lead away. Creeping straight off is then better than freezing.
 NARROWEST_ESCAPE = math.cos(math.radians(30))
+
+
+def precedence(robot: int, priority: int) -> tuple[int, bool, int]:
+    """The least has right of way. A priority's owner goes before those who have borrowed it."""
+    return priority, priority != robot, robot
 
 
 class Neighbour(NamedTuple):
@@ -31,6 +36,10 @@ class Neighbour(NamedTuple):
     berth: float  # the distance at which to pass it, so that a lost packet or two forces no swerve
     has_right_of_way: bool
     is_creeping: bool
+
+    @property
+    def precedence(self) -> tuple[int, bool, int]:
+        return precedence(self.beacon.robot, self.beacon.priority)
 
     @property
     def is_standing(self) -> bool:
@@ -44,12 +53,15 @@ class Surroundings:
         self._in_bounds = bool(shapely.intersects_xy(area.allowed, *position))
 
     def inside(self, ends: Array) -> Mask:
-        """Whether each straight move keeps to the margin. From within the margin it must keep to the fence."""
+        """Whether each straight move keeps to the margin. From within that, to the fence; from outside, it leads in."""
         moves = segments(self.position, ends)
         if self._in_bounds:
             return shapely.covers(self.area.allowed, moves)
-        outside_already = not shapely.intersects_xy(self.area.fence, *self.position)
-        return shapely.covers(self.area.fence, moves) | outside_already
+        if shapely.intersects_xy(self.area.fence, *self.position):
+            return shapely.covers(self.area.fence, moves)
+        entry = self.area.roadmap.nearest(self.position)
+        way_in = math.dist(self.position, entry)
+        return (norms(ends - entry) < way_in) & (norms(ends - self.position) <= way_in * (1 + 1e-9))
 
     def clear(self, ends: Array, stride: float) -> Mask:
         """Whether each straight move is safe from every team-mate. `stride` is a move at full speed."""
@@ -62,6 +74,8 @@ class Surroundings:
             trusted = neighbour.is_creeping and norms(away) > CUSHION * neighbour.separation
             doubt = neighbour.doubt * np.where(creeps & trusted, 2 * CREEP, 1.0)
             stays_far = lines.distance_to_segments(centre, self.position, ends) >= neighbour.separation + doubt
-            leads_away = moves @ away >= norms(moves) * np.minimum(doubt, NARROWEST_ESCAPE * norms(away))
+            leads_away = moves @ away >= norms(moves) * np.where(
+                creeps, np.minimum(doubt, NARROWEST_ESCAPE * norms(away)), doubt
+            )
             safe &= stays_far | leads_away
         return safe

@@ -18,6 +18,7 @@ from fieldfleet.settings.units import readable
 from fieldfleet.truth.gridded import Axis, GriddedVariable, open_variable
 
 WIDEST_DEGREES = 120
+LONGEST_GAP = 10  # frames
 
 
 class FileTruth(Truth):
@@ -78,11 +79,23 @@ class _Window:
             mend = "Check the datum, or use a smaller area." if near else "Give the mission an area."
             raise InputError(f"{settings.path}: over {WIDEST_DEGREES} degrees of longitude would be needed. {mend}")
 
-        time, offset = _time_window(variable, frame)
-        values = variable.read(self.east, self.north, time)
-        recorded = np.isfinite(values).any(axis=(1, 2))  # a frame that is missing whole is bridged
+        # A frame that is missing whole is bridged, from beyond the mission's ends if need be.
+        for spare in (0, LONGEST_GAP):
+            time, offset = _time_window(variable, frame, spare)
+            values = variable.read(self.east, self.north, time)
+            recorded = np.isfinite(values).any(axis=(1, 2))
+            if recorded[0] and recorded[-1]:
+                break
         self.values = values[recorded]
         self.times = (time.values + offset)[recorded] if time else np.zeros(1)
+        if (
+            len(values) > 1
+            and recorded.any()
+            and not self.times[0] - 1e-6 <= 0 <= self.times[-1] + 1e-6 - frame.duration
+        ):
+            raise InputError(
+                f"{settings.path}: is blank when the mission starts or ends. Change the epoch or duration."
+            )
         self.has_data: Mask = np.logical_and(np.isfinite(self.values).all(axis=0), recorded.any())
 
     def to_grid(self, xy: Array) -> Array:
@@ -103,7 +116,7 @@ class _Window:
         return shapely.make_valid(shapely.transform(cells.segmentize(0.1), self._datum.to_xy))
 
 
-def _time_window(variable: GriddedVariable, frame: Frame) -> tuple[Axis | None, float]:
+def _time_window(variable: GriddedVariable, frame: Frame, spare: int) -> tuple[Axis | None, float]:
     """The frames that span the mission, and what to add to their times to count from the epoch."""
     if variable.time is None or len(variable.time.values) == 1:
         return variable.time, 0.0
@@ -115,4 +128,4 @@ def _time_window(variable: GriddedVariable, frame: Frame) -> tuple[Axis | None, 
             f"{variable.path}: runs from {start} to {end}, but the mission runs {readable(frame.duration, 'time')} "
             f"from {frame.epoch:%Y-%m-%d %H:%M:%S}. Change the epoch or shorten the duration."
         )
-    return variable.time.covering(-offset, frame.duration - offset), offset
+    return variable.time.covering(-offset, frame.duration - offset, spare), offset
