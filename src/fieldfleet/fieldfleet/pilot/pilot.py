@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array, as_pairs
+from fieldfleet.arrays import as_pairs
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity, first_beacons
 from fieldfleet.pilot import jams
@@ -138,7 +138,8 @@ class Pilot:
             self._nearest_yet = math.inf
             return
 
-        rivals = jams.held_up(around)
+        # Those who have borrowed this robot's priority are already making way for it.
+        rivals = [rival for rival in jams.held_up(around) if rival.beacon.priority != self._index]
         if self._jams < JAMS_BEFORE_YIELDING:
             rivals = [rival for rival in rivals if rival.precedence < precedence(self._index, self._index)]
         ground = jams.free_ground(around, around.neighbours)

@@ -1,0 +1,64 @@
+"""Rewrites the tables of keys in docs/mission.md from the settings' own declarations."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from fieldfleet.mission import schema
+from fieldfleet.sensing import SensorSettings
+from fieldfleet.settings.plugins import installed
+from fieldfleet.settings.schema import rule_of
+
+PAGE = Path(__file__).parents[1] / "docs" / "mission.md"
+MARKER = "<!-- Below this line, scripts/mission_reference.py writes the page. -->\n"
+SI = {"length": "m", "time": "s", "speed": "m/s", "rate": "Hz", "angle": "rad", "turn rate": "rad/s", None: ""}
+
+
+def sections() -> Iterator[tuple[str, Any]]:
+    yield "Top level", schema.MissionSettings
+    yield "`area`", schema.AreaSettings
+    yield "`quantities.NAME`", schema.QuantitySettings
+    yield "`fleet`", schema.FleetSettings
+    yield "`fleet.robots`, each", schema.RobotSettings
+    yield "`sensor`", SensorSettings
+    yield "`radio`", schema.RadioSettings
+    yield "`output`", schema.OutputSettings
+    for role in ("estimator", "planner", "truth"):
+        for name, point in installed(f"{role}s").items():
+            if point.value.startswith("fieldfleet."):
+                yield f"`{role}: {{type: {name}}}`", point.load().Settings
+
+
+def default(field: "dataclasses.Field[Any]") -> str:
+    value = field.default
+    if value is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+        return "required"
+    if isinstance(value, float):
+        return "`.inf`" if math.isinf(value) else f"`{value:g}`"
+    return f"`{str(value).lower()}`" if isinstance(value, int | str) else ""
+
+
+def render() -> str:
+    lines: list[str] = []
+    described: dict[object, str] = {}
+    for title, settings in sections():
+        fields, hints = dataclasses.fields(settings), get_type_hints(settings)
+        lines += ["", f"### {title}", ""]
+        if not fields:
+            lines += ["No further keys."]
+        if earlier := next((described[field] for field in fields if field in described), None):
+            shared = ", ".join(f"`{field.name}`" for field in fields if field in described)
+            lines += [f"As under {earlier}: {shared}."]
+        if new := [field for field in fields if field not in described]:
+            lines += [*[""] * bool(earlier), "| Key | Default | Unit | Meaning |", "|---|---|---|---|"]
+        for field in new:
+            rule, hint, described[field] = rule_of(field), hints[field.name], title
+            choices = f" One of `{'`, `'.join(get_args(hint))}`." if get_origin(hint) is Literal else ""
+            lines += [f"| `{field.name}` | {default(field)} | {SI[rule.unit]} | {rule.doc}{choices} |"]
+    return PAGE.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER + "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8")

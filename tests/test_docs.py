@@ -1,0 +1,49 @@
+"""The manual's examples run, and its reference is current."""
+
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+
+import fieldfleet as ff
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_mission_reference_matches_the_settings():
+    script = runpy.run_path(str(ROOT / "scripts" / "mission_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["render"]()
+
+
+def test_the_library_example(tmp_path):
+    (tmp_path / "example.py").write_text(blocks(ROOT / "docs" / "extending.md", "python")[0])
+    printed = subprocess.check_output([sys.executable, "example.py"], cwd=tmp_path, text=True)
+    assert 0 < float(printed) < 3
+    assert (tmp_path / "runs" / "short" / "report.html").exists()
+
+
+@pytest.mark.parametrize("page", ["mission.md", "extending.md"])
+def test_the_example_missions(page, tmp_path):
+    (tmp_path / "hotspot.py").write_text(blocks(ROOT / "docs" / "extending.md", "python")[1])
+    (text,) = blocks(ROOT / "docs" / page, "yaml")
+    (tmp_path / "mission.yaml").write_text(text)
+    summary = ff.simulate(ff.load_mission(tmp_path / "mission.yaml", {"output.frames": 2})).summary
+    assert summary["distance_total"] > 100
+    assert all(quantity["rmse"] < 1 for quantity in summary["quantities"].values())
+
+
+def test_every_local_link_leads_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))]
+    assert links
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_name_is_there():
+    assert [getattr(ff, name).__name__ for name in ff.__all__] == ff.__all__
