@@ -13,8 +13,9 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from fieldfleet.cli.describe import describe_run
 from fieldfleet.cli.running import prepare
+from fieldfleet.errors import RunError
 from fieldfleet.io.run import Run, check_run_folder
-from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.record import INTERRUPTED, Record
 from fieldfleet_ros.graph import PACKAGE, Graph, Process
 
 
@@ -43,14 +44,16 @@ def start_team(context: LaunchContext) -> list[Action]:
         running.remove(process.name)
         if is_first:
             cause = graph.explain_exit(process, event.returncode)
-            graph.record.stopped = "interrupted" if cause and context.is_shutdown else cause
+            graph.record.stopped = INTERRUPTED if cause and context.is_shutdown else cause
             return [] if context.is_shutdown else [Shutdown(reason=cause or "the mission is over")]
         if running:
             return []
         graph.close()
         run = Run(graph.record)
         run.save(folder)
-        return [LogInfo(msg=line) for line in (graph.record.stopped, describe_run(run.summary, folder)) if line]
+        if graph.record.stopped not in (None, INTERRUPTED):
+            raise RunError(f"{graph.record.stopped}. The run so far is in {folder}.")
+        return [LogInfo(msg=describe_run(run.summary, folder))]
 
     return [
         Node(

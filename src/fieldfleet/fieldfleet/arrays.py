@@ -22,7 +22,8 @@ def as_points(xy: ArrayLike) -> Array:
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"points must have the shape (n, 2), not {points.shape}")
     if not np.isfinite(points).all():
-        raise InputError("points must be finite, but some are NaN or infinite")
+        row = int(np.argmin(np.isfinite(points).all(axis=1)))
+        raise InputError(f"point {row} (from 0) is {points[row].tolist()}, but must be two finite numbers")
     return points
 
 

@@ -41,10 +41,10 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     for name, of in summary["quantities"].items():
         unit = f" {of['unit']}".rstrip()
         rows += [
-            (name, f"RMSE {_shown(of['rmse'], '.3g')}{unit} (claimed {_shown(of['claimed_rmse'], '.3g')})"),
+            (name, f"RMSE {_shown(of['rmse'], '.3g', unit)} (claimed {_shown(of['claimed_rmse'], '.3g')})"),
             ("", f"the 95% interval covers {_shown(of['coverage95'], '.0%')} of the truth"),
             ("", f"{of['readings']:,} readings, {sum(of['rejected'].values()):,} rejected"),
-            ("", f"robots' maps differ by {_shown(of['disagreement'], '.1e')}{unit}"),
+            ("", f"robots' maps differ by {_shown(of['disagreement'], '.1e', unit)}"),
         ]
     rows += [
         ("Driven", f"{readable(summary['distance_total'], 'length')}, {summary['fence_violations']} fence violations"),
@@ -55,8 +55,8 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     return "\n".join([f"The mission '{summary['name']}' {ending}.", *_table(rows)])
 
 
-def _shown(value: float | None, form: str) -> str:
-    return "unknown" if value is None else format(value, form)
+def _shown(value: float | None, form: str, unit: str = "") -> str:
+    return "unknown" if value is None else format(value, form) + unit
 
 
 def _block(choice: Choice[Any]) -> str:

@@ -13,7 +13,7 @@ from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.io.run import Run, check_run_folder
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
-from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.record import INTERRUPTED, Record
 from fieldfleet.settings.plugins import installed
 from fieldfleet.sim.limits import check_limits
 
@@ -52,7 +52,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
         except InputError:
             raise
         except KeyboardInterrupt:
-            record.stopped, failure = "interrupted", SystemExit(128 + (signals or [signal.SIGINT])[0])
+            record.stopped, failure = INTERRUPTED, SystemExit(128 + (signals or [signal.SIGINT])[0])
         except Exception as error:
             record.stopped, failure = str(error) or type(error).__name__, error
         progress.update(task, description="Drawing maps")

@@ -1,4 +1,4 @@
-"""Follows a route. When a team-mate is in the way it steers round it, then takes another way, then gives way, then moves on."""
+"""Follows a route. Blocked by a team-mate, it steers round, then reroutes, then gives way, then moves on."""
 
 import math
 from collections.abc import Iterable, Sequence

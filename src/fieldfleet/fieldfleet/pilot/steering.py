@@ -23,7 +23,7 @@ class Steering:
         self._last_direction = np.zeros(2)
 
     def choose(self, now: float, dt: float, around: Surroundings, target: Array, way: Array) -> Array:
-        """Where to be after this step: `target` itself, if all is clear. `way` is the line that the robot is following."""
+        """Where to be after this step: `target` itself if all is clear. `way` is the line being followed."""
         here, stride = around.position, self._speed * dt
         heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
         times = LOOKS_AHEAD * max((n.berth for n in heeded), default=0.0) / self._speed

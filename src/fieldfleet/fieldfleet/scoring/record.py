@@ -10,6 +10,8 @@ from fieldfleet.arrays import Array
 from fieldfleet.messages import Pose, Reading, Rejection
 from fieldfleet.mission import Mission
 
+INTERRUPTED = "interrupted"
+
 
 class Record:
     def __init__(self, mission: Mission, backend: str) -> None:

@@ -83,7 +83,7 @@ class _Window:
         for spare in (0, LONGEST_GAP):
             time, offset = _time_window(variable, frame, spare)
             values = variable.read(self.east, self.north, time)
-            recorded = np.isfinite(values).any(axis=(1, 2))
+            recorded = np.array([np.isfinite(grid).any() for grid in values])
             if recorded[0] and recorded[-1]:
                 break
         self.values = values[recorded]
