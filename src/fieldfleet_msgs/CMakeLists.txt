@@ -11,7 +11,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Beacons.msg
   msg/Envelope.msg
   msg/Estimate.msg
+  msg/Excitation.msg
   msg/Holding.msg
+  msg/Parameters.msg
+  msg/ParameterSet.msg
   msg/Probe.msg
   msg/Progress.msg
   msg/Reading.msg

@@ -1,7 +1,8 @@
 """The consensus role: decides what crosses the radio.
 
 On each beat a robot sends its new readings, its beacon and a summary of what it holds. Whoever hears that a neighbour
-lacks something sends it, so readings cross any chain of contacts.
+lacks something sends it, so readings cross any chain of contacts. Estimators that exchange parameters instead have
+those broadcast as they come.
 """
 
 import itertools
@@ -12,6 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fieldfleet.estimators.base import Sharing
 from fieldfleet.messages import (
     DATAGRAM_BYTES,
     PROTOCOL_VERSION,
@@ -19,6 +21,7 @@ from fieldfleet.messages import (
     Beacon,
     Envelope,
     Holding,
+    Parameters,
     Pose,
     Progress,
     Reading,
@@ -45,7 +48,7 @@ class Network:
     run: int
     settings: int
     team: Sequence[Teammate]
-    quantities: int
+    sharing: Sequence[Sharing]  # for each quantity
     beat: float
 
 
@@ -56,6 +59,7 @@ class Traffic:
     envelopes: list[Envelope] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
     beacons: list[Beacon] = field(default_factory=list)
+    parameters: list[Parameters] = field(default_factory=list)
 
 
 class Consensus:
@@ -79,9 +83,11 @@ class Consensus:
         heard: Iterable[Envelope],
         pose: Pose | None = None,
         progress: Progress | None = None,
+        parameters: Iterable[Parameters] = (),
     ) -> Traffic:
         traffic = Traffic()
-        self._unsent += filter(self.store.add, own)
+        sharing = self._network.sharing
+        self._unsent += filter(self.store.add, own if "readings" in sharing else ())
         for envelope in heard:
             if reason := self._fault(envelope):
                 self.dropped[reason] += 1
@@ -97,6 +103,10 @@ class Consensus:
         elif half_beat != self._last_half_beat and beacon and self._is_close(beacon):
             traffic.envelopes = [envelope]
         self._last_half_beat = half_beat
+        # An estimate goes at once, and once: the next one replaces it, so a loss needs no repair.
+        for block in parameters:
+            if sharing[block.quantity] == "parameters":
+                self._attach(block, traffic.envelopes)
         return traffic
 
     def _fault(self, envelope: Envelope) -> str | None:
@@ -107,10 +117,12 @@ class Consensus:
             return "another mission"
         if envelope.settings != network.settings:
             return "different settings"
-        robots = len(network.team)
+        robots, quantities = len(network.team), len(network.sharing)
         sound = (
-            all(r.robot < robots and r.quantity < network.quantities and r.variance >= 0 for r in envelope.readings)
+            all(r.robot < robots and r.quantity < quantities and r.variance >= 0 for r in envelope.readings)
             and all(math.isfinite(sum(reading)) for reading in envelope.readings)
+            and all(p.owner < robots and p.quantity < quantities for p in envelope.parameters)
+            and all(math.isfinite(p.time + sum(p.values)) for p in envelope.parameters)
             and all(list(holding.edges) == sorted(holding.edges) for holding in envelope.holdings)
             and (not beacon or (beacon.robot < robots and math.isfinite(sum(beacon[:4]) + np.sum(beacon.plan))))
         )
@@ -127,6 +139,7 @@ class Consensus:
         if beacon and beacon.robot in self._beacons and beacon.time >= self._beacons[beacon.robot].time:
             self._beacons[beacon.robot] = beacon
             traffic.beacons.append(beacon)
+        traffic.parameters += envelope.parameters
         self._note_gaps(now, envelope.holdings)
 
     def _note_gaps(self, now: float, holdings: Sequence[Holding]) -> None:
@@ -158,6 +171,8 @@ class Consensus:
         return due
 
     def _summary(self) -> tuple[Holding, ...]:
+        if "readings" not in self._network.sharing:
+            return ()
         holdings = []
         for robot in itertools.islice(self._robots_in_turn, min(ROBOTS_PER_SUMMARY, len(self._network.team))):
             held = self.store.boots(robot) or {0: NumberSet()}
@@ -176,6 +191,13 @@ class Consensus:
             envelopes.append(replace(blank, readings=tuple(readings[:room])))
             readings, blank = readings[room:], replace(first, beacon=None, holdings=())
         return envelopes
+
+    def _attach(self, block: Parameters, envelopes: list[Envelope]) -> None:
+        fuller = envelopes and replace(envelopes[-1], parameters=(*envelopes[-1].parameters, block))
+        if fuller and fuller.size <= DATAGRAM_BYTES:
+            envelopes[-1] = fuller
+        else:
+            envelopes.append(Envelope(self._member, self._network.run, self._network.settings, parameters=(block,)))
 
     def _is_close(self, own: Beacon) -> bool:
         team, beat = self._network.team, self._network.beat

@@ -1,12 +1,12 @@
 """What the roles say to each other. Robots and quantities are numbered in the mission's order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Point
+from fieldfleet.arrays import Array, Point
 
 PROTOCOL_VERSION = 1
 STATION = 255
@@ -14,6 +14,7 @@ BOOTS = 2**32
 PLAN_POINTS = 4
 DATAGRAM_BYTES = 1200  # leaves room for DDS, UDP and a VPN in one Ethernet frame
 READING_BYTES = 40
+BLOCK_VALUES = 128
 
 Stream = tuple[int, int]  # robot, boot
 ReadingId = tuple[int, int, int]  # robot, boot, number
@@ -135,6 +136,26 @@ class Holding(NamedTuple):
         return (boot - self.boot) % BOOTS <= (self.next_boot - self.boot - 1) % BOOTS
 
 
+class Parameters(NamedTuple):
+    """A stretch of one robot's estimate of a model's parameters."""
+
+    time: float  # when the owner made it
+    owner: int
+    first: int  # where in the whole vector these values start
+    values: tuple[float, ...]
+    quantity: int = 0
+
+    @property
+    def key(self) -> tuple[int, int, int]:
+        """A later estimate with the same key replaces this one."""
+        return self.quantity, self.owner, self.first
+
+
+def in_blocks(time: float, owner: int, values: Array) -> Iterator[Parameters]:
+    for first in range(0, len(values), BLOCK_VALUES):
+        yield Parameters(time, owner, first, tuple(values[first : first + BLOCK_VALUES].tolist()))
+
+
 @dataclass(frozen=True)
 class Envelope:
     """All that crosses the radio."""
@@ -145,6 +166,7 @@ class Envelope:
     beacon: Beacon | None = None
     readings: tuple[Reading, ...] = ()
     holdings: tuple[Holding, ...] = ()
+    parameters: tuple[Parameters, ...] = ()
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
 
@@ -158,4 +180,7 @@ class Envelope:
         if self.readings:
             size += -size % 8 + READING_BYTES * len(self.readings)
         size += 4 + sum(16 + 4 * len(holding.edges) for holding in self.holdings)
+        size += 4
+        if self.parameters:
+            size += -size % 8 + sum(16 + 8 * len(block.values) for block in self.parameters)
         return size + 4 + len(self.signature) + 4

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from fieldfleet.consensus import Consensus
+from fieldfleet.estimators.base import Seat
 from fieldfleet.estimators.role import Maps
-from fieldfleet.messages import Envelope, Pose, Progress, Reading, Rejection, Sample, Velocity
-from fieldfleet.mission import Mission, make_estimator
+from fieldfleet.messages import STATION, Envelope, Parameters, Pose, Progress, Reading, Rejection, Sample, Velocity
+from fieldfleet.mission import Mission
 from fieldfleet.pilot import Pilot
 from fieldfleet.planners.role import Dispatcher
 from fieldfleet.sensing import Channel, Sensor
@@ -23,8 +24,10 @@ def make_consensus(mission: Mission, member: int) -> Consensus:
     return Consensus(member, mission.network, mission.random("consensus", member))
 
 
-def make_maps(mission: Mission) -> Maps:
-    return Maps([make_estimator(mission, quantity.name) for quantity in mission.quantities])
+def make_maps(mission: Mission, member: int) -> Maps:
+    sensors = mission.robots[0 if member == STATION else member].sensors
+    seats = [Seat(member, mission.team, mission.beat, 1 / sensor.rate) for sensor in sensors]
+    return Maps([q.make_estimator(mission.area, seat) for q, seat in zip(mission.quantities, seats, strict=True)])
 
 
 def make_dispatcher(mission: Mission, index: int) -> Dispatcher:
@@ -52,6 +55,7 @@ class Outputs:
     envelopes: list[Envelope]
     readings: list[Reading]
     rejections: list[Rejection]
+    parameters: list[Parameters]
 
 
 class Robot:
@@ -60,16 +64,18 @@ class Robot:
     def __init__(self, mission: Mission, index: int) -> None:
         self.sensor = make_sensor(mission, index)
         self.consensus = make_consensus(mission, index)
-        self.maps = make_maps(mission)
+        self.maps = make_maps(mission, index)
         self.dispatcher = make_dispatcher(mission, index)
         self.pilot = make_pilot(mission, index)
         self._dt = mission.step
         self._progress: Progress | None = None
+        self._parameters: list[Parameters] = []
 
     def step(self, now: float, inputs: Inputs) -> Outputs:
         readings, rejections = self.sensor.step(now, [inputs.pose], inputs.samples)
-        traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress)
+        traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress, self._parameters)
         self.maps.update(readings + traffic.readings)
+        self._parameters = self.maps.exchange(now, traffic.parameters)
         route = self.dispatcher.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))
         velocity, self._progress = self.pilot.step(now, self._dt, inputs.pose, traffic.beacons, route)
-        return Outputs(velocity, traffic.envelopes, readings, rejections)
+        return Outputs(velocity, traffic.envelopes, readings, rejections, self._parameters)

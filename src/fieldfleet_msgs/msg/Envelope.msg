@@ -9,4 +9,5 @@ uint32 settings        # hash of what must match for two maps to agree
 Beacon[<=1] beacon
 Reading[] readings
 Holding[] holdings
+Parameters[] parameters
 uint8[<=32] signature  # reserved: sent empty and not checked

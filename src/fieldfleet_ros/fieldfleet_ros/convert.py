@@ -1,5 +1,6 @@
 """Between the core's messages and ROS's. `origin` is the ROS time, in nanoseconds, of the mission's time zero."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,18 @@ from nav_msgs.msg import Odometry, Path
 from std_msgs.msg import Header
 
 from fieldfleet.arrays import Point, as_pairs
-from fieldfleet.messages import Beacon, Envelope, Holding, Pose, Progress, Reading, Rejection, Route, Velocity
+from fieldfleet.messages import (
+    Beacon,
+    Envelope,
+    Holding,
+    Parameters,
+    Pose,
+    Progress,
+    Reading,
+    Rejection,
+    Route,
+    Velocity,
+)
 
 try:
     from tf_transformations import euler_from_quaternion, quaternion_from_euler
@@ -114,6 +126,15 @@ def from_beacons(*messages: msg.Beacons) -> list[Beacon]:
     return [from_beacon(beacon) for message in messages for beacon in message.beacons]
 
 
+def to_parameters(blocks: Sequence[Parameters]) -> msg.ParameterSet:
+    return msg.ParameterSet(parameters=[msg.Parameters(**block._asdict()) for block in blocks])
+
+
+def from_parameters(*messages: msg.ParameterSet | msg.Envelope) -> list[Parameters]:
+    blocks = (block for message in messages for block in message.parameters)
+    return [Parameters(block.time, block.owner, block.first, tuple(block.values), block.quantity) for block in blocks]
+
+
 def to_envelope(envelope: Envelope) -> msg.Envelope:
     return msg.Envelope(
         version=envelope.version,
@@ -123,6 +144,7 @@ def to_envelope(envelope: Envelope) -> msg.Envelope:
         beacon=[to_beacon(envelope.beacon)] if envelope.beacon else [],
         readings=to_readings(list(envelope.readings)).readings,
         holdings=[msg.Holding(**holding._asdict()) for holding in envelope.holdings],
+        parameters=to_parameters(envelope.parameters).parameters,
         signature=list(envelope.signature),
     )
 
@@ -136,6 +158,7 @@ def from_envelope(message: msg.Envelope) -> Envelope:
         beacon=from_beacon(message.beacon[0]) if message.beacon else None,
         readings=tuple(from_readings(message)),
         holdings=tuple(Holding(held.robot, held.boot, held.next_boot, tuple(held.edges)) for held in message.holdings),
+        parameters=tuple(from_parameters(message)),
         signature=bytes(message.signature),
     )
 

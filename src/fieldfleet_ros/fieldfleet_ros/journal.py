@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.messages import Pose, Reading, Rejection
+from fieldfleet.messages import Parameters, Pose, Reading, Rejection
 from fieldfleet.scoring.record import Record
 
 
@@ -39,5 +39,6 @@ class JournalReader:
             poses=[(robot, Pose(*pose)) for robot, pose in entry["poses"]],
             readings=[Reading(*reading) for reading in entry["readings"]],
             rejections=[Rejection(*rejection) for rejection in entry["rejections"]],
+            parameters=[Parameters(*block)._replace(values=tuple(block[3])) for block in entry["parameters"]],
             bytes_sent=entry["bytes_sent"],
         )

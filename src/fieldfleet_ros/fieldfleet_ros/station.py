@@ -4,13 +4,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fieldfleet_msgs.msg import Envelope, Readings, Rejection
+from fieldfleet_msgs.msg import Envelope, ParameterSet, Readings, Rejection
 from fieldfleet_msgs.srv import Query
 from nav_msgs.msg import Odometry
 
 from fieldfleet.errors import InputError, RunError
 from fieldfleet.messages import STATION
-from fieldfleet.robot import make_consensus
 from fieldfleet_ros import convert, journal, qos
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 from fieldfleet_ros.process import run_nodes
@@ -18,7 +17,7 @@ from fieldfleet_ros.robot.estimator import EstimatorNode
 
 
 class StationNode(SteppedNode):
-    """In simulation it hears every transmission and sends none, so it changes nothing that the robots learn."""
+    """In simulation it reads each robot's own topics and sends nothing, so it changes nothing that the robots learn."""
 
     def __init__(self) -> None:
         super().__init__("station")
@@ -27,7 +26,9 @@ class StationNode(SteppedNode):
         self._journal = Path(path)
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a robot's final map.")
         self._names = names = [robot.name for robot in self.mission.robots]
-        self._consensus = make_consensus(self.mission, STATION)
+        self._own_readings = [self.inbox(Readings, f"/{name}/readings") for name in names]
+        self._own_parameters = [self.inbox(ParameterSet, f"/{name}/parameters") for name in names]
+        self._team_parameters = self.outbox(ParameterSet, "team_parameters")
         self._team = self.inbox(Envelope, TEAM_TOPIC, qos.RADIO)
         self._odometry = [self.inbox(Odometry, f"/{name}/odom", qos.DRIVER) for name in names]
         self._rejected = [self.inbox(Rejection, f"/{name}/rejected") for name in names]
@@ -37,7 +38,10 @@ class StationNode(SteppedNode):
 
     def step(self, now: float) -> None:
         envelopes = [convert.from_envelope(message) for message in self._team.take()]
-        readings = self._consensus.step(now, (), envelopes).readings
+        readings = convert.from_readings(*(message for inbox in self._own_readings for message in inbox.take()))
+        parameters = convert.from_parameters(*(message for inbox in self._own_parameters for message in inbox.take()))
+        if parameters:
+            self._team_parameters.send(convert.to_parameters(parameters))
         if readings:
             self._team_readings.send(convert.to_readings(readings))
         journal.append(
@@ -50,6 +54,7 @@ class StationNode(SteppedNode):
             ],
             readings=readings,
             rejections=[convert.from_rejection(message) for inbox in self._rejected for message in inbox.take()],
+            parameters=parameters,
             bytes_sent=sum(envelope.size for envelope in envelopes),
         )
 
@@ -79,4 +84,4 @@ class StationNode(SteppedNode):
 
 
 def main() -> None:
-    run_nodes(lambda: [StationNode(), EstimatorNode()])
+    run_nodes(lambda: [StationNode(), EstimatorNode(STATION)])

@@ -11,7 +11,9 @@ from fieldfleet.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-MissionName = Annotated[str, typer.Argument(metavar="MISSION", help="A mission file, or a shipped example: lake.")]
+MissionName = Annotated[
+    str, typer.Argument(metavar="MISSION", help="A mission file, or a shipped example: lake, leaks, bloom.")
+]
 Assignments = Annotated[
     Optional[list[str]], typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override one key. May be repeated.")
 ]

@@ -40,9 +40,14 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     rows = []
     for name, of in summary["quantities"].items():
         unit = f" {of['unit']}".rstrip()
+        honesty = "this estimator gives no error bars"
+        if of["error_bars"]:
+            claimed, covered = _shown(of["claimed_rmse"], ".3g", unit), _shown(of["coverage95"], ".0%")
+            honesty = f"claimed {claimed}; the 95% interval covers {covered} of the truth"
         rows += [
-            (name, f"RMSE {_shown(of['rmse'], '.3g', unit)} (claimed {_shown(of['claimed_rmse'], '.3g')})"),
-            ("", f"the 95% interval covers {_shown(of['coverage95'], '.0%')} of the truth"),
+            (name, f"RMSE {_shown(of['rmse'], '.3g', unit)}"),
+            ("", honesty),
+            *([("", _excitation(of["excitation"]))] if of["excitation"] else []),
             ("", f"{of['readings']:,} readings, {sum(of['rejected'].values()):,} rejected"),
             ("", f"robots' maps differ by {_shown(of['disagreement'], '.1e', unit)}"),
         ]
@@ -53,6 +58,14 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     ]
     ending = f"stopped early, after {readable(summary['duration'], 'time')}" if summary["stopped"] else "is done"
     return "\n".join([f"The mission '{summary['name']}' {ending}.", *_table(rows)])
+
+
+def _excitation(state: dict[str, Any]) -> str:
+    if not state["lacking"]:
+        return f"the weights were identifiable after {readable(state['identifiable_at'], 'time')}"
+    places = ", ".join("[{:.4g}, {:.4g}]".format(*state["centres"][index]) for index in state["lacking"][:3])
+    more = ", ..." if len(state["lacking"]) > 3 else ""
+    return f"{len(state['lacking'])} of {len(state['centres'])} centres lack data: {places}{more}"
 
 
 def _shown(value: float | None, form: str, unit: str = "") -> str:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -14,10 +15,12 @@ from fieldfleet.io.run import Run, check_run_folder
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.scoring.record import INTERRUPTED, Record
+from fieldfleet.scoring.watch import ExcitationWatch
 from fieldfleet.settings.plugins import installed
 from fieldfleet.sim.limits import check_limits
 
 Backend = Callable[[Record, Callable[[], None]], None]
+SECONDS_PER_STATUS = 0.5
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -36,16 +39,21 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
     record = Record(mission, backend_name)
     signals = _note_stop_signals()
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    watch, next_look = ExcitationWatch(record), 0.0
     failure: BaseException | None = None
 
-    with Progress(*columns, console=Console(stderr=True)) as progress:
-        task = progress.add_task("Starting", total=mission.duration)
+    with Progress(*columns, TextColumn("{task.fields[status]}"), console=Console(stderr=True)) as progress:
+        task = progress.add_task("Starting", total=mission.duration, status="")
 
         def on_progress() -> None:
             if signals:  # only here, between steps, is the record whole
                 raise KeyboardInterrupt
             stage = "Sharing" if record.time > mission.duration else "Surveying" if record.time else "Starting"
             progress.update(task, completed=record.surveyed, description=stage)
+            nonlocal next_look
+            if time.monotonic() > next_look:
+                progress.update(task, status=watch.status())
+                next_look = time.monotonic() + SECONDS_PER_STATUS
 
         try:
             backend(record, on_progress)
@@ -55,7 +63,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
             record.stopped, failure = INTERRUPTED, SystemExit(128 + (signals or [signal.SIGINT])[0])
         except Exception as error:
             record.stopped, failure = str(error) or type(error).__name__, error
-        progress.update(task, description="Drawing maps")
+        progress.update(task, description="Drawing maps", status=watch.status())
         run = Run(record)
         run.save(folder, overwrite)
         progress.update(task, description="Stopped" if failure else "Done")

@@ -2,15 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, as_points
+from fieldfleet.arrays import Array, Mask, as_points
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
+from fieldfleet.messages import Parameters, Teammate
+
+Sharing = Literal["readings", "parameters", "nothing"]
 
 
 class Readings:
@@ -35,6 +39,9 @@ class Readings:
     def __len__(self) -> int:
         return len(self.xy)
 
+    def variance_or(self, default: float) -> Array:
+        return np.full(len(self), default) if self.variance is None else self.variance
+
     def _column(self, name: str, column: Any) -> Any:
         if column.shape not in ((), (len(self),)):
             raise InputError(f"{name} has the shape {column.shape}, but xy holds {len(self)} points")
@@ -49,6 +56,30 @@ class Readings:
         return column
 
 
+@dataclass(frozen=True)
+class Seat:
+    """An estimator's place in its team."""
+
+    index: int  # in `team`, or STATION
+    team: Sequence[Teammate]
+    beat: float  # seconds between exchanges
+    reading_period: float
+    is_alone: bool = False  # in a script, where nothing calls `exchange`
+
+
+class Estimate(NamedTuple):
+    value: float
+    std: float  # NaN if there is no honest one
+
+
+class Excitation(NamedTuple):
+    """How well the data pins down a model's centres. Its weights are identifiable once none is lacking."""
+
+    centres: Array
+    readings: Array  # what the data is worth at each, in readings taken on it
+    lacking: Mask
+
+
 class Estimator(ABC):
     """A subclass declares its own `Settings`, and is named in a mission by `estimator: {type: ...}`."""
 
@@ -56,20 +87,27 @@ class Estimator(ABC):
     class Settings:
         pass
 
-    provides: ClassVar[frozenset[str]] = frozenset()
-    """What its belief offers beyond mean and variance: "covariance"."""
-
     length_scale: float | None = None
     time_scale: float = math.inf
 
-    def __init__(self, settings: Any, area: Area, noise_std: float) -> None:
+    def __init__(self, settings: Any, area: Area, noise_std: float, seat: Seat) -> None:
         """`noise_std` is for readings that bring no variance of their own."""
-        self.settings, self.area, self.noise_std = settings, area, noise_std
+        self.settings, self.area, self.noise_std, self.seat = settings, area, noise_std, seat
 
     @classmethod
     def complete(cls, settings: Any, area: Area) -> Any:
         """The settings with the defaults that depend on the area filled in. Raises `InputError` if they cannot work."""
         return settings
+
+    @classmethod
+    def provides(cls, settings: Any) -> frozenset[str]:
+        """What its belief offers beyond the mean, of "variance", "covariance" and "centres"."""
+        return frozenset({"variance"})
+
+    @classmethod
+    def shares(cls, settings: Any) -> Sharing:
+        """What the radio must carry for it."""
+        return "readings"
 
     @classmethod
     def memory(cls, settings: Any, area: Area) -> int:
@@ -82,7 +120,19 @@ class Estimator(ABC):
 
     @abstractmethod
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        """The field's mean and standard deviation at these points."""
+        """The field's mean and standard deviation at these points. The latter is NaN if it has no honest one."""
+
+    def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
+        """Called at every step, with team-mates' parameter estimates. Returns its own, when it has new ones."""
+        return []
+
+    def parameters(self, time: float) -> dict[str, Estimate]:
+        """What it has identified, by name."""
+        return {}
+
+    def excitation(self, time: float) -> Excitation | None:
+        """Of the centres that this team member answers for, if the model has any."""
+        return None
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
         raise NotImplementedError(f"{type(self).__name__} gives no covariance between points")
@@ -107,9 +157,22 @@ class Belief:
     def mean(self, xy: ArrayLike) -> Array:
         return self._estimator.predict(xy, self._time)[0]
 
+    @property
+    def centres(self) -> Array:
+        return self._providing("centres").basis.centres.copy()
+
+    def dominance(self, xy: Array, centre: int) -> float:
+        """How far one centre outweighs all others at a point: 1 on it, and positive in its neighbourhood."""
+        return self._providing("centres").basis.dominance(xy, centre)
+
     def variance(self, xy: ArrayLike) -> Array:
-        return self._estimator.predict(xy, self._time)[1] ** 2
+        return self._providing("variance").predict(xy, self._time)[1] ** 2
 
     def covariance(self, a: ArrayLike, b: ArrayLike | None = None) -> Array:
         """Between each point of `a` and each of `b`, or of `a` itself."""
-        return self._estimator.covariance(a, a if b is None else b, self._time)
+        return self._providing("covariance").covariance(a, a if b is None else b, self._time)
+
+    def _providing(self, feature: str) -> Any:
+        if feature not in self._estimator.provides(self._estimator.settings):
+            raise InputError(f"this estimator gives no {feature}")
+        return self._estimator

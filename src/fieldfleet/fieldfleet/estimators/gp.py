@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.estimators.base import Estimator, Readings, Seat
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
 from fieldfleet.estimators.kalman import Block, State
 from fieldfleet.estimators.kernels import Prior
@@ -35,11 +35,10 @@ class _Projection(NamedTuple):
 
 class GaussianProcessEstimator(Estimator):
     Settings = Prior  # type: ignore[assignment]
-    provides = frozenset({"covariance"})
     settings: Prior
 
-    def __init__(self, settings: Prior, area: Area, noise_std: float) -> None:
-        super().__init__(settings, area, noise_std)
+    def __init__(self, settings: Prior, area: Area, noise_std: float, seat: Seat) -> None:
+        super().__init__(settings, area, noise_std, seat)
         self.length_scale, self.time_scale = settings.length_scale, settings.time_scale
         self._basis = shared_basis(settings, area)
         self._dynamics = _dynamics(settings)
@@ -66,6 +65,10 @@ class GaussianProcessEstimator(Estimator):
         return settings
 
     @classmethod
+    def provides(cls, settings: Prior) -> frozenset[str]:
+        return frozenset({"variance", "covariance"})
+
+    @classmethod
     def memory(cls, settings: Prior, area: Area) -> int:
         states = _count_states(settings, area)
         return 8 * states**2 * (checkpoints_for(states) + 3)
@@ -74,7 +77,7 @@ class GaussianProcessEstimator(Estimator):
         if self._level is None and len(readings):
             self._level = float(readings.value[0])
         self._latest = float(readings.time.max(initial=self._latest))
-        noise = np.full(len(readings), self.noise_std**2) if readings.variance is None else readings.variance
+        noise = readings.variance_or(self.noise_std**2)
         self._crowding.add(readings.time, readings.xy)
         self._filter.add(np.column_stack([readings.time, readings.xy, readings.value, noise]))
 

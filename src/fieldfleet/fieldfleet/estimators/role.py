@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fieldfleet.estimators.base import Belief, Estimator, Readings
-from fieldfleet.messages import Reading
+from fieldfleet.messages import STATION, Parameters, Reading
 
 
 class Maps:
@@ -15,11 +15,22 @@ class Maps:
     def update(self, readings: Iterable[Reading]) -> None:
         by_quantity: dict[int, list[Reading]] = {}
         for reading in readings:
-            by_quantity.setdefault(reading.quantity, []).append(reading)
+            estimator = self.estimators[reading.quantity]
+            # Another quantity's estimator may be why this reading crossed the radio.
+            if estimator.shares(estimator.settings) == "readings" or estimator.seat.index in (reading.robot, STATION):
+                by_quantity.setdefault(reading.quantity, []).append(reading)
         for quantity, batch in by_quantity.items():
             time, x, y, value, variance = np.array([(r.time, r.x, r.y, r.value, r.variance) for r in batch]).T
             robot = [reading.robot for reading in batch]
             self.estimators[quantity].update(Readings(time, np.column_stack([x, y]), value, variance, robot))
+
+    def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
+        """Take in the team's parameter estimates, and give this robot's if it has new ones."""
+        return [
+            block._replace(quantity=quantity)
+            for quantity, estimator in enumerate(self.estimators)
+            for block in estimator.exchange(now, [block for block in heard if block.quantity == quantity])
+        ]
 
     def belief(self, time: float) -> Belief:
         """Of the first quantity, which steers the planner."""

@@ -46,7 +46,13 @@ class Roadmap:
     def nearest(self, point: ArrayLike) -> Array:
         """The point itself if it is inside, else the nearest that is."""
         xy = np.asarray(point, dtype=float)
-        return xy if self.contains(xy) else np.array(shapely.shortest_line(self.polygon, shapely.Point(xy)).coords[0])
+        return xy if self.contains(xy) else self.all_nearest(xy[None])[0]
+
+    def all_nearest(self, points: Array) -> Array:
+        moved, outside = points.copy(), ~self.contains(points)
+        ways_in = shapely.shortest_line(self.polygon, shapely.points(points[outside]))
+        moved[outside] = shapely.get_coordinates(ways_in)[::2]
+        return moved
 
     def route(self, start: ArrayLike, goal: ArrayLike) -> Array:
         """The shortest line from `start` to the goal, both included. From outside, it takes the shortest way in."""
@@ -63,21 +69,23 @@ class Roadmap:
             visited.append(previous[last, visited[-1]])
         return np.array([*lead, *self._corners[visited], end])
 
-    def distances(self, points: Array) -> Array:
-        """The length of the shortest route between every two of these points, which must be inside."""
-        result = norms(points[:, None] - points)
+    def distances(self, points: Array, others: Array | None = None) -> Array:
+        """The shortest route's length from each point to each of the others, or of themselves. All must be inside."""
+        ends = points if others is None else others
+        result = norms(points[:, None] - ends)
         if not len(self._corners):
             return result
-        first, second = np.nonzero(np.triu(result > 0))
-        hidden = ~self.sees(points[first], points[second])
+        first, second = np.nonzero(np.triu(result) if others is None else result)
+        hidden = ~self.sees(points[first], ends[second])
         first, second = first[hidden], second[hidden]
         direct = self._to_corners(points)
+        onward = direct if others is None else self._to_corners(ends, np.isin(np.arange(len(ends)), second)[:, None])
         between = self._between_corners[0]
         for i in np.unique(first):
-            seen, others = np.isfinite(direct[i]), second[first == i]
+            seen, beyond = np.isfinite(direct[i]), second[first == i]
             reach = np.min(direct[i, seen, None] + between[seen], axis=0, initial=np.inf)
-            result[i, others] = result[others, i] = np.min(reach + direct[others], axis=1)
-        return result
+            result[i, beyond] = np.min(reach + onward[beyond], axis=1)
+        return np.maximum(result, result.T) if others is None else result
 
     def _grazes(self, offsets: Array) -> Mask:
         """Whether a line through each corner, along each offset, passes it rather than runs into it."""

@@ -51,7 +51,8 @@ def write_map(path: Path, results: Results) -> None:
                 ("_std", series.std, "standard deviation of the estimate"),
                 ("_truth", series.truth, "simulated truth"),
             ):
-                label = f"{quantity.name}: {meaning}"
+                missing = "; this estimator gives none" if np.isnan(values).all() else ""
+                label = f"{quantity.name}: {meaning}{missing}"
                 add(
                     quantity.name + suffix,
                     ("time", "y", "x"),

@@ -38,6 +38,16 @@ def write_tables(folder: Path, results: Results) -> None:
             for quantity, metrics in zip(mission.quantities, results.metrics, strict=True)
         ),
     )
+    _write(
+        folder / "parameters.csv",
+        ["time", "quantity", "name", "value", "std", "truth"],
+        (
+            [time, quantity.name, name, *estimate, series.true_parameters.get(name, math.nan)]
+            for quantity, series in zip(mission.quantities, results.maps, strict=True)
+            for time, estimates in zip(results.moments.tolist(), series.parameters, strict=True)
+            for name, estimate in estimates.items()
+        ),
+    )
 
 
 def _write_measurements(path: Path, mission: Mission, items: Sequence[Reading | Rejection], own: list[str]) -> None:

@@ -74,7 +74,7 @@ class Fleet:
             name = f"robot{i + 1}" if robot.name is None else robot.name
             with blame(f"{_key(i)}.name"):
                 check_name(name, [*TAKEN_NAMES, *(member.name for member in members)])
-            vehicle = Vehicle(robot.motion, robot.speed, robot.turn_rate)
+            vehicle = Vehicle(robot.motion, robot.speed, robot.turn_rate, robot.approach_rate)
             sensors = tuple(self.sensor(quantity, i) for quantity in self._quantities)
             members.append(Member(name, starts[i], robot.heading, vehicle, separations[i], sensors, robot.radio))
         return tuple(members)

@@ -94,13 +94,21 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
 def _planner(
     settings: MissionSettings, folder: Path, area: Area, robots: Sequence[Member], steering: Quantity
 ) -> Choice[Planner]:
-    block = layered({"type": DEFAULT_TYPES["planner"]}, settings.planner)
+    provided = steering.estimator.cls.provides(steering.estimator.settings)
+    usual = (
+        DEFAULT_TYPES["planner"]
+        if "covariance" in provided
+        else "centre_tour"
+        if "centres" in provided
+        else "lawnmower"
+    )
+    block = layered({"type": usual}, settings.planner)
     planner = choose("planners", Planner, block, "planner", folder)
     with blame("planner"):
-        if lacking := set(planner.cls.needs) - set(steering.estimator.cls.provides):
+        if lacking := set(planner.cls.needs) - provided:
             raise InputError(
                 f"'{planner.name}' needs the {' and '.join(sorted(lacking))} of {steering.name}, which the estimator "
-                f"'{steering.estimator.name}' does not give. Choose another planner or estimator."
+                f"'{steering.estimator.name}' does not give as it is set. Choose another planner or estimator."
             )
         team = [robot.as_teammate for robot in robots]
         return replace(planner, settings=planner.cls.complete(planner.settings, area, team))

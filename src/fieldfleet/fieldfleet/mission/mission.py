@@ -11,6 +11,7 @@ import numpy as np
 from fieldfleet.consensus import Network
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.estimators import Estimator
+from fieldfleet.estimators.base import Seat
 from fieldfleet.geo import Area
 from fieldfleet.geo.raster import Raster
 from fieldfleet.messages import Teammate
@@ -36,6 +37,9 @@ class Quantity:
     noise_std: float
     estimator: Choice[Estimator]
     truth: Choice[Truth] | None
+
+    def make_estimator(self, area: Area, seat: Seat) -> Estimator:
+        return self.estimator.cls(self.estimator.settings, area, self.noise_std, seat)
 
 
 @dataclass(frozen=True)
@@ -89,15 +93,19 @@ class Mission:
 
     @cached_property
     def network(self) -> Network:
+        sharing = tuple(q.estimator.cls.shares(q.estimator.settings) for q in self.quantities)
+        adaptive = set(sharing) != {"readings"}
         shared = [
             {key: self.document.get(key) for key in ("datum", "epoch")},
             np.round([*self.area.shape.bounds, math.sqrt(self.area.size)], 2).tolist(),
             [robot.name for robot in self.robots],
+            # The starts divide an adaptive law's weights among the robots.
+            np.round([robot.start for robot in self.robots], 2).tolist() if adaptive else None,
             # A user's class is the same class wherever each robot keeps its file.
             [[q.name, {**q.estimator.dump(), "type": q.estimator.cls.__name__}] for q in self.quantities],
         ]
         run, settings = (zlib.crc32(format_yaml(part).encode()) for part in ([self.name, self.seed], shared))
-        return Network(run, settings, self.team, len(self.quantities), self.beat)
+        return Network(run, settings, self.team, sharing, self.beat)
 
     def random(self, *purpose: str | int) -> np.random.Generator:
         return random_stream(self.seed, *purpose)
@@ -119,6 +127,7 @@ class Mission:
 
 
 def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
-    """A fresh estimator, as each robot has, for the named quantity or the first."""
-    chosen = mission.quantities[mission.quantity_index(quantity)]
-    return chosen.estimator.cls(chosen.estimator.settings, mission.area, chosen.noise_std)
+    """A fresh estimator for the named quantity or the first, as a lone robot would have."""
+    index = mission.quantity_index(quantity)
+    seat = Seat(0, mission.team[:1], mission.beat, 1 / mission.robots[0].sensors[index].rate, is_alone=True)
+    return mission.quantities[index].make_estimator(mission.area, seat)

@@ -1,7 +1,7 @@
 """Works out each quantity's estimator and truth."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,11 +54,10 @@ class Quantities:
             estimator, truth = self._estimators[name], self._truths.get(name)
             with blame(self._key(name, "estimator")):
                 estimator = replace(estimator, settings=estimator.cls.complete(estimator.settings, area))
-            if truth and type(truth.settings) is type(estimator.settings):
-                # The same keys: what the truth leaves out, it takes from the estimator.
-                keys = [key for key, value in self._block(name, "truth").items() if key != "type" and value is not None]
-                own = {key: getattr(truth.settings, key) for key in keys}
-                truth = replace(truth, settings=replace(estimator.settings, **own))
+            if truth:
+                with blame(self._key(name, "truth")):
+                    settings = _inherit(truth.settings, self._block(name, "truth"), estimator.settings)
+                    truth = replace(truth, settings=truth.cls.for_area(settings, area))
             unit = self.hints[name].unit if given.unit is None else given.unit
             quantities.append(Quantity(name, unit, given.valid, fleet.sensor(name).noise_std, estimator, truth))
         return tuple(quantities)
@@ -101,3 +100,9 @@ class Quantities:
             if faulty in getattr(self._mission, role) and faulty not in getattr(self.settings[name], role):
                 raise InputError(str(error).replace(key, role, 1)) from error.__cause__
             raise
+
+
+def _inherit(truth: Any, given: Block, estimator: Any) -> Any:
+    """Where one declaration serves both, a key that the truth leaves out takes the estimator's value."""
+    shared = [field.name for field in fields(truth) if field in fields(estimator)]
+    return replace(truth, **{key: getattr(estimator, key) for key in shared if given.get(key) is None})

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from fieldfleet.arrays import Point
 from fieldfleet.geo import Datum
@@ -37,14 +37,20 @@ class AreaSettings:
 class RadioSettings:
     range: float = setting(math.inf, "Robots further apart hear nothing.", unit="length", least=0, infinite=True)
     loss: float = setting(0.0, "The chance that one listener misses one packet.", least=0, most=1)
+    links: Literal["all", "voronoi"] = setting("all", "`voronoi`: only robots whose starts' cells adjoin can talk.")
     delay: float = setting(0.0, "Until a packet arrives; at least one step.", unit="time", least=0)
 
 
 @dataclass(frozen=True)
 class VehicleSettings:
     speed: float = setting(1.0, "The fastest it drives.", unit="speed", above=0)
-    motion: Motion = setting("point", "A point moves in any direction; a differential drive turns first.")
+    motion: Motion = setting(
+        "point", "A point goes any way at once, a differential drive turns first, a proportional point slows."
+    )
     turn_rate: float = setting(1.5, "The fastest a differential drive turns.", unit="turn rate", above=0)
+    approach_rate: float = setting(
+        5.0, "A proportional robot's speed is this times its distance from the waypoint.", unit="rate", above=0
+    )
     separation: float = setting(
         None, "The least distance from a team-mate. Default: 2 m, or less in a small area.", unit="length", least=0
     )
@@ -97,6 +103,6 @@ class MissionSettings:
     )
     fleet: Block = setting({}, "The robots.")
     estimator: Block = setting({}, "Default: `{type: gp}`.")
-    planner: Block = setting({}, "Default: `{type: greedy}`.")
+    planner: Block = setting({}, "Default: `greedy`, or `centre_tour` for an `rbf` without error bars.")
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
     output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")

@@ -50,6 +50,15 @@ class Truth(ABC):
         """Where it has values throughout the mission, at least round `near`. None means everywhere."""
         return None
 
+    @classmethod
+    def for_area(cls, settings: Any, area: Area) -> Any:
+        """As `complete`, once the area is known and the keys that it shares with the estimator are inherited."""
+        return settings
+
+    def parameters(self) -> dict[str, float]:
+        """The true values of what an estimator may identify, by name."""
+        return {}
+
     @abstractmethod
     def sample(self, xy: Array, time: Array) -> Array:
         """The field at each point, at that point's time."""

@@ -94,7 +94,7 @@ class Pilot:
 
     def _follow(self, course: Course, now: float, dt: float, pose: Pose, around: Surroundings) -> Velocity:
         here, stride = around.position, self._vehicle.speed * dt
-        target, passed = course.ahead(here, stride)
+        target, passed = course.ahead(here, self._vehicle.stride(math.dist(here, course.goal), dt))
         if passed and not around.inside(target):  # no room to cut this corner
             target, passed = course.next_mark, 1
         if not around.inside(target if passed else course.next_mark):  # it has strayed, and the fence is between

@@ -9,9 +9,10 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.messages import Pose, Velocity
 
-Motion = Literal["point", "differential"]
+Motion = Literal["point", "differential", "proportional"]
 WIDEST_CURVE = math.radians(35)  # a differential drive turns on the spot to face anything further round
 ALIGNED = 1e-3
+LAST_SLIVER = 1e-4
 
 
 def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
@@ -29,6 +30,15 @@ class Vehicle:
     motion: Motion
     speed: float
     turn_rate: float
+    approach_rate: float
+
+    def stride(self, distance_to_goal: float, dt: float) -> float:
+        """How far it drives in one step."""
+        share = -math.expm1(-self.approach_rate * dt)
+        # The proportional law never quite arrives, so the last sliver is driven in one step.
+        if self.motion == "proportional" and distance_to_goal > LAST_SLIVER * self.speed / self.approach_rate:
+            return min(share * distance_to_goal, self.speed * dt)
+        return self.speed * dt
 
     @property
     def time_to_turn_round(self) -> float:
@@ -36,7 +46,7 @@ class Vehicle:
 
     def limit(self, velocity: Velocity) -> Velocity:
         """What the vehicle makes of a command."""
-        left = velocity.left if self.motion == "point" else 0.0
+        left = velocity.left if self.motion != "differential" else 0.0
         share = self.speed / max(math.hypot(velocity.forward, left), self.speed)
         return Velocity(share * velocity.forward, share * left, self._limit_turn(velocity.turn))
 
@@ -46,7 +56,7 @@ class Vehicle:
             return Velocity()
         speed = min(distance / dt, self.speed)
         error = math.remainder(math.atan2(target[1] - pose.y, target[0] - pose.x) - pose.heading, math.tau)
-        if self.motion == "point":
+        if self.motion != "differential":
             return Velocity(speed * math.cos(error), speed * math.sin(error))
         widest = min(WIDEST_CURVE, self.turn_rate * dt) if may_curve else ALIGNED
         return Velocity(speed if abs(error) <= widest else 0.0, 0.0, self._limit_turn(error / dt))

@@ -22,6 +22,7 @@ class Situation:
     time: float
     time_left: float
     position: Array
+    arrived: bool  # the last waypoints have run out
     belief: Belief
     area: Area
     team: Sequence[Teammate]
@@ -49,7 +50,7 @@ class Planner(ABC):
         pass
 
     needs: ClassVar[frozenset[str]] = frozenset()
-    """What the estimator must provide beyond mean and variance: "covariance"."""
+    """What the estimator must provide beyond the mean, of "variance", "covariance" and "centres"."""
 
     stride: float = math.inf
     """Metres of driving after which to plan again, even if waypoints remain."""

@@ -29,7 +29,7 @@ class Dispatcher:
         beat: float,
         rng: np.random.Generator,
     ) -> None:
-        self._planner, self._area, self._team, self._index = planner, area, team, index
+        self.planner, self._area, self._team, self._index = planner, area, team, index
         self._sensor, self._duration, self._beat, self._rng = sensor, duration, beat, rng
         self._beacons: dict[int, Beacon] = {}
         self._route_time: float | None = None
@@ -46,22 +46,23 @@ class Dispatcher:
         arrived = progress is not None and progress.finished and progress.route_time == self._route_time
         if pose is None or not (arrived or now >= self._due):
             return None
-        route = self._ask(self._situation(now, pose, belief))
+        route = self._ask(self._situation(now, pose, arrived, belief))
         # The first stride differs from robot to robot. From then on they plan in turn, each knowing the others' plans.
         share = (self._index + 1) / len(self._team) if self._due == -math.inf else 1.0
-        self._due = now + share * self._planner.stride / self._team[self._index].speed
+        self._due = now + share * self.planner.stride / self._team[self._index].speed
         if route and route.waypoints:
             self._route_time = now
         elif route or arrived or self._route_time is None:
             self._route_time, self._due = None, min(self._due, now + self._beat)
         return route
 
-    def _situation(self, now: float, pose: Pose, belief: Belief) -> Situation:
+    def _situation(self, now: float, pose: Pose, arrived: bool, belief: Belief) -> Situation:
         heard = [beacon for beacon in self._beacons.values() if now - beacon.time < PLAN_LIFE_BEATS * self._beat]
         return Situation(
             time=now,
             time_left=self._duration - now,
             position=np.array(pose.xy),
+            arrived=arrived,
             belief=belief,
             area=self._area,
             team=self._team,
@@ -74,9 +75,9 @@ class Dispatcher:
 
     def _ask(self, situation: Situation) -> Route | None:
         try:
-            waypoints = self._planner.plan(situation)
+            waypoints = self.planner.plan(situation)
             return None if waypoints is None else Route(situation.time, as_pairs(as_points(waypoints)))
         except Exception as error:
-            kind = type(self._planner)
+            kind = type(self.planner)
             cause = describe(error, getattr(sys.modules.get(kind.__module__), "__file__", None))
             raise RunError(f"{kind.__name__} failed on {situation.me.name} at {situation.time:g} s: {cause}") from error

@@ -13,6 +13,7 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo.roadmap import pieces
+from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
 
 ASSETS = Path(__file__).parent / "assets"
@@ -20,6 +21,7 @@ SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
 PALETTES = {"field": "viridis", "doubt": "bone_r", "error": "RdBu_r"}
 MOST_TRACK_POINTS = 3000
 MOST_CELLS_ACROSS = 300
+MOST_CURVES = 200
 LEVELS = 65535
 
 
@@ -50,6 +52,7 @@ def _page_data(results: Results) -> dict[str, Any]:
         "datum": datum and [datum.lat, datum.lon],
         "planner": mission.planner.name.rpartition(":")[2],
         "times": results.times.tolist(),
+        "moments": results.moments.tolist(),
         "grid": {
             "x": raster.x[0],
             "y": raster.y[0],
@@ -69,6 +72,8 @@ def _page_data(results: Results) -> dict[str, Any]:
             {
                 "name": quantity.name,
                 "estimator": quantity.estimator.name.rpartition(":")[2],
+                "parameters": _parameter_curves(series),
+                "lacking": [np.flatnonzero(state.lacking).tolist() for state in series.excitation],
                 "layers": {name: _packed(getattr(series, name)[:, cells]) for name in ("mean", "std", "truth")},
                 "metrics": {name: np.where(np.isfinite(v), v, None).tolist() for name, v in metrics.items()},  # type: ignore[call-overload]
             }
@@ -79,6 +84,18 @@ def _page_data(results: Results) -> dict[str, Any]:
             for role, name in PALETTES.items()
         },
     }
+
+
+def _parameter_curves(series: MapSeries) -> list[dict[str, Any]]:
+    names = list(series.parameters[-1])
+    return [
+        {
+            "name": name,
+            "truth": series.true_parameters.get(name),
+            "values": [float(f"{at[name].value:.6g}") for at in series.parameters],
+        }
+        for name in names[:: 1 + (len(names) - 1) // MOST_CURVES or 1]
+    ]
 
 
 def _rings(geometry: shapely.Geometry) -> list[Any]:

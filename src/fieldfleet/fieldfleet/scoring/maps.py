@@ -1,11 +1,13 @@
-"""The team's maps over time, and how good they were."""
+"""The team's maps and parameters over time, and how good they were."""
 
 import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fieldfleet.arrays import Array
+from fieldfleet.estimators.base import Estimate, Excitation
+from fieldfleet.messages import STATION
 from fieldfleet.robot import make_maps
 from fieldfleet.scoring.record import Record
 from fieldfleet.truth import make_truths
@@ -15,33 +17,52 @@ Z95 = 1.959964
 
 @dataclass(frozen=True)
 class MapSeries:
-    """One quantity: a row for each frame, a column for each of the raster's points."""
+    """One quantity. Maps have a row for each frame, and a column for each of the raster's points."""
 
     mean: Array
-    std: Array
+    std: Array  # NaN if the estimator gives no error bars
     truth: Array
+    true_parameters: dict[str, float] = field(default_factory=dict)
+    parameters: list[dict[str, Estimate]] = field(default_factory=list)  # at each moment
+    excitation: list[Excitation] = field(default_factory=list)  # likewise, if the estimator has centres
+
+    @property
+    def has_error_bars(self) -> bool:
+        return not np.isnan(self.std).all()
 
     def metrics(self) -> dict[str, Array]:
-        error, variance = self.mean - self.truth, np.maximum(self.std**2, 1e-300)
+        error, variance = self.mean - self.truth, np.maximum(self.std**2, 1e-100)
+        covered = np.where(np.isnan(self.std), np.nan, np.abs(error) <= Z95 * self.std)
         return {
             "rmse": np.sqrt(np.mean(error**2, axis=1)),
             "claimed_rmse": np.sqrt(np.mean(variance, axis=1)),
             "log_predictive_density": -np.mean(np.log(2 * np.pi * variance) + error**2 / variance, axis=1) / 2,
-            "coverage95": np.mean(np.abs(error) <= Z95 * self.std, axis=1),
+            "coverage95": np.mean(covered, axis=1),
             "clarity": np.mean(1 / (1 + variance), axis=1),
         }
 
 
-def draw_maps(record: Record, times: Array) -> list[MapSeries]:
-    """For each quantity, at each time, the map that all the readings taken until then give."""
+def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
+    """What a station would hold that heard everything at once. The frames are some of the moments."""
     mission, points = record.mission, record.mission.raster.points
     readings = sorted(record.readings, key=lambda reading: (reading.time, reading.id))
-    maps, truths, used = make_maps(mission), make_truths(mission), 0
-    frames = np.empty((len(truths), 3, len(times), len(points)))
-    for frame, time in enumerate(times.tolist()):
-        taken = bisect.bisect_right(readings, time + 1e-9, key=lambda reading: reading.time)
-        maps.update(readings[used:taken])
-        used = taken
-        for index, (estimator, truth) in enumerate(zip(maps.estimators, truths, strict=True)):
-            frames[index, :, frame] = *estimator.predict(points, time), truth.sample(points, np.full(len(points), time))
-    return [MapSeries(*series) for series in frames]
+    blocks = sorted(record.parameters, key=lambda block: block.time)
+    maps, truths = make_maps(mission, STATION), make_truths(mission)
+    series = [MapSeries(*np.empty((3, len(frames), len(points)))) for _ in truths]
+    readings_used = blocks_used = 0
+    for time in moments.tolist():
+        taken, made = (bisect.bisect(items, time + 1e-9, key=lambda item: item.time) for items in (readings, blocks))
+        maps.update(readings[readings_used:taken])
+        maps.exchange(time, blocks[blocks_used:made])
+        readings_used, blocks_used = taken, made
+        for estimator, truth, drawn in zip(maps.estimators, truths, series, strict=True):
+            drawn.parameters.append(estimator.parameters(time))
+            drawn.excitation.extend(filter(None, [estimator.excitation(time)]))
+            for frame in np.flatnonzero(frames == time):
+                drawn.mean[frame], drawn.std[frame] = estimator.predict(points, time)
+                drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
+    for truth, drawn in zip(truths, series, strict=True):
+        # A truth with other parameters is another model, whose names match only by chance.
+        if truth.parameters().keys() == drawn.parameters[-1].keys():
+            drawn.true_parameters.update(truth.parameters())
+    return series

@@ -1,5 +1,6 @@
 """What happened in a run."""
 
+import math
 from array import array
 from collections.abc import Iterable
 
@@ -7,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array
-from fieldfleet.messages import Pose, Reading, Rejection
+from fieldfleet.messages import Parameters, Pose, Reading, Rejection
 from fieldfleet.mission import Mission
 
 INTERRUPTED = "interrupted"
+LEAST_INTERVALS = 100
 
 
 class Record:
@@ -22,12 +24,23 @@ class Record:
         self.bytes_sent = 0
         self.disagreement: dict[str, float] = {}
         self.stopped: str | None = None  # why, if the run was cut short
+        self._parameters: dict[tuple[int, ...], Parameters] = {}
         self._tracks = [array("d", (0.0, *robot.start)) for robot in mission.robots]
 
     @property
     def surveyed(self) -> float:
         """Seconds of the mission that were run."""
         return min(self.time, self.mission.duration)
+
+    @property
+    def intervals(self) -> int:
+        """Between the moments at which parameters are reported. Every frame is one of those."""
+        return (self.mission.frames - 1) * math.ceil(LEAST_INTERVALS / (self.mission.frames - 1))
+
+    @property
+    def parameters(self) -> list[Parameters]:
+        """Each robot's own estimates: the last before each moment."""
+        return list(self._parameters.values())
 
     @property
     def tracks(self) -> list[Array]:
@@ -40,6 +53,7 @@ class Record:
         poses: Iterable[tuple[int, Pose]],
         readings: Iterable[Reading],
         rejections: Iterable[Rejection],
+        parameters: Iterable[Parameters],
         bytes_sent: int,
     ) -> None:
         self.time = time
@@ -48,6 +62,11 @@ class Record:
                 self._tracks[robot].extend(pose[:3])
         self.readings += readings
         self.rejections += rejections
+        for block in parameters:
+            if block.time <= self.mission.duration:
+                moment = math.ceil(block.time / self.mission.duration * self.intervals - 1e-6)
+                latest = self._parameters.setdefault((moment, *block.key), block)
+                self._parameters[(moment, *block.key)] = max(latest, block)
         self.bytes_sent += bytes_sent
 
     def compare_final_maps(self, quantity: str, maps: ArrayLike) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import trapezoid
 
+from fieldfleet.estimators.base import Excitation
 from fieldfleet.scoring import motion
-from fieldfleet.scoring.maps import draw_maps
+from fieldfleet.scoring.maps import Z95, draw_maps
 from fieldfleet.scoring.record import Record
 
 RUN_FORMAT = 1
@@ -20,8 +21,9 @@ class Results:
     def __init__(self, record: Record) -> None:
         self.record, self.mission = record, record.mission
         self.tracks = record.tracks
-        self.times = np.unique(np.linspace(0, record.surveyed, self.mission.frames))
-        self.maps = draw_maps(record, self.times)
+        self.moments = np.unique(np.linspace(0, record.surveyed, record.intervals + 1))
+        self.times = self.moments[:: record.intervals // (self.mission.frames - 1)]
+        self.maps = draw_maps(record, self.moments, self.times)
         self.metrics = [series.metrics() for series in self.maps]
         self.distance = motion.distance_driven(self.tracks, self.times)
         self.summary = self._summarise()
@@ -45,7 +47,7 @@ class Results:
 
     def _of_quantity(self, index: int) -> dict[str, Any]:
         record, metrics, quantity = self.record, self.metrics[index], self.mission.quantities[index]
-        rmse = metrics["rmse"]
+        series, rmse = self.maps[index], metrics["rmse"]
         figures = {
             "rmse": rmse[-1],
             "rmse_time_avg": trapezoid(rmse, self.times) / record.surveyed if record.surveyed else rmse[0],
@@ -57,7 +59,24 @@ class Results:
         return {
             "unit": quantity.unit,
             "readings": sum(reading.quantity == index for reading in record.readings),
-            **{name: float(value) if math.isfinite(value) else None for name, value in figures.items()},
+            "error_bars": series.has_error_bars,
+            **{name: _known(value) for name, value in figures.items()},
             "rejected": dict(Counter(bad.reason for bad in record.rejections if bad.quantity == index)),
-            "parameters": {},
+            "parameters": {
+                name: {"value": _known(value), "low": _known(value - Z95 * std), "high": _known(value + Z95 * std)}
+                for name, (value, std) in series.parameters[-1].items()
+            },
+            "excitation": self._excitation(series.excitation) if series.excitation else None,
         }
+
+    def _excitation(self, history: list[Excitation]) -> dict[str, Any]:
+        excited = [time for time, state in zip(self.moments.tolist(), history, strict=True) if not state.lacking.any()]
+        return {
+            "identifiable_at": excited[0] if excited else None,
+            "centres": history[-1].centres.tolist(),
+            "lacking": np.flatnonzero(history[-1].lacking).tolist(),
+        }
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

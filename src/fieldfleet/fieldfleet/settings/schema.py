@@ -97,7 +97,8 @@ def _convert(hint: Any, value: Any, rule: Rule, key: str, folder: Path) -> Any:
     origin, arguments = get_origin(hint) or hint, get_args(hint)
     if origin in (Union, types.UnionType):
         options = [option for option in arguments if option is not type(None)]
-        fitting = [option for option in options if _takes_mapping(option) == isinstance(value, Mapping)]
+        form = dict if isinstance(value, Mapping) else list if isinstance(value, list | tuple) else None
+        fitting = [option for option in options if _form(option) is form]
         return _convert((fitting or options)[0], value, rule, key, folder)
     if dataclasses.is_dataclass(origin):
         return parse(hint, value, key, folder)
@@ -117,8 +118,10 @@ def _convert(hint: Any, value: Any, rule: Rule, key: str, folder: Path) -> Any:
         return value if hint is Any else _scalar(hint, value, rule, folder)
 
 
-def _takes_mapping(hint: Any) -> bool:
-    return dataclasses.is_dataclass(hint) or (get_origin(hint) or hint) is dict
+def _form(hint: Any) -> type | None:
+    """Whether YAML gives it as a block, a list or a single value."""
+    origin = get_origin(hint) or hint
+    return dict if dataclasses.is_dataclass(hint) or origin is dict else list if origin in (list, tuple) else None
 
 
 def _scalar(hint: Any, value: Any, rule: Rule, folder: Path) -> Any:

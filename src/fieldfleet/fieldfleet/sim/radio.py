@@ -12,14 +12,19 @@ from fieldfleet.messages import Envelope, Stream
 from fieldfleet.mission.schema import RadioSettings
 from fieldfleet.store import NumberSet
 
+SETTLED = 1e-8
+
 
 class Radio:
-    def __init__(self, radios: Sequence[RadioSettings], rng: np.random.Generator) -> None:
+    def __init__(self, radios: Sequence[RadioSettings], rng: np.random.Generator, wired: Mask | bool = True) -> None:
+        """Only pairs that are `wired` can ever hear each other."""
         reach, loss, delay = np.array([(radio.range, radio.loss, radio.delay) for radio in radios]).T
-        self._range = np.minimum.outer(reach, reach)
+        self._range = np.where(wired, np.minimum.outer(reach, reach), 0)
         self._loss, self._delay = np.maximum.outer(loss, loss), np.maximum.outer(delay, delay)
         self._rng = rng
         self._in_flight: list[tuple[float, int, int, Envelope]] = []
+        self._estimates: dict[tuple[int, ...], Array] = {}
+        self._estimates_moved = False
         self._sent = itertools.count()
         self._known: list[defaultdict[Stream, NumberSet]] = [defaultdict(NumberSet) for _ in radios]
 
@@ -35,6 +40,7 @@ class Radio:
         for envelope in envelopes:
             sender = envelope.sender
             self._note(sender, envelope)
+            self._note_parameters(envelope)
             for listener in np.flatnonzero(links[sender] & (self._rng.random(len(links)) >= self._loss[sender])):
                 arrival = time + float(self._delay[sender, listener])
                 heapq.heappush(self._in_flight, (arrival, next(self._sent), int(listener), envelope))
@@ -52,6 +58,18 @@ class Radio:
         """Whether every two robots in contact have seen the same readings."""
         seen = [{stream: numbers.edges for stream, numbers in known.items()} for known in self._known]
         return all(seen[a] == seen[b] for a, b in np.argwhere(np.triu(self.links(positions))))
+
+    def _note_parameters(self, envelope: Envelope) -> None:
+        for block in envelope.parameters:
+            key, values = (envelope.sender, *block.key), np.array(block.values)
+            change = np.abs(values - self._estimates.get(key, np.inf)).max(initial=0)
+            self._estimates_moved |= bool(change > SETTLED * np.abs(values).max(initial=0))
+            self._estimates[key] = values
+
+    def estimates_are_steady(self) -> bool:
+        """Whether every parameter estimate sent since the last call was much as the one before it."""
+        moved, self._estimates_moved = self._estimates_moved, False
+        return not moved
 
     def _note(self, robot: int, envelope: Envelope) -> None:
         for reading in envelope.readings:

@@ -33,6 +33,7 @@ def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
             poses=[(index, inputs.pose) for index, inputs in enumerate(world.inputs)],
             readings=[reading for output in outputs for reading in output.readings],
             rejections=[rejection for output in outputs for rejection in output.rejections],
+            parameters=[block for output in outputs for block in output.parameters],
             bytes_sent=sum(envelope.size for envelope in envelopes),
         )
         world.advance([output.velocity for output in outputs], envelopes)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
+from fieldfleet.geo.cells import adjacent_cells
 from fieldfleet.messages import Envelope, Pose, Sample, Velocity
 from fieldfleet.mission import Mission
 from fieldfleet.pilot.vehicles import moved
@@ -16,6 +17,7 @@ from fieldfleet.truth import make_truths
 
 QUIET_BEATS = 3  # for the last readings to leave each robot, and to reach each estimator
 MOST_SETTLING_BEATS = 3000
+MOST_CONVERGING_BEATS = 200  # an adaptive law always has a little more to tell
 
 
 class Phase(enum.IntEnum):
@@ -28,7 +30,7 @@ class World:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._truths = make_truths(mission)
-        self._radio = Radio([robot.radio for robot in mission.robots], mission.random("radio"))
+        self._radio = Radio([robot.radio for robot in mission.robots], mission.random("radio"), _wiring(mission))
         self._probes = [
             [
                 Probe(robot.sensors[q], mission.random("noise", i, quantity.name))
@@ -52,7 +54,9 @@ class World:
             limited = [robot.vehicle.limit(v) for robot, v in zip(mission.robots, velocities, strict=True)]
         else:
             self._settling_beats += 1
-            self._quiet_beats = self._quiet_beats + 1 if self._radio.nothing_to_tell(self._positions) else 0
+            converged = self._radio.estimates_are_steady() or self._settling_beats >= MOST_CONVERGING_BEATS
+            quiet = converged and self._radio.nothing_to_tell(self._positions)
+            self._quiet_beats = self._quiet_beats + 1 if quiet else 0
             settled = self._quiet_beats >= QUIET_BEATS or self._settling_beats >= MOST_SETTLING_BEATS
             self.phase = Phase.FINISHED if settled else Phase.SETTLING
             self.time = round(self.time + mission.beat, 6)
@@ -78,3 +82,10 @@ class World:
                     samples[robot].append(Sample(time, quantity, probes[robot].measure(value)))
         self._poses = [pose_at(robot, self.time) for robot in range(len(velocities))]
         return [Inputs(*sensed) for sensed in zip(self._poses, samples, self._radio.deliver(self.time), strict=True)]
+
+
+def _wiring(mission: Mission) -> Mask | bool:
+    free = np.array([robot.radio.links == "all" for robot in mission.robots])
+    if free.all():
+        return True
+    return np.outer(free, free) | adjacent_cells(mission.area, np.array([robot.start for robot in mission.robots]))

@@ -1,49 +1,70 @@
-"""The estimator node: readings to `estimate`, and the `query` service."""
+"""The estimator node: readings and parameters to `estimate`, `parameters`, `excitation` and the `query` service."""
 
 import math
 
 import numpy as np
-from fieldfleet_msgs.msg import Estimate, Readings
+from fieldfleet_msgs.msg import Estimate, Excitation, ParameterSet, Readings
 from fieldfleet_msgs.srv import Query
 
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.role import Maps
+from fieldfleet.messages import Parameters
 from fieldfleet.robot import make_maps
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
+from fieldfleet_ros.robot.base import robot_index
 
 BEATS_PER_ESTIMATE = 10
 
 
 class MapFeed:
-    """Maps kept up to date from the estimator's two input topics."""
+    """Maps kept up to date from the estimator's input topics."""
 
-    def __init__(self, node: SteppedNode) -> None:
-        self.maps: Maps = make_maps(node.mission)
+    def __init__(self, node: SteppedNode, member: int) -> None:
+        self.maps: Maps = make_maps(node.mission, member)
+        self._team_parameters = node.inbox(ParameterSet, "team_parameters")
         self._inboxes = [node.inbox(Readings, topic) for topic in ("readings", "team_readings")]
 
-    def update(self) -> None:
+    def update(self, now: float) -> list[Parameters]:
         self.maps.update(convert.from_readings(*(message for inbox in self._inboxes for message in inbox.take())))
+        return self.maps.exchange(now, convert.from_parameters(*self._team_parameters.take()))
 
 
 class EstimatorNode(SteppedNode):
-    def __init__(self) -> None:
+    def __init__(self, member: int | None = None) -> None:
         super().__init__("estimator")
-        self._feed = MapFeed(self)
+        self._feed = MapFeed(self, robot_index(self) if member is None else member)
+        self._parameters = self.outbox(ParameterSet, "parameters")
+        self._excitation_published = -math.inf
         self.maps = self._feed.maps
-        topics = ["estimate", *(f"estimate/{quantity.name}" for quantity in self.mission.quantities[1:])]
-        self._estimates = [self.create_publisher(Estimate, topic, qos.LATEST) for topic in topics]
-        self._published = [-math.inf] * len(topics)
+        endings = ["", *(f"/{quantity.name}" for quantity in self.mission.quantities[1:])]
+        self._estimates = [self.create_publisher(Estimate, f"estimate{ending}", qos.LATEST) for ending in endings]
+        self._excitations = [self.create_publisher(Excitation, f"excitation{ending}", qos.LATEST) for ending in endings]
+        self._published = [-math.inf] * len(endings)
         self.create_service(Query, "query", self._answer)
 
     def step(self, now: float) -> None:
-        self._feed.update()
+        if parameters := self._feed.update(now):
+            self._parameters.send(convert.to_parameters(parameters))
+        if now - self._excitation_published >= BEATS_PER_ESTIMATE * self.mission.beat:
+            self._excitation_published = now
+            self._publish_excitation(now)
         for index, publisher in enumerate(self._estimates):
             # A whole map is the costliest thing a robot computes, so only while somebody is listening.
             due = now - self._published[index] >= BEATS_PER_ESTIMATE * self.mission.beat
             if due and publisher.get_subscription_count():
                 publisher.publish(self._estimate(index, now))
                 self._published[index] = now
+
+    def _publish_excitation(self, now: float) -> None:
+        for quantity, estimator, publisher in zip(
+            self.mission.quantities, self.maps.estimators, self._excitations, strict=True
+        ):
+            if state := estimator.excitation(now):
+                message = Excitation(header=convert.to_header(now, self.origin), quantity=quantity.name)
+                message.identifiable, message.lacking = not state.lacking.any(), state.lacking.tolist()
+                (message.x, message.y), message.readings = state.centres.T.tolist(), state.readings.tolist()
+                publisher.publish(message)
 
     def _estimate(self, index: int, now: float) -> Estimate:
         raster, quantity = self.mission.raster, self.mission.quantities[index]

@@ -16,7 +16,7 @@ class PlannerNode(RobotNode):
         super().__init__("planner")
         self._replica: MapFeed | None = None
         if maps is None:
-            self._replica = MapFeed(self)
+            self._replica = MapFeed(self, self.index)
             maps = self._replica.maps
         self._maps = maps
         self._dispatcher = make_dispatcher(self.mission, self.index)
@@ -26,7 +26,7 @@ class PlannerNode(RobotNode):
 
     def step(self, now: float) -> None:
         if self._replica:
-            self._replica.update()
+            self._replica.update(now)
         now = round(now, 6)  # the route's time must come back unchanged from its stamp
         beacons, progress = convert.from_beacons(*self._beacons.take()), self._progress.latest(convert.from_progress)
         if route := self._dispatcher.step(now, self.pose(), beacons, progress, self._maps.belief(now)):

@@ -7,7 +7,7 @@ function drawChart(svg, { times, now, series, low, high, log, label }) {
   const [unit, size] = timeUnit(end);
   const warp = log ? Math.log : (value) => value;
   const x = (time) => box.left + (time / end) * (box.right - box.left);
-  const y = (value) => box.bottom - ((warp(value) - warp(low)) / (warp(high) - warp(low))) * (box.bottom - box.top);
+  const y = (value) => box.bottom - ((warp(Math.min(Math.max(value, low), high)) - warp(low)) / (warp(high) - warp(low))) * (box.bottom - box.top);
   const text = (words, attributes) => element("text", { "text-anchor": "middle", ...attributes }, words);
   const parts = [];
 
@@ -20,13 +20,57 @@ function drawChart(svg, { times, now, series, low, high, log, label }) {
   parts.push(text(label, { transform: `translate(12 ${(box.top + box.bottom) / 2}) rotate(-90)` }));
   parts.push(element("line", { class: "now", x1: x(now), x2: x(now), y1: box.top, y2: box.bottom, stroke: "#9aa7b3" }));
 
-  series.forEach(({ name, values, colour, dashed }, index) => {
-    const look = { fill: "none", stroke: colour, "stroke-width": 2, "stroke-dasharray": dashed ? "6 4" : "none" };
+  series.forEach(({ name, values, colour, dashed, thin }, index) => {
+    const look = { fill: "none", stroke: colour, "stroke-width": thin ? 1 : 2, "stroke-dasharray": dashed ? "6 4" : "none" };
     const points = times.flatMap((time, i) => (values[i] === null || !Number.isFinite(y(values[i])) ? [] : [`${x(time)} ${y(values[i])}`]));
     if (points.length) parts.push(element("path", { class: "series", d: `M${points.join("L")}`, ...look }));
+    if (!name) return;
     parts.push(element("path", { d: `M${box.left + 110 * index} 12h24`, ...look }));
     parts.push(text(name, { x: box.left + 110 * index + 30, y: 16, "text-anchor": "start" }));
   });
   svg.setAttribute("height", height);
   svg.replaceChildren(...parts);
+}
+
+function drawAccuracy({ metrics }, summary, times, now, inUnit) {
+  const errors = [...metrics.rmse, ...metrics.claimed_rmse].filter((value) => value > 0);
+  const actual = { name: "actual", colour: "#1666a8" };
+  const promised = { colour: "#d9822b", dashed: true };
+  byId("honesty").textContent = summary.error_bars ? "Honest error bars make them agree." : "This estimator claims none.";
+  drawChart(byId("error-chart"), {
+    times, now, log: true, label: `RMSE${inUnit}`,
+    low: (quantile(errors, 0) || 1) / 1.3, high: (quantile(errors, 1) || 1) * 1.3,
+    series: [{ ...actual, values: metrics.rmse }, ...(summary.error_bars ? [{ ...promised, name: "claimed", values: metrics.claimed_rmse }] : [])],
+  });
+  if (!summary.error_bars) return;
+  const percent = metrics.coverage95.map((share) => (share === null ? null : 100 * share));
+  drawChart(byId("coverage-chart"), {
+    times, now, label: "covered (%)", low: 10 * Math.floor(Math.min(80, ...percent) / 10), high: 100,
+    series: [{ ...actual, values: percent }, { ...promised, name: "promised", values: percent.map(() => 95) }],
+  });
+}
+
+function drawParameters(curves, times, now) {
+  const thin = curves.length > 12;
+  const colour = (index) => (thin ? "#1666a860" : robotColour(index));
+  const known = thin ? [] : curves.filter(({ truth }) => truth !== null);
+  const settled = curves.flatMap(({ values, truth }) => [...values.slice(values.length >> 1), truth ?? 0]);
+  const [low, high] = widened(quantile(settled, 0), quantile(settled, 1));
+  byId("parameter-note").textContent = `The team's estimate of each${known.length ? ", and its true value dashed" : ""}.`;
+  drawChart(byId("parameter-chart"), {
+    times, now, label: "value", low: low - 0.1 * (high - low), high: high + 0.1 * (high - low),
+    series: [
+      ...curves.map(({ values }, index) => ({ values, thin, colour: colour(index) })),
+      ...known.map(({ truth }, index) => ({ values: times.map(() => truth), thin: true, dashed: true, colour: colour(index) })),
+    ],
+  });
+}
+
+function drawExcitation(lacking, { identifiable_at: when, centres }, times, now) {
+  const verdict = when === null ? "Some weights never became identifiable." : `The weights were identifiable after ${measured(when, timeUnit(when))}.`;
+  byId("excitation-note").textContent = `${verdict} Red rings on the map mark centres that lack data.`;
+  drawChart(byId("excitation-chart"), {
+    times, now, label: "centres that lack data", low: 0, high: Math.max(centres.length, 5),
+    series: [{ values: lacking.map((indices) => indices.length), colour: "#c4462c" }],
+  });
 }

@@ -47,7 +47,7 @@ class MapPanel {
     const pen = this.layOut();
     this.paint(pen, values, range, palette);
     this.drawAxes(pen);
-    this.drawColourBar(pen, values, range, palette);
+    if (values.some(Number.isFinite)) this.drawColourBar(pen, values, range, palette);
     if (showTracks) this.run.robots.forEach((robot, index) => this.drawTrack(pen, robot.track, time, robotColour(index)));
   }
 
@@ -143,6 +143,17 @@ class MapPanel {
       pen.fillRect(left + 12, y, 3, 1);
       pen.fillText(figure(value, 8), left + 18, y);
     }
+  }
+
+  drawCentres(centres, lacking) {
+    const pen = this.canvas.getContext("2d");
+    centres.forEach((centre, index) => {
+      const dot = new Path2D();
+      const lacks = lacking.includes(index);
+      dot.arc(...this.at(...centre), lacks ? 5 : 2, 0, 2 * Math.PI);
+      if (!lacks) Object.assign(pen, { fillStyle: "#1c2733" }).fill(dot);
+      Object.assign(pen, { strokeStyle: lacks ? "#e6482e" : "#fff", lineWidth: lacks ? 2 : 0.7 }).stroke(dot);
+    });
   }
 
   drawTrack(pen, track, time, colour) {

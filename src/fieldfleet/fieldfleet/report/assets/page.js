@@ -35,7 +35,7 @@ function showFigures() {
   const team = run.summary;
   const closest = team.min_separation === null ? "–" : measured(team.min_separation, lengthUnit(team.min_separation));
   const figures = [
-    ["Final error (RMSE)", withUnit(summary.rmse, unit), `claimed ${withUnit(summary.claimed_rmse, unit)}`],
+    ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
     ["95% interval covers", summary.coverage95 === null ? "unknown" : `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
     ["Readings", figure(summary.readings, 15), `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected`],
@@ -51,7 +51,7 @@ function showFigures() {
 function draw() {
   const frame = Number(slider.value);
   const now = run.times[frame];
-  const { quantity, unit, ranges } = shown;
+  const { quantity, summary, unit, ranges } = shown;
   const inUnit = unit ? ` (${unit})` : "";
   const layers = [
     ["Estimate", `of ${quantity.name}`, shown.mean, "field"],
@@ -61,22 +61,19 @@ function draw() {
   ];
   layers.forEach(([title, note, frames, scale], index) => {
     const layer = { title, note: note + inUnit, values: frames[frame], range: ranges[scale], palette: run.palettes[scale] };
+    if (index === 1 && !summary.error_bars) layer.note = "is not given: this estimator has no error bars";
     panels[index].draw(layer, now, byId("show-tracks").checked && index < 2);
   });
   byId("clock").value = measured(now, timeUnit(run.times.at(-1)));
 
-  const { rmse, claimed_rmse: claimed, coverage95: coverage } = quantity.metrics;
-  const errors = [...rmse, ...claimed].filter((value) => value > 0);
-  drawChart(byId("error-chart"), {
-    times: run.times, now, log: true, label: `RMSE${inUnit}`,
-    low: (quantile(errors, 0) || 1) / 1.3, high: (quantile(errors, 1) || 1) * 1.3,
-    series: [{ name: "actual", values: rmse, colour: "#1666a8" }, { name: "claimed", values: claimed, colour: "#d9822b", dashed: true }],
-  });
-  const percent = coverage.map((share) => (share === null ? null : 100 * share));
-  drawChart(byId("coverage-chart"), {
-    times: run.times, now, label: "covered (%)", low: 10 * Math.floor(Math.min(80, ...percent) / 10), high: 100,
-    series: [{ name: "actual", values: percent, colour: "#1666a8" }, { name: "promised", values: percent.map(() => 95), colour: "#d9822b", dashed: true }],
-  });
+  const wanted = { coverage: summary.error_bars, parameter: quantity.parameters.length, excitation: summary.excitation };
+  for (const [chart, isWanted] of Object.entries(wanted)) byId(`${chart}-chart`).parentNode.hidden = !isWanted;
+  drawAccuracy(quantity, summary, run.times, now, inUnit);
+  if (wanted.parameter) drawParameters(quantity.parameters, run.moments, now);
+  if (wanted.excitation) {
+    drawExcitation(quantity.lacking, summary.excitation, run.moments, now);
+    panels[1].drawCentres(summary.excitation.centres, quantity.lacking[run.moments.indexOf(now)]);
+  }
 }
 
 function showReadout(x, y) {
@@ -84,9 +81,9 @@ function showReadout(x, y) {
   const index = column >= 0 && column < cells.columns ? cells.own[row * cells.columns + column] : -1;
   if (!(index >= 0)) return byId("readout").replaceChildren("Point at a map to read it.");
   const [mean, std, truth] = [shown.mean, shown.std, shown.truth].map((frames) => frames[slider.value][index]);
-  const digits = Math.max(3, Math.min(10, 2 + Math.ceil(Math.log10(Math.abs(mean / std) || 1))));
+  const digits = Math.max(3, Math.min(10, 2 + Math.ceil(Math.log10(Math.abs(mean / std) || 10))));
   byId("readout").textContent =
-    `At ${figure(x, 4)} m east, ${figure(y, 4)} m north: estimate ${figure(mean, digits)} ± ${withUnit(std, shown.unit, 2)}, ` +
+    `At ${figure(x, 4)} m east, ${figure(y, 4)} m north: estimate ${figure(mean, digits)}${Number.isFinite(std) ? ` ± ${figure(std, 2)}` : ""}, ` +
     `truth ${withUnit(truth, shown.unit, digits)}`;
 }
 
@@ -113,7 +110,7 @@ function describe() {
   Object.assign(byId("stopped"), { hidden: !stopped, textContent: `This run stopped early: ${stopped}` });
   const origin = run.datum ? ` Positions are from latitude ${run.datum[0]}, longitude ${run.datum[1]}.` : "";
   byId("method").textContent =
-    "Each map uses every reading that the team had taken by then. Errors are taken over the whole area; the claimed error is " +
+    "Each map uses all that the team had measured or estimated by then. Errors are taken over the whole area; the claimed error is " +
     `the root of the mean variance.${origin} Made by fieldfleet ${versions.fieldfleet}.`;
   run.robots.forEach(({ name }, index) => byId("robots").append(element("li", {}, element("i", { style: `background:${robotColour(index)}` }), name)));
 }

@@ -1,0 +1,1 @@
+"""A field as a weighted sum of Gaussian bumps, and four laws that estimate the weights."""

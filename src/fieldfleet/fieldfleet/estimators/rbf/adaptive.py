@@ -1,0 +1,148 @@
+"""The paper's three adaptive laws. Each robot integrates its own readings, and hears only parameter estimates.
+
+With `gram` and `moment` the integrals of kk' and ky along its track, a robot follows
+
+    da/dt = -gain (gram a - moment) - gain consensus sum_j (a - a_j)
+
+by backward Euler in its own state, which is stable for any gain, step, delay or loss.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldfleet.arrays import Array, Indices
+from fieldfleet.estimators.base import Seat
+from fieldfleet.estimators.rbf.basis import Basis
+from fieldfleet.estimators.rbf.settings import RbfSettings
+from fieldfleet.estimators.rbf.sums import Sums, solve
+from fieldfleet.messages import Parameters, in_blocks
+
+NEIGHBOUR_LIFE_BEATS = 30
+WEIGHT_BOUND = 10  # times the largest reading
+
+
+class _Heard(NamedTuple):
+    when: float
+    block: Parameters
+
+
+class AdaptiveLaw(ABC):
+    def __init__(self, settings: RbfSettings, basis: Basis, seat: Seat, owners: Indices, noise_std: float) -> None:
+        """`owners` gives the robot in whose cell each centre lies."""
+        self.weights = np.zeros(len(basis))
+        self._settings, self._basis, self._seat, self._owners = settings, basis, seat, owners
+        self._gain = settings.gain or 10 / (seat.reading_period * seat.beat)
+        # The prior of `exact`, as seconds of data. The paper's readings have no noise, and then this is zero.
+        self._ridge = seat.reading_period * (noise_std / basis.weight_std(settings.std)) ** 2
+        self._sums = Sums(len(basis) + 1, settings.forgetting_time)
+        self._heard: dict[tuple[int, int], _Heard] = {}
+        self._time = 0.0
+
+    def add(self, times: Array, xy: Array, values: Array) -> None:
+        kept = times <= self._settings.freeze_after
+        self._sums.add(times[kept], self._rows(self._basis(xy[kept]), values[kept]), self._seat.reading_period)
+
+    def hear(self, now: float, blocks: Iterable[Parameters]) -> None:
+        for block in blocks:
+            known = self._heard.get((block.owner, block.first))
+            fits = block.first + len(block.values) <= len(self._places(block.owner))
+            if fits and block.owner != self._seat.index and (known is None or block.time > known.block.time):
+                self._heard[block.owner, block.first] = _Heard(now, block)
+
+    def advance(self, now: float) -> None:
+        dt, self._time = max(now - self._time, min(self._seat.reading_period, self._seat.beat)), max(now, self._time)
+        sums = self._sums.at(min(now, self._settings.freeze_after))
+        self._step(now, dt, sums[:-1, :-1], sums[:-1, -1])
+
+    def observe(self) -> None:
+        """For a station: each weight is the mean of the robots' estimates of it."""
+        total, count = self._pooled(self._heard.values())
+        self.weights = total / np.maximum(count, 1)
+
+    def messages(self, now: float) -> Iterator[Parameters]:
+        yield from in_blocks(now, self._seat.index, self.weights[self._places(self._seat.index)])
+
+    def _pooled(self, heard: Iterable[_Heard]) -> tuple[Array, Array]:
+        total, count = np.zeros((2, len(self.weights)))
+        for _, block in heard:
+            total[self._places_of(block)] += block.values
+            count[self._places_of(block)] += 1
+        return total, count
+
+    def _places_of(self, block: Parameters) -> Indices:
+        return self._places(block.owner)[block.first : block.first + len(block.values)]
+
+    def _places(self, robot: int) -> Indices:
+        """The weights that a robot estimates."""
+        return np.flatnonzero(self._owners == robot)
+
+    def _rows(self, features: Array, values: Array) -> Array:
+        return np.column_stack([features, values])
+
+    @abstractmethod
+    def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None: ...
+
+
+class FullLaw(AdaptiveLaw):
+    """S1: every robot estimates every weight, and is pulled towards its neighbours."""
+
+    def _places(self, robot: int) -> Indices:
+        return np.arange(len(self.weights))
+
+    def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
+        seat, inertia = self._seat, 1 / (self._gain * dt)
+        pull = seat.reading_period if self._settings.consensus is None else self._settings.consensus
+        total, count = self._pooled(h for h in self._heard.values() if now - h.when <= NEIGHBOUR_LIFE_BEATS * seat.beat)
+        diagonal = inertia + pull * count + self._ridge / len(seat.team)
+        self.weights = solve(gram, diagonal, inertia * self.weights + moment + pull * total)
+
+
+class PartitionedLaw(AdaptiveLaw):
+    """S2: each robot estimates its own cell's weights, and takes the rest of the field for a disturbance."""
+
+    def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
+        own, inertia = self._places(self._seat.index), 1 / (self._gain * dt)
+        if len(own):
+            right = inertia * self.weights[own] + moment[own]
+            self.weights[own] = solve(gram[np.ix_(own, own)], inertia + self._ridge, right)
+
+
+class RelayedLaw(PartitionedLaw):
+    """S3: as S2, less the field of the others' weights, of which each robot keeps copies and passes them on.
+
+    A copy follows whichever neighbour has the owner's newest estimate. That is a shortest-path tree from the owner, and
+    it mends itself when links change.
+    """
+
+    _largest_reading = 0.0
+
+    def messages(self, now: float) -> Iterator[Parameters]:
+        yield from super().messages(now)
+        for _, block in self._heard.values():
+            yield block._replace(values=tuple(self.weights[self._places_of(block)].tolist()))
+
+    def _rows(self, features: Array, values: Array) -> Array:
+        self._largest_reading = float(np.abs(values).max(initial=self._largest_reading))
+        return super()._rows(features, values if self._settings.repair else values - features @ self._copies())
+
+    def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
+        followed = -math.expm1(-dt * (self._settings.relay_rate or math.inf))
+        for _, block in self._heard.values():
+            places = self._places_of(block)
+            self.weights[places] += followed * (np.array(block.values) - self.weights[places])
+        # The paper subtracts the copies as each reading comes, and so keeps their early errors for ever.
+        super()._step(now, dt, gram, moment - gram @ self._copies() if self._settings.repair else moment)
+        # Nothing proves that robots feeding each other's errors back must settle. Projection keeps them bounded.
+        bound = WEIGHT_BOUND * max(self._largest_reading, self._settings.std)
+        own = self._places(self._seat.index)
+        self.weights[own] = np.clip(self.weights[own], -bound, bound)
+
+    def _copies(self) -> Array:
+        return np.where(self._owners == self._seat.index, 0.0, self.weights)
+
+
+ADAPTIVE_LAWS: dict[str, type[AdaptiveLaw]] = {"full": FullLaw, "partitioned": PartitionedLaw, "relayed": RelayedLaw}

@@ -1,0 +1,130 @@
+"""The `rbf` estimator: one basis, the chosen law, and the excitation that the data gives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldfleet.arrays import Array, as_points
+from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
+from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS, AdaptiveLaw
+from fieldfleet.estimators.rbf.basis import Basis
+from fieldfleet.estimators.rbf.exact import LeastSquares
+from fieldfleet.estimators.rbf.settings import RbfSettings
+from fieldfleet.estimators.rbf.sums import Sums, worth_in_readings
+from fieldfleet.geo import Area
+from fieldfleet.geo.cells import nearest_site
+from fieldfleet.messages import STATION, Parameters
+
+# A law that splits the weights needs bumps that overlap little. The others fit far better with wide ones.
+WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 1.0, "partitioned": 0.5, "relayed": 0.5}
+SHARING: dict[str, Sharing] = {
+    "exact": "readings",
+    "full": "parameters",
+    "partitioned": "nothing",
+    "relayed": "parameters",
+}
+ENOUGH_READINGS = 0.25  # the field at a centre is then known to twice the probe's noise
+POINTS_AT_ONCE = 4096
+
+
+class RadialBasisEstimator(Estimator):
+    Settings = RbfSettings  # type: ignore[assignment]
+    settings: RbfSettings
+
+    def __init__(self, settings: RbfSettings, area: Area, noise_std: float, seat: Seat) -> None:
+        super().__init__(settings, area, noise_std, seat)
+        self.basis = basis = Basis(settings.points(area), settings.width)
+        self.length_scale, self.time_scale = 2 * settings.width, settings.forgetting_time
+        self._visits = Sums(len(basis), settings.forgetting_time)
+        self._answers_for = np.arange(len(basis))
+        self._beats_done = -1
+        self._law: LeastSquares | AdaptiveLaw
+        if settings.law == "exact":
+            self._law = LeastSquares(settings, basis)
+            return
+        owners = nearest_site(area, np.array([mate.start for mate in seat.team]), basis.centres)
+        self._law = ADAPTIVE_LAWS[settings.law](settings, basis, seat, owners, noise_std)
+        if seat.index != STATION:
+            self._answers_for = np.flatnonzero(owners == seat.index)
+
+    @classmethod
+    def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
+        settings = settings.for_area(area, WIDTH_IN_SPACINGS[settings.law])
+        learns_mean = settings.law == "exact" and not isinstance(settings.centres, tuple)
+        return replace(settings, mean=0.0) if settings.mean is None and not learns_mean else settings
+
+    @classmethod
+    def provides(cls, settings: RbfSettings) -> frozenset[str]:
+        # Neither an adaptive law's transient nor the drift that forgetting follows has a known distribution.
+        honest = settings.law == "exact" and math.isinf(settings.forgetting_time)
+        return frozenset({"centres", "variance", "covariance"} if honest else {"centres"})
+
+    @classmethod
+    def shares(cls, settings: RbfSettings) -> Sharing:
+        return SHARING[settings.law]
+
+    @classmethod
+    def memory(cls, settings: RbfSettings, area: Area) -> int:
+        return 8 * 8 * (len(settings.points(area)) * (3 if settings.centre_error else 1)) ** 2
+
+    def update(self, readings: Readings) -> None:
+        law, values = self._law, readings.value - (self.settings.mean or 0.0)
+        self._visits.add(readings.time, self.basis(readings.xy), 1.0)
+        if isinstance(law, LeastSquares):
+            law.add(readings.time, readings.xy, values, readings.variance_or(self.noise_std**2))
+        elif self.seat.is_alone:
+            # Nobody will call `exchange`, so the law keeps time by the readings.
+            beats = np.ceil(readings.time / self.seat.beat)
+            for beat in np.unique(beats):
+                law.add(readings.time[beats == beat], readings.xy[beats == beat], values[beats == beat])
+                law.advance(float(readings.time[beats == beat].max()))
+        elif self.seat.index != STATION:
+            law.add(readings.time, readings.xy, values)
+
+    def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
+        if isinstance(self._law, LeastSquares):
+            return []
+        self._law.hear(now, heard)
+        if self.seat.index == STATION:
+            self._law.observe()
+        elif (beat := math.floor(now / self.seat.beat + 1e-3)) != self._beats_done:
+            self._beats_done = beat
+            self._law.advance(now)
+            return list(self._law.messages(now))
+        return []
+
+    def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
+        points = as_points(xy)
+        mean, variance = np.full((2, len(points)), np.nan)
+        for start in range(0, len(points), POINTS_AT_ONCE):
+            part = slice(start, start + POINTS_AT_ONCE)
+            if isinstance(self._law, LeastSquares):
+                features, fit = self._law.features(points[part]), self._law.fit(time)
+                mean[part] = features @ fit.coefficients
+                variance[part] = np.einsum("ij,ij->i", features @ fit.covariance, features) + fit.misfit
+            else:
+                mean[part] = self.basis(points[part]) @ self._law.weights
+        return mean + (self.settings.mean or 0.0), np.sqrt(np.maximum(variance, 0))
+
+    def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
+        if not isinstance(self._law, LeastSquares):
+            return super().covariance(a, b, time)
+        left, right, fit = as_points(a), as_points(b), self._law.fit(time)
+        same_point = (left[:, None] == right).all(axis=2)
+        return self._law.features(left) @ fit.covariance @ self._law.features(right).T + fit.misfit * same_point
+
+    def parameters(self, time: float) -> dict[str, Estimate]:
+        if isinstance(self._law, LeastSquares):
+            fit = self._law.fit(time)
+            values, spreads = fit.coefficients, np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
+        else:
+            values, spreads = self._law.weights, np.full(len(self.basis), np.nan)
+        return {f"weight_{j}": Estimate(float(values[j]), float(spreads[j])) for j in range(len(self.basis))}
+
+    def excitation(self, time: float) -> Excitation:
+        own = np.ix_(self._answers_for, self._answers_for)
+        worth = worth_in_readings(self._visits.at(time)[own], self.basis.at_centres[own])
+        return Excitation(self.basis.centres[self._answers_for], worth, worth < ENOUGH_READINGS)

@@ -1,0 +1,36 @@
+"""The `rbf` estimator's keys."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from fieldfleet.estimators.rbf.basis import Layout
+from fieldfleet.settings import setting
+
+
+@dataclass(frozen=True)
+class RbfSettings(Layout):
+    law: Literal["exact", "full", "partitioned", "relayed"] = setting("exact", "How the weights are estimated.")
+    mean: float | None = setting(
+        None, "The level that the bumps stand on. Left out, `exact` on a grid learns it, and otherwise it is 0."
+    )
+    forgetting_time: float = setting(
+        math.inf, "A reading's weight falls by e in this time.", unit="time", above=0, infinite=True
+    )
+    gain: float | None = setting(
+        None, "The adaptive laws' gamma, in 1/s². Default: fast, for the probe's rate.", above=0
+    )
+    consensus: float | None = setting(
+        None, "`full`: zeta, a neighbour's pull, as seconds of data. Default: one reading's.", unit="time", least=0
+    )
+    relay_rate: float | None = setting(
+        None, "`relayed`: how fast a copy follows its source. Default: at once.", unit="rate", above=0
+    )
+    repair: bool = setting(True, "`relayed`: correct old readings with the newest copies. The paper does not.")
+    freeze_after: float = setting(
+        math.inf,
+        "The adaptive laws take no readings after this: the paper's switch.",
+        unit="time",
+        least=0,
+        infinite=True,
+    )

@@ -1,0 +1,42 @@
+"""The running sums of least squares, and what they say of the data's reach."""
+
+import math
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from fieldfleet.arrays import Array
+
+SOLVABLE = 1e-13  # of the largest diagonal entry, added so that rounding cannot make a sum indefinite
+
+
+class Sums:
+    """The weighted sum of row'row over all rows. Rows fade by their own time, so their order does not matter."""
+
+    def __init__(self, columns: int, forgetting_time: float) -> None:
+        self._total = np.zeros((columns, columns))
+        self._forgetting_time = forgetting_time
+        self._time: float | None = None
+
+    def add(self, times: Array, rows: Array, weights: Array | float) -> None:
+        if len(times):
+            latest = max(float(times.max()), -math.inf if self._time is None else self._time)
+            faded = weights * np.exp((times - latest) / self._forgetting_time)
+            self._total, self._time = self.at(latest) + (rows.T * faded) @ rows, latest
+
+    def at(self, time: float) -> Array:
+        if self._time is None or time <= self._time or math.isinf(self._forgetting_time):
+            return self._total
+        return self._total * math.exp((self._time - time) / self._forgetting_time)
+
+
+def solve(gram: Array, diagonal: Array | float, right: Array) -> Array:
+    """(gram + diag(diagonal))^-1 right"""
+    floor = SOLVABLE * max(gram.diagonal().max(initial=0), 1e-100)
+    matrix = gram + np.diag(np.maximum(diagonal, np.full(len(gram), floor)))
+    return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
+
+
+def worth_in_readings(gram: Array, at_centres: Array) -> Array:
+    """For each centre, how many readings on it alone would fix the field there as well as the data does."""
+    return 1 / np.einsum("ij,ij->j", at_centres, solve(gram, 1e-9, at_centres)) if len(gram) else np.zeros(0)

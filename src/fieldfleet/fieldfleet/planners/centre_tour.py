@@ -1,0 +1,60 @@
+"""Each robot tours the centres of its own Voronoi cell, which makes every weight identifiable."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo.cells import nearest_site
+from fieldfleet.planners.base import Planner, Situation
+from fieldfleet.settings import setting
+
+
+class CentreTourPlanner(Planner):
+    @dataclass(frozen=True)
+    class Settings:
+        dominance: float = setting(
+            0.5, "The paper's epsilon: move on once a centre dominates by this. 1 means on the centre.", above=0, most=1
+        )
+        reach: float = setting(0.0, "Or move on once this near to it.", unit="length", least=0)
+        order: Literal["nearest", "listed"] = setting("nearest", "The nearest unvisited centre next, or as given.")
+
+    needs = frozenset({"centres"})
+    stride = 0.0  # the rule for moving on is checked at every step
+
+    visited = 0
+    tour: list[int] | None = None
+
+    def plan(self, situation: Situation) -> Array | None:
+        centres, is_first = situation.belief.centres, self.tour is None
+        if self.tour is None:
+            self.tour = self._draw_tour(situation)
+        if not self.tour or (len(self.tour) == 1 and self.visited):
+            return None
+        if self._is_near(situation, self.tour[self.visited % len(self.tour)]):
+            self.visited += 1
+        elif not is_first:
+            return None
+        return centres[[self.tour[self.visited % len(self.tour)]]]
+
+    def _is_near(self, situation: Situation, centre: int) -> bool:
+        return (
+            situation.arrived  # as near as the fence and the team allow
+            or math.dist(situation.position, situation.belief.centres[centre]) <= self.settings.reach
+            or situation.belief.dominance(situation.position, centre) > self.settings.dominance
+        )
+
+    def _draw_tour(self, situation: Situation) -> list[int]:
+        area, centres = situation.area, situation.belief.centres
+        owners = nearest_site(area, np.array([mate.start for mate in situation.team]), centres)
+        own = np.flatnonzero(owners == situation.index)
+        if self.settings.order == "listed":
+            return own.tolist()
+        distance = area.roadmap.distances(area.roadmap.all_nearest(np.vstack([centres[own], situation.position])))
+        distance, order = np.round(distance / area.width, 9), [len(own)]
+        for _ in own:
+            distance[:, order[-1]] = np.inf
+            order.append(int(np.argmin(distance[order[-1]])))
+        return own[order[1:]].tolist()
