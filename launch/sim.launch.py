@@ -14,7 +14,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from fieldfleet.cli.describe import describe_run
 from fieldfleet.cli.running import prepare
 from fieldfleet.errors import RunError
-from fieldfleet.io.run import Run, check_run_folder
+from fieldfleet.io.run import Run, check_run_folder, save_somewhere
 from fieldfleet.scoring.record import INTERRUPTED, Record
 from fieldfleet_ros.graph import PACKAGE, Graph, Process
 
@@ -50,10 +50,10 @@ def start_team(context: LaunchContext) -> list[Action]:
             return []
         graph.close()
         run = Run(graph.record)
-        run.save(folder)
+        saved_in = save_somewhere(run, folder, overwrite=False)
         if graph.record.stopped not in (None, INTERRUPTED):
-            raise RunError(f"{graph.record.stopped}. The run so far is in {folder}.")
-        return [LogInfo(msg=describe_run(run.summary, folder))]
+            raise RunError(f"{graph.record.stopped}. The run so far is in {saved_in}.")
+        return [LogInfo(msg=describe_run(run.summary, saved_in))]
 
     return [
         Node(

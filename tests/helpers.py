@@ -15,7 +15,7 @@ DATA = ROOT.parent / "shared" / "data"
 POND = ROOT / "benchmarks" / "missions" / "pond.yaml"
 COMMAND = [sys.executable, "-m", "fieldfleet"]
 RUN_FILES = {
-    "mission.yaml", "readings.csv", "rejected.csv", "tracks.csv", "metrics.csv", "map.nc", "summary.json", 
+    "mission.yaml", "readings.csv", "rejected.csv", "tracks.csv", "metrics.csv", "map.nc", "summary.json",
     "report.html", "parameters.csv",
 }  # fmt: skip
 

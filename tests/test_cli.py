@@ -32,8 +32,17 @@ def test_new_check_run(tmp_path):
     assert summary_in(tmp_path / "runs" / "a")["duration"] == 20
 
 
-def test_the_shipped_example_is_found_by_name(tmp_path):
-    assert "The mission 'lake' is valid" in cli("check", "lake", cwd=tmp_path).stdout
+@pytest.mark.parametrize("example", ["lake", "leaks", "bloom"])
+def test_shipped_examples_are_found_by_name(tmp_path, example):
+    assert f"The mission '{example}' is valid" in cli("check", example, cwd=tmp_path).stdout
+
+
+def test_it_says_when_weights_are_identifiable_and_that_a_law_has_no_error_bars(tmp_path):
+    early, late = (cli("run", "leaks", "--out", tmp_path / f"{t}", "--set", f"duration={t}") for t in (3, 60))
+    assert "8 of 8 centres lack data" in early.stderr
+    assert "centres lack data: [12, 15]" in early.stdout
+    assert "the weights were identifiable after" in late.stdout
+    assert "gives no error bars" in late.stdout
 
 
 @pytest.mark.parametrize(
@@ -76,6 +85,9 @@ def test_nothing_is_overwritten_unasked(mission_file, tmp_path):
         ("os.kill(os.getpid(), signal.SIGINT)", 128 + signal.SIGINT, "interrupted"),
         ("os.kill(os.getpid(), signal.SIGTERM)", 128 + signal.SIGTERM, "interrupted"),
         ("raise KeyError('oops')", 1, "KeyError: 'oops'"),
+        ("raise SystemExit(0)", 1, "SystemExit"),
+        ("self.stride = None", 1, "TypeError"),
+        ("for _ in range(3): signal.raise_signal(signal.SIGINT)", 128 + signal.SIGINT, "interrupted"),
     ],
 )
 def test_a_run_cut_short_is_still_saved(mission_file, tmp_path, action, code, cause):
@@ -88,6 +100,27 @@ def test_a_run_cut_short_is_still_saved(mission_file, tmp_path, action, code, ca
     assert 9 <= summary["duration"] <= 12
     assert summary["quantities"]["field"]["disagreement"] is None
     assert len(table(tmp_path / "run" / "readings.csv")) >= 30
+
+
+def test_a_folder_that_fills_during_the_run_loses_nothing(mission_file, tmp_path):
+    action = "os.makedirs('run', exist_ok=True); open('run/summary.json', 'w').write('other')"
+    (tmp_path / "stop.py").write_text(SELF_INTERRUPTING.format(action=action))
+    result = cli("run", mission_file(planner={"type": "stop:Stop"}), "--out", "run", cwd=tmp_path)
+    (beside,) = tmp_path.glob("run-*")
+    assert (result.returncode, beside.name in result.stderr) == (0, True)
+    assert ((tmp_path / "run" / "summary.json").read_text(), summary_in(beside)["duration"]) == ("other", 30)
+
+
+def test_a_truth_that_fails_costs_no_readings(mission_file, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import fieldfleet as ff\n"
+        "class Brief(ff.Truth):\n"
+        "    def sample(self, xy, time): return xy[:, 0] * [1][len(xy) > 3 or int(time[0] > 5)]"
+    )
+    result = cli("run", mission_file(truth={"type": "own:Brief"}), "--out", tmp_path / "run")
+    assert (result.returncode, "Traceback" in result.stderr, "Brief failed at 6 s" in result.stderr) == (1, False, True)
+    assert summary_in(tmp_path / "run")["quantities"]["field"]["readings"] == 18
+    assert summary_in(tmp_path / "run")["quantities"]["field"]["rmse"] is None
 
 
 def test_help_loads_no_numerical_library():

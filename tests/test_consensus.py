@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Envelope, Holding, Pose, Reading
+from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Envelope, Holding, Parameters, Pose, Reading
 from fieldfleet.robot import make_consensus, make_maps
 from fieldfleet.store import NumberSet
 
@@ -129,6 +129,8 @@ def test_on_a_perfect_radio_each_reading_is_sent_once(mission):
         ({"readings": (Reading(1, 0, 0, 0, 0, 1, 1, np.nan, 1, 1),)}, "malformed"),
         ({"readings": (Reading(1, 0, 0, 5, 0, 1, 1, 1, 1, 1),)}, "malformed"),
         ({"beacon": Beacon(1, 0, 1, 1, 1, ((np.inf, 0),))}, "malformed"),
+        ({"parameters": (Parameters(0, 1, 0, (np.nan,)),)}, "malformed"),
+        ({"parameters": (Parameters(0, 9, 0, (1.0,)),)}, "malformed"),
         ({"holdings": (Holding(0, 0, 0, (9, 2)),)}, "malformed"),
     ],
 )

@@ -156,6 +156,7 @@ def test_routes_are_as_short_as_a_search_over_every_corner(obstacles, seed):
     expected = csgraph.dijkstra(np.where(open_legs, gaps + 1e-7, 0))[:5, :5]
 
     np.testing.assert_allclose(roadmap.distances(points), expected, atol=1e-5)
+    np.testing.assert_allclose(roadmap.distances(points[:2], points), expected[:2], atol=1e-5)
     route = roadmap.route(points[0], points[1])
     assert lines.length(route) == pytest.approx(expected[0, 1], abs=1e-5)
     assert water.buffer(1e-5).covers(shapely.LineString(route))
@@ -177,3 +178,9 @@ def test_a_very_detailed_shore_is_simplified_inwards():
     assert shapely.get_num_coordinates(area.roadmap.polygon) <= 1500
     assert area.shape.covers(area.roadmap.polygon)
     assert area.roadmap.polygon.area > 0.9 * area.size
+
+
+def test_a_swapped_datum_is_noticed(tmp_path):
+    (tmp_path / "fence").write_text(json.dumps(geojson(SQUARE)))
+    with pytest.raises(ff.InputError, match="lat and lon are not swapped"):
+        read_area(tmp_path / "fence", Datum(lat=10, lon=50))

@@ -174,6 +174,25 @@ MISTAKES = [
     ({"planner": {"type": "waypoints", "points": [[99, 0]]}}, "the point [99, 0] is outside the fence"),
     ({"planner": {"type": "waypoints", "points": {"robto1": [[1, 1]]}}}, "did you mean 'robot1'?"),
     ({"planner": {"type": "lawnmower", "spacing": 0.001}}, "over 400 lanes"),
+    ({"area.keep_out": [[[-80.1, 35.1], [-80.2, 35.1], [-80.2, 35.2]]]}, "a keep-out lies outside the area"),
+    ({"area.polygon": [[5e5, 5.4e6], [5e5 + 8, 5.4e6], [5e5, 5.4e6 + 6]]}, "not in UTM"),
+    (
+        {"area.polygon": [[0.001, 0.001], [0.002, 0.001], [0.002, 0.002]], "estimator": {}, "output": {}},
+        "use a GeoJSON",
+    ),
+    ({"area.polygon": [[-80.732, 35.303], [-80.731, 35.303], [-80.731, 35.304]]}, "degrees"),
+    ({"fleet.robots": [{"name": "a__b"}]}, "cannot be a name"),
+    (
+        {"area.keep_out": [[[20, -1], [22, -1], [21, 99]]], "planner": {"type": "waypoints", "points": [[28, 5]]}},
+        "the point [28, 5] is cut off",
+    ),
+    ({"estimator": {"type": "rbf", "centres": [[1, 1], [5, 5], [1, 1]]}}, "centres 0 and 2 are the same point"),
+    ({"estimator": {"type": "rbf", "centres": []}}, "there is no centre in the area"),
+    ({"estimator": {"type": "rbf", "centres": -2}}, "there is no centre in the area"),
+    ({"estimator": {"type": "rbf", "centres": 10**9}}, "centres are too many"),
+    ({"estimator": {"type": "rbf", "law": "full"}, "planner.type": "greedy"}, "'greedy' needs the covariance"),
+    ({"planner.type": "centre_tour"}, "'centre_tour' needs the centres"),
+    ({"truth": {"type": "rbf", "centres": 2, "weights": [1]}}, "weights lists 1, but there are 4 centres"),
     ({"duration.x": 1}, "'duration' is a single value"),
 ]
 

@@ -125,3 +125,17 @@ def test_a_held_turn_traces_a_circle():
     assert moved(Pose(0, 0, 0, 0), Velocity(forward=2, turn=0.5), math.pi) == pytest.approx(
         (math.pi, 4, 4, math.pi / 2)
     )
+
+
+@pytest.mark.parametrize(("rate", "delay"), [(50, 1.5), (1, 6.5), (1, 12)])
+def test_a_slow_radio_still_keeps_robots_apart(mission, rate, delay):
+    routes = MEETINGS["head on"][1]
+    _, tracks = drive(mission, OPEN, routes, 120, radio={"delay": delay}, sensor={"rate": rate})
+    assert motion.min_separation(tracks) >= 2
+    assert all(math.dist(track[-1, 1:], goal) < 0.1 for track, (_, goal) in zip(tracks, routes, strict=True))
+
+
+def test_a_run_of_lost_beacons_does_not_make_a_team_mate_vanish(mission):
+    fleet = {"count": 12, "radio": {"loss": 0.3}}
+    survey = mission(duration=100, area={"size": [100, 80]}, fleet=fleet, planner={"type": "random"}, estimator=COARSE)
+    assert motion.min_separation(record_of(survey).tracks) >= 2

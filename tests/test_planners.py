@@ -165,3 +165,44 @@ def test_a_pairing_that_cannot_work_is_refused_and_one_that_can_runs(mission, tm
         mission(estimator={"type": "flat:Flat"})
     run = ff.simulate(mission(estimator={"type": "flat:Flat"}, planner={"type": "lawnmower"}))
     assert run.summary["quantities"]["field"]["clarity"] == 0.5
+
+
+def test_a_centre_behind_a_wall_belongs_to_the_robot_with_the_shorter_drive(mission):
+    area = {"size": [30, 20], "keep_out": [[[14, -1], [15, -1], [15, 17], [14, 17]]]}
+    estimator = {"type": "rbf", "centres": [[16, 2], [3, 10], [27, 18]], "width": 2}
+    fleet = {"robots": [{"start": [13, 2]}, {"start": [28, 2]}]}
+    survey = mission(duration=60, area=area, fleet=fleet, estimator=estimator, planner={"type": "centre_tour"})
+    west, east = (shapely.LineString(track[:, 1:]) for track in record_of(survey).tracks)
+    assert west.bounds[2] < 14
+    # With bumps this far apart, dominance is the bump's own height, which is a half at this radius.
+    radius = 2 * math.sqrt(2 * math.log(2))
+    for track, centre in ((east, [16, 2]), (east, [27, 18]), (west, [3, 10])):
+        assert 0.5 * radius < track.distance(shapely.Point(centre)) <= radius
+
+
+def test_a_tour_goes_on_past_a_centre_that_cannot_be_reached(mission):
+    area = {"size": [30, 20], "keep_out": [[[10, 5], [20, 5], [20, 15], [10, 15]]]}
+    estimator = {"type": "rbf", "centres": [[15, 10], [27, 18], [3, 3]], "width": 1.5}
+    run = ff.simulate(
+        mission(duration=90, area=area, fleet={"count": 1}, estimator=estimator, planner={"type": "centre_tour"})
+    )
+    assert run.summary["quantities"]["field"]["excitation"]["lacking"] == [0]
+    assert run.summary["fence_violations"] == 0
+
+
+def test_on_a_flat_field_coverage_reaches_the_centroidal_tessellation(mission):
+    fleet = {"robots": [{"start": [2, 2]}, {"start": [6, 3]}], "sensor": {"noise_std": 0}}
+    truth = {"type": "rbf", "centres": 1, "weights": [0]}
+    survey = mission(duration=60, area={"size": [40, 10]}, fleet=fleet, truth=truth, planner={"type": "coverage"})
+    np.testing.assert_allclose([track[-1, 1:] for track in record_of(survey).tracks], [[10, 5], [30, 5]], atol=0.7)
+
+
+@pytest.mark.parametrize("estimator", [{"type": "rbf", "law": "exact"}, {"type": "rbf", "law": "full"}, {"type": "gp"}])
+def test_coverage_settles_round_a_strong_patch(mission, estimator):
+    bump = {"centres": [[30, 8]], "width": 6}
+    estimator = {**estimator, **(bump if estimator["type"] == "rbf" else {"length_scale": 16}), "std": 3}
+    keys = {"duration": 90, "area": {"size": [40, 30]}, "truth": {"type": "rbf", **bump, "weights": [5]}}
+    tracks = record_of(mission(estimator=estimator, planner={"type": "coverage"}, **keys)).tracks
+    gaps = sorted(math.dist(track[-1, 1:], [30, 8]) for track in tracks)
+    assert gaps[1] < 9
+    assert all(math.dist(track[-1, 1:], track[-20, 1:]) < 1 for track in tracks)

@@ -98,3 +98,13 @@ def test_it_fits_a_phone_even_with_one_robot_and_no_readings(show):
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
     assert "31 rejected" in page.inner_text("#figures")
+
+
+def test_weights_and_excitation_are_charted_and_missing_error_bars_are_said_to_be(show):
+    estimator = {"type": "rbf", "law": "full", "centres": 2}
+    page, _ = show(estimator=estimator, truth={"type": "rbf"})
+    assert page.locator("#parameter-chart .series").count() == 4 + 4
+    assert "identifiable after" in page.inner_text("#excitation-note")
+    assert "this estimator has no error bars" in page.inner_text("#maps")
+    assert not page.is_visible("#coverage-chart")
+    assert "NaN" not in page.inner_html("main")

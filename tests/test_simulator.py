@@ -4,6 +4,7 @@ import shapely
 
 import fieldfleet as ff
 from fieldfleet.geo import Area
+from fieldfleet.geo.cells import adjacent_cells
 from fieldfleet.messages import Envelope
 from fieldfleet.mission.schema import RadioSettings
 from fieldfleet.scoring import motion
@@ -118,3 +119,27 @@ def test_scores_see_what_happens_between_steps():
 def test_a_simulation_that_could_not_finish_is_refused(mission, keys, message):
     with pytest.raises(ff.InputError, match=message):
         ff.simulate(mission(**keys))
+
+
+def test_with_a_lagging_probe_a_faster_rate_gives_a_better_map(mission):
+    def error(rate):
+        keys = {"fleet": {"sensor": {"response_time": 10, "rate": rate}}, "planner": {"type": "lawnmower"}}
+        return np.mean(
+            [ff.simulate(mission(seed=seed, **keys)).summary["quantities"]["field"]["rmse"] for seed in range(3)]
+        )
+
+    assert error(10) < error(0.5)
+
+
+def test_voronoi_links_join_cells_that_share_a_side_and_not_just_a_corner():
+    links = adjacent_cells(Area(shapely.box(0, 0, 4, 4)), np.array([[1, 1], [3, 1], [3, 3], [1, 3.0]]))
+    assert links.tolist() == [[abs(a - b) != 2 for a in range(4)] for b in range(4)]
+    radio = Radio([RadioSettings()] * 4, np.random.default_rng(0), links)
+    radio.send(0, [Envelope(0, 0, 0)], np.zeros((4, 2)))
+    assert [len(heard) for heard in radio.deliver(1)] == [0, 1, 0, 1]
+
+
+def test_proportional_motion_closes_the_gap_exponentially(mission):
+    fleet = {"motion": "proportional", "approach_rate": 0.2, "speed": 9, "robots": [{"start": [5, 5]}]}
+    (track,) = record_of(mission(fleet=fleet, planner={"type": "waypoints", "points": [[25, 5]]})).tracks
+    np.testing.assert_allclose(track[:, 1], 25 - 20 * np.exp(-0.2 * track[:, 0]), atol=1e-4)

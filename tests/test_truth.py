@@ -135,3 +135,9 @@ def test_files_that_do_not_fit_are_explained(mission, tmp_path, coordinates, tru
     path = write_netcdf(tmp_path / "f.nc", coordinates, heat=values, salt=values)
     with pytest.raises(ff.InputError, match=message):
         mission(truth={"type": "file", "path": path, "variable": "heat", **truth}, **keys)
+
+
+def test_a_second_quantity_does_not_borrow_the_files_only_variable(mission, tmp_path):
+    truth = {"type": "file", "path": write_netcdf(tmp_path / "f.nc", AXES, heat=PLANE)}
+    with pytest.raises(ff.InputError, match=r"quantities.salt.truth: .* has no variable 'salt'"):
+        mission(truth=truth, quantities={"heat": None, "salt": {"truth": {"type": "file"}}})

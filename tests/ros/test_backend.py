@@ -178,3 +178,14 @@ def test_a_robot_that_hangs_or_fails_is_named(mission_file, tmp_path, planner, t
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert cause in result.stderr
     assert cause in summary_in(tmp_path / "run")["stopped"]
+
+
+@pytest.mark.parametrize("law", ["full", "relayed"])
+def test_estimates_alone_bring_every_robot_to_the_true_weights_at_30_percent_loss(tmp_path, law):
+    keys = [f"estimator.law={law}", "fleet.sensor.noise_std=0", "fleet.radio.loss=0.3"]
+    result = cli("run", "leaks", "--backend", "ros", "--out", tmp_path / "run", *(f"--set={key}" for key in keys))
+    assert result.returncode == 0, result.stderr
+    methane = summary_in(tmp_path / "run")["quantities"]["methane"]
+    found = [weight["value"] for weight in methane["parameters"].values()]
+    np.testing.assert_allclose(found, [2.0, 1.0, 1.5, 1.8, 1.2, 1.6, 2.5, 1.1], atol=1e-3)
+    assert methane["disagreement"] <= 1e-6

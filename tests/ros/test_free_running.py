@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rclpy
 from domain_coordinator import domain_id
-from fieldfleet_msgs.msg import Envelope, Estimate, Probe
+from fieldfleet_msgs.msg import Envelope, Estimate, Excitation, Probe
 from fieldfleet_msgs.srv import Query
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
@@ -69,9 +69,11 @@ class Bench:
 
 
 @pytest.fixture
-def robot(mission_file, tmp_path):
+def robot(mission_file, tmp_path, request):
     (tmp_path / "own.py").write_text(PLANNER)
-    mission = mission_file(duration="1 d", fleet={"count": 1}, planner={"type": "own:Thinking"})
+    mission = mission_file(
+        duration="1 d", fleet={"count": 1}, planner={"type": "own:Thinking"}, **getattr(request, "param", {})
+    )
     with domain_id() as domain:
         rclpy.init(domain_id=domain)
         parameters = {"mission": str(mission), "use_sim_time": True}
@@ -117,3 +119,16 @@ def test_readings_reach_the_team_the_estimate_and_the_query_service(robot):
     (estimate, *_), surest = estimates, int(np.argmin(estimates[0].std))
     row, column = divmod(surest, len(estimate.x))
     assert (estimate.x[column], estimate.y[row], estimate.mean[surest]) == pytest.approx((5, 5, 7), abs=0.51)
+
+
+@pytest.mark.parametrize(
+    "robot", [{"estimator": {"type": "rbf", "law": "full", "centres": [[5, 5], [25, 15]], "width": 3}}], indirect=True
+)
+def test_estimates_go_on_the_team_topic_and_excitation_is_live(robot):
+    _, bench = robot
+    states = []
+    bench.node.create_subscription(Excitation, "/robot1/excitation", states.append, qos.LATEST)
+    bench.run_until(lambda: states and not states[-1].lacking[0])
+    assert (list(states[-1].lacking), list(states[-1].x), states[-1].identifiable) == ([False, True], [5, 25], False)
+    bench.run_until(lambda: any(abs(p.values[0] - 7) < 0.01 for e in bench.envelopes for p in e.parameters))
+    assert not any(envelope.readings for envelope in bench.envelopes)

@@ -1,5 +1,8 @@
 """Array types, and the conversions that every layer needs."""
 
+import math
+import numbers
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -25,6 +28,14 @@ def as_points(xy: ArrayLike) -> Array:
         row = int(np.argmin(np.isfinite(points).all(axis=1)))
         raise InputError(f"point {row} (from 0) is {points[row].tolist()}, but must be two finite numbers")
     return points
+
+
+def as_time(time: object) -> float:
+    if not (isinstance(time, numbers.Real) and math.isfinite(time)):
+        raise InputError(
+            f"time must be one finite number, in seconds since the epoch, not {type(time).__name__} {time}"
+        )
+    return float(time)
 
 
 def as_pairs(xy: ArrayLike) -> tuple[Point, ...]:

@@ -36,9 +36,9 @@ ROBOTS_PER_SUMMARY = 4  # larger teams are described in turn, so a beat's size d
 BOOTS_PER_SUMMARY = 3
 EDGES_PER_HOLDING = 16  # leaving out later runs only understates what is held, which is safe
 REPAIRS_PER_BEAT = 200
-ROUND_TRIP_BEATS = 2
+LONGEST_LATENCY_BEATS = 20  # any longer is more likely a wrong clock
 NEIGHBOUR_BEATS = 10
-CLOSE_BEATS = 3  # team-mates this near, at their closing speed, hear from each other twice a beat
+CLOSE_BEATS = 3  # team-mates this near, at their closing speed, send beacons twice a beat, if steps allow
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class Consensus:
         self._robots_in_turn = itertools.cycle(range(len(network.team)))
         self._boot_turns: Counter[int] = Counter()
         self._last_half_beat = -1
+        self._latency = 0.0
 
     def step(
         self,
@@ -109,6 +110,10 @@ class Consensus:
                 self._attach(block, traffic.envelopes)
         return traffic
 
+    @property
+    def _round_trip(self) -> float:
+        return 2 * max(self._latency, self._network.beat)
+
     def _fault(self, envelope: Envelope) -> str | None:
         network, beacon = self._network, envelope.beacon
         if envelope.version != PROTOCOL_VERSION:
@@ -140,6 +145,8 @@ class Consensus:
             self._beacons[beacon.robot] = beacon
             traffic.beacons.append(beacon)
         traffic.parameters += envelope.parameters
+        if beacon:
+            self._latency = min(max(now - beacon.time, 0.0), LONGEST_LATENCY_BEATS * self._network.beat)
         self._note_gaps(now, envelope.holdings)
 
     def _note_gaps(self, now: float, holdings: Sequence[Holding]) -> None:
@@ -150,7 +157,7 @@ class Consensus:
         for holding in holdings:
             mine = holding.robot == self._member
             # What was on the air after this may have crossed their summary.
-            in_flight = now - (ROUND_TRIP_BEATS + (not mine) - 0.5) * beat
+            in_flight = now - self._round_trip - ((not mine) - 0.5) * beat
             if mine or my_turn:
                 overdue = (key for key in self._lacking(holding) if self._aired.get(key, -math.inf) < in_flight)
                 self._owed.update(dict.fromkeys(itertools.islice(overdue, REPAIRS_PER_BEAT)))
@@ -165,7 +172,7 @@ class Consensus:
         due = self._unsent + [self.store[key] for key in itertools.islice(self._owed, REPAIRS_PER_BEAT)]
         due = list(dict.fromkeys(due))
         self._unsent, self._owed = [], {}
-        horizon = now - (ROUND_TRIP_BEATS + 1) * self._network.beat
+        horizon = now - self._round_trip - self._network.beat
         self._aired = {key: time for key, time in self._aired.items() if time > horizon}
         self._aired.update((reading.id, now) for reading in due)
         return due

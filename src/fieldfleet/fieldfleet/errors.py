@@ -1,6 +1,7 @@
 """The errors a user is meant to read."""
 
 import difflib
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -37,3 +38,13 @@ def describe(error: BaseException, in_file: str | None) -> str:
     """One line for an exception in a user's own code, with the last line it reached in their file."""
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == in_file]
     return f"{type(error).__name__}: {error}" + (f" ({in_file}, line {lines[-1]})" if lines else "")
+
+
+@contextmanager
+def calling(plugin: type, occasion: str) -> Iterator[None]:
+    """Turn whatever goes wrong in a planner or a truth, which may be the user's own, into a one-line `RunError`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        cause = describe(error, getattr(sys.modules.get(plugin.__module__), "__file__", None))
+        raise RunError(f"{plugin.__name__} failed {occasion}: {cause}") from error

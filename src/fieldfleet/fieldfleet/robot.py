@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fieldfleet.consensus import Consensus
+from fieldfleet.errors import calling
 from fieldfleet.estimators.base import Seat
 from fieldfleet.estimators.role import Maps
 from fieldfleet.messages import STATION, Envelope, Parameters, Pose, Progress, Reading, Rejection, Sample, Velocity
@@ -31,8 +32,9 @@ def make_maps(mission: Mission, member: int) -> Maps:
 
 
 def make_dispatcher(mission: Mission, index: int) -> Dispatcher:
-    planner, sensor = mission.planner.cls(mission.planner.settings), mission.robots[index].sensors[0]
-    rng = mission.random("planner", index)
+    with calling(mission.planner.cls, "to start"):
+        planner = mission.planner.cls(mission.planner.settings)
+    sensor, rng = mission.robots[index].sensors[0], mission.random("planner", index)
     return Dispatcher(planner, mission.area, mission.team, index, sensor, mission.duration, mission.beat, rng)
 
 

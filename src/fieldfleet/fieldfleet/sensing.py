@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from fieldfleet.arrays import Point
 from fieldfleet.messages import Pose, Reading, Rejection, Sample, rounded
 from fieldfleet.settings import setting
 from fieldfleet.settings.schema import LARGEST
+
+LAG_BASELINE = 1 / 8  # of the response time
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Sensor:
         self._max_pose_gap = max_pose_gap
         self._poses: list[Pose] = []
         self._waiting: list[Sample] = []
-        self._previous: dict[int, Sample] = {}
+        self._recent: list[deque[tuple[Sample, Point]]] = [deque() for _ in channels]
         self._count = 0
 
     def step(
@@ -84,13 +87,18 @@ class Sensor:
     def _reading(self, sample: Sample, place: Point) -> Reading:
         settings = self._channels[sample.quantity].sensor
         value, variance = sample.value, settings.noise_std**2
-        previous = self._previous.get(sample.quantity)
-        if settings.response_time and previous and sample.time > previous.time:
-            # Undoing a first-order lag amplifies the noise, and the reading's variance says so.
-            kept = math.exp((previous.time - sample.time) / settings.response_time)
-            value = (value - kept * previous.value) / (1 - kept)
-            variance *= (1 + kept**2) / (1 - kept) ** 2
-        self._previous[sample.quantity] = sample
+        if settings.response_time:
+            recent = self._recent[sample.quantity]
+            recent.append((sample, place))
+            # Over too short a baseline the correction is all noise, and a faster probe would give a worse map.
+            while len(recent) > 2 and sample.time - recent[1][0].time >= LAG_BASELINE * settings.response_time - 1e-6:
+                recent.popleft()
+            earlier = recent[0][0]
+            if sample.time > earlier.time:
+                kept = math.exp((earlier.time - sample.time) / settings.response_time)
+                value = (value - kept * earlier.value) / (1 - kept)
+                variance *= (1 + kept**2) / (1 - kept) ** 2
+                place = (recent[1][1][0] + place[0]) / 2, (recent[1][1][1] + place[1]) / 2
         self._count += 1
         numbers = map(rounded, (*place, value, variance, sample.value))
         return Reading(self._robot, self._boot, self._count - 1, sample.quantity, sample.time, *numbers)

@@ -37,13 +37,15 @@ def describe_mission(mission: Mission) -> str:
 
 
 def describe_run(summary: dict[str, Any], folder: Path) -> str:
-    rows = []
+    rows, closest = [], summary["min_separation"]
     for name, of in summary["quantities"].items():
         unit = f" {of['unit']}".rstrip()
         honesty = "this estimator gives no error bars"
         if of["error_bars"]:
             claimed, covered = _shown(of["claimed_rmse"], ".3g", unit), _shown(of["coverage95"], ".0%")
             honesty = f"claimed {claimed}; the 95% interval covers {covered} of the truth"
+            if of["coverage95"] is not None and of["coverage95"] < 0.8:
+                honesty += ". That is too little: check that the estimator's std and scales suit the field"
         rows += [
             (name, f"RMSE {_shown(of['rmse'], '.3g', unit)}"),
             ("", honesty),
@@ -53,6 +55,7 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
         ]
     rows += [
         ("Driven", f"{readable(summary['distance_total'], 'length')}, {summary['fence_violations']} fence violations"),
+        *([] if closest is None else [("Closest", f"two robots came within {readable(closest, 'length')}")]),
         ("Radio", f"{summary['bytes_per_robot_s']:.3g} B/s for each robot"),
         ("Report", str(folder / "report.html")),
     ]

@@ -1,9 +1,11 @@
 """Runs a mission on a back end, and saves what there is however the run ends."""
 
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from rich.console import Console
@@ -11,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from fieldfleet.cli.describe import describe_run
 from fieldfleet.errors import InputError, blame, suggest
-from fieldfleet.io.run import Run, check_run_folder
+from fieldfleet.io.run import Run, check_run_folder, save_somewhere
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.scoring.record import INTERRUPTED, Record
@@ -37,7 +39,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
     for note in mission.notes:
         print(note, file=sys.stderr)
     record = Record(mission, backend_name)
-    signals = _note_stop_signals()
+    signals = _StopSignals()
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     watch, next_look = ExcitationWatch(record), 0.0
     failure: BaseException | None = None
@@ -46,7 +48,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
         task = progress.add_task("Starting", total=mission.duration, status="")
 
         def on_progress() -> None:
-            if signals:  # only here, between steps, is the record whole
+            if signals.received:  # only here, between steps, is the record whole
                 raise KeyboardInterrupt
             stage = "Sharing" if record.time > mission.duration else "Surveying" if record.time else "Starting"
             progress.update(task, completed=record.surveyed, description=stage)
@@ -60,15 +62,18 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
         except InputError:
             raise
         except KeyboardInterrupt:
-            record.stopped, failure = INTERRUPTED, SystemExit(128 + (signals or [signal.SIGINT])[0])
+            record.stopped, failure = INTERRUPTED, SystemExit(128 + (signals.received or [signal.SIGINT])[0])
         except Exception as error:
             record.stopped, failure = str(error) or type(error).__name__, error
+        signals.saving = True
         progress.update(task, description="Drawing maps", status=watch.status())
         run = Run(record)
-        run.save(folder, overwrite)
+        saved_in = save_somewhere(run, folder, overwrite)
         progress.update(task, description="Stopped" if failure else "Done")
 
-    print(describe_run(run.summary, folder))
+    if saved_in != folder:
+        print(f"{folder} could no longer be used, so the run is in {saved_in}.", file=sys.stderr)
+    print(describe_run(run.summary, saved_in))
     if failure:
         raise failure
 
@@ -88,16 +93,19 @@ def _find_backend(name: str) -> Backend:
         raise InputError(f"--backend {name}: cannot start ({error}). Source the workspace first.") from None
 
 
-def _note_stop_signals() -> list[int]:
-    """The first two signals ask for a clean stop. A third is for a run that is stuck inside a step."""
-    received: list[int] = []
+class _StopSignals:
+    """Two signals ask for a clean stop, and a third breaks into a step that is stuck. None interrupts the saving."""
 
-    def note(number: int, _: object) -> None:
-        received.append(number)
-        if len(received) > 2:
+    def __init__(self) -> None:
+        self.received: list[int] = []
+        self.saving = False
+        for number in STOP_SIGNALS:
+            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone
+                signal.signal(number, self._note)
+
+    def _note(self, number: int, _: object) -> None:
+        self.received.append(number)
+        with suppress(OSError):  # the terminal may be what has gone
+            os.write(2, b"\nSaving the run so far. Please wait.\n")
+        if len(self.received) > 2 and not self.saving:
             raise KeyboardInterrupt
-
-    for number in STOP_SIGNALS:
-        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone
-            signal.signal(number, note)
-    return received

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, as_points
+from fieldfleet.arrays import Array, as_points, as_time
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimator, Readings, Seat
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
@@ -101,8 +101,7 @@ class GaussianProcessEstimator(Estimator):
         return self.settings.std**2 * result
 
     def _project(self, xy: Array, time: float) -> _Projection:
-        if not math.isfinite(time):
-            raise InputError(f"time must be finite, not {time}")
+        time = as_time(time)
         # A static field is the same at any time, and its latest state is already at hand.
         state = self._filter.state(time if math.isfinite(self.time_scale) else max(time, self._latest))
         observation = state.observe(self._basis.remembered_features(xy), max(time, state.time))

@@ -60,10 +60,18 @@ class Area:
         keep_out: Sequence[shapely.Polygon] = (),
         home: Point | None = None,
     ) -> None:
+        if not all(zone.intersects(shape) for zone in keep_out):
+            raise InputError("a keep-out lies outside the area. Its corners are [x, y] in metres, not degrees.")
         self.shape = shape
         self.fence = shape.difference(shapely.union_all(keep_out)) if keep_out else shape
         self.allowed = self.fence.buffer(-margin) if margin else self.fence
         self.width: float = 2 * shape.area / shape.length  # of a channel; half the side of a square
+        # Positions cross the radio in single precision.
+        if np.spacing(np.float32(far := np.abs(shape.bounds).max())) > self.width / 1000:
+            raise InputError(
+                f"lies {far:,.0f} m from the origin, too far to place readings finely in it. "
+                "Give its corners in metres from a nearby origin, not in UTM or degrees, or move the datum."
+            )
         shapely.prepare([self.shape, self.fence, self.allowed])
 
         slack = self.width / 400
@@ -77,7 +85,7 @@ class Area:
                 break
             slack *= 1.5
         self.roadmap = Roadmap(drivable)
-        self.entry_distance: float = 5 * (margin + 3 * slack)  # the longest way in from a shore or a sharp corner
+        self._entry_distance: float = 5 * (margin + 3 * slack)  # the longest way in from a shore or a sharp corner
 
     @property
     def size(self) -> float:
@@ -87,6 +95,12 @@ class Area:
     def contains(self, xy: ArrayLike) -> Mask:
         """Whether each point is mapped."""
         return shapely.intersects_xy(self.shape, *as_points(xy).T)
+
+    def reaches(self, point: ArrayLike) -> bool:
+        """Whether a point inside the fence is one that the team can drive to, give or take the margin."""
+        entry = self.roadmap.nearest(point)
+        near = math.dist(np.ravel(point), entry) <= self._entry_distance
+        return near and self.fence.covers(shapely.LineString([point, entry]))
 
     def route(self, start: ArrayLike, goal: ArrayLike) -> Array:
         """The shortest drivable line from `start` to as near the goal as a robot may go."""

@@ -10,13 +10,14 @@ import numpy as np
 import pyproj
 import shapely
 
-from fieldfleet.arrays import Array, as_points
+from fieldfleet.arrays import Array, as_points, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo.area import only_piece, polygon
 from fieldfleet.geo.datum import Datum
 from fieldfleet.settings.text import read_text
 
 CIRCLE_CORNERS = 64
+FARTHEST_DATUM = 3e6  # metres; the projection stretches areas there by 4%
 
 
 @dataclass
@@ -47,6 +48,9 @@ def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
         raise InputError(f"is not laid out as {kind} ({type(error).__name__}: {error}). Export it again.") from None
 
     frame = datum or Datum.amid(np.vstack([rings[0] for rings in zones.inside]))
+    corners = norms(frame.to_xy(zones.inside[0][0]))
+    if corners.min() > max(FARTHEST_DATUM, np.ptp(corners)):
+        raise InputError(f"lies {corners.min() / 1000:,.0f} km from the datum. Check that lat and lon are not swapped.")
     inside, outside = (
         [polygon(frame.to_xy(outline), [frame.to_xy(hole) for hole in holes]) for outline, *holes in group]
         for group in (zones.inside, zones.outside)

@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,18 @@ class Run:
                 write_map(draft / "map.nc", results)
                 for file in draft.iterdir():
                     file.replace(folder / file.name)
+
+
+def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:
+    """A folder that was free at the start may not be now. The run then goes beside it, or else anywhere."""
+    with suppress(InputError):
+        run.save(folder, overwrite)
+        return folder
+    with suppress(InputError, OSError):
+        run.save(beside := Path(tempfile.mkdtemp(prefix=f"{folder.name}-", dir=folder.parent)))
+        return beside
+    run.save(anywhere := Path(tempfile.mkdtemp(prefix="fieldfleet-run-")))
+    return anywhere
 
 
 def check_run_folder(folder: Path, overwrite: bool) -> None:

@@ -12,7 +12,6 @@ import shapely
 from fieldfleet.arrays import Point, as_pairs, norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area, Datum
-from fieldfleet.geo.roadmap import segments
 from fieldfleet.mission.document import layered
 from fieldfleet.mission.mission import Member
 from fieldfleet.mission.schema import MAX_ROBOTS, Block, FleetSettings, QuantitySettings, RobotSettings, VehicleSettings
@@ -29,8 +28,10 @@ TAKEN_NAMES = ("station", "world", "team", "clock", "lockstep")
 
 def check_name(name: str, taken: Sequence[str]) -> None:
     """Names become ROS topics, NetCDF variables and spreadsheet cells, so they keep to what is safe in all three."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
-        raise InputError(f"'{name}' cannot be a name. Start with a letter, and use up to 64 letters, digits and _.")
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 64:
+        raise InputError(
+            f"'{name}' cannot be a name. Use a letter, then up to 63 letters, digits and single _ between."
+        )
     if name in taken:
         raise InputError(f"the name '{name}' is taken. Choose another.")
 
@@ -118,7 +119,7 @@ class Fleet:
             elif drawn and shapely.intersects_xy(drawn, *start):
                 cause = ", which is cut to where the truth has data"
             raise InputError(f"{place} is outside the fence{cause}. {mend}")
-        if not area.fence.covers(segments(start, entry)) or math.dist(start, entry) > area.entry_distance:
+        if not area.reaches(start):
             raise InputError(f"{place} is cut off from the rest by the margin or a keep-out. {mend}")
         for other, other_start in enumerate(self._starts[:index]):
             separation = max(separations[index], separations[other])

@@ -87,7 +87,7 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
         robots=robots,
         planner=planner,
         document=document,
-        notes=_notes(site, area),
+        notes=_notes(site, area, robots),
     )
 
 
@@ -118,15 +118,24 @@ def _usual_step(area: Area, robots: Sequence[Member], duration: float) -> float:
     """Short enough to steer by, and a whole fraction or multiple of the time between readings."""
     period = 1 / max(sensor.rate for robot in robots for sensor in robot.sensors)
     steerable = area.width / STEPS_ACROSS_AREA / max(robot.vehicle.speed for robot in robots)
+    if steerable < 1e-3:
+        raise InputError(
+            f"area: is {area.width:.2g} m wide, too small to steer in at this speed. Its corners are in metres: "
+            "for degrees, use a GeoJSON file."
+        )
     longest = min(steerable, duration / LEAST_STEPS, max(period, SHORTEST_USEFUL_STEP))
     step = period / math.ceil(period / longest) if longest < period else period * math.floor(longest / period + 1e-9)
     return max(round(step, 6), 1e-4)
 
 
-def _notes(site: Site, area: Area) -> tuple[str, ...]:
+def _notes(site: Site, area: Area, robots: Sequence[Member]) -> tuple[str, ...]:
     notes = []
     if site.drawn and (kept := area.size / site.drawn.area) < 0.999:
         notes.append(f"The area is cut to where the truth has data: {kept:.0%} of it is kept.")
     if (reached := area.roadmap.polygon.area / area.allowed.area) < 0.9:
         notes.append(f"Narrows or keep-outs cut the area apart: robots can reach {reached:.0%} of the drivable ground.")
+    if len(robots) > 1 and any(robot.radio.delay * robot.vehicle.speed > robot.separation > 0 for robot in robots):
+        notes.append(
+            "A robot outruns its separation within the radio's delay, so robots will give each other a wide berth."
+        )
     return tuple(notes)

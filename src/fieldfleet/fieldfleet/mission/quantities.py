@@ -40,7 +40,7 @@ class Quantities:
         for name in self.settings if with_truth else ():
             truth = self._choose(name, "truth", Truth)
             with blame(self._key(name, "truth")):
-                settings, self.hints[name] = truth.cls.complete(truth.settings, name)
+                settings, self.hints[name] = truth.cls.complete(truth.settings, name, len(self.settings) == 1)
             self._truths[name] = replace(truth, settings=settings)
 
     @property

@@ -41,7 +41,7 @@ class Truth(ABC):
         self.settings, self.area, self.frame, self.rng = settings, area, frame, rng
 
     @classmethod
-    def complete(cls, settings: Any, quantity: str) -> tuple[Any, Hints]:
+    def complete(cls, settings: Any, quantity: str, is_only: bool) -> tuple[Any, Hints]:
         """The settings with any further defaults filled in. Raises `InputError` if they cannot work."""
         return settings, Hints()
 

@@ -9,14 +9,15 @@ import shapely
 
 from fieldfleet.arrays import as_pairs
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity, first_beacons
+from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate, Velocity
 from fieldfleet.pilot import jams
 from fieldfleet.pilot.course import Course
+from fieldfleet.pilot.lookout import Lookout
 from fieldfleet.pilot.steering import Steering
-from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings, precedence
+from fieldfleet.pilot.surroundings import Surroundings, precedence
 from fieldfleet.pilot.vehicles import Vehicle, moved
 
-BEACON_LIFE_BEATS = 6
+POSE_LIFE_BEATS = 3
 JAMS_BEFORE_YIELDING = 4  # even with right of way: the other robot may be in a dead end
 JAMS_BEFORE_SKIPPING = 14
 
@@ -33,8 +34,7 @@ class _Yielding:
 class Pilot:
     def __init__(self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float) -> None:
         self._area, self._team, self._index, self._vehicle, self._beat = area, team, index, vehicle, beat
-        self._beacons = first_beacons(team, index)
-        self._creeping = dict.fromkeys(self._beacons, False)
+        self._lookout = Lookout(team, index, beat)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
         self._yielding: _Yielding | None = None
@@ -48,14 +48,13 @@ class Pilot:
         self, now: float, dt: float, pose: Pose | None, beacons: Iterable[Beacon], route: Route | None
     ) -> tuple[Velocity, Progress]:
         """The velocity to hold for the next `dt` seconds."""
-        for beacon in beacons:
-            self._hear(beacon)
+        self._lookout.hear(now, beacons)
         if route:
             self._route, self._course = route, None
-        if pose is None or dt <= 0 or now - pose.time > BEACON_LIFE_BEATS * self._beat:
+        if pose is None or dt <= 0 or now - pose.time > POSE_LIFE_BEATS * self._beat:
             return Velocity(), Progress(self._route.time, False, self._priority, ())
 
-        around = Surroundings(self._area, np.array(pose.xy), self._neighbours(pose, now, dt))
+        around = Surroundings(self._area, np.array(pose.xy), self._lookout.neighbours(now, dt, pose, self._priority))
         if self._course is None:
             self._course = Course(self._area, around.position, self._route.waypoints)
         if self._yielding and (now > self._yielding.until or self._has_passed(self._yielding, around)):
@@ -72,25 +71,6 @@ class Pilot:
     def _priority(self) -> int:
         """A robot that makes way borrows the other's priority, so that those behind it make way too."""
         return self._yielding.priority if self._yielding else self._index
-
-    def _hear(self, beacon: Beacon) -> None:
-        last = self._beacons[beacon.robot]
-        creep = CREEP * self._team[beacon.robot].speed * (beacon.time - last.time)
-        self._creeping[beacon.robot] = math.dist(beacon.xy, last.xy) <= 1.1 * creep
-        self._beacons[beacon.robot] = beacon
-
-    def _neighbours(self, pose: Pose, now: float, dt: float) -> list[Neighbour]:
-        me, found = self._team[self._index], []
-        for beacon in self._beacons.values():
-            mate, age = self._team[beacon.robot], max(now - beacon.time, 0.0)
-            separation, doubt = max(me.separation, mate.separation), mate.speed * (age + dt)
-            berth = separation + max(me.speed, mate.speed) * (2 * dt + self._beat)
-            near = math.dist(beacon.xy, pose.xy) < 4 * berth + doubt
-            if separation and near and age <= BEACON_LIFE_BEATS * self._beat:
-                outranks = precedence(beacon.robot, beacon.priority) < precedence(self._index, self._priority)
-                creeping = self._creeping[beacon.robot] and age <= 2 * self._beat
-                found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping))
-        return found
 
     def _follow(self, course: Course, now: float, dt: float, pose: Pose, around: Surroundings) -> Velocity:
         here, stride = around.position, self._vehicle.speed * dt

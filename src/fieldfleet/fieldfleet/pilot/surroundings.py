@@ -72,7 +72,7 @@ class Surroundings:
             centre = np.array(neighbour.beacon.xy)
             away = self.position - centre
             trusted = neighbour.is_creeping and norms(away) > CUSHION * neighbour.separation
-            doubt = neighbour.doubt * np.where(creeps & trusted, 2 * CREEP, 1.0)
+            doubt = np.where(creeps & trusted, min(2 * CREEP * neighbour.doubt, math.hypot(*away) / 2), neighbour.doubt)
             stays_far = lines.distance_to_segments(centre, self.position, ends) >= neighbour.separation + doubt
             leads_away = moves @ away >= norms(moves) * np.where(
                 creeps, np.minimum(doubt, NARROWEST_ESCAPE * norms(away)), doubt

@@ -53,8 +53,10 @@ class LawnmowerPlanner(Planner):
             area, team, belief = situation.area, tuple(situation.team), situation.belief
             duration = round(situation.time + situation.time_left, 6)
             period = _sweep_period(area, team, duration, belief.length_scale, belief.time_scale)
-            self._laps = period < duration / 2
-            sweep = _best_sweep(area, team, period if self._laps else duration, self._laps, self.settings)
+            period = period if period < duration / 2 else duration
+            # Robots of different speeds could not stay evenly spaced. They drive their own shares to and fro.
+            self._laps = period < duration and len({mate.speed for mate in team}) == 1
+            sweep = _best_sweep(area, team, period, self._laps, self.settings)
             self._route = sweep.routes[situation.index]
         elif not self._laps:
             self._route = self._route[::-1]

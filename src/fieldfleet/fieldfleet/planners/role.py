@@ -1,13 +1,12 @@
 """The planner role: decides when to ask the planner, and what to tell it."""
 
 import math
-import sys
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from fieldfleet.arrays import as_pairs, as_points
-from fieldfleet.errors import RunError, describe
+from fieldfleet.errors import calling
 from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area
 from fieldfleet.messages import Beacon, Pose, Progress, Route, Teammate
@@ -46,10 +45,13 @@ class Dispatcher:
         arrived = progress is not None and progress.finished and progress.route_time == self._route_time
         if pose is None or not (arrived or now >= self._due):
             return None
-        route = self._ask(self._situation(now, pose, arrived, belief))
+        with calling(type(self.planner), f"on {self._team[self._index].name} at {now:g} s"):
+            waypoints = self.planner.plan(self._situation(now, pose, arrived, belief))
+            route = None if waypoints is None else Route(now, as_pairs(as_points(waypoints)))
+            stride = float(self.planner.stride)
         # The first stride differs from robot to robot. From then on they plan in turn, each knowing the others' plans.
         share = (self._index + 1) / len(self._team) if self._due == -math.inf else 1.0
-        self._due = now + share * self.planner.stride / self._team[self._index].speed
+        self._due = now + share * stride / self._team[self._index].speed
         if route and route.waypoints:
             self._route_time = now
         elif route or arrived or self._route_time is None:
@@ -72,12 +74,3 @@ class Dispatcher:
             noise_std=self._sensor.noise_std,
             rng=self._rng,
         )
-
-    def _ask(self, situation: Situation) -> Route | None:
-        try:
-            waypoints = self.planner.plan(situation)
-            return None if waypoints is None else Route(situation.time, as_pairs(as_points(waypoints)))
-        except Exception as error:
-            kind = type(self.planner)
-            cause = describe(error, getattr(sys.modules.get(kind.__module__), "__file__", None))
-            raise RunError(f"{kind.__name__} failed on {situation.me.name} at {situation.time:g} s: {cause}") from error

@@ -52,6 +52,8 @@ class WaypointsPlanner(Planner):
             for x, y in points:
                 if not shapely.intersects_xy(area.fence, x, y):
                     raise InputError(f"the point [{x:g}, {y:g}] is outside the fence. Move it inside.")
+                if not area.reaches((x, y)):
+                    raise InputError(f"the point [{x:g}, {y:g}] is cut off by the margin or a keep-out. Move it.")
         return settings
 
     def plan(self, situation: Situation) -> Array | None:

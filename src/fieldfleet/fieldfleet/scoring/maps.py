@@ -1,6 +1,7 @@
 """The team's maps and parameters over time, and how good they were."""
 
 import bisect
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,7 +33,7 @@ class MapSeries:
 
     def metrics(self) -> dict[str, Array]:
         error, variance = self.mean - self.truth, np.maximum(self.std**2, 1e-100)
-        covered = np.where(np.isnan(self.std), np.nan, np.abs(error) <= Z95 * self.std)
+        covered = np.where(np.isnan(self.std + error), np.nan, np.abs(error) <= Z95 * self.std)
         return {
             "rmse": np.sqrt(np.mean(error**2, axis=1)),
             "claimed_rmse": np.sqrt(np.mean(variance, axis=1)),
@@ -48,19 +49,23 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     readings = sorted(record.readings, key=lambda reading: (reading.time, reading.id))
     blocks = sorted(record.parameters, key=lambda block: block.time)
     maps, truths = make_maps(mission, STATION), make_truths(mission)
-    series = [MapSeries(*np.empty((3, len(frames), len(points)))) for _ in truths]
+    series = [MapSeries(*np.full((3, len(frames), len(points)), np.nan)) for _ in truths]
+    # Whatever stopped a run may fail again here. That costs a frame, not the readings.
+    already_reported = [Exception] if record.stopped else []
     readings_used = blocks_used = 0
     for time in moments.tolist():
         taken, made = (bisect.bisect(items, time + 1e-9, key=lambda item: item.time) for items in (readings, blocks))
-        maps.update(readings[readings_used:taken])
-        maps.exchange(time, blocks[blocks_used:made])
+        with suppress(*already_reported):
+            maps.update(readings[readings_used:taken])
+            maps.exchange(time, blocks[blocks_used:made])
         readings_used, blocks_used = taken, made
         for estimator, truth, drawn in zip(maps.estimators, truths, series, strict=True):
             drawn.parameters.append(estimator.parameters(time))
             drawn.excitation.extend(filter(None, [estimator.excitation(time)]))
             for frame in np.flatnonzero(frames == time):
-                drawn.mean[frame], drawn.std[frame] = estimator.predict(points, time)
-                drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
+                with suppress(*already_reported):
+                    drawn.mean[frame], drawn.std[frame] = estimator.predict(points, time)
+                    drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
     for truth, drawn in zip(truths, series, strict=True):
         # A truth with other parameters is another model, whose names match only by chance.
         if truth.parameters().keys() == drawn.parameters[-1].keys():

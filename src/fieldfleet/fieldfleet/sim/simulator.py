@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
+from fieldfleet.errors import InputError
 from fieldfleet.io.run import Run
 from fieldfleet.mission import Mission
 from fieldfleet.robot import Robot
@@ -13,6 +14,8 @@ from fieldfleet.sim.world import Phase, World
 
 def simulate(mission: Mission) -> Run:
     """Run a mission in the fast simulator. The same mission gives the same run."""
+    if not isinstance(mission, Mission):
+        raise InputError("simulate takes a mission, not its name: simulate(load_mission(...))")
     check_limits(mission)
     record = Record(mission, "sim")
     with _one_blas_thread():

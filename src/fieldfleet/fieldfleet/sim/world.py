@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask
+from fieldfleet.errors import calling
 from fieldfleet.geo.cells import adjacent_cells
 from fieldfleet.messages import Envelope, Pose, Sample, Velocity
 from fieldfleet.mission import Mission
@@ -77,7 +78,10 @@ class World:
         for quantity, (truth, probes) in enumerate(zip(self._truths, self._probes, strict=True)):
             due = [(robot, time) for robot, probe in enumerate(probes) for time in probe.due(until)]
             if due:
-                values = truth.sample(np.array([pose_at(*when).xy for when in due]), np.array(due)[:, 1])
+                with calling(type(truth), f"at {until:g} s"):
+                    values = np.reshape(
+                        truth.sample(np.array([pose_at(*when).xy for when in due]), np.array(due)[:, 1]), len(due)
+                    )
                 for (robot, time), value in zip(due, values.tolist(), strict=True):
                     samples[robot].append(Sample(time, quantity, probes[robot].measure(value)))
         self._poses = [pose_at(robot, self.time) for robot in range(len(velocities))]

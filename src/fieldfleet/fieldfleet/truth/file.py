@@ -25,7 +25,7 @@ class FileTruth(Truth):
     @dataclass(frozen=True)
     class Settings:
         path: Path = setting(doc="NetCDF on `x` and `y` in metres or on longitude and latitude, with or without time.")
-        variable: str = setting(None, "Default: the quantity's name, or the file's only field.")
+        variable: str = setting(None, "Default: the quantity's name, or for a lone quantity the file's only field.")
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
@@ -38,13 +38,15 @@ class FileTruth(Truth):
         self._interpolate = RegularGridInterpolator(self._axes, values[0] if self._static else values)
 
     @classmethod
-    def complete(cls, settings: Settings, quantity: str) -> tuple[Settings, Hints]:
-        variable = open_variable(settings.path, settings.variable, preferred=quantity)
+    def complete(cls, settings: Settings, quantity: str, is_only: bool) -> tuple[Settings, Hints]:
+        variable = open_variable(settings.path, settings.variable or (None if is_only else quantity), quantity)
         centre = None
         if variable.in_degrees:
             lon, lat = (axis.values[[0, -1]].mean() for axis in (variable.east, variable.north))
             centre = Datum.amid(np.array([[lon, lat]]))
-        return replace(settings, variable=variable.name), Hints(centre, variable.start, variable.unit)
+        return replace(settings, variable=variable.name), Hints(
+            centre, variable.start, "" if variable.unit == "1" else variable.unit
+        )
 
     @classmethod
     def footprint(cls, settings: Settings, frame: Frame, near: shapely.Polygon | None) -> shapely.Geometry:

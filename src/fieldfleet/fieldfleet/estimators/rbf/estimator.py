@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, as_points
+from fieldfleet.arrays import Array, as_points, as_time
 from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
 from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS, AdaptiveLaw
 from fieldfleet.estimators.rbf.basis import Basis
@@ -97,7 +97,7 @@ class RadialBasisEstimator(Estimator):
         return []
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        points = as_points(xy)
+        points, time = as_points(xy), as_time(time)
         mean, variance = np.full((2, len(points)), np.nan)
         for start in range(0, len(points), POINTS_AT_ONCE):
             part = slice(start, start + POINTS_AT_ONCE)

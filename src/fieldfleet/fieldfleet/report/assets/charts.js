@@ -36,7 +36,9 @@ function drawAccuracy({ metrics }, summary, times, now, inUnit) {
   const errors = [...metrics.rmse, ...metrics.claimed_rmse].filter((value) => value > 0);
   const actual = { name: "actual", colour: "#1666a8" };
   const promised = { colour: "#d9822b", dashed: true };
-  byId("honesty").textContent = summary.error_bars ? "Honest error bars make them agree." : "This estimator claims none.";
+  byId("honesty").textContent = !summary.error_bars ? "This estimator claims none."
+    : summary.coverage95 < 0.8 ? "The error bars are too narrow: check that the estimator's std and scales suit the field."
+    : "Honest error bars make them agree.";
   drawChart(byId("error-chart"), {
     times, now, log: true, label: `RMSE${inUnit}`,
     low: (quantile(errors, 0) || 1) / 1.3, high: (quantile(errors, 1) || 1) * 1.3,
@@ -54,7 +56,7 @@ function drawParameters(curves, times, now) {
   const thin = curves.length > 12;
   const colour = (index) => (thin ? "#1666a860" : robotColour(index));
   const known = thin ? [] : curves.filter(({ truth }) => truth !== null);
-  const settled = curves.flatMap(({ values, truth }) => [...values.slice(values.length >> 1), truth ?? 0]);
+  const settled = curves.flatMap(({ values, truth }) => [0, ...values.slice(values.length >> 1), truth ?? 0]);
   const [low, high] = widened(quantile(settled, 0), quantile(settled, 1));
   byId("parameter-note").textContent = `The team's estimate of each${known.length ? ", and its true value dashed" : ""}.`;
   drawChart(byId("parameter-chart"), {

@@ -36,7 +36,7 @@ function showFigures() {
   const closest = team.min_separation === null ? "–" : measured(team.min_separation, lengthUnit(team.min_separation));
   const figures = [
     ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
-    ["95% interval covers", summary.coverage95 === null ? "unknown" : `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
+    ["95% interval covers", summary.coverage95 === null ? "–" : `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
     ["Readings", figure(summary.readings, 15), `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected`],
     ["Distance driven", measured(team.distance_total, lengthUnit(team.distance_total)), `${team.fence_violations} fence violations`],
