@@ -162,8 +162,8 @@ def test_a_planner_that_cannot_load_is_explained(mission, tmp_path, source, name
 def test_a_pairing_that_cannot_work_is_refused_and_one_that_can_runs(mission, tmp_path):
     (tmp_path / "flat.py").write_text(OWN_ESTIMATOR)
     with pytest.raises(ff.InputError, match="'greedy' needs the covariance of field"):
-        mission(estimator={"type": "flat:Flat"})
-    run = ff.simulate(mission(estimator={"type": "flat:Flat"}, planner={"type": "lawnmower"}))
+        mission(estimator={"type": "flat:Flat"}, planner={"type": "greedy"})
+    run = ff.simulate(mission(estimator={"type": "flat:Flat"}))
     assert run.summary["quantities"]["field"]["clarity"] == 0.5
 
 
@@ -176,8 +176,8 @@ def test_a_centre_behind_a_wall_belongs_to_the_robot_with_the_shorter_drive(miss
     assert west.bounds[2] < 14
     # With bumps this far apart, dominance is the bump's own height, which is a half at this radius.
     radius = 2 * math.sqrt(2 * math.log(2))
-    for track, centre in ((east, [16, 2]), (east, [27, 18]), (west, [3, 10])):
-        assert 0.5 * radius < track.distance(shapely.Point(centre)) <= radius
+    assert all(0.5 * radius < east.distance(shapely.Point(centre)) <= radius for centre in ([16, 2], [27, 18]))
+    assert west.coords[-1] == pytest.approx((3, 10))
 
 
 def test_a_tour_goes_on_past_a_centre_that_cannot_be_reached(mission):

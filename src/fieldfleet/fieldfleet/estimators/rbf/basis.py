@@ -100,9 +100,10 @@ class Basis:
         exponent = cdist(xy, self.centres, "sqeuclidean") / (2 * self.width**2)
         return np.where(exponent < 100, np.exp(-np.minimum(exponent, 100)), 0.0)
 
-    def slopes(self, xy: Array) -> Array:
-        """How each bump changes as its centre moves a width east, and then a width north."""
-        return np.hstack([self(xy) * (xy[:, [axis]] - self.centres[:, axis]) / self.width for axis in (0, 1)])
+    def shifts(self, xy: Array) -> Array:
+        """Each bump's two first and three second derivatives as its centre moves, in widths."""
+        east, north = ((xy[:, [axis]] - self.centres[:, axis]) / self.width for axis in (0, 1))
+        return np.hstack([self(xy) * factor for factor in (east, north, east**2 - 1, north**2 - 1, east * north)])
 
     def weight_std(self, field_std: float) -> float:
         """Of independent weights that give a field of this spread where the bumps overlap most."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time
+from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
 from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS, AdaptiveLaw
 from fieldfleet.estimators.rbf.basis import Basis
@@ -18,8 +19,8 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.cells import nearest_site
 from fieldfleet.messages import STATION, Parameters
 
-# A law that splits the weights needs bumps that overlap little. The others fit far better with wide ones.
-WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 1.0, "partitioned": 0.5, "relayed": 0.5}
+# Wide bumps fit far better, but leak into the next cell, which `partitioned` has no way to subtract.
+WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 1.0, "partitioned": 0.5, "relayed": 1.0}
 SHARING: dict[str, Sharing] = {
     "exact": "readings",
     "full": "parameters",
@@ -27,6 +28,7 @@ SHARING: dict[str, Sharing] = {
     "relayed": "parameters",
 }
 ENOUGH_READINGS = 0.25  # the field at a centre is then known to twice the probe's noise
+MAX_ROUGH_CENTRES = 200
 POINTS_AT_ONCE = 4096
 
 
@@ -53,6 +55,8 @@ class RadialBasisEstimator(Estimator):
     @classmethod
     def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
         settings = settings.for_area(area, WIDTH_IN_SPACINGS[settings.law])
+        if settings.law == "exact" and settings.centre_error and len(settings.points(area)) > MAX_ROUGH_CENTRES:
+            raise InputError(f"centre_error works with up to {MAX_ROUGH_CENTRES} centres. A fine grid does not need it.")
         learns_mean = settings.law == "exact" and not isinstance(settings.centres, tuple)
         return replace(settings, mean=0.0) if settings.mean is None and not learns_mean else settings
 
@@ -68,7 +72,7 @@ class RadialBasisEstimator(Estimator):
 
     @classmethod
     def memory(cls, settings: RbfSettings, area: Area) -> int:
-        return 8 * 8 * (len(settings.points(area)) * (3 if settings.centre_error else 1)) ** 2
+        return 8 * 8 * (len(settings.points(area)) * (6 if settings.centre_error else 1)) ** 2
 
     def update(self, readings: Readings) -> None:
         law, values = self._law, readings.value - (self.settings.mean or 0.0)

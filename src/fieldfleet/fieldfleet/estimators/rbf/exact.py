@@ -12,11 +12,10 @@ from fieldfleet.estimators.rbf.sums import Sums, solve
 
 LEAST_NOISE = 1e-10  # of the field's variance
 MEAN_SPREAD = 1e4  # an unknown mean's prior, in the field's standard deviations
-PATCHES = 1.0
 
 
 class Fit(NamedTuple):
-    coefficients: Array  # the weights, then any slopes, then any mean
+    coefficients: Array  # the weights, then any shifts, then any mean
     covariance: Array
     misfit: float  # the variance of what the bumps cannot express
 
@@ -26,8 +25,9 @@ class LeastSquares:
         self._settings, self._basis = settings, basis
         spreads = [basis.weight_std(settings.std)] * len(basis)
         if settings.centre_error:
-            # To first order a misplaced bump is the given one plus its slopes, which keeps the fit linear.
-            spreads += [spreads[0] * settings.centre_error / settings.width / 2] * (2 * len(basis))
+            # A misplaced bump is nearly the given one plus its derivatives, which keeps the fit linear.
+            shift = settings.centre_error / settings.width / 2
+            spreads += [spreads[0] * shift] * (2 * len(basis)) + [spreads[0] * shift**2] * (3 * len(basis))
         if settings.mean is None:
             spreads += [MEAN_SPREAD * settings.std]
         self._prior_precision = np.array(spreads) ** -2.0
@@ -36,8 +36,8 @@ class LeastSquares:
         self._fitted: tuple[float, Fit] | None = None
 
     def features(self, xy: Array) -> Array:
-        slopes = [self._basis.slopes(xy)] if self._settings.centre_error else []
-        return np.hstack([self._basis(xy), *slopes, np.ones((len(xy), int(self._settings.mean is None)))])
+        shifts = [self._basis.shifts(xy)] if self._settings.centre_error else []
+        return np.hstack([self._basis(xy), *shifts, np.ones((len(xy), int(self._settings.mean is None)))])
 
     def add(self, times: Array, xy: Array, values: Array, variance: Array) -> None:
         precision = 1 / np.maximum(variance, LEAST_NOISE * self._settings.std**2)
@@ -68,5 +68,5 @@ class LeastSquares:
         spare = max(self._count - fitted, 1.0)
         residual = square - coefficients @ (2 * moment - gram @ coefficients)
         excess = max(residual / spare - 1 - math.sqrt(2 / spare), 0.0)
-        covariance = inverse + excess * max(self._count / fitted / PATCHES, 1.0) * from_data
+        covariance = inverse + excess * max(self._count / fitted, 1.0) * from_data
         return Fit(coefficients, covariance, excess * self._count / self._total_precision)
