@@ -47,7 +47,7 @@ def errors(file: Any, estimator: dict[str, Any], duration: float) -> tuple[float
     run_in_process(record, lambda: None)
     (series,) = Results(record).maps
     map_error = float(np.abs(series.mean[-1] - series.truth[-1]).mean())
-    truth = np.array(list(series.true_parameters.values()))
+    truth = np.array([value for name, value in series.true_parameters.items() if name != "mean"])
     weights = [[estimate.value for estimate in series.parameters[-1].values()]]
     if estimator["law"] == "full":
         weights = list({block.owner: block.values for block in sorted(record.parameters)}.values())

@@ -193,6 +193,9 @@ MISTAKES = [
     ({"estimator": {"type": "rbf", "law": "full"}, "planner.type": "greedy"}, "'greedy' needs the covariance"),
     ({"planner.type": "centre_tour"}, "'centre_tour' needs the centres"),
     ({"truth": {"type": "rbf", "centres": 2, "weights": [1]}}, "weights lists 1, but there are 4 centres"),
+    ({"estimator": {"type": "rbf", "centres": [[1, 1], [500, 500]]}}, "centre 1 lies so far outside"),
+    ({"estimator": {"type": "rbf", "centres": 3, "spacing": 5}}, "both centres and spacing"),
+    ({"estimator": {"type": "rbf", "law": "full", "mean": "learn"}}, "cannot learn the mean"),
     ({"duration.x": 1}, "'duration' is a single value"),
 ]
 

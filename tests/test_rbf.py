@@ -53,6 +53,7 @@ def test_exact_is_ridge_regression_on_every_robot_once_the_data_has_spread(missi
     survey = mission(
         duration=60,
         estimator={"type": "rbf", "centres": 5, "mean": 0, "std": 2},
+        truth={"type": "rbf"},
         fleet={"radio": {"loss": 0.4, "delay": 2}},
         planner={"type": "random"},
     )
@@ -234,6 +235,48 @@ def test_exacts_error_bars_are_honest_over_20_seeds(mission, estimator, truth):
     keys = {"duration": 80, "estimator": estimator, "truth": truth, "planner": {"type": "random"}}
     summaries = [summary_of(mission(seed=seed, output={"frames": 2, "resolution": 1}, **keys)) for seed in range(20)]
     assert 0.9 <= np.mean([summary["coverage95"] for summary in summaries]) <= 0.99
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"count": 3}, {"count": 8}, {"count": 6, "radio": {"delay": 8, "loss": 0.3}}],
+    ids=["three", "eight", "slow radio"],
+)
+def test_relayed_settles_even_with_wide_bumps(mission, keys):
+    estimator = {"type": "rbf", "law": "relayed", "centres": 5, "width": 12}
+    survey = mission(
+        duration=300,
+        step=1,
+        area={"size": [60, 60]},
+        fleet={**keys, "separation": 0},
+        estimator=estimator,
+        truth={"type": "rbf"},
+    )
+    assert summary_of(survey)["rmse"] < 0.05
+
+
+def test_a_better_probe_does_not_make_exact_worse(mission):
+    def error(**fleet):
+        keys = {"duration": 60, "estimator": {"type": "rbf", "centres": 6}, "truth": {"length_scale": 10}}
+        return summary_of(mission(fleet=fleet, planner={"type": "centre_tour"}, **keys))["rmse"]
+
+    usual = error()
+    assert error(sensor={"noise_std": 0}) < 1.2 * usual
+    assert error(robots=[{"sensor": {"noise_std": 0}}, {}, {}]) < 1.2 * usual
+
+
+def test_a_background_level_is_learnt_on_request_and_not_forgotten(mission):
+    estimator = ff.make_estimator(mission(estimator={**LISTED, "mean": "learn", "forgetting_time": 30}))
+    xy = np.random.default_rng(0).uniform(0, [30, 20], (300, 2))
+    estimator.update(ff.Readings(np.arange(300), xy, 290 + bumps(xy) @ [1, 2, 3, 4], variance=1e-6))
+    np.testing.assert_allclose(weights_of(estimator, 300), [1, 2, 3, 4, 290], atol=1e-3)
+    assert estimator.predict([1, 1], 1e5)[0] == pytest.approx(290 + np.mean(bumps(xy) @ [1, 2, 3, 4]))
+
+
+def test_readings_after_the_freeze_excite_nothing(mission):
+    estimator = ff.make_estimator(mission(estimator={**LISTED, "law": "full", "freeze_after": 1.5}))
+    estimator.update(ff.Readings([0, 1, 2, 3], CENTRES, np.ones(4)))
+    assert estimator.excitation(3).lacking.tolist() == [False, False, True, True]
 
 
 def test_knowing_that_centres_are_rough_improves_the_weights(mission):

@@ -68,6 +68,6 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
                     drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
     for truth, drawn in zip(truths, series, strict=True):
         # A truth with other parameters is another model, whose names match only by chance.
-        if truth.parameters().keys() == drawn.parameters[-1].keys():
+        if truth.parameters().keys() ^ drawn.parameters[-1].keys() <= {"mean"}:
             drawn.true_parameters.update(truth.parameters())
     return series

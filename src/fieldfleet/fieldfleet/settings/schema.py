@@ -99,7 +99,8 @@ def _convert(hint: Any, value: Any, rule: Rule, key: str, folder: Path) -> Any:
         options = [option for option in arguments if option is not type(None)]
         form = dict if isinstance(value, Mapping) else list if isinstance(value, list | tuple) else None
         fitting = [option for option in options if _form(option) is form]
-        return _convert((fitting or options)[0], value, rule, key, folder)
+        words = [option for option in fitting if get_origin(option) is Literal and value in get_args(option)]
+        return _convert((words or fitting or options)[0], value, rule, key, folder)
     if dataclasses.is_dataclass(origin):
         return parse(hint, value, key, folder)
     if origin is dict:

@@ -37,7 +37,7 @@ class RadialBasisTruth(Truth):
         return settings
 
     def parameters(self) -> dict[str, float]:
-        return {f"weight_{j}": weight for j, weight in enumerate(self._weights.tolist())}
+        return {f"weight_{j}": weight for j, weight in enumerate(self._weights.tolist())} | {"mean": self.settings.mean}
 
     def sample(self, xy: Array, time: Array) -> Array:
         parts = np.array_split(xy, 1 + len(xy) // POINTS_AT_ONCE)

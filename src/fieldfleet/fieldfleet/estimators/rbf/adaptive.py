@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.estimators.base import Seat
@@ -22,6 +23,7 @@ from fieldfleet.estimators.rbf.sums import Sums, solve
 from fieldfleet.messages import Parameters, in_blocks
 
 NEIGHBOUR_LIFE_BEATS = 30
+MOST_FOLLOWED = 0.6  # of the way to its source, by a copy in one round trip
 WEIGHT_BOUND = 10  # times the largest reading
 
 
@@ -104,6 +106,13 @@ class FullLaw(AdaptiveLaw):
 class PartitionedLaw(AdaptiveLaw):
     """S2: each robot estimates its own cell's weights, and takes the rest of the field for a disturbance."""
 
+    def add(self, times: Array, xy: Array, values: Array) -> None:
+        # In another robot's cell, that disturbance is all there is to read.
+        nearest_start = np.argmin(cdist(xy, [mate.start for mate in self._seat.team]), axis=1)
+        nearest_centre = np.argmin(cdist(xy, self._basis.centres), axis=1)
+        home = (nearest_start == self._seat.index) | (self._owners[nearest_centre] == self._seat.index)
+        super().add(times[home], xy[home], values[home])
+
     def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
         own, inertia = self._places(self._seat.index), 1 / (self._gain * dt)
         if len(own):
@@ -133,7 +142,9 @@ class RelayedLaw(PartitionedLaw):
         followed = -math.expm1(-dt * (self._settings.relay_rate or math.inf))
         for _, block in self._heard.values():
             places = self._places_of(block)
-            self.weights[places] += followed * (np.array(block.values) - self.weights[places])
+            # Any faster, and neighbours overcorrect each other in growing swings.
+            safe = MOST_FOLLOWED / (1 + min(max(now - block.time, 0) / self._seat.beat, NEIGHBOUR_LIFE_BEATS))
+            self.weights[places] += min(followed, safe) * (np.array(block.values) - self.weights[places])
         # The paper subtracts the copies as each reading comes, and so keeps their early errors for ever.
         super()._step(now, dt, gram, moment - gram @ self._copies() if self._settings.repair else moment)
         # Nothing proves that robots feeding each other's errors back must settle. Projection keeps them bounded.

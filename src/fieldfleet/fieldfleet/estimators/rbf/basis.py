@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import shapely
 from scipy.linalg import pinvh
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -42,16 +43,19 @@ class Layout:
         layout = replace(self, spacing=spacing)
         centres = layout.points(area)
         gaps, nearest = KDTree(centres).query(centres, k=2)
-        if (gaps[:, 1] <= 1e-6 * area.width).any():
-            first, second = sorted(nearest[np.argmin(gaps[:, 1])])
-            raise InputError(
-                f"centres {first} and {second} are the same point, so no data can tell them apart. Drop one."
-            )
-        if isinstance(self.centres, int):
-            usual_gap = np.ptp(np.reshape(area.shape.bounds, (2, 2)), axis=0).max() / self.centres
+        if isinstance(self.centres, tuple):
+            # Listed centres are separate sources, not a mesh to be smoothed over.
+            usual = min(np.mean(gaps[:, 1]) / 2, area.width / 4)
         else:
-            usual_gap = np.median(gaps[:, 1]) if len(centres) > 1 else area.width
-        return replace(layout, width=self.width or float(f"{width_in_spacings * usual_gap:.3g}"))
+            longest = np.ptp(np.reshape(area.shape.bounds, (2, 2)), axis=0).max()
+            usual = width_in_spacings * (spacing or longest / (self.centres or 1))
+        width = self.width or float(f"{usual:.3g}")
+        if gaps[:, 1].min() <= width / 100:
+            first, second = sorted(nearest[np.argmin(gaps[:, 1])])
+            raise InputError(f"centres {first} and {second} are the same point, or too close to tell apart. Drop one.")
+        if len(far := np.flatnonzero(shapely.distance(area.shape, shapely.points(centres)) > 4 * width)):
+            raise InputError(f"centre {far[0]} lies so far outside the area that no reading can show it. Drop it.")
+        return replace(layout, width=width)
 
     def points(self, area: Area) -> Array:
         """A grid's centres are the middles of its cells that lie in the area, row by row from the south-west."""

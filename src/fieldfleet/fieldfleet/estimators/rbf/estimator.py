@@ -19,8 +19,8 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.cells import nearest_site
 from fieldfleet.messages import STATION, Parameters
 
-# Wide bumps fit far better, but leak into the next cell, which `partitioned` has no way to subtract.
-WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 1.0, "partitioned": 0.5, "relayed": 1.0}
+# Wide bumps fit best, but are so alike that adaptive laws separate them slowly, and they leak into the next cell.
+WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 0.6, "partitioned": 0.5, "relayed": 0.6}
 SHARING: dict[str, Sharing] = {
     "exact": "readings",
     "full": "parameters",
@@ -43,6 +43,8 @@ class RadialBasisEstimator(Estimator):
         self._visits = Sums(len(basis), settings.forgetting_time)
         self._answers_for = np.arange(len(basis))
         self._beats_done = -1
+        self._known_mean = 0.0 if settings.mean == "learn" else settings.mean
+        self._has_error_bars = "variance" in self.provides(settings)
         self._law: LeastSquares | AdaptiveLaw
         if settings.law == "exact":
             self._law = LeastSquares(settings, basis)
@@ -54,11 +56,17 @@ class RadialBasisEstimator(Estimator):
 
     @classmethod
     def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
+        if settings.centres is not None and settings.spacing:
+            raise InputError("has both centres and spacing. Keep one.")
         settings = settings.for_area(area, WIDTH_IN_SPACINGS[settings.law])
         if settings.law == "exact" and settings.centre_error and len(settings.points(area)) > MAX_ROUGH_CENTRES:
-            raise InputError(f"centre_error works with up to {MAX_ROUGH_CENTRES} centres. A fine grid does not need it.")
+            raise InputError(
+                f"centre_error works with up to {MAX_ROUGH_CENTRES} centres. A fine grid does not need it."
+            )
+        if settings.mean == "learn" and settings.law != "exact":
+            raise InputError(f"the law '{settings.law}' cannot learn the mean. Give it as a number.")
         learns_mean = settings.law == "exact" and not isinstance(settings.centres, tuple)
-        return replace(settings, mean=0.0) if settings.mean is None and not learns_mean else settings
+        return replace(settings, mean="learn" if learns_mean else 0.0) if settings.mean is None else settings
 
     @classmethod
     def provides(cls, settings: RbfSettings) -> frozenset[str]:
@@ -75,8 +83,9 @@ class RadialBasisEstimator(Estimator):
         return 8 * 8 * (len(settings.points(area)) * (6 if settings.centre_error else 1)) ** 2
 
     def update(self, readings: Readings) -> None:
-        law, values = self._law, readings.value - (self.settings.mean or 0.0)
-        self._visits.add(readings.time, self.basis(readings.xy), 1.0)
+        law, values = self._law, readings.value - self._known_mean
+        used = readings.time <= (self.settings.freeze_after if isinstance(law, AdaptiveLaw) else math.inf)
+        self._visits.add(readings.time[used], self.basis(readings.xy[used]), 1.0)
         if isinstance(law, LeastSquares):
             law.add(readings.time, readings.xy, values, readings.variance_or(self.noise_std**2))
         elif self.seat.is_alone:
@@ -105,28 +114,31 @@ class RadialBasisEstimator(Estimator):
         mean, variance = np.full((2, len(points)), np.nan)
         for start in range(0, len(points), POINTS_AT_ONCE):
             part = slice(start, start + POINTS_AT_ONCE)
-            if isinstance(self._law, LeastSquares):
-                features, fit = self._law.features(points[part]), self._law.fit(time)
-                mean[part] = features @ fit.coefficients
-                variance[part] = np.einsum("ij,ij->i", features @ fit.covariance, features) + fit.misfit
-            else:
+            if isinstance(self._law, AdaptiveLaw):
                 mean[part] = self.basis(points[part]) @ self._law.weights
-        return mean + (self.settings.mean or 0.0), np.sqrt(np.maximum(variance, 0))
+                continue
+            features, fit = self._law.features(points[part]), self._law.fit(time)
+            mean[part] = features @ fit.coefficients
+            if self._has_error_bars:
+                variance[part] = np.sum(fit.spread(features) ** 2, axis=0) + fit.misfit
+        return mean + self._known_mean, np.sqrt(variance)
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
-        if not isinstance(self._law, LeastSquares):
+        if isinstance(self._law, AdaptiveLaw) or not self._has_error_bars:
             return super().covariance(a, b, time)
         left, right, fit = as_points(a), as_points(b), self._law.fit(time)
         same_point = (left[:, None] == right).all(axis=2)
-        return self._law.features(left) @ fit.covariance @ self._law.features(right).T + fit.misfit * same_point
+        return fit.spread(self._law.features(left)).T @ fit.spread(self._law.features(right)) + fit.misfit * same_point
 
     def parameters(self, time: float) -> dict[str, Estimate]:
-        if isinstance(self._law, LeastSquares):
-            fit = self._law.fit(time)
-            values, spreads = fit.coefficients, np.sqrt(np.maximum(fit.covariance.diagonal(), 0))
-        else:
-            values, spreads = self._law.weights, np.full(len(self.basis), np.nan)
-        return {f"weight_{j}": Estimate(float(values[j]), float(spreads[j])) for j in range(len(self.basis))}
+        places = {f"weight_{j}": j for j in range(len(self.basis))} | (
+            {"mean": -1} if self.settings.mean == "learn" else {}
+        )
+        values = self._law.weights if isinstance(self._law, AdaptiveLaw) else self._law.fit(time).coefficients
+        spreads = np.full(len(values), np.nan)
+        if isinstance(self._law, LeastSquares) and self._has_error_bars:
+            spreads = np.linalg.norm(self._law.fit(time).spread(np.eye(len(values))), axis=0)
+        return {name: Estimate(float(values[j]), float(spreads[j])) for name, j in places.items()}
 
     def excitation(self, time: float) -> Excitation:
         own = np.ix_(self._answers_for, self._answers_for)

@@ -1,72 +1,113 @@
-"""The `exact` law: regularised least squares on all the team's readings."""
+"""The `exact` law: regularised least squares on all the team's readings.
+
+What the bumps cannot express, the misfit, counts as further noise. Without it a very good probe would be believed so
+far that the weights would swing wildly to follow it.
+"""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.rbf.basis import Basis
 from fieldfleet.estimators.rbf.settings import RbfSettings
-from fieldfleet.estimators.rbf.sums import Sums, solve
+from fieldfleet.estimators.rbf.sums import Sums, factor
 
 LEAST_NOISE = 1e-10  # of the field's variance
-MEAN_SPREAD = 1e4  # an unknown mean's prior, in the field's standard deviations
+MEAN_SPREAD = 100  # a learnt mean's prior, in the field's standard deviations, about the mean of the readings
+MISFIT_OFF_TRACK = 3.0  # times what the residuals show, as the bumps bend to the tracks; set by measured coverage
+EVIDENCE_FOR_MISFIT = 4.0  # in log likelihood; short of it, the fit is plain ridge regression
 
 
 class Fit(NamedTuple):
     coefficients: Array  # the weights, then any shifts, then any mean
-    covariance: Array
-    misfit: float  # the variance of what the bumps cannot express
+    root: Array  # the lower Cholesky factor of their posterior precision
+    misfit: float
+
+    def spread(self, features: Array) -> Array:
+        """Columns whose products are the covariance of the rows' values."""
+        return solve_triangular(self.root, features.T, lower=True, check_finite=False)
+
+
+class _Group(NamedTuple):
+    """The readings of about one variance."""
+
+    sums: Array  # of [features, value]'[features, value] / variance
+    readings: float
+    noise: float
 
 
 class LeastSquares:
     def __init__(self, settings: RbfSettings, basis: Basis) -> None:
         self._settings, self._basis = settings, basis
+        self._learns_mean = settings.mean == "learn"
         spreads = [basis.weight_std(settings.std)] * len(basis)
         if settings.centre_error:
             # A misplaced bump is nearly the given one plus its derivatives, which keeps the fit linear.
             shift = settings.centre_error / settings.width / 2
             spreads += [spreads[0] * shift] * (2 * len(basis)) + [spreads[0] * shift**2] * (3 * len(basis))
-        if settings.mean is None:
-            spreads += [MEAN_SPREAD * settings.std]
+        spreads += [MEAN_SPREAD * settings.std] * self._learns_mean
         self._prior_precision = np.array(spreads) ** -2.0
-        self._sums = Sums(len(spreads) + 1, settings.forgetting_time)
-        self._count, self._total_precision = 0, 0.0
+        self._sums: defaultdict[float, Sums] = defaultdict(lambda: Sums(len(spreads) + 3, settings.forgetting_time))
+        self._level = self._total = 0.0  # values are summed less the level, to keep their digits
+        self._count = 0
         self._fitted: tuple[float, Fit] | None = None
 
     def features(self, xy: Array) -> Array:
         shifts = [self._basis.shifts(xy)] if self._settings.centre_error else []
-        return np.hstack([self._basis(xy), *shifts, np.ones((len(xy), int(self._settings.mean is None)))])
+        return np.hstack([self._basis(xy), *shifts, np.ones((len(xy), int(self._learns_mean)))])
 
     def add(self, times: Array, xy: Array, values: Array, variance: Array) -> None:
-        precision = 1 / np.maximum(variance, LEAST_NOISE * self._settings.std**2)
-        self._sums.add(times, np.column_stack([self.features(xy), values]), precision)
-        self._count += len(times)
-        self._total_precision += float(precision.sum())
+        if self._learns_mean and not self._count and len(values):
+            self._level = float(values[0])
+        variance = np.maximum(variance, LEAST_NOISE * self._settings.std**2)
+        # The last two columns come to the count of readings and their total precision.
+        rows = np.column_stack([self.features(xy), values - self._level, np.sqrt(variance), np.ones(len(xy))])
+        grades = np.floor(np.log2(variance) / 2)
+        for grade in np.unique(grades).tolist():
+            chosen = grades == grade
+            self._sums[grade].add(times[chosen], rows[chosen], 1 / variance[chosen])
+        self._count, self._total = self._count + len(values), self._total + float(np.sum(values - self._level))
         self._fitted = None
 
     def fit(self, time: float) -> Fit:
         time = time if math.isfinite(self._settings.forgetting_time) else 0.0
         if self._fitted is None or self._fitted[0] != time:
-            self._fitted = time, self._solve(self._sums.at(time))
+            totals = [self._sums[grade].at(time) for grade in sorted(self._sums)]
+            groups = [_Group(s[:-2, :-2], s[-2, -2], s[-2, -2] / s[-1, -1]) for s in totals if s[-2, -2] > 1e-100]
+            misfit = MISFIT_OFF_TRACK * self._likeliest_misfit(groups)
+            # Readings along a track share their misfit, so it averages away over patches and not over readings.
+            per_patch = max(sum(group.readings for group in groups) / len(self._basis), 1.0)
+            coefficients, root, _ = self._solve(groups, per_patch * misfit)
+            coefficients[-1] += self._level
+            self._fitted = time, Fit(coefficients, root, misfit)
         return self._fitted[1]
 
-    def _solve(self, sums: Array) -> Fit:
-        gram, moment, square = sums[:-1, :-1], sums[:-1, -1], sums[-1, -1]
-        solution = solve(gram, self._prior_precision, np.column_stack([moment, np.eye(len(gram))]))
-        coefficients, inverse = solution[:, 0], solution[:, 1:]
-        if math.isfinite(self._settings.forgetting_time):
-            return Fit(coefficients, inverse * np.nan, math.nan)
-        if not self._count:
-            return Fit(coefficients, inverse, 0.0)
+    def _likeliest_misfit(self, groups: list[_Group]) -> float:
+        """Searched on a fixed ladder, so that robots with the same readings choose the same."""
+        least = min((group.noise for group in groups), default=math.inf) / 4
+        rungs = [rung for rung in self._settings.std**2 * 64.0 ** np.arange(1, -6, -1) if rung > least]
+        if not rungs:
+            return 0.0
+        evidence = {rung: self._solve(groups, rung)[2] for rung in rungs}
+        best = max(evidence, key=evidence.__getitem__)
+        for ratio in (8, 2.83):
+            evidence |= {rung: self._solve(groups, rung)[2] for rung in (best / ratio, best * ratio)}
+            best = max(evidence, key=evidence.__getitem__)
+        return float(best) if evidence[best] > self._solve(groups, 0.0)[2] + EVIDENCE_FOR_MISFIT else 0.0
 
-        # Residuals beyond the probe's noise are what the bumps miss. Readings along a track share that error, so it
-        # averages away only over about as many independent patches as there are coefficients to fit.
-        from_data = inverse - inverse * self._prior_precision @ inverse
-        fitted = max(len(gram) - float(inverse.diagonal() @ self._prior_precision), 1.0)
-        spare = max(self._count - fitted, 1.0)
-        residual = square - coefficients @ (2 * moment - gram @ coefficients)
-        excess = max(residual / spare - 1 - math.sqrt(2 / spare), 0.0)
-        covariance = inverse + excess * max(self._count / fitted, 1.0) * from_data
-        return Fit(coefficients, covariance, excess * self._count / self._total_precision)
+    def _solve(self, groups: list[_Group], extra_noise: float) -> tuple[Array, Array, float]:
+        """The coefficients, the factor of their precision, and the log likelihood of the readings up to a constant."""
+        sums = np.zeros((len(self._prior_precision) + 1,) * 2)
+        for group in groups:
+            sums += group.sums * (group.noise / (group.noise + extra_noise))
+        moment = sums[:-1, -1].copy()
+        if self._learns_mean and self._count:
+            moment[-1] += self._prior_precision[-1] * self._total / self._count
+        root = factor(sums[:-1, :-1], self._prior_precision)
+        coefficients = cho_solve((root, True), moment, check_finite=False)
+        surprise = max(sums[-1, -1] - moment @ coefficients, 0.0) + 2 * np.log(root.diagonal()).sum()
+        return coefficients, root, -(surprise + sum(g.readings * math.log(g.noise + extra_noise) for g in groups)) / 2

@@ -11,8 +11,8 @@ from fieldfleet.settings import setting
 @dataclass(frozen=True)
 class RbfSettings(Layout):
     law: Literal["exact", "full", "partitioned", "relayed"] = setting("exact", "How the weights are estimated.")
-    mean: float | None = setting(
-        None, "The level that the bumps stand on. Left out, `exact` on a grid learns it, and otherwise it is 0."
+    mean: float | Literal["learn"] = setting(
+        None, "The level that the bumps stand on. Default: `learn` for `exact` on a grid, otherwise 0."
     )
     forgetting_time: float = setting(
         math.inf, "A reading's weight falls by e in this time.", unit="time", above=0, infinite=True
@@ -24,7 +24,7 @@ class RbfSettings(Layout):
         None, "`full`: zeta, a neighbour's pull, as seconds of data. Default: one reading's.", unit="time", least=0
     )
     relay_rate: float | None = setting(
-        None, "`relayed`: how fast a copy follows its source. Default: at once.", unit="rate", above=0
+        None, "`relayed`: how fast a copy follows its source. Default: as fast as is safe.", unit="rate", above=0
     )
     repair: bool = setting(True, "`relayed`: correct old readings with the newest copies. The paper does not.")
     freeze_after: float = setting(

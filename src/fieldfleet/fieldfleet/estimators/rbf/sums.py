@@ -30,11 +30,15 @@ class Sums:
         return self._total * math.exp((self._time - time) / self._forgetting_time)
 
 
+def factor(gram: Array, diagonal: Array | float) -> Array:
+    """The lower Cholesky factor of gram + diag(diagonal). Its upper triangle is not cleared."""
+    matrix = gram.T.copy(order="F")
+    matrix[np.diag_indices(len(gram))] += np.maximum(diagonal, SOLVABLE * max(gram.diagonal().max(), 1e-100))
+    return cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)[0]
+
+
 def solve(gram: Array, diagonal: Array | float, right: Array) -> Array:
-    """(gram + diag(diagonal))^-1 right"""
-    floor = SOLVABLE * max(gram.diagonal().max(initial=0), 1e-100)
-    matrix = gram + np.diag(np.maximum(diagonal, np.full(len(gram), floor)))
-    return cho_solve(cho_factor(matrix, check_finite=False), right, check_finite=False)
+    return cho_solve((factor(gram, diagonal), True), right, check_finite=False)
 
 
 def worth_in_readings(gram: Array, at_centres: Array) -> Array:
