@@ -4,6 +4,7 @@ What the bumps cannot express, the misfit, counts as further noise. Without it a
 far that the weights would swing wildly to follow it.
 """
 
+import functools
 import math
 from collections import defaultdict
 from typing import NamedTuple
@@ -89,21 +90,18 @@ class LeastSquares:
     def _likeliest_misfit(self, groups: list[_Group]) -> float:
         """Searched on a fixed ladder, so that robots with the same readings choose the same."""
         least = min((group.noise for group in groups), default=math.inf) / 4
-        rungs = [rung for rung in self._settings.std**2 * 64.0 ** np.arange(1, -6, -1) if rung > least]
-        if not rungs:
-            return 0.0
-        evidence = {rung: self._solve(groups, rung)[2] for rung in rungs}
-        best = max(evidence, key=evidence.__getitem__)
+        evidence = functools.cache(lambda misfit: self._solve(groups, misfit)[2])
+        best = self._settings.std**2
+        while best / 64 > least and evidence(best / 64) > evidence(best):
+            best /= 64
         for ratio in (8, 2.83):
-            evidence |= {rung: self._solve(groups, rung)[2] for rung in (best / ratio, best * ratio)}
-            best = max(evidence, key=evidence.__getitem__)
-        return float(best) if evidence[best] > self._solve(groups, 0.0)[2] + EVIDENCE_FOR_MISFIT else 0.0
+            best = max((best, best / ratio, best * ratio), key=evidence)
+        return best if evidence(best) > evidence(0.0) + EVIDENCE_FOR_MISFIT else 0.0
 
     def _solve(self, groups: list[_Group], extra_noise: float) -> tuple[Array, Array, float]:
         """The coefficients, the factor of their precision, and the log likelihood of the readings up to a constant."""
-        sums = np.zeros((len(self._prior_precision) + 1,) * 2)
-        for group in groups:
-            sums += group.sums * (group.noise / (group.noise + extra_noise))
+        scaled = [group.sums * (group.noise / (group.noise + extra_noise)) for group in groups]
+        sums = functools.reduce(np.add, scaled) if scaled else np.zeros((len(self._prior_precision) + 1,) * 2)
         moment = sums[:-1, -1].copy()
         if self._learns_mean and self._count:
             moment[-1] += self._prior_precision[-1] * self._total / self._count
