@@ -68,7 +68,7 @@ def test_exact_is_ridge_regression_on_every_robot_once_the_data_has_spread(missi
 
 
 def test_forgetting_is_weighted_least_squares_in_any_order(mission):
-    survey, rng = mission(estimator={**LISTED, "forgetting_time": 20, "std": 1000}), np.random.default_rng(0)
+    survey, rng = mission(estimator={**LISTED, "forgetting_time": 20, "std": 10_000}), np.random.default_rng(0)
     time, xy = rng.uniform(0, 200, 120), rng.uniform(0, [30, 20], (120, 2))
     value = bumps(xy) @ [1, 2, 3, 4] * (1 + time / 100)
     fade = np.exp((time - 200) / 40)
