@@ -21,5 +21,5 @@ estimator:
   centres: &centres
     [[0.20, 0.25], [0.35, 0.26], [0.60, 0.18], [0.85, 0.30], [0.70, 0.75], [0.75, 0.90], [0.15, 0.75], [0.35, 0.60]]
 planner: {type: centre_tour, order: listed, reach: 0.02, dominance: 1}
-truth: {type: rbf, centres: *centres, width: 0.1, weights: [2.0, 1.0, 1.5, 1.8, 1.2, 1.6, 2.5, 1.1]}
+truth: {type: rbf, centres: *centres, centre_error: 0, width: 0.1, weights: [2.0, 1.0, 1.5, 1.8, 1.2, 1.6, 2.5, 1.1]}
 output: {frames: 2, resolution: 0.01}
