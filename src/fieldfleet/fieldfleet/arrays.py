@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,6 +41,11 @@ def as_time(time: object) -> float:
 
 def as_pairs(xy: ArrayLike) -> tuple[Point, ...]:
     return tuple((x, y) for x, y in np.reshape(xy, (-1, 2)).tolist())
+
+
+def in_parts(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover `count` items, `size` at a time."""
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def norms(vectors: Array) -> Array:

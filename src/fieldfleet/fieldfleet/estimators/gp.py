@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, as_points, as_time
+from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimator, Readings, Seat
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
@@ -84,8 +84,7 @@ class GaussianProcessEstimator(Estimator):
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
         points = as_points(xy)
         mean, variance = np.empty((2, len(points)))
-        for start in range(0, len(points), POINTS_AT_ONCE):
-            part = slice(start, start + POINTS_AT_ONCE)
+        for part in in_parts(len(points), POINTS_AT_ONCE):
             seen = self._project(points[part], time)
             mean[part] = seen.mean
             # Starting from the prior's own 1, and not from what the nodes hold of it, keeps the off-node residual.

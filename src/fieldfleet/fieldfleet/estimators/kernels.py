@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, in_parts
 from fieldfleet.geo import Area
 from fieldfleet.settings import setting
 
@@ -72,7 +72,6 @@ class Prior:
     def correlation(self, a: Array, b: Array) -> Array:
         result = cdist(a, b)
         flat = result.reshape(-1)
-        for start in range(0, len(flat), CACHE_VALUES):
-            part = flat[start : start + CACHE_VALUES]
-            part[:] = KERNELS[self.kernel].correlation(part / self.length_scale)
+        for part in in_parts(len(flat), CACHE_VALUES):
+            flat[part] = KERNELS[self.kernel].correlation(flat[part] / self.length_scale)
         return result

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
-from fieldfleet.arrays import Array, directions
+from fieldfleet.arrays import Array, directions, in_parts
 from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Prior
 from fieldfleet.geo import Area
 from fieldfleet.mission.truth_base import Frame, Truth
@@ -39,8 +39,7 @@ class GaussianProcessTruth(Truth):
         if len(x) + len(y) < len(xy) / 4 and np.ptp(time) == 0:
             return self._mean + self._on_grid(x, y, time[0])[row, column]
         field = np.empty(len(xy))
-        for start in range(0, len(xy), POINTS_AT_ONCE):
-            part = slice(start, start + POINTS_AT_ONCE)
+        for part in in_parts(len(xy), POINTS_AT_ONCE):
             phases = xy[part] @ self._wavevectors.T + time[part, None] * self._frequencies + self._phases
             field[part] = np.cos(phases) @ self._amplitudes
         return self._mean + field

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, in_parts
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.rbf.basis import Basis, Layout
 from fieldfleet.geo import Area
@@ -40,5 +40,7 @@ class RadialBasisTruth(Truth):
         return {f"weight_{j}": weight for j, weight in enumerate(self._weights.tolist())} | {"mean": self.settings.mean}
 
     def sample(self, xy: Array, time: Array) -> Array:
-        parts = np.array_split(xy, 1 + len(xy) // POINTS_AT_ONCE)
-        return self.settings.mean + np.concatenate([self._basis(part) @ self._weights for part in parts])
+        field = np.empty(len(xy))
+        for part in in_parts(len(xy), POINTS_AT_ONCE):
+            field[part] = self._basis(xy[part]) @ self._weights
+        return self.settings.mean + field

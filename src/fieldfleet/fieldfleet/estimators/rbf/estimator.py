@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, as_points, as_time
+from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
 from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS, AdaptiveLaw
@@ -112,8 +112,7 @@ class RadialBasisEstimator(Estimator):
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
         points, time = as_points(xy), as_time(time)
         mean, variance = np.full((2, len(points)), np.nan)
-        for start in range(0, len(points), POINTS_AT_ONCE):
-            part = slice(start, start + POINTS_AT_ONCE)
+        for part in in_parts(len(points), POINTS_AT_ONCE):
             if isinstance(self._law, AdaptiveLaw):
                 mean[part] = self.basis(points[part]) @ self._law.weights
                 continue
