@@ -98,6 +98,29 @@ def plan(
 
 
 @app.command()
+def study(
+    mission: MissionName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The study folder. One that exists is carried on.")],
+    vary: Annotated[
+        Optional[list[str]], typer.Option(metavar="KEY=A,B", help="Try each value. Repeat it for every combination.")
+    ] = None,
+    variants: Annotated[Optional[Path], typer.Option(metavar="FILE", help="Named blocks of overrides to try.")] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="Runs of each variant.")] = 10,
+    assignments: Assignments = None,
+    workers: Annotated[
+        Optional[int], typer.Option(metavar="N", min=1, max=256, help="Runs at once. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[Optional[str], typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Run again the variants that have changed.")] = False,
+) -> None:
+    """Compare variants of a mission with the first, on the same seeds."""
+    from fieldfleet.cli.studying import run_study
+    from fieldfleet.study.design import design_study
+
+    run_study(design_study(mission, assignments or [], vary or [], variants, seeds), out, workers, scheduler, overwrite)
+
+
+@app.command()
 def learn(
     fields: Annotated[list[Path], typer.Argument(metavar="FIELD...", help="NetCDF files or run folders of one site.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],

@@ -29,7 +29,7 @@ class Run:
         """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
         folder, results = Path(folder), self._results
         check_run_folder(folder, overwrite)
-        with _writing_to(folder):
+        with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
             # Written aside first, so that a full disk cannot leave half of one run and half of another.
             with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
@@ -57,7 +57,7 @@ def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:
 
 def check_run_folder(folder: Path, overwrite: bool) -> None:
     """Fails if a run could not be saved there. It leaves nothing behind."""
-    with _writing_to(folder):
+    with writing_to(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file. Name a folder for the run.")
         if folder.exists() and any(folder.iterdir()) and not overwrite:
@@ -66,7 +66,7 @@ def check_run_folder(folder: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
+def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

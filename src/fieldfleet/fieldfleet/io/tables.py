@@ -15,7 +15,7 @@ def write_tables(folder: Path, results: Results) -> None:
     mission, record = results.mission, results.record
     _write_measurements(folder / "readings.csv", mission, record.readings, ["value", "variance", "raw"])
     _write_measurements(folder / "rejected.csv", mission, record.rejections or (), ["raw", "reason"])
-    _write(
+    write_csv(
         folder / "tracks.csv",
         ["robot", "time", "x", "y"],
         (
@@ -24,7 +24,7 @@ def write_tables(folder: Path, results: Results) -> None:
             for row in track.tolist()
         ),
     )
-    _write(
+    write_csv(
         folder / "metrics.csv",
         ["time", "quantity", "distance", *results.metrics[0]],
         (
@@ -38,7 +38,7 @@ def write_tables(folder: Path, results: Results) -> None:
             for quantity, metrics in zip(mission.quantities, results.metrics, strict=True)
         ),
     )
-    _write(
+    write_csv(
         folder / "parameters.csv",
         ["time", "quantity", "name", "value", "std", "low", "high", "truth"],
         (
@@ -62,10 +62,10 @@ def _write_measurements(path: Path, mission: Mission, items: Sequence[Reading | 
         header += ["lat", "lon"]
         for row, (lon, lat) in zip(rows, datum.to_lonlat([(item.x, item.y) for item in items]).tolist(), strict=True):
             row += [round(degrees, 9) if math.isfinite(degrees) else math.nan for degrees in (lat, lon)]
-    _write(path, header, rows)
+    write_csv(path, header, rows)
 
 
-def _write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
+def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)

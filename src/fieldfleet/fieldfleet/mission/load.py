@@ -18,7 +18,7 @@ from fieldfleet.mission.fleet import Fleet
 from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
 from fieldfleet.mission.pairing import choose_planner
 from fieldfleet.mission.quantities import Quantities
-from fieldfleet.mission.schema import LONGEST_MISSION, MissionSettings
+from fieldfleet.mission.schema import LONGEST_MISSION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
 from fieldfleet.settings import dump, parse
 from fieldfleet.trust import read_key
@@ -48,9 +48,14 @@ def load_for_hardware(path: str | Path) -> Mission:
 def _load(name: str | Path, overrides: Mapping[str, Any], with_truth: bool) -> Mission:
     with blame(name):
         path = locate(name)
-        folder = path.absolute().parent
-        settings = parse(MissionSettings, read_document(path, overrides), folder=folder)
-        return _build(replace(settings, name=settings.name or path.stem), folder, with_truth)
+        return load_document(read_document(path, overrides), path, with_truth)
+
+
+def load_document(document: Block, path: Path, with_truth: bool = True) -> Mission:
+    """A mission already read from `path`, which is not opened again."""
+    folder = path.absolute().parent
+    settings = parse(MissionSettings, document, folder=folder)
+    return _build(replace(settings, name=settings.name or path.stem), folder, with_truth)
 
 
 def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission:

@@ -21,6 +21,11 @@ def estimator_memory(mission: Mission) -> int:
     return sum(q.estimator.cls.memory(q.estimator.settings, mission.area) for q in mission.quantities)
 
 
+def simulation_memory(mission: Mission) -> int:
+    """Bytes for every robot's maps, and those that are scored."""
+    return estimator_memory(mission) * (len(mission.robots) + 1)
+
+
 def check_limits(mission: Mission) -> None:
     robots = len(mission.robots)
     if (readings := count_readings(mission)) > MAX_READINGS:
@@ -38,14 +43,14 @@ def check_limits(mission: Mission) -> None:
             f"output: the maps are too large for memory: {values:,} values, where the limit is {MAX_MAP_VALUES:,}. "
             "Use fewer frames or a coarser resolution."
         )
-    if (needed := estimator_memory(mission) * (robots + 1)) > (present := _memory_present()):
+    if (needed := simulation_memory(mission)) > (present := memory_present()):
         raise InputError(
             f"estimator: its grid is too large for memory: {robots} robots need about {needed / 1e9:.1f} GB, and this "
             f"machine has {present / 1e9:.1f} GB. Raise estimator.spacing, or simulate fewer robots."
         )
 
 
-def _memory_present() -> float:
+def memory_present() -> float:
     if not hasattr(os, "sysconf"):
         return math.inf
     physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -1,0 +1,1 @@
+"""Variants of a mission, run on the same seeds and compared."""

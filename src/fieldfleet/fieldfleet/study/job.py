@@ -1,0 +1,18 @@
+"""One run of a study, as it travels to a worker and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Result = dict[str, Any]  # `summary` and `curves`, or else `error`
+
+
+@dataclass(frozen=True)
+class Job:
+    path: str  # of the mission file, which gives the folder for relative paths but is not read again
+    document: dict[str, Any]
+    inputs: dict[str, str]
+    seed: int
+
+
+def failure(cause: str) -> Result:
+    return {"error": " ".join(cause.split())}

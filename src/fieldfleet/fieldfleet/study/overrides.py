@@ -1,0 +1,109 @@
+"""What a study varies: the values of `--vary`, and the named blocks of a variants file."""
+
+import itertools
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.errors import InputError, blame
+from fieldfleet.mission.schema import Block
+from fieldfleet.settings import parse, setting
+from fieldfleet.settings.text import parse_yaml, read_text
+
+VARIANTS_VERSION = 1
+MAX_VARIANTS = 200
+MAX_FILE_BYTES = 1_000_000
+MAX_VALUES = 200_000
+MAX_DEPTH = 30
+MAX_NAME = 80
+
+Axis = dict[str, Block]  # overrides by dotted key, under each alternative's name
+
+
+@dataclass(frozen=True)
+class VariantsFile:
+    version: int = setting(VARIANTS_VERSION, "Of this file's format.")
+    variants: dict[str, Block] = setting({}, "The mission's keys that each variant changes, under its name.")
+
+
+def combinations(file: Path | None, varied: Sequence[str]) -> Axis:
+    """Every block with every value. The first of each makes the baseline, which comes first."""
+    axes = [*([_read_blocks(file)] if file else []), *map(_parse_vary, varied)]
+    if (count := math.prod(map(len, axes))) > MAX_VARIANTS:
+        raise InputError(f"this makes {count:,} variants, and a study takes up to {MAX_VARIANTS}. Vary fewer values.")
+    keys = [{key for block in axis.values() for key in block} for axis in axes]
+    _refuse_repeats(itertools.chain(*keys), "is varied twice. Vary it in one place.")
+    if any("seed" in of_axis for of_axis in keys):
+        raise InputError("seed: cannot be varied, as all variants share their seeds. Use --seeds, and --set seed=N.")
+    return {
+        ", ".join(name for name, _ in chosen) or "mission": {k: v for _, block in chosen for k, v in block.items()}
+        for chosen in itertools.product(*(axis.items() for axis in axes))
+    }
+
+
+def dotted(block: Block, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in block.items():
+        if isinstance(value, dict) and value:
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _parse_vary(argument: str) -> Axis:
+    key, _, listed = (part.strip() for part in argument.partition("="))
+    with blame(f"--vary {argument}"):
+        if not (key and listed):
+            raise InputError("expected key.path=a,b, such as fleet.count=2,4.")
+        values = _parse_bounded(f"[{listed}]")  # so that a value may itself be a list, with commas of its own
+        if not (isinstance(values, list) and values):
+            raise InputError("expected values with commas between them.")
+        _refuse_repeats(map(as_text, values), "is given twice. Keep one.")
+    return {f"{key}={as_text(value)}": {key: value} for value in values}
+
+
+def _read_blocks(path: Path) -> Axis:
+    with blame(path):
+        document = _parse_bounded(read_text(path.expanduser(), MAX_FILE_BYTES))
+        given = document if isinstance(document, dict) else {}
+        if (version := given.get("version")) not in (None, VARIANTS_VERSION, str(VARIANTS_VERSION)):
+            raise InputError(f"version: this fieldfleet reads version {VARIANTS_VERSION}, not '{version}'. Upgrade it.")
+        if not given.get("variants"):
+            raise InputError("has no variants. Under 'variants:', give each as 'name: {key: value, ...}'.")
+        axis = {}
+        for name, block in parse(VariantsFile, given).variants.items():
+            if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
+                raise InputError(f"variants: {name[:MAX_NAME]!r} must be one line of up to {MAX_NAME} characters.")
+            # Key by key, so that `fleet: {count: 5}` keeps the rest of the mission's fleet.
+            changes = list(dotted(block))
+            with blame(f"variants.{name}"):
+                _refuse_repeats((key for key, _ in changes), "is given twice. Keep one.")
+            axis[name] = dict(changes)
+        return axis
+
+
+def _parse_bounded(text: str) -> Any:
+    """YAML's aliases let a few lines hold themselves, or billions of values."""
+    document = parse_yaml(text)
+    waiting = [(document, 0)]
+    for _ in range(MAX_VALUES):
+        if not waiting:
+            return document
+        value, depth = waiting.pop()
+        if depth > MAX_DEPTH:
+            break
+        inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+        waiting += [(item, depth + 1) for item in inside]
+    raise InputError(f"holds over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Check its aliases.")
+
+
+def _refuse_repeats(words: Iterable[str], complaint: str) -> None:
+    if repeated := [word for word, count in Counter(words).items() if count > 1]:
+        raise InputError(f"'{repeated[0]}' {complaint}")

@@ -1,0 +1,84 @@
+"""Where a study's jobs run. Each pool yields every job with its result, as they finish."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import wait
+from typing import Any
+
+from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.study.job import Job, Result, failure
+from fieldfleet.study.runner import Runner
+
+Finished = Generator[tuple[Job, Result], None, None]
+CONNECT_SECONDS = 10
+_of_thread = threading.local()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
+    waiting, busy = deque(jobs), dict[Runner, Job]()
+    with ExitStack() as stack:
+        idle = [Runner() for _ in jobs[:workers]]
+        for runner in idle:
+            stack.callback(runner.close)
+        while waiting or busy:
+            while waiting and idle:
+                busy[runner := idle.pop()] = job = waiting.popleft()
+                runner.start(job)
+            ready = wait([runner.connection for runner in busy])
+            for runner in [runner for runner in busy if runner.connection in ready]:
+                idle.append(runner)
+                yield busy.pop(runner), runner.result()
+
+
+@contextmanager
+def connect(address: str, tell: Callable[[str], None]) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler: needs Dask. Install it with: pip install distributed") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler: cannot reach '{address}' ({error}). Give the address that `dask scheduler` prints."
+        ) from None
+    with client:
+        if not client.nthreads():
+            tell(f"The cluster has no workers yet. Waiting for one: dask worker {address}")
+        yield client
+
+
+def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
+    from distributed import as_completed
+
+    # Each is wrapped, or Dask would look through the mission for tasks of its own.
+    futures = client.map(_run_on_worker, [_Parcel(job) for job in jobs], key="fieldfleet", pure=False)
+    sent = dict(zip(futures, jobs, strict=True))
+    for future in as_completed(futures, loop=client.loop):
+        if future.cancelled():
+            raise RunError("the Dask scheduler was lost, or cancelled the runs. Give the same command to carry on.")
+        try:
+            result = future.result()
+        except Exception as error:  # such as a worker that died each time it was given this job
+            result = failure(describe(error, None))
+        future.release()
+        yield sent.pop(future), result
+
+
+class _Parcel:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _run_on_worker(parcel: _Parcel) -> Result:
+    if not hasattr(_of_thread, "runner"):
+        _of_thread.runner = Runner()
+    _of_thread.runner.start(parcel.job)
+    return _of_thread.runner.result()

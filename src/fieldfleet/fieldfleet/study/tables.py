@@ -1,0 +1,71 @@
+"""The study folder's CSV files."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.io.tables import write_csv
+from fieldfleet.study.comparison import QUANTITY_FIGURES, TEAM_FIGURES, Comparison
+from fieldfleet.study.design import Design
+from fieldfleet.study.overrides import as_text
+
+
+def write_tables(folder: Path, design: Design, comparison: Comparison) -> None:
+    keys = list(dict.fromkeys(key for variant in design.variants for key in variant.overrides))
+    _write(
+        folder / "runs.csv",
+        ["variant", "seed", "quantity", *QUANTITY_FIGURES, *TEAM_FIGURES, "error", *keys],
+        _runs(design, comparison, keys),
+    )
+    _write(
+        folder / "differences.csv",
+        [
+            "variant",
+            "quantity",
+            "figure",
+            "mean",
+            "baseline_mean",
+            "pairs",
+            "difference",
+            "low",
+            "high",
+            "p",
+            "baseline",
+        ],
+        ([*row[:-1], *row.difference, comparison.baseline] for row in comparison.differences()),
+    )
+    gap_columns = ["pairs", "difference", "difference_low", "difference_high"]
+    _write(
+        folder / "curves.csv",
+        ["variant", "quantity", "time", "runs", "rmse", "low", "high", "claimed_rmse", *gap_columns],
+        (
+            [curve.variant, quantity, time, *rmse[:4], claimed.value, *gap[:4]]
+            for quantity in comparison.units
+            for curve in comparison.curves(quantity)
+            for time, rmse, claimed, gap in zip(*curve[1:], strict=True)
+        ),
+    )
+
+
+def _runs(design: Design, comparison: Comparison, keys: list[str]) -> Iterator[list[Any]]:
+    blank = [None] * len(QUANTITY_FIGURES + TEAM_FIGURES)
+    for variant in design.variants:
+        values = [
+            as_text(value) if isinstance(value, dict | list) else value for value in map(variant.overrides.get, keys)
+        ]
+        for seed, run in zip(design.seeds, comparison.results[variant.name], strict=True):
+            if run and "summary" in run:
+                team = [run["summary"][figure] for figure in TEAM_FIGURES]
+                for name, of in run["summary"]["quantities"].items():
+                    yield [variant.name, seed, name, *(of[figure] for figure in QUANTITY_FIGURES), *team, None, *values]
+            else:
+                yield [variant.name, seed, None, *blank, run["error"] if run else "not run yet", *values]
+
+
+def _write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
+    write_csv(path, list(map(_inert, header)), (list(map(_inert, row)) for row in rows))
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
