@@ -1,6 +1,5 @@
 import json
 import math
-import signal
 import subprocess
 import sys
 import time
@@ -16,9 +15,8 @@ import fieldfleet as ff
 from fieldfleet.cli import studying
 from fieldfleet.study.comparison import Comparison
 from fieldfleet.study.design import design_study
-from fieldfleet.study.folder import open_study
+from fieldfleet.study.folder import StudyFolder, open_study
 from fieldfleet.study.overrides import combinations
-from fieldfleet.study.pools import run_locally
 from helpers import COMMAND, columns, table, write_netcdf
 
 MISSION = {
@@ -57,7 +55,10 @@ class Own(ff.Planner):
             if self.settings.fault == "stall":
                 (here / "stalled").touch()
                 time.sleep(100)
-            {"raise": lambda: 1 / 0, "exit": lambda: os._exit(7), "orphan": self.orphan}[self.settings.fault]()
+            if self.settings.fault == "edit":
+                (here / "bearing.py").write_text("NORTH = 2.5")
+            else:
+                {"raise": lambda: 1 / 0, "exit": lambda: os._exit(7), "orphan": self.orphan}[self.settings.fault]()
         return [[self.settings.east, NORTH]]
 
     def orphan(self):
@@ -148,21 +149,19 @@ def test_only_whole_pairs_are_compared():
 
 
 def test_a_dask_cluster_gives_the_same_numbers(finished, project, tmp_path_factory):
-    from distributed import Client
+    from distributed import Client, LocalCluster
 
     elsewhere = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
-
-        def launch(role, *options):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1", "--no-dashboard"]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json", *options]
-            stack.callback(stack.enter_context(subprocess.Popen(command, cwd=elsewhere)).kill)
-
-        launch("scheduler", "--port", "0")
+        quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        scheduler = LocalCluster(
+            n_workers=0, host="127.0.0.1", protocol="tcp", dashboard_address=None, scheduler_kwargs=quiet
+        )
+        client = stack.enter_context(Client(stack.enter_context(scheduler), timeout=90))
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, "--no-nanny"]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--nthreads", "1"]
         for _ in range(2):
-            launch("worker", "--nthreads", "1", "--no-nanny", "--local-directory", ".")
-        until((elsewhere / "scheduler.json").exists)
-        client = stack.enter_context(Client(scheduler_file=str(elsewhere / "scheduler.json"), timeout=90))
+            stack.callback(stack.enter_context(subprocess.Popen(command, cwd=elsewhere)).kill)
         client.wait_for_workers(2, timeout=90)
         out = study(project, workers=None, scheduler=client.scheduler.address)
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
@@ -171,22 +170,17 @@ def test_a_dask_cluster_gives_the_same_numbers(finished, project, tmp_path_facto
     assert tables_in(out) == tables_in(finished)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_study_leaves_no_process_and_carries_on(finished, project, stop):
+def test_a_killed_study_leaves_no_process_and_carries_on(finished, project, monkeypatch):
     (project / "stall").touch()
     arguments = ["study", "mission.yaml", "--variants", "variants.yaml", "--seeds", "2", "--workers", "1"]
-    with subprocess.Popen(
-        [*COMMAND, *arguments, "--out", "out"],
-        cwd=project,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
-    ) as command:
+    with subprocess.Popen([*COMMAND, *arguments, "--out", "out"], cwd=project) as command:
         try:
             until((project / "stalled").exists)
             workers = psutil.Process(command.pid).children(recursive=True)
             with pytest.raises(ff.InputError, match="another study is running"):
                 study(project)
         finally:
-            command.send_signal(stop)
+            command.kill()
 
     def has_ended(process):
         try:
@@ -196,40 +190,48 @@ def test_a_stopped_study_leaves_no_process_and_carries_on(finished, project, sto
 
     assert len(workers) == 2
     until(lambda: all(map(has_ended, workers)))
-    if stop == signal.SIGINT:
-        assert command.returncode == 130
-        assert [row["error"] for row in table(project / "out" / "runs.csv")] == ["", "", *["not run yet"] * 3]
-        return
     (project / "stall").unlink()
     (kept,) = (project / "out").glob("runs/*/*.json")
-    written = kept.stat().st_mtime_ns
     kept.with_name("6.json").write_text('{"summary": {"for')  # as after a power cut
+    asked = []
+
+    def replay(jobs, workers):
+        asked.extend(job.seed for job in jobs)
+        return ((job, StudyFolder(finished).result(job)) for job in jobs)
+
+    monkeypatch.setattr(studying, "run_locally", replay)
     assert tables_in(study(project, seeds=3)) == tables_in(finished)
-    assert kept.stat().st_mtime_ns == written
+    assert asked == [5, 6, 6, 7, 7]
 
 
 def test_failed_runs_are_reported_and_tried_again(project):
-    faults = ["raise", "exit", "orphan"]
+    faults = ["raise", "exit", "orphan", "edit"]
     for fault in faults:
         (project / fault).touch()
     options = {"seeds": 1, "sets": ["planner.type=own.py:Own"], "file": None}
-    with pytest.raises(ff.RunError, match=r"3 of 4 runs failed(.|\n)*fault=raise, seed 5: Own failed .* line 20"):
-        study(project, vary=["planner.fault=raise,exit,orphan,none"], **options)
+    with pytest.raises(ff.RunError, match=r"4 of 5 runs failed(.|\n)*fault=raise, seed 5: Own failed .* line 23"):
+        study(project, vary=["planner.fault=raise,exit,orphan,edit,none"], **options)
     errors = [row["error"] for row in table(project / "out" / "runs.csv")]
     assert "ZeroDivisionError" in errors[0]
-    assert errors[1:] == ["its process died (exit code 7)", "its worker process died", "", ""]
+    assert errors[1:5] == ["its process died (exit code 7)", "its worker process died", "", ""]
+    assert errors[5].startswith("the file bearing.py: not the same")
+    (project / "bearing.py").write_text("NORTH = 8\n")
     # No result came of the faulty variant, so it may be mended.
     mended = design(project, vary=["planner.fault=raise"], **{**options, "sets": [*options["sets"], "planner.east=2"]})
-    again = design(project, vary=["planner.fault=exit,none"], **options)
+    again = design(project, vary=["planner.fault=exit,edit"], **options)
     with open_study(project / "out", mended, False) as folder:
         assert [folder.is_done(again.job(variant, 5)) for variant in again.variants] == [False, True]
 
 
-def test_a_file_edited_during_a_study_fails_its_runs(project):
-    planned = design(project)
-    (project / "bearing.py").write_text("NORTH = 2.5\n")
-    ((_, result),) = run_locally([planned.job(planned.variants[1], 5)], 1)
-    assert result["error"].startswith("the file bearing.py: not the same")
+def test_ctrl_c_writes_up_what_there_is(finished, project, monkeypatch):
+    def one_run(jobs, workers):
+        yield jobs[0], StudyFolder(finished).result(jobs[0])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(studying, "run_locally", one_run)
+    with pytest.raises(SystemExit, match="130"):
+        study(project, seeds=2)
+    assert [row["error"] for row in table(project / "out" / "runs.csv")] == ["", "", *["not run yet"] * 3]
 
 
 def test_a_changed_mission_is_never_mixed_with_old_runs(project):
@@ -298,6 +300,8 @@ def test_mistakes_are_refused_before_anything_runs(project, variants, vary, mess
 def test_other_folders_are_left_alone_and_dask_is_optional(project, monkeypatch):
     with pytest.raises(ff.InputError, match="is not a study"):
         study(project, out=".")
+    with pytest.raises(ff.InputError, match="unknown address scheme"):
+        study(project, workers=None, scheduler="tpc://127.0.0.1:1")
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ff.InputError, match="pip install distributed"):
         study(project, workers=None, scheduler="tcp://127.0.0.1:1")

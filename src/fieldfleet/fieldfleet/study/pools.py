@@ -1,5 +1,6 @@
 """Where a study's jobs run. Each pool yields every job with its result, as they finish."""
 
+import logging
 import os
 import threading
 from collections import deque
@@ -41,9 +42,12 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
 def connect(address: str, tell: Callable[[str], None]) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler: needs Dask. Install it with: pip install distributed") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # pages of traceback for a lost scheduler
     try:
+        get_address_host_port(address)  # a client given a malformed address hangs as it closes
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

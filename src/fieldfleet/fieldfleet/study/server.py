@@ -11,6 +11,7 @@ from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.mission.load import load_document
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
+from fieldfleet.settings.plugins import installed
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.sim.simulator import run_in_process
 from fieldfleet.study.inputs import changes, inputs_of
@@ -18,6 +19,10 @@ from fieldfleet.study.job import Job, Result, failure
 
 
 def serve(descriptor: int) -> None:
+    for group in ("estimators", "planners", "truths"):
+        for point in installed(group).values():
+            if point.module.startswith("fieldfleet."):  # once for all forks; a user's own are read afresh
+                point.load()
     with suppress(EOFError, ConnectionError), Connection(descriptor) as owner:
         while True:
             owner.send(_in_a_fork(owner.recv(), owner))
