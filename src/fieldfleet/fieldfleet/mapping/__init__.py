@@ -1,0 +1,1 @@
+"""From logs to a map: the steps of `fieldfleet map`."""
