@@ -21,12 +21,15 @@ def counts_in(tick: Tick) -> Counter[str]:
 
 
 def counts_sent(nodes: Iterable[SteppedNode]) -> Counter[str]:
-    return sum((Counter({outbox.topic: outbox.sent}) for node in nodes for outbox in node.outboxes), Counter())
+    counts: Counter[str] = Counter()
+    for outbox in (outbox for node in nodes for outbox in node.outboxes if outbox.sent):
+        counts[outbox.topic] += outbox.sent
+    return counts
 
 
 def release(node: SteppedNode, counts: Mapping[str, int]) -> bool:
     """Lets the node see its messages up to these counts, if they have all arrived."""
-    if any(inbox.received < counts.get(inbox.topic, 0) for inbox in node.inboxes):
+    if not all(inbox.fetch(counts.get(inbox.topic, 0)) for inbox in node.inboxes):
         return False
     for inbox in node.inboxes:
         inbox.released = counts.get(inbox.topic, 0)

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta, timezone
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -40,9 +41,20 @@ def _mission_for(path: str, rehearsal: bool, is_apart: bool) -> Mission:
     return load_without_truth(path) if rehearsal else load_for_hardware(path)
 
 
+class Gate(ReentrantCallbackGroup):
+    """While shut, it keeps its members out of the executor's wait set, which rclpy rebuilds at every waking."""
+
+    is_open = False
+
+    def can_execute(self, entity: object) -> bool:
+        return self.is_open
+
+
 class Inbox:
     def __init__(self, topic: str) -> None:
         self.topic = topic
+        self.gate = Gate()
+        self.subscription: Any = None
         self.received = 0
         self.released: int | None = None  # in lockstep, how many so far belong to this step or an earlier one
         self._queue: deque[Any] = deque()
@@ -51,6 +63,15 @@ class Inbox:
     def put(self, message: Any) -> None:
         self._queue.append(message)
         self.received += 1
+
+    def fetch(self, count: int) -> bool:
+        """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
+        handle, kind = self.subscription.handle, self.subscription.msg_type
+        with handle:
+            while self.received < count and (taken := handle.take_message(kind, False)):
+                self.put(taken[0])
+        self.gate.is_open = self.received < count
+        return not self.gate.is_open
 
     @property
     def has_news(self) -> bool:
@@ -113,12 +134,15 @@ class SteppedNode(Node):
             inbox.put(message)
             self.on_message()
 
-        self.create_subscription(kind, topic, receive, qos.LOSSLESS if self.lockstep else profile)
+        profile, group = (qos.LOSSLESS, inbox.gate) if self.lockstep else (profile, None)
+        inbox.subscription = self.create_subscription(kind, topic, receive, profile, callback_group=group)
         self.inboxes.append(inbox)
         return inbox
 
     def outbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Outbox:
-        self.outboxes.append(Outbox(self.create_publisher(kind, topic, qos.LOSSLESS if self.lockstep else profile)))
+        # A publisher's only callbacks warn of a mismatched profile, and in lockstep all have the same.
+        profile, group = (qos.LOSSLESS, Gate()) if self.lockstep else (profile, None)
+        self.outboxes.append(Outbox(self.create_publisher(kind, topic, profile, callback_group=group)))
         return self.outboxes[-1]
 
     def run_free(self) -> None:
