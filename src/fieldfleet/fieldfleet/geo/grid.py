@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy  # loads ndimage on first use
 from scipy.sparse import csr_matrix
 
 from fieldfleet.arrays import Array, Indices, Mask
@@ -78,7 +78,7 @@ class Grid:
 
     @cached_property
     def _nearest(self) -> Indices:
-        row, column = distance_transform_edt(~self.has_data, return_distances=False, return_indices=True)
+        row, column = scipy.ndimage.distance_transform_edt(~self.has_data, return_distances=False, return_indices=True)
         return (np.cumsum(self.has_data) - 1).reshape(self.has_data.shape)[row, column]
 
     def _in_cells(self, located: Array) -> Array:

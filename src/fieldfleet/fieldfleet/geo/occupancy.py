@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads ndimage on first use, which most missions never come to
 import shapely
-from scipy import ndimage
 
 from fieldfleet.arrays import Array, Mask, Point
 from fieldfleet.errors import InputError
@@ -28,7 +28,7 @@ class OccupancyGrid:
         cell = None if home is None else self._to_cells(home)
         piece = _piece(self.free, cell)
         # Smoothing merges neighbours, but never this many, and would take long to fail.
-        if (obstacles := ndimage.label(~piece, np.ones((3, 3)))[1]) > 10 * MAX_OBSTACLES:
+        if (obstacles := scipy.ndimage.label(~piece, np.ones((3, 3)))[1]) > 10 * MAX_OBSTACLES:
             raise _too_ragged(f"{obstacles:,} separate obstacles", MAX_OBSTACLES)
         exact, smoothing = _outline(piece), SMOOTHING
         while True:
@@ -56,13 +56,13 @@ class OccupancyGrid:
 
 
 def _piece(free: Mask, cell: Array | None) -> Mask:
-    labels, _ = ndimage.label(free)  # cells that meet only at a corner are not connected
+    labels, _ = scipy.ndimage.label(free)  # cells that meet only at a corner are not connected
     if cell is None:
         return labels == 1 + np.argmax(np.bincount(labels[free])[1:])
     column, row = np.clip(cell, 0, np.subtract(free.shape[::-1], 1)).astype(int)
     if not free[row, column]:
         # The start will be refused, with the nearest good one named.
-        rows, columns = np.nonzero(free & ~ndimage.binary_erosion(free))
+        rows, columns = np.nonzero(free & ~scipy.ndimage.binary_erosion(free))
         nearest = np.argmin(np.hypot(rows - row, columns - column))
         row, column = rows[nearest], columns[nearest]
     return labels == labels[row, column]

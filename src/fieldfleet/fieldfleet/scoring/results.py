@@ -7,8 +7,8 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from scipy.integrate import trapezoid
 
+from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Excitation
 from fieldfleet.scoring import motion
 from fieldfleet.scoring.maps import draw_maps
@@ -61,7 +61,7 @@ class Results:
         reasons = Counter(bad.reason for bad in record.rejections or () if bad.quantity == index)
         figures = {
             "rmse": rmse[-1],
-            "rmse_time_avg": trapezoid(rmse, self.times) / record.surveyed if record.surveyed else rmse[0],
+            "rmse_time_avg": _integral(rmse, self.times) / record.surveyed if record.surveyed else rmse[0],
             "claimed_rmse": metrics["claimed_rmse"][-1],
             "coverage95": metrics["coverage95"][-1],
             "clarity": metrics["clarity"][-1],
@@ -93,3 +93,8 @@ class Results:
 
 def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _integral(values: Array, times: Array) -> float:
+    """By trapezoids. NumPy 1 and 2 name this differently, and SciPy's adds a tenth of a second to every start."""
+    return float(np.sum(np.diff(times) * (values[1:] + values[:-1]) / 2))
