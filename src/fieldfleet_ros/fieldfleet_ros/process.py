@@ -1,5 +1,6 @@
 """Runs nodes as one process, until a signal, a failure or the end of their work."""
 
+import gc
 import os
 import signal
 import sys
@@ -27,6 +28,7 @@ FAILURE_FILE = "FIELDFLEET_FAILURE_FILE"  # an environment variable: where whoev
 
 def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -> None:
     """The world `leads`, and so follows no ticks."""
+    gc.freeze()  # the libraries stay, and a sweep through them would hold up every thread
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone

@@ -1,5 +1,6 @@
 """The `fieldfleet` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -204,6 +205,7 @@ def _from_ros(command: str) -> Callable[..., Any]:
 def main() -> None:
     # NumPy and SciPy each bring a pool of threads, which on matrices this small only get in each other's way.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # at the default of 700, it sweeps the libraries again and again as they load
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal that has no m²
     try:

@@ -1,5 +1,6 @@
 """Runs a mission on a back end, and saves what there is however the run ends."""
 
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,7 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP"
 
 
 def prepare(name: str, assignments: Sequence[str]) -> Mission:
+    gc.freeze()  # the libraries stay, so no later sweep need visit them, nor the one at exit
     mission = load_mission(name, parse_assignments(assignments))
     with blame(name):
         check_limits(mission)
