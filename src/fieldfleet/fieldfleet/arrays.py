@@ -40,7 +40,7 @@ def as_time(time: object) -> float:
 
 
 def as_pairs(xy: ArrayLike) -> tuple[Point, ...]:
-    return tuple((x, y) for x, y in np.reshape(xy, (-1, 2)).tolist())
+    return tuple((x, y) for x, y in np.asarray(xy).reshape(-1, 2).tolist())
 
 
 def in_parts(count: int, size: int) -> Iterator[slice]:
@@ -50,6 +50,10 @@ def in_parts(count: int, size: int) -> Iterator[slice]:
 
 def norms(vectors: Array) -> Array:
     return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def dot(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
 
 
 def cross(a: Array, b: Array) -> Array:

@@ -3,6 +3,7 @@
 import enum
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -252,7 +253,7 @@ class Envelope:
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Bytes when DDS serialises it."""
         size = 16

@@ -51,14 +51,20 @@ class Readings:
     def _column(self, name: str, column: Any) -> Any:
         if column.shape not in ((), (len(self),)):
             raise InputError(f"{name} has the shape {column.shape}, but xy holds {len(self)} points")
-        return np.broadcast_to(column, len(self))
+        column = column.view() if column.ndim else np.full(len(self), column)
+        column.flags.writeable = False  # it may be the caller's own array
+        return column
 
     def _numbers(self, name: str, given: ArrayLike) -> Array:
         if np.asarray(given).dtype.kind not in "iuf":
             raise InputError(f"{name} must be numbers" + (", in seconds since the epoch" if name == "time" else ""))
-        column = self._column(name, np.ma.filled(np.ma.asarray(given, dtype=float), np.nan))
-        if len(bad := np.flatnonzero(~np.isfinite(column))):
-            raise InputError(f"{name} of reading {bad[0]} is {column[bad[0]]}; leave such readings out")
+        # Masked arrays are slow to make, and a robot comes here at every step.
+        is_plain = type(given) is np.ndarray
+        numbers = np.asarray(given, dtype=float) if is_plain else np.ma.filled(np.ma.asarray(given, float), np.nan)
+        column = self._column(name, numbers)
+        if not (is_finite := np.isfinite(column)).all():
+            bad = np.argmin(is_finite)
+            raise InputError(f"{name} of reading {bad} is {column[bad]}; leave such readings out")
         return column
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, norms
+from fieldfleet.arrays import Array, dot, norms
 
 
 def milestones(line: Array) -> Array:
     """The distance along the line to each of its points."""
-    return np.concatenate([[0.0], np.cumsum(norms(np.diff(line, axis=0)))])
+    along = np.zeros(len(line))
+    norms(line[1:] - line[:-1]).cumsum(out=along[1:])
+    return along
 
 
 def length(line: Array) -> float:
@@ -17,17 +19,20 @@ def length(line: Array) -> float:
 
 def points_at(line: Array, distances: ArrayLike) -> Array:
     """The points that far along the line, stopping at its ends."""
-    along, wanted = milestones(line), np.asarray(distances, dtype=float)
-    return np.stack([np.interp(wanted, along, line[:, 0]), np.interp(wanted, along, line[:, 1])], axis=-1)
+    along, points = milestones(line), np.empty((*np.shape(distances), 2))
+    for axis in (0, 1):
+        points[..., axis] = np.interp(np.asarray(distances, dtype=float), along, line[:, axis])
+    return points
 
 
 def stretch(line: Array, start: float, end: float) -> Array:
     """The part of the line between two distances along it."""
     along = milestones(line)
-    return np.vstack([points_at(line, start), line[(along > start) & (along < end)], points_at(line, end)])
+    ends = points_at(line, [start, end])
+    return np.concatenate([ends[:1], line[(along > start) & (along < end)], ends[1:]])
 
 
 def distance_to_segments(point: Array, starts: Array, ends: Array) -> Array:
     span = ends - starts
-    share = np.sum((point - starts) * span, axis=-1) / np.maximum(np.sum(span**2, axis=-1), 1e-300)
-    return norms(starts + np.clip(share, 0, 1)[..., None] * span - point)
+    share = dot(point - starts, span) / np.maximum(dot(span, span), 1e-300)
+    return norms(starts + np.minimum(np.maximum(share, 0), 1)[..., None] * span - point)

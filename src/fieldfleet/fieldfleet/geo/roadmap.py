@@ -18,7 +18,9 @@ def pieces(geometry: shapely.Geometry) -> list[shapely.Polygon]:
 
 
 def segments(starts: ArrayLike, ends: ArrayLike) -> shapely.Geometry:
-    return shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=-2))
+    points = np.empty((*np.broadcast(starts, ends).shape[:-1], 2, 2))
+    points[..., 0, :], points[..., 1, :] = starts, ends
+    return shapely.linestrings(points)
 
 
 class Roadmap:

@@ -9,7 +9,7 @@ from fieldfleet.arrays import Array, directions, norms
 from fieldfleet.geo import lines
 from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings
 
-HEADINGS = 24
+TURNS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
 LOOKS_AHEAD = np.linspace(0, 1.5, 7)[1:]  # in the time it takes to drive one berth
 CROWDING_COST = 3.0  # against 1 for standing still
 LATER_COST = 1.0
@@ -27,48 +27,52 @@ class Steering:
         here, stride = around.position, self._speed * dt
         heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
         times = LOOKS_AHEAD * max((n.berth for n in heeded), default=0.0) / self._speed
-        on_course = lines.points_at(way, self._speed * times)
-        if not _crowding(on_course, now + times, heeded, way[-1]) and around.clear(target, stride):
+        on_course = lines.points_at(way, self._speed * times) if heeded else way[0]
+        crowd = _Crowd(heeded, now + times, way[-1])
+        if not (heeded and crowd.crowding(on_course)) and around.clear(target, stride):
             self._last_direction = (target - here) / stride
             return target
 
-        turns = np.linspace(-np.pi, np.pi, HEADINGS, endpoint=False)
-        fan = directions(math.atan2(*(target - here)[::-1]) + turns)
+        fan = directions(math.atan2(*(target - here)[::-1]) + TURNS)
         shares = np.vstack([(target - here) / stride, fan, CREEP * fan, [0, 0]])  # of a full move, in each direction
         ends = here + stride * shares
         futures = here + shares[:, None] * (self._speed * times)[:, None]
-        for look in range(len(times)):  # the fence will stop it
-            stopped = ~around.inside(futures[:, look])
+        for look, stopped in enumerate(~around.inside(futures).T):  # the fence will stop it
             futures[stopped, look] = futures[stopped, look - 1] if look else ends[stopped]
         futures[0] = on_course
 
-        cost = -np.concatenate([[1 + LEFT_COST], np.cos(turns), CREEP * np.cos(turns), [0]])
-        cost += CROWDING_COST * _crowding(futures, now + times, heeded, way[-1])
+        cost = -np.concatenate([[1 + LEFT_COST], np.cos(TURNS), CREEP * np.cos(TURNS), [0]])
+        cost += CROWDING_COST * crowd.crowding(futures)
         # Then it will make for its course again. Running alongside the other only puts the meeting off.
         back = lines.points_at(way, 3 * self._speed * times[-1]) - futures[:, -1]
         share = np.minimum(self._speed * times / np.maximum(norms(back), stride)[:, None], 1)
         returning = futures[:, -1:] + back[:, None] * share[..., None]
-        cost += LATER_COST * _crowding(returning, now + times[-1] + times, heeded, way[-1])
+        cost += LATER_COST * _Crowd(heeded, now + times[-1] + times, way[-1]).crowding(returning)
         cost += TURNING_COST * norms(shares - self._last_direction) ** 2
-        cost[1:-1] += LEFT_COST * np.tile(turns > 0, 2)
+        cost[1:-1] += LEFT_COST * np.tile(TURNS > 0, 2)
         cost[:-1][~(around.clear(ends, stride) & around.inside(ends))[:-1]] = np.inf
         best = int(np.argmin(cost))
         self._last_direction = shares[best]
         return ends[best] if best else target
 
 
-def _crowding(futures: Array, times: Array, neighbours: list[Neighbour], goal: Array) -> Array:
-    """How far each foreseen path cuts into the berths of team-mates that keep to their plans."""
-    total = np.zeros(futures.shape[:-2])
-    for neighbour in neighbours:
-        beacon = neighbour.beacon
-        foreseen = lines.points_at(np.array([beacon.xy, *beacon.plan]), neighbour.speed * (times - beacon.time))
-        # A goal beside a parked robot is still worth reaching.
-        berth = (
-            neighbour.berth
-            if beacon.plan
-            else np.clip(0.99 * math.dist(goal, beacon.xy), neighbour.separation, neighbour.berth)
-        )
-        depth = np.maximum(1 - norms(futures - foreseen) / berth, 0)
-        total += depth.max(axis=-1) + depth.mean(axis=-1)
-    return total
+class _Crowd:
+    """Where team-mates that keep to their plans will be at some times."""
+
+    def __init__(self, neighbours: list[Neighbour], times: Array, goal: Array) -> None:
+        self._places, self._berths = np.empty((len(neighbours), len(times), 2)), np.empty((len(neighbours), 1))
+        for row, neighbour in enumerate(neighbours):
+            beacon, berth = neighbour.beacon, neighbour.berth
+            if beacon.plan:
+                path = np.array([beacon.xy, *beacon.plan])
+                self._places[row] = lines.points_at(path, neighbour.speed * (times - beacon.time))
+            else:
+                self._places[row] = beacon.xy
+                # A goal beside a parked robot is still worth reaching.
+                berth = min(max(0.99 * math.dist(goal, beacon.xy), neighbour.separation), berth)
+            self._berths[row] = berth
+
+    def crowding(self, futures: Array) -> Array:
+        """How far each foreseen path cuts into their berths."""
+        depth = np.maximum(1 - norms(futures[..., None, :, :] - self._places) / self._berths, 0)
+        return (depth.max(axis=-1) + depth.sum(axis=-1) / depth.shape[-1]).sum(axis=-1)

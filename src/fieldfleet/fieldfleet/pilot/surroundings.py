@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array, Mask, norms
+from fieldfleet.arrays import Array, Mask, dot, norms
 from fieldfleet.geo import Area, lines
 from fieldfleet.geo.roadmap import segments
 from fieldfleet.messages import Beacon
@@ -65,17 +65,19 @@ class Surroundings:
 
     def clear(self, ends: Array, stride: float) -> Mask:
         """Whether each straight move is safe from every team-mate. `stride` is a move at full speed."""
-        moves = ends - self.position
-        creeps = norms(moves) <= CREEP * stride * (1 + 1e-9)
-        safe = np.ones(ends.shape[:-1], dtype=bool)
-        for neighbour in self.neighbours:
-            centre = np.array(neighbour.beacon.xy)
-            away = self.position - centre
-            trusted = neighbour.is_creeping and norms(away) > CUSHION * neighbour.separation
-            doubt = np.where(creeps & trusted, min(2 * CREEP * neighbour.doubt, math.hypot(*away) / 2), neighbour.doubt)
-            stays_far = lines.distance_to_segments(centre, self.position, ends) >= neighbour.separation + doubt
-            leads_away = moves @ away >= norms(moves) * np.where(
-                creeps, np.minimum(doubt, NARROWEST_ESCAPE * norms(away)), doubt
-            )
-            safe &= stays_far | leads_away
-        return safe
+        reach, here = norms(ends - self.position).max(), self.position.tolist()
+        near = [n for n in self.neighbours if math.dist(here, n.beacon.xy) < 1.001 * (reach + n.separation + n.doubt)]
+        if not near:
+            return np.ones(ends.shape[:-1], dtype=bool)
+        # The last axis of what follows is the team-mate.
+        known = np.array([(*n.beacon.xy, n.separation, n.doubt, n.is_creeping) for n in near])
+        centres, (separation, full_doubt, is_creeping) = known[:, :2], known[:, 2:].T
+        ends = ends[..., None, :]
+        moves, away = ends - self.position, self.position - centres
+        lengths, gaps = norms(moves), norms(away)
+        creeps = lengths <= CREEP * stride * (1 + 1e-9)
+        trusted = (is_creeping > 0) & (gaps > CUSHION * separation)
+        doubt = np.where(creeps & trusted, np.minimum(2 * CREEP * full_doubt, gaps / 2), full_doubt)
+        stays_far = lines.distance_to_segments(centres, self.position, ends) >= separation + doubt
+        leads_away = dot(moves, away) >= lengths * np.where(creeps, np.minimum(doubt, NARROWEST_ESCAPE * gaps), doubt)
+        return np.asarray((stays_far | leads_away).all(axis=-1))

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from fieldfleet.arrays import Array
 from fieldfleet.messages import Pose, Velocity
 
@@ -64,4 +62,4 @@ class Vehicle:
         return Velocity(speed if abs(error) <= widest else 0.0, 0.0, self._limit_turn(error / dt))
 
     def _limit_turn(self, turn: float) -> float:
-        return float(np.clip(turn, -self.turn_rate, self.turn_rate))
+        return float(min(max(turn, -self.turn_rate), self.turn_rate))

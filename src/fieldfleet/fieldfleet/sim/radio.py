@@ -49,9 +49,9 @@ class Radio:
                 loss, delay = np.where(links[sender], self._loss[sender], 1.0), self._delay[sender]
             else:
                 continue  # not of this team
-            for listener in np.flatnonzero(self._rng.random(len(links)) >= loss):
-                arrival = time + float(delay[listener])
-                heapq.heappush(self._in_flight, (arrival, next(self._sent), int(listener), envelope))
+            (listeners,) = (self._rng.random(len(links)) >= loss).nonzero()
+            for listener, wait in zip(listeners.tolist(), delay[listeners].tolist(), strict=True):
+                heapq.heappush(self._in_flight, (time + wait, next(self._sent), listener, envelope))
 
     def deliver(self, time: float) -> list[list[Envelope]]:
         """What has reached each robot since the last call."""
@@ -70,8 +70,9 @@ class Radio:
     def _note_parameters(self, envelope: Envelope) -> None:
         for block in envelope.parameters:
             key, values = (envelope.sender, *block.key), np.array(block.values)
-            change = np.abs(values - self._estimates.get(key, np.inf)).max(initial=0)
-            self._estimates_moved |= bool(change > SETTLED * np.abs(values).max(initial=0))
+            if not self._estimates_moved:
+                change = np.abs(values - self._estimates.get(key, np.inf)).max(initial=0)
+                self._estimates_moved = bool(change > SETTLED * np.abs(values).max(initial=0))
             self._estimates[key] = values
 
     def estimates_are_steady(self) -> bool:

@@ -44,7 +44,7 @@ def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
         world.advance([output.velocity for output in outputs], envelopes)
         on_progress()
     for index, quantity in enumerate(mission.quantities):
-        maps = [robot.maps.estimators[index].predict(mission.raster.points, mission.duration)[0] for robot in robots]
+        maps = [robot.maps.estimators[index].mean(mission.raster.points, mission.duration) for robot in robots]
         record.compare_final_maps(quantity.name, maps)
 
 

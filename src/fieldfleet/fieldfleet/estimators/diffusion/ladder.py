@@ -71,9 +71,11 @@ class Ladder:
         sums = self._unpacked(rung)
         tolerance = RANK_TOLERANCE * sums.diagonal().max()
         root, order = linalg.pivoted_cholesky(sums, tolerance)
-        rows = np.empty(root.shape[::-1])
-        rows[:, order] = np.tril(root).T
-        return rows / self._scales
+        # A mode's column is contiguous, for the posterior picks columns.
+        columns = np.empty(root.shape)
+        columns[order] = root  # its upper triangle is still zero, as it was unpacked
+        columns /= self._scales[:, None]
+        return columns.T
 
     def _catch_up(self, rung: int) -> None:
         if self._new:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.special import logsumexp
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators import linalg
@@ -59,9 +58,11 @@ class _Rung:
 
     def solve(self, prior: Array) -> _Solution:
         counts = prior > NO_WEIGHT * prior[0]
-        scaled = self._features[:, counts] * np.sqrt(prior[counts])
-        covariance = scaled @ scaled.T
-        covariance[np.diag_indices(len(scaled))] += 1
+        scaled = self._features[:, counts]
+        scaled *= np.sqrt(prior[counts])
+        covariance = np.eye(len(scaled), order="F")
+        if len(scaled):
+            linalg.add_square(covariance, 1.0, scaled)
         root = linalg.cholesky(covariance.T)
         return _Solution(root, linalg.solve_lower(root, self._values))
 
@@ -165,7 +166,7 @@ class Posterior:
         """Found the same way from any order of readings, and never from the last answer, so that robots agree."""
 
         def score(rung: int) -> float:
-            return float(logsumexp(self._score(*self._table(rung).T))) if 0 <= rung < RUNGS else -math.inf
+            return np.logaddexp.reduce(self._score(*self._table(rung).T)) if 0 <= rung < RUNGS else -math.inf
 
         best, stride = RUNGS // 2, FIRST_STRIDE
         while (better := max((best, best - stride, best + stride), key=score)) != best:

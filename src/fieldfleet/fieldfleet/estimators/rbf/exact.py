@@ -68,7 +68,7 @@ class LeastSquares:
         # The last two columns come to the count of readings and their total precision.
         rows = np.column_stack([self.features(xy), values - self._level, np.sqrt(variance), np.ones(len(xy))])
         grades = np.floor(np.log2(variance) / 2)
-        for grade in np.unique(grades).tolist():
+        for grade in set(grades.tolist()):
             chosen = grades == grade
             self._sums[grade].add(times[chosen], rows[chosen], 1 / variance[chosen])
         self._count, self._total = self._count + len(values), self._total + float(np.sum(values - self._level))

@@ -33,7 +33,7 @@ class Sums:
 def factor(gram: Array, diagonal: Array | float) -> Array:
     """The lower Cholesky factor of gram + diag(diagonal). Its upper triangle is not cleared."""
     matrix = gram.T.copy(order="F")
-    matrix[np.diag_indices(len(gram))] += np.maximum(diagonal, SOLVABLE * max(gram.diagonal().max(), 1e-100))
+    matrix.T.flat[:: len(gram) + 1] += np.maximum(diagonal, SOLVABLE * max(gram.diagonal().max(), 1e-100))
     return linalg.cholesky(matrix)
 
 
