@@ -140,10 +140,14 @@ class SteppedNode(Node):
         return inbox
 
     def outbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Outbox:
-        # A publisher's only callbacks warn of a mismatched profile, and in lockstep all have the same.
-        profile, group = (qos.LOSSLESS, Gate()) if self.lockstep else (profile, None)
-        self.outboxes.append(Outbox(self.create_publisher(kind, topic, profile, callback_group=group)))
+        self.outboxes.append(Outbox(self.create_publisher(kind, topic, qos.LOSSLESS if self.lockstep else profile)))
         return self.outboxes[-1]
+
+    def ignore_profile_events(self) -> None:
+        """rclpy watches each topic's end for a mismatched profile, which is most of what it waits on."""
+        for end in (*self.publishers, *self.subscriptions):
+            for handler in end.event_handlers:
+                handler.callback_group = Gate()
 
     def run_free(self) -> None:
         self.every(self.mission.step, lambda: self.step(self.now))

@@ -88,6 +88,8 @@ def _restart_if_clock_was_set(nodes: Sequence[SteppedNode], stop: threading.Even
 def _spin(nodes: Sequence[SteppedNode], stop: threading.Event, is_dispensable: bool = False) -> None:
     executor = SingleThreadedExecutor()
     for node in nodes:
+        if not node.mission.is_deployed:  # a rehearsal's profiles are all our own
+            node.ignore_profile_events()
         executor.add_node(node)
     try:
         while not (stop.is_set() or any(node.done for node in nodes) or _is_orphaned()):
