@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Installs conda-forge's Gazebo Jetty into .gazebo, for the Python in .venv, unless a Gazebo is on the PATH.
+# Installs conda-forge's Gazebo Jetty into .gazebo, for the workspace's Python, unless a Gazebo is on the PATH.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-version=$(.venv/bin/python -c 'import sys; print("{}.{}".format(*sys.version_info))')
+# Not .venv's own, so that this can run while that is being made.
+version=$("${PYTHON:-python3}" -c 'import sys; print("{}.{}".format(*sys.version_info))')
 if command -v gz >/dev/null || [[ -f .gazebo/complete && $(<.gazebo/complete) == "$version" ]]; then
     exit
 fi

@@ -79,9 +79,15 @@ mkdir -p install
     fi
     printf 'if [ -f %q ]; then export FIELDFLEET_GAZEBO=%q; fi\n' "$PWD/.gazebo/complete" "$PWD/.gazebo"
 } >install/env.sh
+cmake_arguments=(--no-warn-unused-cli "-DPython3_EXECUTABLE=$venv/bin/python")
+# Joining the generated sources halves the build. Only the wheels' generators are known to allow it, with idle warnings.
+[[ -n $ros ]] ||
+    cmake_arguments+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_CXX_FLAGS=-w)
 set +u
 # shellcheck source=/dev/null
 . install/env.sh
 python -m colcon build --base-paths src --metas colcon.meta --symlink-install \
-    --event-handlers desktop_notification- status- --cmake-args "-DPython3_EXECUTABLE=$venv/bin/python"
+    --event-handlers desktop_notification- status- --cmake-args "${cmake_arguments[@]}"
+# Where Python may not cache bytecode itself, as in many containers, every node would compile all of this as it starts.
+python -m compileall -q src install/fieldfleet_msgs
 printf '. %q\n' "$PWD/install/local_setup.sh" >>install/env.sh

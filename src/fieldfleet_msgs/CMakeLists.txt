@@ -27,5 +27,12 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES builtin_interfaces std_msgs
 )
 
+# The sources of these two clash when a unity build joins them.
+foreach(generator generator_c typesupport_introspection_cpp)
+  if(TARGET ${PROJECT_NAME}__rosidl_${generator})
+    set_target_properties(${PROJECT_NAME}__rosidl_${generator} PROPERTIES UNITY_BUILD OFF)
+  endif()
+endforeach()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
