@@ -27,6 +27,10 @@ settings.load_profile("seeded")
 SMALL = {"duration": 30, "area": {"size": [30, 20]}, "estimator": {"length_scale": 16}, "output": {"resolution": 1}}
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
+
+
 @pytest.fixture
 def mission_file(tmp_path):
     """Writes a small mission, with these top-level keys replaced."""

@@ -30,8 +30,11 @@ WITHOUT_ROS = {
     ],
 )
 def test_the_wheel_runs_the_example_with_no_ros(tmp_path, versions):
+    # uv compiles nothing, so without a cache each command would compile NumPy and SciPy again.
+    environment = {**WITHOUT_ROS, "PYTHONDONTWRITEBYTECODE": ""}
+
     def run(*command):
-        return subprocess.run(list(map(str, command)), cwd=tmp_path, env=WITHOUT_ROS, capture_output=True, text=True)
+        return subprocess.run(list(map(str, command)), cwd=tmp_path, env=environment, capture_output=True, text=True)
 
     def succeed(*command):
         result = run(*command)

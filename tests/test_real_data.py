@@ -10,9 +10,10 @@ from helpers import POND, columns, table
 
 
 @pytest.mark.parametrize(("planner", "limit"), [("greedy", 0.11), ("lawnmower", 0.09)])
-def test_the_pond_over_five_seeds(data, planner, limit):
+def test_the_pond_over_two_more_seeds(data, planner, limit):
+    """The next test and ROS's have seed 1, and benchmarks/validate.py has five."""
     errors = []
-    for seed in range(1, 6):
+    for seed in (2, 3):
         summary = ff.simulate(
             ff.load_mission(POND, {"seed": seed, "planner.type": planner, "output.frames": 2})
         ).summary

@@ -89,6 +89,7 @@ def under_way(mission_file, tmp_path):
             process.kill()
 
 
+@pytest.mark.long
 def test_the_pond(data, tmp_path):
     result = cli("run", POND, "--backend", "ros", "--out", tmp_path / "run")
     assert result.returncode == 0, result.stderr
@@ -196,6 +197,7 @@ def test_a_robot_that_hangs_or_fails_is_named(mission_file, tmp_path, planner, t
     assert cause in summary_in(tmp_path / "run")["stopped"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("law", ["full"])
 def test_estimates_alone_bring_every_robot_to_the_true_weights_at_30_percent_loss(tmp_path, law):
     keys = [f"estimator.law={law}", "fleet.sensor.noise_std=0", "fleet.radio.loss=0.3"]
@@ -207,6 +209,7 @@ def test_estimates_alone_bring_every_robot_to_the_true_weights_at_30_percent_los
     assert methane["disagreement"] <= 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("example", "tolerance"), [("plume", 5)])
 def test_a_formation_finds_the_source_and_the_diffusivity_at_20_percent_loss(tmp_path, example, tolerance):
     result = cli("run", example, "--backend", "ros", "--out", tmp_path / "run", "--set", "output.frames=2")

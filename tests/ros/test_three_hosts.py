@@ -36,6 +36,7 @@ while True:
 """
 
 
+@pytest.mark.long
 def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(mission_file, tmp_path):
     mission = mission_file(
         duration="1 h",
