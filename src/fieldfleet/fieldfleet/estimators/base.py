@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Mask, as_points
 from fieldfleet.errors import InputError
+from fieldfleet.estimators.kernels import Scales
 from fieldfleet.estimators.linear import LinearModel
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
@@ -152,6 +153,10 @@ class Estimator(ABC):
         """About how many bytes one instance needs."""
         return 0
 
+    @property
+    def scales(self) -> Scales:
+        return Scales("matern32", None, self.length_scale or math.sqrt(self.area.size) / 3, self.time_scale)
+
     @abstractmethod
     def update(self, readings: Readings) -> None:
         """Take in readings, however late."""
@@ -201,12 +206,16 @@ class Belief:
     @property
     def length_scale(self) -> float:
         """Metres over which the field varies."""
-        return self._estimator.length_scale or math.sqrt(self._estimator.area.size) / 3
+        return self._estimator.length_scale or self.scales.length
 
     @property
     def time_scale(self) -> float:
         """Seconds over which the field changes; infinite if it does not."""
         return self._estimator.time_scale
+
+    @property
+    def scales(self) -> Scales:
+        return self._estimator.scales
 
     @property
     def is_local(self) -> bool:

@@ -11,7 +11,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Seat
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
 from fieldfleet.estimators.filtering import FilteringEstimator
-from fieldfleet.estimators.kernels import Prior
+from fieldfleet.estimators.kernels import Prior, Scales
 from fieldfleet.estimators.learnt.covariance import LearntCovariance
 from fieldfleet.estimators.learnt.file import fingerprint, read_model
 from fieldfleet.estimators.learnt.placed import PlacedModel, review_model
@@ -50,6 +50,10 @@ class GaussianProcessEstimator(FilteringEstimator):
     @property
     def nodes(self) -> Array:
         return self._nodes.nodes.copy()
+
+    @property
+    def scales(self) -> Scales:
+        return super().scales._replace(kernel=self.settings.kernel, std=self.settings.std)
 
     @classmethod
     def complete(cls, settings: Settings, area: Area) -> Settings:

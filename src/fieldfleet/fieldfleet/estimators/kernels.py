@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -18,6 +18,25 @@ class Kernel:
     correlation: Callable[[Array], Array]  # of distance in length scales
     smoothness: float  # Matern's nu
     nodes_per_length: int  # enough to come within 3% of a dense Gaussian process
+
+    def share_above(self, squared_wavenumber: Array) -> Array:
+        """Of a plane field's variance, in waves shorter than this. Wavenumbers are in radians per length scale."""
+        if math.isinf(self.smoothness):
+            return np.exp(-squared_wavenumber / 2)
+        return (1 + squared_wavenumber / (2 * self.smoothness)) ** -self.smoothness
+
+    def density(self, squared_wavenumber: Array) -> Array:
+        """Of that variance, over the plane of wavenumbers."""
+        return self.share_above(squared_wavenumber) / (1 + squared_wavenumber / (2 * self.smoothness)) / (2 * math.pi)
+
+
+class Scales(NamedTuple):
+    """What a mission says of its field before any reading, and so the same on every robot."""
+
+    kernel: str
+    std: float | None
+    length: float
+    time: float
 
 
 def _matern32(r: Array) -> Array:

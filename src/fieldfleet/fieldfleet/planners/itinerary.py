@@ -59,6 +59,9 @@ def stops(track: Array) -> list[Stop]:
 
 def timed(area: Area, places: Sequence[Array], seconds: float | None = None, speed: float = math.inf) -> Array:
     """The track through these places, round any corners. Each leg takes `seconds`, or else is driven at `speed`."""
+    corners = np.array(places)
+    if seconds is None and area.roadmap.sees(corners[:-1], corners[1:])[np.diff(corners, axis=0).any(axis=1)].all():
+        return _advancing(np.column_stack([lines.milestones(corners) / speed, corners]))
     rows = [np.array([[0.0, *places[0]]])]
     for goal in places[1:]:
         leg = area.route(rows[-1][-1, 1:], goal)
@@ -68,8 +71,7 @@ def timed(area: Area, places: Sequence[Array], seconds: float | None = None, spe
         else:
             times = seconds * (along / along[-1] if along[-1] else np.linspace(0, 1, len(leg)))
         rows.append(np.column_stack([rows[-1][-1, 0] + times, leg])[1:])
-    track = np.vstack(rows)
-    return track[np.diff(track[:, 0], prepend=-1) > 1e-9]
+    return _advancing(np.vstack(rows))
 
 
 def repeating(area: Area, robot: Teammate, plan: Callable[[], Array | None]) -> Itinerary:
@@ -78,6 +80,10 @@ def repeating(area: Area, robot: Teammate, plan: Callable[[], Array | None]) -> 
     lead = timed(area, [np.array(robot.start), *first], speed=robot.speed)
     routes = later[:1] if np.array_equal(later[0], later[1]) else later
     return Itinerary(lead, timed(area, [lead[-1, 1:], *itertools.chain(*routes)], speed=robot.speed))
+
+
+def _advancing(track: Array) -> Array:
+    return track[np.diff(track[:, 0], prepend=-1) > 1e-9]
 
 
 def _until(track: Array, time: float) -> Array:

@@ -15,6 +15,7 @@ from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.planners.itinerary import Itinerary, repeating
+from fieldfleet.planners.revisit import best_period
 from fieldfleet.planners.sweep import Sweep, lane_ends, patrol, single_sweep
 from fieldfleet.settings import setting
 
@@ -23,6 +24,7 @@ ANGLES_REFINED = 3
 MOST_LANES = 60  # a longer mission repeats its sweep
 MOST_GIVEN_LANES = 400
 SCORED_POINTS = 2000
+LONGEST_LAP = 0.7  # of the mission
 
 
 class LawnmowerPlanner(Planner):
@@ -52,10 +54,11 @@ class LawnmowerPlanner(Planner):
 
     def plan(self, situation: Situation) -> Array:
         if self._route is None:
-            area, team, belief = situation.area, tuple(situation.team), situation.belief
+            area, team = situation.area, tuple(situation.team)
             duration = round(situation.time + situation.time_left, 6)
-            period = _sweep_period(area, team, duration, belief.length_scale, belief.time_scale)
-            period = period if period < duration / 2 else duration
+            period = best_period(area, team, duration, situation.belief.scales)
+            is_repeated = period < LONGEST_LAP * duration or situation.belief.scales.time < duration
+            period = min(period, LONGEST_LAP * duration) if is_repeated else duration
             # Robots of different speeds could not stay evenly spaced. They drive their own shares to and fro.
             self._laps = period < duration and len({mate.speed for mate in team}) == 1
             sweep = _best_sweep(area, team, period, self._laps, self.settings)
@@ -66,17 +69,6 @@ class LawnmowerPlanner(Planner):
 
     def itinerary(self, situation: Situation) -> Itinerary:
         return repeating(situation.area, situation.me, lambda: self.plan(situation))
-
-
-def _sweep_period(area: Area, team: tuple[Teammate, ...], duration: float, length: float, time_scale: float) -> float:
-    """How long one sweep should take. Slower gives closer lanes, but older readings."""
-    if math.isinf(time_scale):
-        return duration
-    periods = duration * np.logspace(-4, 0, 81)
-    typical_gap = area.size / (periods * sum(mate.speed for mate in team)) / 4
-    age = 2 * periods / time_scale
-    log_explained = -3 * (typical_gap / length) ** 2 + np.log(-np.expm1(-age) / age)
-    return float(periods[np.argmax(log_explained)])
 
 
 @functools.lru_cache(maxsize=1)

@@ -1,8 +1,9 @@
 """Draws parallel lanes over any area, joins them into one path, and shares that among a team."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -20,8 +21,13 @@ PHASES = 24
 @dataclass(frozen=True, order=True)
 class Sweep:
     time: float  # until every lane has been driven
-    routes: list[Array] = field(compare=False)  # for each robot
-    tracks: list[Array] = field(compare=False)  # what each drives in that time
+    tracks: list[Array] = field(compare=False)  # what the robots drive in that time
+    share_out: Callable[[], list[Array]] = field(compare=False)  # put off, as most sweeps are only rated
+
+    @cached_property
+    def routes(self) -> list[Array]:
+        """For each robot."""
+        return self.share_out()
 
 
 def lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bool) -> Array:
@@ -61,9 +67,8 @@ def single_sweep(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
 
     routes = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
     tracks = [np.vstack([area.route(mate.start, route[0]), route]) for mate, route in zip(team, routes, strict=True)]
-    return Sweep(
-        max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True)), routes, tracks
-    )
+    time = max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True))
+    return Sweep(time, tracks, lambda: routes)
 
 
 def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
@@ -78,10 +83,12 @@ def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
         robots, chosen = linear_sum_assignment(cost)
         return cost[robots, chosen].sum(), places[chosen].tolist()
 
-    _, places = min(map(join_at, np.arange(PHASES) / PHASES))
-    time = lap / sum(mate.speed for mate in team)
-    routes = [lines.stretch(two_laps, place, place + lap) for place in places]
-    return Sweep(time, routes, [lines.stretch(route, 0, lap / len(team)) for route in routes])
+    def routes() -> list[Array]:
+        _, places = min(map(join_at, np.arange(PHASES) / PHASES))
+        return [lines.stretch(two_laps, place, place + lap) for place in places]
+
+    tracks = [lines.stretch(tour, *span) for span in itertools.pairwise(np.linspace(0, lap, len(team) + 1))]
+    return Sweep(lap / sum(mate.speed for mate in team), tracks, routes)
 
 
 def _join(area: Area, ends: Array) -> Array:
