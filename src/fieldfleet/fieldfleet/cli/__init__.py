@@ -122,6 +122,25 @@ def study(
 
 
 @app.command()
+def size(
+    mission: MissionName,
+    rmse: Annotated[Optional[float], typer.Option(metavar="E", help="The target, in the quantity's unit.")] = None,
+    clarity: Annotated[Optional[float], typer.Option(metavar="Q", help="Or the mean of 1 / (1 + variance).")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    plot: Annotated[Optional[Path], typer.Option(metavar="FILE", help="Draw them in a .png, .pdf or .svg.")] = None,
+    paper_only: Annotated[
+        bool, typer.Option("--paper-only", help="Just the quick figures, at unlimited speed.")
+    ] = False,
+    assignments: Assignments = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot if it exists.")] = False,
+) -> None:
+    """Say how many robots reach an accuracy, and for a static field how long they take."""
+    from fieldfleet.cli.sizing import size_mission
+
+    size_mission(mission, assignments or [], rmse, clarity, as_json, plot, paper_only, overwrite)
+
+
+@app.command()
 def learn(
     fields: Annotated[list[Path], typer.Argument(metavar="FIELD...", help="NetCDF files or run folders of one site.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],

@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import SAME_MOMENT
+from fieldfleet.estimators.pooling import group_labels
 from fieldfleet.estimators.timeline import Timeline
+
+
+def crowds(times: Array, xy: Array, cell: float, window: float) -> Array:
+    """The counts that `Crowding` gives, for readings that are all known at once."""
+    cells = group_labels(*np.floor(xy / cell + 0.5).T)
+    # Complex numbers sort by cell, and then by time.
+    places, opened = cells + 1j * times, cells + 1j * np.maximum(times - window - SAME_MOMENT, times.min())
+    ordered = np.sort(places)
+    return (ordered.searchsorted(places) - ordered.searchsorted(opened)).astype(float)
 
 
 class Crowding:

@@ -10,11 +10,13 @@ from scipy.linalg import block_diag
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.estimators.crowding import crowds
 from fieldfleet.estimators.dynamics import Dynamics
 from fieldfleet.estimators.kalman import Block, State
 from fieldfleet.estimators.learnt.placed import PlacedModel
 from fieldfleet.estimators.linear import LinearModel, leading_directions
-from fieldfleet.estimators.replay import ReplayFilter
+from fieldfleet.estimators.pooling import pool_labels, pool_means
+from fieldfleet.estimators.replay import BLOCK_READINGS, ReplayFilter
 
 POINTS_AT_ONCE = 1024
 LEAST_NOISE = 1e-10  # of the prior variance: keeps two perfect readings of one spot from being a contradiction
@@ -43,7 +45,6 @@ class Basis(Protocol):
 class _Projection(NamedTuple):
     """The state seen from some points, in units of the prior's standard deviation."""
 
-    state: State
     observation: Array
     mean: Array
     mean_doubt: Array  # what an unknown mean adds to the covariance is the outer product of this
@@ -55,6 +56,7 @@ class FilteringEstimator(Estimator):
     ) -> None:
         """What the basis misses is one error for the readings in a `cell` and `window`. No `mean` means unknown."""
         self._basis, self._dynamics, self._std = basis, dynamics, std
+        self._cell, self._window = cell, window
         self._filter = ReplayFilter(self._prior_state, self._block, cell, window)
         self._solves_mean = mean is None
         # An unknown mean is solved for exactly, so any level will do; one near the values loses fewest digits.
@@ -70,21 +72,50 @@ class FilteringEstimator(Estimator):
         self._filter.add(np.column_stack([readings.time, readings.xy, readings.value, noise]))
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        points = as_points(xy)
+        return self._draw(self._state(time), as_points(xy), time)
+
+    def forecast(self, readings: Readings, xy: Array, time: float) -> Array:
+        """The standard deviations that these readings alone would leave. Their values do not matter.
+
+        Readings close together are pooled, so that a large fleet costs little more than a small one.
+        """
+        labels = pool_labels(time - readings.time, readings.xy, self._cell, self.length_scale or 0.0, self.time_scale)
+        pools = pool_means(labels, readings.time, *readings.xy.T)
+        own_noise = readings.variance_or(self.noise_std**2) / self._std**2
+        repeats = 1 + crowds(readings.time, readings.xy, self._cell, self._window)
+        ranks = np.argsort(np.argsort(pools[:, 0]))[labels]
+        pools, order = pools[np.argsort(pools[:, 0])], np.argsort(ranks)
+        state = self._prior_state(pools[0, 0])
+        for part in in_parts(len(pools), BLOCK_READINGS):
+            features = self._basis.features(pools[part, 1:])
+            members = order[slice(*ranks.searchsorted([part.start, part.stop], sorter=order))]
+            pool = ranks[members] - part.start
+            noise = own_noise[members] + repeats[members] * self._residual(pools[part, 1:], features)[pool]
+            pooled_noise = np.maximum(1 / np.bincount(pool, 1 / np.maximum(noise, LEAST_NOISE)), LEAST_NOISE)
+            state.absorb(Block(pools[part, 0], features, np.ones((len(pooled_noise), state.columns)), pooled_noise))
+        return self._draw(state, xy, time)[1]
+
+    def unresolved(self, xy: Array) -> Array:
+        """The variance that the basis cannot express, which therefore stays whatever is measured."""
+        parts = [xy[part] for part in in_parts(len(xy), POINTS_AT_ONCE)]
+        return self._std**2 * np.concatenate([self._residual(part, self._basis.features(part)) for part in parts])
+
+    def _draw(self, state: State, points: Array, time: float) -> tuple[Array, Array]:
         mean, variance = np.empty((2, len(points)))
         for part in in_parts(len(points), POINTS_AT_ONCE):
-            seen = self._project(points[part], time)
+            seen = self._project(state, points[part], time)
             mean[part] = self._expected(points[part], np.array([time], dtype=float)) + self._std * seen.mean
             # Starting from the prior's own variance, and not from what the basis holds of it, keeps the residual.
-            explained = seen.state.explained_variance(seen.observation)
+            explained = state.explained_variance(seen.observation)
             variance[part] = self._basis.variance(points[part]) - explained + seen.mean_doubt**2
         return mean, self._std * np.sqrt(np.maximum(variance, 0))
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
-        left = self._project(as_points(a), time)
-        right = left if b is a else self._project(as_points(b), time)
+        state = self._state(time)
+        left = self._project(state, as_points(a), time)
+        right = left if b is a else self._project(state, as_points(b), time)
         result = self._basis.covariance(as_points(a), as_points(b))
-        result -= left.state.explain(left.observation).T @ right.observation
+        result -= state.explain(left.observation).T @ right.observation
         result += np.outer(left.mean_doubt, right.mean_doubt)
         return self._std**2 * result
 
@@ -111,10 +142,12 @@ class FilteringEstimator(Estimator):
     def _residual(self, xy: Array, features: Array) -> Array:
         return np.maximum(self._basis.variance(xy) - np.einsum("ij,ij->j", features, features), 0)
 
-    def _project(self, xy: Array, time: float) -> _Projection:
+    def _state(self, time: float) -> State:
         time = as_time(time)
         # A static field is the same at any time, and its latest state is already at hand.
-        state = self._filter.state(time if math.isfinite(self.time_scale) else max(time, self._latest))
+        return self._filter.state(time if math.isfinite(self.time_scale) else max(time, self._latest))
+
+    def _project(self, state: State, xy: Array, time: float) -> _Projection:
         observation = state.observe(self._basis.remembered_features(xy), max(time, state.time))
         mean, *of_ones = (observation.T @ state.mean).T
         doubt = np.zeros(len(xy))
@@ -124,7 +157,7 @@ class FilteringEstimator(Estimator):
             unexplained = 1 - of_ones[0]
             mean = mean + unexplained * state.innovations[0, 1] / precision
             doubt = unexplained / math.sqrt(precision)
-        return _Projection(state, observation, mean, doubt)
+        return _Projection(observation, mean, doubt)
 
     def _prior_state(self, time: float) -> State:
         return State.prior(self._dynamics, self._basis.size, 2 if self._solves_mean else 1, time)

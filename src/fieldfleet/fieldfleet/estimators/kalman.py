@@ -43,6 +43,10 @@ class State:
         nothing_explained = np.zeros((size, size), order="F")
         return cls(dynamics, time, np.zeros((size, columns)), nothing_explained, np.zeros((columns, columns)))
 
+    @property
+    def columns(self) -> int:
+        return self.mean.shape[1]
+
     def copy(self) -> "State":
         return replace(self, explained=self.explained.copy(order="F"))
 

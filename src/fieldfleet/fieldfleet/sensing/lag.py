@@ -23,6 +23,14 @@ class Lag:
         self._lag, self._period, self._variance = settings.response_time, 1 / settings.rate, settings.noise_std**2
         self._recent: list[Sample] = []
 
+    @property
+    def usual_variance(self) -> float:
+        """Of a corrected value, while none is missed."""
+        if not self._lag:
+            return self._variance
+        periods = math.ceil((BASELINE * self._lag - SAME_TIME) / self._period)
+        return self._variance * self._noise_gain(max(periods, 1) * self._period)
+
     def correct(self, sample: Sample) -> Corrected:
         """Two raw values give the field's mean between them, weighted towards the later."""
         if not self._lag:

@@ -8,6 +8,7 @@ import shapely
 
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import calling
+from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import prior_belief
@@ -15,7 +16,7 @@ from fieldfleet.planners.itinerary import Itinerary
 from fieldfleet.robot import make_dispatcher
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.limits import check_limits
-from fieldfleet.sim.simulator import run_in_process
+from fieldfleet.sim.simulator import drive
 
 THINNING = 1 / 100  # of the area's width
 
@@ -27,22 +28,30 @@ class Routes(NamedTuple):
 
 def plan_routes(mission: Mission) -> Routes | None:
     """None if they cannot be known in advance. When to turn for home is the pilot's choice, and not the planner's."""
-    belief, found = prior_belief(mission), {}
+    if any(robot.drives and math.isfinite(robot.endurance) for robot in mission.robots):
+        return None
+    found = itineraries(mission, prior_belief(mission))
+    return None if found is None else Routes(found, is_rehearsed=False)
+
+
+def itineraries(mission: Mission, belief: Belief) -> dict[str, Itinerary] | None:
+    """What the planner would have each robot drive, if it knows that from the prior belief."""
+    found = {}
     for index, robot in enumerate(mission.robots):
         if robot.drives:
             dispatcher = make_dispatcher(mission, index)
             with calling(type(dispatcher.planner), f"on {robot.name}"):
                 itinerary = dispatcher.planner.itinerary(dispatcher.at_start(belief))
-            if itinerary is None or math.isfinite(robot.endurance):
+            if itinerary is None:
                 return None
             found[robot.name] = itinerary
-    return Routes(found, is_rehearsed=False)
+    return found
 
 
 def rehearse_routes(mission: Mission) -> Routes:
     check_limits(mission)
     record = Record(mission, "sim")
-    run_in_process(record, lambda: None)
+    drive(record, lambda: None)
     tracks = {robot.name: track for robot, track in zip(mission.robots, record.tracks, strict=True) if robot.drives}
     return Routes({name: Itinerary.once(_thinned(track, mission.area)) for name, track in tracks.items()}, True)
 

@@ -26,6 +26,14 @@ def simulate(mission: Mission) -> Run:
 
 def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
     """A back end runs the record's mission and fills the record as it goes, so a run cut short keeps what it had."""
+    mission, robots = record.mission, drive(record, on_progress)
+    for index, quantity in enumerate(mission.quantities):
+        maps = [robot.maps.estimators[index].mean(mission.raster.points, mission.duration) for robot in robots]
+        record.compare_final_maps(quantity.name, maps)
+
+
+def drive(record: Record, on_progress: Callable[[], None]) -> list[Robot]:
+    """The run itself, without the cost of drawing each robot's own map at the end."""
     mission = record.mission
     world = World(mission)
     robots = [Robot(mission, index) for index in range(len(mission.robots))]
@@ -43,9 +51,7 @@ def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
         )
         world.advance([output.velocity for output in outputs], envelopes)
         on_progress()
-    for index, quantity in enumerate(mission.quantities):
-        maps = [robot.maps.estimators[index].mean(mission.raster.points, mission.duration) for robot in robots]
-        record.compare_final_maps(quantity.name, maps)
+    return robots
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:

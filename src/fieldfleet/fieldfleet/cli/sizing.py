@@ -1,0 +1,164 @@
+"""Says how many robots a mission needs, in words or as JSON."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from fieldfleet.cli.describe import table
+from fieldfleet.destinations import check_file
+from fieldfleet.errors import InputError
+from fieldfleet.mission import Mission, load_mission
+from fieldfleet.mission.document import parse_assignments
+from fieldfleet.settings.units import readable
+from fieldfleet.sizing.advice import Advice, Answer, advise, paper_summary, unlimited_counts
+from fieldfleet.sizing.target import Target
+from fieldfleet.sizing.trials import Trials
+
+BAR_WIDTH = 40
+PAPER_FIGURES = {
+    "robots_unlimited_speed": "the paper's figure: each reading is at a random node, and only nodes are scored",
+    "robots_corrected": "the same, for a filter that works in steps",
+    "robots_fine_grid": "the same as the paper's, but scored everywhere",
+}
+UPGRADES = {
+    "twice_the_speed": "Twice the speed",
+    "half_the_noise": "Half the probe's noise",
+    "twice_the_rate": "Twice the probe's rate",
+    "default_spacing": "The default node spacing",
+}
+
+
+def size_mission(
+    name: str,
+    assignments: Sequence[str],
+    rmse: float | None,
+    clarity: float | None,
+    as_json: bool,
+    plot: Path | None,
+    paper_only: bool,
+    overwrite: bool,
+) -> None:
+    target, overrides = Target.either(rmse, clarity), parse_assignments(assignments)
+    if paper_only:
+        if plot:
+            raise InputError("--plot draws the real fleet too, so leave --paper-only out.")
+        mission = load_mission(name, overrides)
+        counts = unlimited_counts(mission, target)
+        print(_json(paper_summary(mission, target, counts)) if as_json else "\n".join(_of_paper(counts)))
+        return
+    if plot:
+        _check_plot(plot, overwrite)
+    trials = Trials(name, overrides)
+    for note in trials.mission.notes:
+        print(note, file=sys.stderr)
+    advice = advise(trials, target)
+    print(_json(advice.summary) if as_json else "\n".join(_in_words(advice)))
+    if plot:
+        from fieldfleet.sizing.chart import draw_advice
+
+        draw_advice(advice, plot)
+        print(f"Wrote {plot}.", file=sys.stderr)
+
+
+def _check_plot(path: Path, overwrite: bool) -> None:
+    from fieldfleet.sizing.chart import FORMATS
+
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"--plot: {path} must end in one of {', '.join(FORMATS)}.")
+    try:
+        check_file(path, overwrite)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another place.") from None
+
+
+def _json(summary: object) -> str:
+    return json.dumps(summary, indent=2)
+
+
+def _in_words(advice: Advice) -> Iterator[str]:
+    mission, target, timed = advice.mission, advice.target, advice.survey_time
+    quantity, duration = mission.quantities[0], readable(mission.duration, "time")
+    aim = f"an RMSE of {target.value:g} {quantity.unit}".rstrip() if target.measure == "rmse" else ""
+    yield f"To map {quantity.name} to {aim or f'a clarity of {target.value:g}'}:"
+    if timed:
+        fleet = f"The field is static, and this fleet of {len(mission.robots)}"
+        if timed.size:
+            yield f"{fleet} takes {_time(timed.size)}."
+            yield from _basis(mission, timed, f"duration={timed.size:g}", _time(timed.on_patrols))
+        else:
+            yield f"{fleet} cannot do it in any time: {timed.obstacle}."
+    if count := advice.robots.size:
+        yield f"It takes {_robots(count)} at their real speed, by the end of the mission's {duration}."
+        yield from _basis(mission, advice.robots, f"fleet.count={count}", _robots(advice.robots.on_patrols))
+    elif not timed or timed.obstacle != advice.robots.obstacle:
+        yield f"No fleet can do it in the mission's {duration}: {advice.robots.obstacle}."
+
+    yield from ["", *_of_paper(advice.unlimited), *_why_they_differ(advice)]
+    yield from ["", f"{'RMSE' if aim else 'Clarity'} by the number of robots, on patrols:", *_bars(advice)]
+    main, show = (timed, _time) if timed else (advice.robots, _robots)
+    if main.upgrades:
+        now = f", where patrols now need {show(main.on_patrols)}" if main.on_patrols else ""
+        yield f"\nWhat an upgrade would buy, roughly{now}:"
+        yield from table((UPGRADES[name], show(size)) for name, size in main.upgrades.items())
+    yield f"\nAll this holds if the field is as the estimator expects: {_assumptions(mission)}."
+
+
+def _basis(mission: Mission, answer: Answer, setting: str, on_patrols: str) -> Iterator[str]:
+    planner = mission.planner.name
+    if answer.planner != planner:
+        tried = "fell short in a rehearsal" if answer.rehearsals else "could not be rehearsed quickly"
+        yield f"  That is a forecast for {answer.planner} patrols, as '{planner}' {tried}."
+        setting += f" --set planner.type={answer.planner}"
+    elif not answer.is_rehearsed:
+        yield f"  That is a forecast along the routes of '{planner}'."
+    else:
+        is_least = answer.size == 1 or any(size < (answer.size or 0) for size in answer.rehearsals)
+        yield f"  A rehearsal with '{planner}' confirmed it{'' if is_least else '; less was not tried'}."
+        if answer.on_patrols != answer.size:
+            yield f"  The forecast, for patrols driven exactly on time, is {on_patrols}."
+    yield f"  To see it, run the mission with --set {setting}"
+
+
+def _of_paper(counts: Mapping[str, int | None]) -> Iterator[str]:
+    rows = [(f"{count:,}", PAPER_FIGURES[name]) for name, count in counts.items() if count]
+    yield "Robots of unlimited speed would be:" if rows else "The paper's analysis gives no figure for this case."
+    yield from table(rows) if rows else ()
+
+
+def _why_they_differ(advice: Advice) -> Iterator[str]:
+    mission, paper = advice.mission, advice.unlimited["robots_unlimited_speed"]
+    robot, prior = mission.robots[0], mission.quantities[0].estimator.settings
+    if paper and paper != advice.robots.size:
+        step = readable(robot.vehicle.speed / robot.sensors[0].rate, "length")
+        yield (
+            f"Those robots jump across the area between readings. Yours move {step}, in a field that varies over "
+            f"{readable(prior.length_scale, 'length')},\nso each reading partly repeats the last, and most places wait "
+            "for their turn."
+        )
+
+
+def _bars(advice: Advice) -> list[str]:
+    values = {count: advice.target.read(found) for count, found in advice.robots.forecasts.items()}
+    full = max([1.0] if advice.target.measure == "clarity" else [advice.target.value, *values.values()])
+    mark, rows = round(BAR_WIDTH * advice.target.value / full), []
+    for count, value in values.items():
+        bar = ("#" * round(BAR_WIDTH * value / full)).ljust(BAR_WIDTH)
+        rows.append((f"{count:3}", f"{bar[:mark]}|{bar[mark:]} {value:#.3g}"))
+    return table([*rows, ("", f"{' ' * mark}^ target")])
+
+
+def _assumptions(mission: Mission) -> str:
+    prior = mission.quantities[0].estimator.settings
+    if prior.model:
+        return f"the model {prior.model.name}"
+    change = "static" if prior.time_scale == float("inf") else f"time_scale {_time(prior.time_scale)}"
+    return f"{prior.kernel}, std {prior.std:g}, length_scale {readable(prior.length_scale, 'length')}, {change}"
+
+
+def _robots(count: float | None) -> str:
+    return f"{count:g} robot{'s' * (count > 1)}" if count else "out of reach"
+
+
+def _time(seconds: float | None) -> str:
+    return readable(seconds, "time") if seconds else "out of reach"

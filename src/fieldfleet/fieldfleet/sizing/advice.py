@@ -1,0 +1,244 @@
+"""How many robots a mission needs, and for a static field how long they take."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fieldfleet.errors import InputError
+from fieldfleet.estimators.kernels import KERNELS
+from fieldfleet.mission import Mission
+from fieldfleet.mission.schema import MAX_ROBOTS
+from fieldfleet.settings.units import readable
+from fieldfleet.sizing.search import least_sufficient
+from fieldfleet.sizing.target import Accuracy, Target
+from fieldfleet.sizing.trials import AS_IT_IS, Fleet, TooLarge, Trials, Upgrade
+from fieldfleet.sizing.unlimited import unlimited_speed
+
+ADVICE_FORMAT = 1
+UPGRADES = {
+    "twice_the_speed": Upgrade(speed=2),
+    "half_the_noise": Upgrade(noise_std=0.5),
+    "twice_the_rate": Upgrade(rate=2),
+}
+LONGEST_SURVEY = 1000  # times the mission's duration
+ROUND_DIGITS = (*range(100, 300, 5), *range(300, 1000, 10))
+ROUGH_RATIO = 1.12  # between the sizes that are tried for an upgrade
+
+
+class Axis(NamedTuple):
+    """What is varied to reach the target."""
+
+    name: str
+    sizes: Sequence[float]
+    fleet: Callable[[float], Fleet]
+
+
+@dataclass
+class Answer:
+    size: float | None  # None if the target is out of reach
+    on_patrols: float | None  # the same by the forecast alone
+    planner: str
+    is_rehearsed: bool = False
+    obstacle: str | None = None
+    forecasts: dict[float, Accuracy] = field(default_factory=dict)
+    rehearsals: dict[float, Accuracy] = field(default_factory=dict)
+    upgrades: dict[str, float | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Advice:
+    mission: Mission
+    target: Target
+    unlimited: dict[str, int | None]
+    robots: Answer
+    survey_time: Answer | None  # of the mission's own fleet, for a static field
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        robots, timed = self.robots, self.survey_time
+        return {
+            **paper_summary(self.mission, self.target, self.unlimited),
+            "robots": robots.size,
+            "survey_time": timed and timed.size,
+            "by_robots": _details(robots, "robots"),
+            "by_time": timed and _details(timed, "duration"),
+        }
+
+
+def size_fleet(
+    mission: str | Path,
+    rmse: float | None = None,
+    clarity: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """What `fieldfleet size --json` prints. The mission is named, as for `load_mission`."""
+    target = Target.either(rmse, clarity)
+    return advise(Trials(mission, overrides or {}), target).summary
+
+
+def unlimited_counts(mission: Mission, target: Target) -> dict[str, int | None]:
+    counts = dict.fromkeys(("robots_unlimited_speed", "robots_corrected", "robots_fine_grid"))
+    with suppress(InputError):  # the estimator is not one that the paper covers
+        on_nodes = unlimited_speed(mission)
+        counts["robots_unlimited_speed"] = on_nodes.robots(target.variance)
+        counts["robots_corrected"] = on_nodes.robots(target.variance, corrected=True)
+        counts["robots_fine_grid"] = unlimited_speed(mission, fine_grid=True).robots(target.variance)
+    return counts
+
+
+def paper_summary(mission: Mission, target: Target, counts: Mapping[str, int | None]) -> dict[str, Any]:
+    quantity = mission.quantities[0]
+    return {
+        "format": ADVICE_FORMAT,
+        "quantity": quantity.name,
+        "unit": quantity.unit,
+        "target": asdict(target),
+        **counts,
+    }
+
+
+def advise(trials: Trials, target: Target) -> Advice:
+    mission = trials.mission
+    counts, count = unlimited_counts(mission, target), len(mission.robots)
+    by_robots = Axis("robots", range(1, MAX_ROBOTS + 1), lambda size: Fleet(int(size), mission.duration))
+    by_time = Axis("time", _durations(mission), lambda size: Fleet(count, size))
+    is_static = math.isinf(trials.time_scale)
+    robots = _answer(trials, target, by_robots, max(count, counts["robots_corrected"] or 1))
+    timed = None
+    if is_static:
+        timed = _answer(trials, target, by_time, mission.duration * (robots.on_patrols or MAX_ROBOTS) / count)
+    main, axis = (timed, by_time) if timed else (robots, by_robots)
+    main.upgrades = _upgrades(trials, target, axis, main)
+    return Advice(mission, target, counts, robots, timed)
+
+
+def _answer(trials: Trials, target: Target, axis: Axis, guess: float) -> Answer:
+    obstacle = _beyond_any_fleet(trials, target)
+    size, stopped_by = (None, "") if obstacle else _on_patrols(trials, target, axis, guess)
+    answer = Answer(size, size, trials.planner, obstacle=obstacle)
+    for share in (1 / 8, 1 / 4, 1 / 2, 1.5, 1.5 + 4 / size) if size else (1, 2, 4):
+        wanted = share * (size or (len(trials.mission.robots) if axis.name == "robots" else trials.mission.duration))
+        with suppress(TooLarge):
+            trials.forecast(axis.fleet(_nearest(_rough(axis.sizes), wanted)))
+    answer.forecasts = _along(axis, {fleet: found for (fleet, up), found in trials.forecasts.items() if up == AS_IT_IS})
+    if size:
+        _rehearse(trials, target, axis, answer, size)
+    elif not obstacle:
+        largest = max(answer.forecasts, default=0)
+        most = f"{largest} robots" if axis.name == "robots" else readable(largest, "time")
+        reached = f"{most} reach {target.read(answer.forecasts[largest]):.3g}" if largest else "nothing can be tried"
+        answer.obstacle = f"{reached}, and more cannot be tried: {stopped_by}"
+    return answer
+
+
+def _on_patrols(
+    trials: Trials, target: Target, axis: Axis, guess: float, upgrade: Upgrade = AS_IT_IS, loss: float = 0.0
+) -> tuple[float | None, str]:
+    """The size, or else why larger ones could not be tried. `loss` is added to each forecast's shortfall."""
+    refused = {}
+
+    def shortfall(size: float) -> float:
+        try:
+            return target.shortfall(trials.forecast(axis.fleet(size), upgrade)) + loss
+        except TooLarge as error:
+            refused[size] = str(error)
+            return -math.inf
+
+    size = least_sufficient(axis.sizes, shortfall, guess, recheck=upgrade == AS_IT_IS)
+    return (None, refused[size]) if size in refused else (size, "that is the limit")
+
+
+def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess: float) -> None:
+    """Puts the forecast right by real runs, as far as they are quick."""
+    with suppress(TooLarge):
+        least_sufficient(axis.sizes, lambda size: target.shortfall(trials.rehearse(axis.fleet(size))), guess, True)
+    answer.rehearsals = _along(axis, trials.rehearsals)
+    enough = [size for size, accuracy in answer.rehearsals.items() if target.shortfall(accuracy) <= 0]
+    if enough:
+        answer.size, answer.planner, answer.is_rehearsed = min(enough), trials.mission.planner.name, True
+    elif answer.rehearsals and answer.planner == trials.mission.planner.name:
+        # Turns and giving way cost what the forecast cannot see. A larger fleet is taken to lose as much.
+        missed = max(answer.rehearsals)
+        loss = target.shortfall(answer.rehearsals[missed]) - target.shortfall(trials.forecast(axis.fleet(missed)))
+        answer.size = max(_on_patrols(trials, target, axis, missed, loss=loss)[0] or 0, missed, guess)
+
+
+def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dict[str, float | None]:
+    """By the forecast, and roughly."""
+    now = answer.on_patrols
+    sizes = sorted({*_rough(axis.sizes), *([now] if now else [])})
+    rough, guess = axis._replace(sizes=[size for size in sizes if size <= (now or math.inf)]), now or sizes[-1] / 4
+    found = {}
+    for name, upgrade in UPGRADES.items() if not _beyond_any_fleet(trials, target) else ():
+        found[name] = _on_patrols(trials, target, rough, guess / upgrade.speed, upgrade)[0] or now
+    if spacing := _finer_spacing(trials.mission):
+        with suppress(InputError):  # too many nodes
+            finer = Trials(
+                trials.name,
+                trials.overrides | {f"quantities.{trials.mission.quantities[0].name}.estimator.spacing": spacing},
+            )
+            is_hopeless = _beyond_any_fleet(finer, target)
+            found["default_spacing"] = None if is_hopeless else _on_patrols(finer, target, rough, guess)[0] or now
+    return found
+
+
+@functools.lru_cache(maxsize=2)
+def _beyond_any_fleet(trials: Trials, target: Target) -> str | None:
+    if target.shortfall(best := trials.unresolved()) > 0:
+        return f"what lies between the estimator's nodes limits the map to {target.read(best):.3g}. Set a finer spacing"
+    if target.shortfall(best := trials.ceiling()) > 0:
+        return (
+            f"perfect readings wherever a robot can go would give {target.read(best):.3g}. "
+            "Shrink the margin and the keep-outs, or set a finer spacing"
+        )
+    return None
+
+
+def _finer_spacing(mission: Mission) -> float | None:
+    prior = mission.quantities[0].estimator.settings
+    if getattr(prior, "model", True):
+        return None
+    usual = prior.length_scale / KERNELS[prior.kernel].nodes_per_length
+    return usual if prior.spacing > 1.1 * usual else None
+
+
+def _durations(mission: Mission) -> list[float]:
+    """Round numbers about 3% apart."""
+    shortest, longest = 2 / mission.robots[0].sensors[0].rate, min(LONGEST_SURVEY * mission.duration, 1e9)
+    round_ = [float(f"{digits}e{power}") for power in range(-4, 8) for digits in ROUND_DIGITS]
+    return sorted({mission.duration, *(time for time in round_ if shortest <= time <= longest)})
+
+
+def _rough(sizes: Sequence[float]) -> list[float]:
+    kept = [sizes[0]]
+    for size in sizes[1:]:
+        if size >= ROUGH_RATIO * kept[-1]:
+            kept.append(size)
+    return kept
+
+
+def _nearest(sizes: Sequence[float], wanted: float) -> float:
+    return min(sizes, key=lambda size: abs(math.log(size / wanted)))
+
+
+def _along(axis: Axis, found: Mapping[Fleet, Accuracy]) -> dict[float, Accuracy]:
+    return {size: found[axis.fleet(size)] for size in axis.sizes if axis.fleet(size) in found}
+
+
+def _details(answer: Answer, name: str) -> dict[str, Any]:
+    def curve(found: Mapping[float, Accuracy]) -> list[dict[str, float]]:
+        return [{name: size, **accuracy._asdict()} for size, accuracy in found.items()]
+
+    return {
+        "planner": answer.planner,
+        "is_rehearsed": answer.is_rehearsed,
+        "obstacle": answer.obstacle,
+        "on_patrols": answer.on_patrols,
+        "upgrades": answer.upgrades,
+        "forecasts": curve(answer.forecasts),
+        "rehearsals": curve(answer.rehearsals),
+    }

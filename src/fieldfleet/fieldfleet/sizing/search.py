@@ -1,0 +1,47 @@
+"""Finds the least of some sizes that suffices, in few trials, since each takes seconds."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+USUAL_SLOPE = -0.7  # of the logarithm of the variance against that of the size
+FLATTEST_SLOPE = -0.05
+LONGEST_LEAP = math.log(6)
+CLEARLY_FEWER = 0.8
+
+
+def least_sufficient(
+    sizes: Sequence[float], shortfall: Callable[[float], float], guess: float, recheck: bool = False
+) -> float | None:
+    """A size whose shortfall is at most zero, while that of the size before it is not. None if the last falls short.
+
+    Lanes come in whole numbers, so accuracy is jagged. With `recheck`, a size a fifth smaller must fall short too.
+    A size that is too large to try has a shortfall of minus infinity.
+    """
+    logs, found = np.log(sizes), dict[int, float]()
+    index = int(np.argmin(np.abs(logs - math.log(guess))))
+    while True:
+        found[index] = shortfall(sizes[index])
+        enough = min((at for at, gap in found.items() if gap <= 0), default=len(sizes))
+        lacking = max((at for at in found if at < enough), default=-1)
+        if enough - lacking > 1:
+            guides = (lacking, enough) if lacking in found and enough in found else found
+            aim = _aim([(logs[at], gap) for at, gap in found.items() if at in guides and gap > -math.inf] or [(0, 0)])
+            if found.get(enough) == -math.inf:
+                aim = min(aim, (logs[max(lacking, 0)] + logs[enough]) / 2)
+            aim = np.clip(aim, logs[index] - LONGEST_LEAP, logs[index] + LONGEST_LEAP)
+            index = int(np.clip(np.searchsorted(logs, aim), lacking + 1, enough - 1))
+        elif enough == len(sizes):
+            return None
+        else:
+            index = int(np.searchsorted(sizes, CLEARLY_FEWER * sizes[enough] + 1e-9, side="right")) - 1
+            if not recheck or index < 0 or index in found:
+                return sizes[enough]
+
+
+def _aim(trials: list[tuple[float, float]]) -> float:
+    """Where the line through the two trials that came nearest crosses zero."""
+    (size, gap), *others = sorted(trials, key=lambda trial: abs(trial[1]))
+    slope = min((others[0][1] - gap) / (others[0][0] - size), FLATTEST_SLOPE) if others else USUAL_SLOPE
+    return size - gap / slope

@@ -1,0 +1,86 @@
+"""The paper's answer, for robots that take each reading at a random node, however far it is from the last."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError
+from fieldfleet.estimators.gp import GaussianProcessEstimator
+from fieldfleet.estimators.kernels import Prior
+from fieldfleet.estimators.nodes import node_grid
+from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import prior_belief
+from fieldfleet.sensing.lag import Lag
+from fieldfleet.sizing.bounds import settled_variance
+from fieldfleet.sizing.spectrum import Spectrum, limit_spectrum, node_spectrum
+
+LEAST_NOISE = 1e-12  # of the field's variance
+WIDEST_SEARCH = 200.0  # in the logarithm of the sensing parameter
+
+
+@dataclass(frozen=True)
+class Unlimited:
+    """Mean variances: settled if the field changes, and at the mission's end if it does not."""
+
+    spectrum: Spectrum
+    prior: Prior
+    duration: float
+    rate: float  # of one robot's readings
+    noise: float  # their variance
+
+    def variance(self, robots: float) -> float:
+        """Theorems 2 to 4."""
+        return self._at(robots * self.rate / self.noise)
+
+    def corrected_variance(self, robots: float) -> float:
+        """A filter that works in steps divides by the noise plus the variance, where the bound leaves that out."""
+        return brentq(lambda v: self._at(robots * self.rate / (self.noise + v)) - v, 0, self._at(0) * 1.001, rtol=1e-9)
+
+    def robots(self, variance: float, corrected: bool = False) -> int | None:
+        """The fewest that reach this mean variance. None if it is too small for any number."""
+        if variance >= self._at(self.rate / (self.noise + corrected * variance)):
+            return 1
+        if variance <= self._at(math.exp(WIDEST_SEARCH)):
+            return None
+        sensing = math.exp(brentq(lambda log: self._at(math.exp(log)) - variance, -WIDEST_SEARCH, WIDEST_SEARCH))
+        return math.ceil(sensing * (self.noise + corrected * variance) / self.rate - 1e-9)
+
+    def _at(self, sensing: float) -> float:
+        """Each mode is a filter of its own. `sensing` is the paper's theta."""
+        return float(self.spectrum.counts @ self._remaining(self.spectrum.variances, sensing))
+
+    def _remaining(self, variances: Array, sensing: float) -> Array:
+        if math.isinf(self.prior.time_scale):
+            return variances / (1 + sensing * self.duration * variances)
+        if self.prior.time_kernel == "exponential":
+            return settled_variance(-1 / self.prior.time_scale, 2 * variances / self.prior.time_scale, sensing)
+        # The Riccati equation of a weight and its rate, solved by factoring the readings' spectrum.
+        root = np.sqrt(1 + 4 * variances * sensing * self.prior.time_scale / math.sqrt(3))
+        return 8 * variances / (root + 1) / (np.sqrt(2 * root + 2) + 2)
+
+
+def unlimited_speed(mission: Mission, fine_grid: bool = False) -> Unlimited:
+    """For the first quantity, and robots with the mission's average probe."""
+    choice = mission.quantities[0].estimator
+    if choice.cls is not GaussianProcessEstimator:
+        raise InputError(f"the paper's analysis is of the estimator 'gp', not '{choice.name}'.")
+    prior = choice.settings
+    if prior.model and fine_grid:
+        raise InputError("a learnt model has cells of its own, and so no fine-grid limit.")
+    if prior.model:
+        spectrum = Spectrum.of(prior_belief(mission).covariance(node_grid(prior, mission.area)))
+    else:
+        spectrum = (limit_spectrum if fine_grid else node_spectrum)(prior, mission.area)
+    sensors = [robot.sensors[0] for robot in mission.robots]
+    rate = float(np.mean([sensor.rate for sensor in sensors]))
+    noises = [max(Lag(sensor).usual_variance, LEAST_NOISE * prior.std**2) for sensor in sensors]
+    sensing = np.mean([sensor.rate / noise for sensor, noise in zip(sensors, noises, strict=True)])
+    return Unlimited(spectrum, prior, mission.duration, rate, float(rate / sensing))
+
+
+def mission_clarity_bound(mission: Mission, robots: float, fine_grid: bool = False) -> float:
+    """Theorem 3 in the steady state, on the estimator's nodes; or with `fine_grid`, Theorem 4."""
+    return 1 / (1 + unlimited_speed(mission, fine_grid).variance(robots))
