@@ -79,10 +79,10 @@ mkdir -p install
     fi
     printf 'if [ -f %q ]; then export FIELDFLEET_GAZEBO=%q; fi\n' "$PWD/.gazebo/complete" "$PWD/.gazebo"
 } >install/env.sh
-cmake_arguments=(--no-warn-unused-cli "-DPython3_EXECUTABLE=$venv/bin/python")
+cmake_arguments=("-DPython3_EXECUTABLE=$venv/bin/python")
 # Joining the generated sources halves the build. Only the wheels' generators are known to allow it, with idle warnings.
 [[ -n $ros ]] ||
-    cmake_arguments+=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_CXX_FLAGS=-w)
+    cmake_arguments+=(-Wno-unused-cli -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_CXX_FLAGS=-w)
 set +u
 # shellcheck source=/dev/null
 . install/env.sh
