@@ -4,7 +4,7 @@ BACKEND ?= ros
 export MISSION BACKEND PYTHON
 ENTER := . install/env.sh &&
 
-.PHONY: demo test lint setup clean
+.PHONY: demo test lint bench setup clean
 
 demo: setup
 	@$(ENTER) fieldfleet check "$$MISSION"
@@ -24,9 +24,13 @@ test: setup
 lint: setup
 	$(ENTER) ruff check . && ruff format --check . && mypy && lint-imports
 
+bench:
+	@bash scripts/setup-bench.sh
+	env -u PYTHONPATH .bench/bin/python benchmarks/bench.py $(SECTIONS)
+
 setup:
 	@bash scripts/setup.sh
 	@if [ "$$BACKEND" = gazebo ]; then bash scripts/setup-gazebo.sh; fi
 
 clean:
-	rm -rf .venv .gazebo build install log
+	rm -rf .venv .gazebo .bench build install log
