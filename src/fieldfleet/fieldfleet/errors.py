@@ -24,6 +24,17 @@ def blame(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error.__cause__
 
 
+@contextmanager
+def needing(package: str, purpose: str) -> Iterator[None]:
+    """Round the import of a library that robots do without, and that a colcon build does not bring."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the Python package {package} ({error}). Run: pip install {package}"
+        ) from None
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence offering the nearest known word, or all of them when none is near."""
     choices = list(known)

@@ -128,8 +128,8 @@ class Log:
         database = sqlite3.connect(self.path, check_same_thread=False)
         try:
             if database.execute("SELECT 1 FROM sqlite_master").fetchone():
-                _check_format(database)
-                _check_frame(_read_about(database), self._frame)
+                check_format(database)
+                _check_frame(read_about(database), self._frame)
             else:
                 database.executescript(SCHEMA)
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
@@ -172,11 +172,11 @@ class LogReader:
         return []
 
 
-def _read_about(database: sqlite3.Connection) -> dict[str, Any]:
+def read_about(database: sqlite3.Connection) -> dict[str, Any]:
     return {name: json.loads(value) for name, value in database.execute("SELECT * FROM about")}
 
 
-def _check_format(database: sqlite3.Connection) -> None:
+def check_format(database: sqlite3.Connection) -> None:
     if database.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,):
         raise InputError("is another program's database. Name a new file with --log.")
     if (version := database.execute("PRAGMA user_version").fetchone()[0]) != LOG_FORMAT:

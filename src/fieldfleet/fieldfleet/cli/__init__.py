@@ -10,6 +10,7 @@ from typing import Annotated, Any, Optional
 
 import typer
 
+from fieldfleet.cli.mapping import map_logs
 from fieldfleet.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -80,6 +81,9 @@ def run(
     from fieldfleet.cli.running import prepare, run_mission
 
     run_mission(prepare(mission, assignments or []), backend, out, overwrite)
+
+
+app.command("map")(map_logs)
 
 
 @app.command()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from fieldfleet.geo import Area
 from fieldfleet.mission import Mission
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.units import readable
@@ -12,10 +13,9 @@ from fieldfleet.sim.limits import count_readings, estimator_memory
 
 def describe_mission(mission: Mission) -> str:
     area, datum, robots = mission.area, mission.frame.datum, mission.robots
-    size = f"{area.size / 1e6:,.1f} km²" if area.size > 1e7 else f"{area.size:,.1f} m²"
     west, south, east, north = area.shape.bounds
     rows = [
-        ("Area", f"{size}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
+        ("Area", f"{area_size(area)}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
         ("Holes", len(area.shape.interiors)),
         ("Datum", f"latitude {datum.lat:.7f}, longitude {datum.lon:.7f}" if datum else "none"),
         (
@@ -34,6 +34,10 @@ def describe_mission(mission: Mission) -> str:
         start = f"[{robot.start[0]:.6g}, {robot.start[1]:.6g}]"
         rows += [(robot.name, f"{robot.vehicle.motion}, from {start}, up to {reach} at {robot.vehicle.speed:g} m/s")]
     return "\n".join([f"The mission '{mission.name}' is valid.", *table(rows), *mission.notes])
+
+
+def area_size(area: Area) -> str:
+    return f"{area.size / 1e6:,.1f} km²" if area.size > 1e7 else f"{area.size:,.1f} m²"
 
 
 def describe_run(summary: dict[str, Any], folder: Path) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -27,20 +27,28 @@ class Run:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
-        folder, results = Path(folder), self._results
-        check_run_folder(folder, overwrite)
-        with writing_to(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            # Written aside first, so that a full disk cannot leave half of one run and half of another.
-            with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-                draft = Path(name)
-                (draft / "mission.yaml").write_text(results.mission.to_yaml(), encoding="utf-8")
-                (draft / "summary.json").write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
-                (draft / "report.html").write_text(render_report(results), encoding="utf-8")
-                write_tables(draft, results)
-                write_map(draft / "map.nc", results)
-                for file in draft.iterdir():
-                    file.replace(folder / file.name)
+        save_results(self._results, Path(folder), overwrite)
+
+
+def save_results(
+    results: Results, folder: Path, overwrite: bool, more: Callable[[Path, Results], None] | None = None
+) -> None:
+    """`more` writes further files."""
+    check_run_folder(folder, overwrite)
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        # Written aside first, so that a full disk cannot leave half of one run and half of another.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
+            draft = Path(name)
+            (draft / "mission.yaml").write_text(results.mission.to_yaml(), encoding="utf-8")
+            (draft / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n", encoding="utf-8")
+            (draft / "report.html").write_text(render_report(results), encoding="utf-8")
+            write_tables(draft, results)
+            write_map(draft / "map.nc", results)
+            if more:
+                more(draft, results)
+            for file in draft.iterdir():
+                file.replace(folder / file.name)
 
 
 def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:

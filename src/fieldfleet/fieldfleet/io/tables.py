@@ -2,28 +2,23 @@
 
 import csv
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.messages import Reading, Rejection
-from fieldfleet.mission import Mission
+import numpy as np
+
+from fieldfleet.arrays import Array, in_parts
 from fieldfleet.scoring.results import Results
+
+ROWS_AT_ONCE = 50_000
 
 
 def write_tables(folder: Path, results: Results) -> None:
-    mission, record = results.mission, results.record
-    _write_measurements(folder / "readings.csv", mission, record.readings, ["value", "variance", "raw"])
-    _write_measurements(folder / "rejected.csv", mission, record.rejections or (), ["raw", "reason"])
-    write_csv(
-        folder / "tracks.csv",
-        ["robot", "time", "x", "y"],
-        (
-            [robot.name, *row]
-            for robot, track in zip(mission.robots, results.tracks, strict=True)
-            for row in track.tolist()
-        ),
-    )
+    mission = results.mission
+    _write_measurements(folder / "readings.csv", results, True, ["value", "variance", "raw"])
+    _write_measurements(folder / "rejected.csv", results, False, ["raw", "reason"])
+    write_csv(folder / "tracks.csv", ["robot", "time", "x", "y"], _track_rows(results))
     write_csv(
         folder / "metrics.csv",
         ["time", "quantity", "distance", *results.metrics[0]],
@@ -50,22 +45,37 @@ def write_tables(folder: Path, results: Results) -> None:
     )
 
 
-def _write_measurements(path: Path, mission: Mission, items: Sequence[Reading | Rejection], own: list[str]) -> None:
-    items = sorted(items, key=lambda item: (item.time, item.robot, item.quantity))
+def _write_measurements(path: Path, results: Results, used: bool, own: list[str]) -> None:
+    mission, columns, datum = results.mission, results.measurements(used), results.mission.frame.datum
+    order = np.lexsort([columns[name] for name in ("quantity", "robot", "time")])
     header = ["robot", "time", "quantity", "x", "y", *own]
-    rows = [
-        [mission.robots[item.robot].name, item.time, mission.quantities[item.quantity].name]
-        + [getattr(item, column) for column in header[3:]]
-        for item in items
-    ]
-    if datum := mission.frame.datum:
-        header += ["lat", "lon"]
-        for row, (lon, lat) in zip(rows, datum.to_lonlat([(item.x, item.y) for item in items]).tolist(), strict=True):
-            row += [round(degrees, 9) if math.isfinite(degrees) else math.nan for degrees in (lat, lon)]
-    write_csv(path, header, rows)
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for part in in_parts(len(order), ROWS_AT_ONCE):
+            block = {name: columns[name][order[part]] for name in header}
+            block["robot"] = np.array([robot.name for robot in mission.robots])[block["robot"]]
+            block["quantity"] = np.array([quantity.name for quantity in mission.quantities])[block["quantity"]]
+            block["time"] = _times(results, block["time"])
+            if datum:
+                lonlat = datum.to_lonlat(np.column_stack([block["x"], block["y"]]))
+                block["lat"], block["lon"] = np.where(np.isfinite(lonlat), lonlat.round(9), np.nan).T[::-1]
+            yield from zip(*(column.tolist() for column in block.values()), strict=True)
+
+    write_csv(path, header + ["lat", "lon"] * bool(datum), rows())
 
 
-def write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
+def _track_rows(results: Results) -> Iterator[Sequence[Any]]:
+    for robot, track in zip(results.mission.robots, results.tracks, strict=True):
+        for part in in_parts(len(track), ROWS_AT_ONCE):
+            rows = np.column_stack([_times(results, track[part, 0]), track[part, 1:]])
+            yield from ([robot.name, *row] for row in rows.tolist())
+
+
+def _times(results: Results, times: Array) -> Array:
+    return times if results.has_times else np.full(len(times), np.nan)
+
+
+def write_csv(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)

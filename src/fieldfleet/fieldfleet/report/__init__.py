@@ -13,6 +13,7 @@ import shapely
 from fieldfleet.arrays import Array
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.report.colours import PALETTES, ROBOT_COLOURS, palette
+from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
 
@@ -66,8 +67,8 @@ def _page_data(results: Results) -> dict[str, Any]:
         "outline": _rings(mission.area.shape),
         "keepOut": _rings(mission.area.shape.difference(mission.area.fence)),
         "robots": [
-            {"name": robot.name, "stretches": _stretches(track, results.record.longest_stride)}
-            for robot, track in zip(mission.robots, results.tracks, strict=True)
+            {"name": robot.name, "stretches": stretches}
+            for robot, stretches in zip(mission.robots, _tracks(results), strict=True)
         ],
         "quantities": [
             {
@@ -107,6 +108,14 @@ def _short(value: float) -> float | None:
 
 def _rings(geometry: shapely.Geometry) -> list[Any]:
     return [np.round(ring.coords, 3).tolist() for part in pieces(geometry) for ring in (part.exterior, *part.interiors)]
+
+
+def _tracks(results: Results) -> list[Any]:
+    if results.record.backend != "map":
+        return [_stretches(track, results.record.longest_stride) for track in results.tracks]
+    return [
+        [rows.round(3).tolist()] * bool(len(rows)) for rows in spots(results.tracks, results.mission.area.shape.bounds)
+    ]
 
 
 def _stretches(track: Array, longest_stride: float) -> list[list[list[float]]]:

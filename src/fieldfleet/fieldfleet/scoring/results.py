@@ -7,17 +7,22 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Excitation
+from fieldfleet.messages import Reading, Rejection
 from fieldfleet.scoring import motion
 from fieldfleet.scoring.maps import draw_maps
 from fieldfleet.scoring.record import Record
 
 RUN_FORMAT = 1
+Columns = dict[str, NDArray[Any]]
 
 
 class Results:
+    has_times = True  # a log may have none
+
     def __init__(self, record: Record) -> None:
         self.record, self.mission = record, record.mission
         self.tracks = record.tracks
@@ -27,6 +32,18 @@ class Results:
         self.metrics = [series.metrics() for series in self.maps]
         self.distance = motion.distance_driven(self.tracks, self.times)
         self.summary = self._summarise()
+
+    def measurements(self, used: bool) -> Columns:
+        """The readings, or else the rejections, by the names of their fields."""
+        items, kind = (self.record.readings, Reading) if used else (self.record.rejections or [], Rejection)
+        return {name: np.array([item[at] for item in items]) for at, name in enumerate(kind._fields)}
+
+    def _safety(self) -> dict[str, Any]:
+        stride = self.record.longest_stride
+        return {
+            "fence_violations": motion.fence_violations(self.tracks, self.mission.area, stride),
+            "min_separation": motion.min_separation(self.tracks, stride),
+        }
 
     def _summarise(self) -> dict[str, Any]:
         record, mission = self.record, self.mission
@@ -40,8 +57,7 @@ class Results:
             "duration": record.surveyed,
             "stopped": record.stopped,
             "distance_total": _known(self.distance[-1]),
-            "fence_violations": motion.fence_violations(self.tracks, mission.area, record.longest_stride),
-            "min_separation": motion.min_separation(self.tracks, record.longest_stride),
+            **self._safety(),
             "bytes_per_robot_s": None if record.bytes_sent is None else record.bytes_sent / robot_seconds,
             "source": self._source(),
             "quantities": {quantity.name: self._of_quantity(i) for i, quantity in enumerate(mission.quantities)},

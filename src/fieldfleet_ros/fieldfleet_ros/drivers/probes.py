@@ -1,13 +1,11 @@
 """A probe's values, from any topic, type and field."""
 
 import math
-import numbers
-import re
 from typing import Any
 
-from fieldfleet.errors import InputError, suggest
 from fieldfleet.messages import Sample
 from fieldfleet.sensing import SensorSettings
+from fieldfleet.sensing.fields import read_field
 from fieldfleet_ros.drivers.topics import USUAL_SILENCE, DriverTopic, Host, is_stamped
 from fieldfleet_ros.findings import Finding
 
@@ -46,36 +44,3 @@ class ProbeDriver:
         if (time := self.topic.stamp(header)) is not None:
             self._latest = self._settings.scale * value + self._settings.offset
             self._stamped.append((time, self._latest, is_stamped(header)))
-
-
-def read_field(message: Any, path: str | None) -> float:
-    """A number from a message, by a path such as `values[2].ppm`. NaN if the message marks it as no measurement."""
-    path, value = path or _usual_field(message), message
-    for part in re.findall(r"[^.\[\]\s]+", path):
-        fields = _fields(value)
-        if part in fields:
-            value = getattr(value, part)
-        elif fields:
-            raise InputError(f"{type(value).__name__} has no field '{part}'; {suggest(part, fields)} Mend sensor.field")
-        elif not (part.isdecimal() and hasattr(value, "__len__") and int(part) < len(value)):
-            raise InputError(f"the message has no item '{part}' in '{path}'. Mend sensor.field")
-        else:
-            value = value[int(part)]
-    if not isinstance(value, numbers.Real):
-        raise InputError(f"'{path}' is not a number, but {type(value).__name__}. Mend sensor.field")
-    # A range finder says "no echo" by a range beyond its own limits. Some leave those at zero.
-    is_range = path == "range" and getattr(message, "max_range", 0) > getattr(message, "min_range", 0)
-    return math.nan if is_range and not message.min_range <= value <= message.max_range else float(value)
-
-
-def _usual_field(message: Any) -> str:
-    if type(message).__name__ == "Range":
-        return "range"
-    fields = [name for name in _fields(message) if name not in ("header", "variance", "layout")]
-    if len(fields) != 1:
-        raise InputError(f"set sensor.field to one of {type(message).__name__}'s: {', '.join(fields)}")
-    return fields[0]
-
-
-def _fields(value: Any) -> list[str]:
-    return list(value.get_fields_and_field_types()) if hasattr(value, "get_fields_and_field_types") else []

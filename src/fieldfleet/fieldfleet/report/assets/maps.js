@@ -47,13 +47,13 @@ class MapPanel {
     this.paint(pen, values, range, palette);
     this.drawAxes(pen);
     if (values.some(Number.isFinite)) this.drawColourBar(pen, values, range, palette);
-    if (showTracks) this.run.robots.forEach((robot, index) => this.drawTrack(pen, robot.stretches, time, robotColour(index)));
+    if (showTracks) this.run.robots.forEach((robot, index) => this[fromLogs ? "drawSpots" : "drawTrack"](pen, robot.stretches, time, robotColour(index)));
   }
 
   layOut() {
     const [west, south, east, north] = this.run.bounds;
     const width = this.canvas.clientWidth;
-    this.scale = Math.min((width - MAP_MARGIN.left - MAP_MARGIN.right) / (east - west), 340 / (north - south));
+    this.scale = Math.min((width - MAP_MARGIN.left - MAP_MARGIN.right) / (east - west), (fromLogs ? 480 : 340) / (north - south));
     const tall = Math.max(this.scale * (north - south), 90);
     this.box = { left: MAP_MARGIN.left, right: MAP_MARGIN.left + this.scale * (east - west), top: MAP_MARGIN.top, bottom: MAP_MARGIN.top + tall };
     const density = Math.max(devicePixelRatio, 2);
@@ -160,6 +160,24 @@ class MapPanel {
     const cross = new Path2D(`M${x - 5} ${y - 5}l10 10m0 -10l-10 10`);
     for (const [lineWidth, strokeStyle] of [[4, "#fff"], [2, "#1c2733"]]) {
       Object.assign(this.canvas.getContext("2d"), { lineWidth, strokeStyle }).stroke(cross);
+    }
+  }
+
+  drawPlaces(places) {
+    const pen = Object.assign(this.canvas.getContext("2d"), { textAlign: "center", strokeStyle: "#1c2733", lineWidth: 1 });
+    places.forEach(({ x, y }, index) => {
+      const ring = new Path2D();
+      ring.arc(...this.at(x, y), 8, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: "#fff" }).fill(ring);
+      pen.stroke(ring);
+      Object.assign(pen, { fillStyle: "#1c2733" }).fillText(index + 1, ...this.at(x, y));
+    });
+  }
+
+  drawSpots(pen, stretches, time, colour) {
+    pen.fillStyle = colour;
+    for (const [when, x, y] of stretches.flat()) {
+      if (when <= time + 1e-3) pen.fillRect(...this.at(x, y).map((pixel) => pixel - 0.6), 1.2, 1.2);
     }
   }
 

@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
 const cells = cellIndex(run.grid);
 const slider = byId("time");
+const fromLogs = run.summary.backend === "map";
 const hasTruth = "truth" in run.quantities[0].layers;
 const panels = ["estimate", "uncertainty", ...(hasTruth ? ["truth", "error"] : [])].map((id) => new MapPanel(run, cells, id, showReadout));
 let shown;
@@ -28,6 +29,7 @@ function choose(quantity) {
   shown = { quantity, summary, unit: summary.unit === "degC" ? "°C" : summary.unit, mean, std, truth, error, ranges };
   for (const button of byId("quantities").children) button.setAttribute("aria-pressed", button.textContent === quantity.name);
   showFigures();
+  if (fromLogs) showLogs();
   draw();
 }
 
@@ -37,16 +39,19 @@ function showFigures() {
   const length = (metres) => measured(metres, lengthUnit(metres));
   const rejected = summary.rejected ? `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected` : "in the map";
   const { diffusivity } = summary.parameters;
+  const check = summary.cross_validation;
   const interval = ({ low, high }) => (low === null ? "no interval" : `95%: ${figure(low)} to ${figure(high)}`);
   const figures = [
     diffusivity && ["Diffusivity", withUnit(diffusivity.value, "m²/s"), interval(diffusivity)],
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
     summary.rmse !== null && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
+    check && ["Cross-validated RMSE", withUnit(check.rmse, unit), `on ${check.stretches} held-out stretches`],
+    check && ["95% interval covers", `${figure(100 * check.coverage95)}%`, "of the held-out readings"],
     !hasTruth && summary.claimed_rmse !== null && ["Claimed error (RMSE)", withUnit(summary.claimed_rmse, unit), "of the final map"],
     summary.coverage95 !== null && ["95% interval covers", `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     summary.disagreement !== null && ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
     ["Readings", figure(summary.readings, 15), rejected],
-    team.distance_total !== null && ["Distance driven", length(team.distance_total), `${team.fence_violations} fence violations`],
+    team.distance_total !== null && ["Distance driven", length(team.distance_total), fromLogs ? "from fix to fix" : `${team.fence_violations} fence violations`],
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],
     team.bytes_per_robot_s !== null && ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "from each robot"],
   ].filter(Boolean);
@@ -55,6 +60,22 @@ function showFigures() {
   byId("figures").replaceChildren(
     ...figures.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
   );
+}
+
+function showLogs() {
+  const { summary } = shown;
+  const list = (id, lines) => {
+    byId(id).replaceChildren(...lines.map((line) => element("li", {}, line)));
+    byId(id).parentNode.hidden = !lines.length;
+  };
+  const metres = ({ x, y }) => `${figure(x, 5)} m east, ${figure(y, 5)} m north`;
+  list("places", summary.next_places.map((at) => (run.datum ? `${at.lat.toFixed(6)}, ${at.lon.toFixed(6)} (${metres(at)})` : metres(at))));
+  const known = Object.entries(summary.parameters).filter(([, { value }]) => value !== null);
+  const interval = ({ low, high }) => (low === null || high === null ? "" : ` (95%: ${figure(low)} to ${figure(high)})`);
+  list("fitted", known.slice(0, 20).map(([name, found]) => `${name}: ${figure(found.value)}${interval(found)}`));
+  list("dropped", Object.entries(summary.rejected).map(([reason, count]) => `${figure(count, 15)} ${reason.replaceAll("_", " ")}`));
+  byId("account").textContent = [...run.summary.sources.map(({ file, account }) => [file, ...account].join("\n  ")), ...run.summary.notes].join("\n");
+  byId("logs").hidden = byId("account").parentNode.hidden = false;
 }
 
 function draw() {
@@ -71,13 +92,15 @@ function draw() {
   layers.slice(0, panels.length).forEach(([title, note, frames, scale], index) => {
     const layer = { title, note: note + inUnit, values: frames[frame], range: ranges[scale], palette: run.palettes[scale] };
     if (index === 1 && !summary.error_bars) layer.note = "is not given: this estimator has no error bars";
-    panels[index].draw(layer, now, byId("show-tracks").checked && index < 2);
+    panels[index].draw(layer, now, byId("show-tracks").checked && index < 2 && !(fromLogs && index === 0));
     if (run.sources[frame] && index % 2 === 0) panels[index].drawSource(run.sources[frame]);
   });
+  if (fromLogs) panels[1].drawPlaces(summary.next_places);
   byId("clock").value = measured(now, timeUnit(run.times.at(-1)));
 
   const wanted = { error: summary.rmse !== null || summary.error_bars, coverage: summary.error_bars && hasTruth, parameter: quantity.parameters.length, excitation: summary.excitation };
-  for (const [chart, isWanted] of Object.entries(wanted)) byId(`${chart}-chart`).parentNode.hidden = !isWanted;
+  for (const [chart, isWanted] of Object.entries(wanted)) byId(`${chart}-chart`).parentNode.hidden = fromLogs || !isWanted;
+  if (fromLogs) return;
   if (wanted.error) drawAccuracy(quantity, summary, run.times, now, inUnit);
   if (wanted.parameter) drawParameters(quantity.parameters, run.moments, now);
   if (wanted.excitation) {
@@ -115,13 +138,15 @@ function describe() {
   const since = run.epoch.startsWith("1970-01-01T00:00:00") ? "" : ` from ${run.epoch.replace("T", " ").replace("Z", " UTC")}`;
   const estimators = [...new Set(run.quantities.map((quantity) => quantity.estimator))].join(", ");
   const robots = `${run.robots.length} robot${run.robots.length > 1 ? "s" : ""}`;
-  byId("subtitle").textContent =
-    `${robots} for ${measured(duration, timeUnit(duration))}${since} · estimator ${estimators} · planner ${run.planner} · back end ${backend}`;
+  const span = duration === null ? ", with no times" : ` for ${measured(duration, timeUnit(duration))}${since}`;
+  byId("subtitle").textContent = `${robots}${span} · estimator ${estimators} · ${fromLogs ? "from logs" : `planner ${run.planner} · back end ${backend}`}`;
   Object.assign(byId("stopped"), { hidden: !stopped, textContent: `This run stopped early: ${stopped}` });
   const origin = run.datum ? ` Positions are from latitude ${run.datum[0]}, longitude ${run.datum[1]}.` : "";
-  const heard = run.overheard ? " Tracks, and the figures taken from them, cover what the station heard." : "";
+  const heard = run.overheard && !fromLogs ? " Tracks, and the figures taken from them, cover what the station heard." : "";
   byId("method").textContent =
-    "Each map uses all that the team had measured or estimated by then. Errors are taken over the whole area; the claimed error is " +
+    (fromLogs
+      ? "The cross-validated error is that of predicting stretches of track from the other readings. Over the whole area, the claimed error is "
+      : "Each map uses all that the team had measured or estimated by then. Errors are taken over the whole area; the claimed error is ") +
     `the root of the mean variance.${heard}${origin} Made by fieldfleet ${versions.fieldfleet}.`;
   run.robots.forEach(({ name, stretches }, index) => {
     const swatch = element("i", { style: `background:${robotColour(index)}` });
@@ -136,6 +161,7 @@ for (const quantity of run.quantities.length > 1 ? run.quantities : []) {
 }
 slider.max = run.times.length - 1;
 slider.value = slider.max;
+for (const id of ["play", "time", "clock"]) byId(id).hidden = fromLogs && run.times.length === 1;
 slider.oninput = () => {
   setPlaying(false);
   draw();

@@ -1,0 +1,105 @@
+"""Checks the flags of `fieldfleet map`."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from fieldfleet.errors import InputError, blame
+from fieldfleet.logs import counters, dates, degrees
+from fieldfleet.logs.delimited import SEPARATORS
+from fieldfleet.logs.gates import Gate
+from fieldfleet.logs.model import Choices
+from fieldfleet.mapping.request import Request
+from fieldfleet.mission.fleet import check_name
+from fieldfleet.mission.quantities import MAP_COORDINATES
+from fieldfleet.settings.units import Dimension, to_si
+
+DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+LARGEST = 1e10
+
+
+def make_request(flags: Mapping[str, Any]) -> Request:
+    variables, renamed = _variables(flags["variable"] or [])
+    named = {name for name in ("lat", "lon", "x", "y") if flags[name]}
+    if named not in (set(), {"lat", "lon"}, {"x", "y"}):
+        raise InputError("give both --lat and --lon, or both --x and --y.")
+    if named and len({flags[name] for name in named}) == 1:
+        raise InputError("a position needs two different columns.")
+    coordinates = flags["coordinates"] and flags["coordinates"].lower().replace("meters", "metres")
+    if coordinates and coordinates not in degrees.FORMS:
+        degrees.coordinate_system(coordinates := coordinates.upper())
+    separator = {**SEPARATORS, "\\t": "\t"}.get(flags["separator"], flags["separator"])
+    if separator and (len(separator) > 1 or separator in '"\r\n'):
+        raise InputError(f"--separator: give one character, or one of {', '.join(SEPARATORS)}.")
+    with blame("--missing"):
+        missing = flags["missing"] and tuple(to_si(code, None) for code in flags["missing"] if code != "none")
+    choices = Choices(
+        variables=variables,
+        gates=tuple(map(Gate.parse, flags["gate"] or ())),
+        time=tuple(flags["time"] or ()),
+        time_unit=_one_of("--time-unit", flags["time_unit"], counters.UNITS),
+        date_order=_one_of("--date-order", flags["date_order"], dates.ORDERS),
+        east=flags["lon"] or flags["x"],
+        north=flags["lat"] or flags["y"],
+        is_lat_lon="lat" in named,
+        coordinates=coordinates,
+        separator=separator,
+        decimal=DECIMALS.get(_one_of("--decimal", flags["decimal"], DECIMALS) or ""),
+        header=flags["header"],
+        columns=tuple(name.strip() for name in flags["columns"].split(",")) if flags["columns"] else (),
+        sheet=flags["sheet"],
+        missing=missing if flags["missing"] else None,
+        pose=flags["pose"],
+        types=tuple(flags["types"] or ()),
+    )
+    return Request(
+        logs=tuple(flags["logs"]),
+        choices=choices,
+        renamed=renamed,
+        tracks=tuple(flags["track"] or ()),
+        clock_offsets=tuple(
+            _amount("--clock-offset", text, "time", -LARGEST) or 0.0 for text in flags["clock_offset"] or ()
+        ),
+        max_gap=_amount("--max-gap", flags["max_gap"], "time", 1e-6),
+        response_time=_amount("--response-time", flags["response_time"], "time", 0),
+        noise_std=_amount("--noise-std", flags["noise_std"], None, 0),
+        keep_strays=flags["keep_strays"],
+        log_transform=flags["log_transform"],
+        area=flags["area"],
+        mission=flags["mission"],
+        resolution=_amount("--resolution", flags["resolution"], "length", 1e-6),
+    )
+
+
+def _variables(given: list[str]) -> tuple[dict[str, tuple[str, ...]], frozenset[str]]:
+    """Each quantity's columns, and the names that are the user's own."""
+    variables: dict[str, tuple[str, ...]] = {}
+    renamed = set()
+    for text in given:
+        key, column = text, text
+        if match := re.fullmatch(r"(\w+)=(.+)", text):
+            key, column = match.groups()
+            with blame(f"--variable {text}"):
+                check_name(key, MAP_COORDINATES)
+            renamed.add(key)
+        if not column.strip():
+            raise InputError("--variable: is empty. Name a column.")
+        variables[key] = (*variables.get(key, ()), column)
+    return variables, frozenset(renamed)
+
+
+def _one_of(flag: str, value: str | None, options: Collection[str]) -> str | None:
+    if value is not None and value.lower() not in options:
+        raise InputError(f"{flag}: '{value}' is not known; choose from {', '.join(filter(str.isalpha, options))}.")
+    return value and value.lower()
+
+
+def _amount(flag: str, text: object, dimension: Dimension | None, least: float) -> float | None:
+    if text is None:
+        return None
+    with blame(flag):
+        value = to_si(str(text), dimension)
+        if not (math.isfinite(value) and least <= value <= LARGEST):
+            raise InputError(f"must be from {least:g} to {LARGEST:g}, not {text}.")
+    return value

@@ -1,0 +1,71 @@
+"""Runs `fieldfleet map`, and says what it read, dropped and made."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fieldfleet.cli.describe import area_size, table
+from fieldfleet.errors import InputError
+from fieldfleet.io.exports import check_exports, write_exports
+from fieldfleet.io.run import check_run_folder, save_results
+from fieldfleet.logs.reading import source_of
+from fieldfleet.mapping.request import Request
+from fieldfleet.mapping.results import SurveyResults
+from fieldfleet.mapping.survey import make_survey
+
+
+def run_map(request: Request, out: Path, overwrite: bool) -> None:
+    _check_inputs_are_safe(request, out)
+    check_run_folder(out, overwrite)
+    check_exports()
+    survey = make_survey(request)
+    for heading, account in survey.accounts:
+        print("\n".join([heading, *table(account)]))
+    print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
+    results = SurveyResults(survey)
+    save_results(results, out, overwrite, write_exports)
+
+    mission, quantities = survey.mission, results.summary["quantities"]
+    rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
+    for name, figures in quantities.items():
+        rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]
+    files = ", ".join(
+        f"{name}.{kind}"
+        for name in quantities
+        for kind in ("tif", "geojson", "png")
+        if mission.frame.datum or kind != "geojson"
+    )
+    unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON"
+    rows += [("Exports", files + unplaced), ("Report", str(out / "report.html"))]
+    print("\n".join(["The map is done.", *table(rows)]))
+
+
+def _check_inputs_are_safe(request: Request, out: Path) -> None:
+    """--overwrite must not replace what the map is made from."""
+    given = [*map(source_of, request.logs + request.tracks), request.area, request.mission and Path(request.mission)]
+    for path in filter(None, given):
+        is_ours = path.suffix == ".geojson" or path.stem in ("readings", "rejected", "tracks", "mission", "fitted")
+        if out.resolve() in (path.resolve(), path.resolve().parent if is_ours else None):
+            raise InputError(f"{out}: writing there could replace {path}, which is being read. Choose another folder.")
+
+
+def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
+    unit = f" {figures['unit']}".rstrip()
+    if check := figures["cross_validation"]:
+        yield (
+            f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out stretches of track; "
+            f"the 95% interval covers {check['coverage95']:.0%} of their readings"
+        )
+    else:
+        yield "too few readings to cross-validate"
+    if figures["claimed_rmse"] is not None:
+        yield f"claimed RMSE {figures['claimed_rmse']:.3g}{unit} over the whole area"
+    if fitted := [f"{key} {of['value']:.3g}" for key, of in figures["parameters"].items() if of["value"] is not None]:
+        yield ", ".join(fitted[:12]) + ", ..." * (len(fitted) > 12)
+    yield from figures["cautions"]
+    if places := figures["next_places"]:
+        form, kind = (
+            ("{lat:.6f}, {lon:.6f}", "latitude, longitude") if "lat" in places[0] else ("{x:.5g}, {y:.5g}", "x, y")
+        )
+        yield f"more data would help most at ({kind}):"
+        yield from (f"  {rank}  {form.format(**place)}" for rank, place in enumerate(places, 1))

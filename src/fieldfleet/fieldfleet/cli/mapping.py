@@ -1,0 +1,62 @@
+"""The flags of `fieldfleet map`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Optional
+
+import typer
+
+
+def _flag(metavar: str, text: str, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **limits)
+
+
+def map_logs(
+    logs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="LOG...", help="Text, workbooks, NMEA, bags, run folders or robot logs. Each is a robot."
+        ),
+    ],
+    out: Annotated[Path, _flag("DIR", "The run folder to write.")],
+    variable: Annotated[
+        Optional[list[str]], _flag("[NAME=]COLUMN", "What to map; in a bag, TOPIC.FIELD. May be repeated.")
+    ] = None,
+    area: Annotated[Optional[Path], _flag("FILE", "A .plan, GeoJSON or Nav2 map. Default: round the readings.")] = None,
+    mission: Annotated[Optional[str], _flag("FILE", "Take its area, datum, estimator and sensor settings.")] = None,
+    track: Annotated[Optional[list[Path]], _flag("FILE", "The positions' own log: one, or one for each LOG.")] = None,
+    clock_offset: Annotated[Optional[list[str]], _flag("TIME", "Added to the track's times, such as 12h.")] = None,
+    max_gap: Annotated[Optional[str], _flag("TIME", "The longest gap between fixes to bridge.")] = None,
+    gate: Annotated[Optional[list[str]], _flag("TEST", "Keep rows that pass, such as 'Cond > 10'.")] = None,
+    response_time: Annotated[Optional[str], _flag("TIME", "The probe's lag, to be corrected.")] = None,
+    noise_std: Annotated[Optional[float], _flag("S", "The probe's noise. Default: fitted.")] = None,
+    log_transform: Annotated[bool, _flag("", "Model the logarithm, for concentrations.", "--log-transform")] = False,
+    resolution: Annotated[Optional[str], _flag("LENGTH", "The map's cell size.")] = None,
+    keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
+    time: Annotated[Optional[list[str]], _flag("COLUMN", "Repeat it for a date and a time. Or: none.")] = None,
+    time_unit: Annotated[Optional[str], _flag("UNIT", "Of a time in plain numbers: s, ms, us, ns, min, h, d.")] = None,
+    date_order: Annotated[Optional[str], _flag("ORDER", "dmy, mdy or ymd.")] = None,
+    lat: Annotated[Optional[str], _flag("COLUMN", "The latitude. Any COLUMN may be a number, from 1.")] = None,
+    lon: Annotated[Optional[str], _flag("COLUMN", "The longitude.")] = None,
+    x: Annotated[Optional[str], _flag("COLUMN", "East.", "--x")] = None,
+    y: Annotated[Optional[str], _flag("COLUMN", "North.", "--y")] = None,
+    coordinates: Annotated[
+        Optional[str], _flag("FORM", "degrees, e7, e6, ddmm, radians, semicircles, metres or EPSG:CODE.")
+    ] = None,
+    separator: Annotated[Optional[str], _flag("MARK", "comma, semicolon, tab, space, or the character.")] = None,
+    decimal: Annotated[Optional[str], _flag("MARK", "point or comma.")] = None,
+    header: Annotated[Optional[int], _flag("LINE", "The header's line, or 0 for none.", min=0)] = None,
+    columns: Annotated[Optional[str], _flag("A,B,...", "Names for all the columns, in order.")] = None,
+    missing: Annotated[
+        Optional[list[str]], _flag("CODE", "Stands for no value, in place of the usual. Or: none.")
+    ] = None,
+    sheet: Annotated[Optional[str], _flag("NAME", "A workbook's sheet.")] = None,
+    pose: Annotated[Optional[str], _flag("TOPIC", "A bag's position.")] = None,
+    types: Annotated[Optional[list[Path]], _flag("DIR", "The .msg files of types that a bag does not define.")] = None,
+    overwrite: Annotated[bool, _flag("", "Replace a run that is already in DIR.", "--overwrite")] = False,
+) -> None:
+    """Make a map from logs. It finds the columns, and prints what it chose; flags override each choice."""
+    flags = dict(locals())
+    from fieldfleet.cli.map_flags import make_request
+    from fieldfleet.cli.map_running import run_map
+
+    run_map(make_request(flags), out, overwrite)

@@ -1,0 +1,86 @@
+"""Each quantity's final map as GIS tools and reports take it: GeoTIFF, GeoJSON contours and a picture."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import contourpy
+import numpy as np
+import shapely
+from matplotlib.ticker import MaxNLocator
+from scipy.ndimage import distance_transform_edt
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import needing
+from fieldfleet.geo import Datum
+from fieldfleet.geo.raster import Raster
+from fieldfleet.io.picture import Surface, draw_picture
+from fieldfleet.scoring.results import Results
+
+CONTOURS = 12
+
+
+def check_exports() -> None:
+    with needing("rasterio", "GeoTIFF"):
+        import rasterio  # noqa: F401
+
+
+def write_exports(folder: Path, results: Results) -> None:
+    mission, raster = results.mission, results.mission.raster
+    for index, (quantity, series) in enumerate(zip(mission.quantities, results.maps, strict=True)):
+        mean, std = raster.image(series.mean[-1]), raster.image(series.std[-1])
+        _write_geotiff(folder / f"{quantity.name}.tif", results, index, np.stack([mean, std]))
+        surfaces = _to_the_shore(mean, raster), _to_the_shore(std, raster)
+        draw_picture(folder / f"{quantity.name}.png", results, index, *surfaces)
+        if mission.frame.datum:  # GeoJSON is always in degrees
+            properties = {"quantity": quantity.name, "unit": quantity.unit}
+            features = _contours(surfaces[0], mission.area.shape, mission.frame.datum, properties)
+            collection = {"type": "FeatureCollection", "features": features}
+            (folder / f"{quantity.name}.geojson").write_text(json.dumps(collection) + "\n", encoding="utf-8")
+
+
+def _write_geotiff(path: Path, results: Results, index: int, bands: Array) -> None:
+    import rasterio
+
+    raster, datum, quantity = results.mission.raster, results.mission.frame.datum, results.mission.quantities[index]
+    size = raster.resolution
+    profile = {
+        "driver": "GTiff", "count": 2, "height": len(raster.y), "width": len(raster.x), "nodata": np.nan,
+        # Single precision opens everywhere, but would step a field such as 50,000 nT with changes of 0.01.
+        "dtype": "float32" if np.nanstd(bands[0]) > 1e-4 * np.nanmax(np.abs(bands[0])) else "float64",
+        "crs": datum and datum.projection.crs.to_wkt(), "compress": "deflate",
+        "transform": rasterio.Affine(size, 0, raster.x[0] - size / 2, 0, -size, raster.y[-1] + size / 2),
+    }  # fmt: skip
+    with rasterio.MemoryFile() as memory:
+        with memory.open(**profile) as file:
+            file.write(bands[:, ::-1])
+            file.descriptions, file.units = (quantity.name, f"{quantity.name}_std"), (quantity.unit, quantity.unit)
+        path.write_bytes(memory.read())
+
+
+def _to_the_shore(image: Array, raster: Raster) -> Surface:
+    """Carried on past the area's edge by the nearest value, so that contours reach it."""
+    known = image[np.isfinite(image)]
+    low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
+    spare = max(1e-9 * abs(high), 1e-12) if high > low else max(0.01 * abs(high), 1e-6)
+    levels = np.asarray(MaxNLocator(CONTOURS, steps=[1, 2, 2.5, 5, 10]).tick_values(low - spare, high + spare))
+    padded = np.pad(image, 1, constant_values=np.nan)
+    nearest = distance_transform_edt(np.isnan(padded), return_distances=False, return_indices=True)
+    x, y = (np.concatenate([v[:1] - raster.resolution, v, v[-1:] + raster.resolution]) for v in (raster.x, raster.y))
+    return Surface(x, y, padded[tuple(nearest)], levels)
+
+
+def _contours(surface: Surface, shape: shapely.Polygon, datum: Datum, properties: dict[str, str]) -> list[Any]:
+    generator = contourpy.contour_generator(surface.x, surface.y, surface.values, line_type="Separate")
+    features = []
+    for level in surface.levels.tolist():
+        inside = shapely.get_parts(shapely.MultiLineString(list(generator.lines(level))).intersection(shape))
+        merged = shapely.line_merge(shapely.MultiLineString([part for part in inside if part.length]))
+        lines = [datum.to_lonlat(np.array(part.coords)).round(8) for part in shapely.get_parts(merged)]
+        # A line is broken at the date line, or it would be drawn round the globe.
+        parts = [part for line in lines for part in np.split(line, 1 + np.flatnonzero(abs(np.diff(line[:, 0])) > 180))]
+        if coordinates := [part.tolist() for part in parts if len(part) > 1]:
+            geometry = {"type": "MultiLineString", "coordinates": coordinates}
+            own = {"value": float(f"{level:.12g}"), **properties}
+            features.append({"type": "Feature", "properties": own, "geometry": geometry})
+    return features

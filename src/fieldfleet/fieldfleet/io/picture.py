@@ -1,0 +1,87 @@
+"""A map and its uncertainty side by side, as a picture for a report."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import FuncFormatter
+
+from fieldfleet.arrays import Array
+from fieldfleet.report.colours import PALETTES, ROBOT_COLOURS
+from fieldfleet.report.thinning import spots
+from fieldfleet.scoring.results import Results
+
+INK = "#1c2733"
+PANEL = 5.2  # inches, on its longer side
+
+
+class Surface(NamedTuple):
+    x: Array
+    y: Array
+    values: Array
+    levels: Array
+
+
+def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: Surface) -> None:
+    mission = results.mission
+    name, shape = mission.quantities[index].name, mission.area.shape
+    summary = results.summary["quantities"][name]
+    west, south, east, north = shape.bounds
+    tallness = (north - south) / (east - west)
+    width, height = PANEL * np.clip([1 / tallness, tallness], 0.4, 1)
+    is_wide = tallness < 0.55
+    size = (1.4 * width + 2, 2.8 * height + 2.2) if is_wide else (max(2 * width + 3.8, 9), height + 1.7)
+    figure = Figure(figsize=size, layout="compressed")
+    left, right = figure.subplots(*((2, 1) if is_wide else (1, 2)))
+    in_unit = f" ({summary['unit']})" if summary["unit"] else ""
+    _panel(left, shape, mean, "field", "Estimate", name + in_unit)
+    _panel(right, shape, std, "doubt", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
+    for robot, track in enumerate(spots(results.tracks, shape.bounds)):
+        right.plot(
+            *track[:, 1:].T, ".", markersize=1.6, markeredgewidth=0, color=ROBOT_COLOURS[robot % len(ROBOT_COLOURS)]
+        )
+    for rank, place in enumerate(summary["next_places"], 1):
+        ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
+        right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)
+    figure.suptitle(mission.name[:80], fontweight="bold", parse_math=False)
+    figure.supxlabel(_caption(results, summary), fontsize=8.5, color="#5b6b7b", parse_math=False)
+    figure.savefig(path, dpi=150)
+
+
+def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, title: str, label: str) -> None:
+    shape = shapely.geometry.polygon.orient(shape)  # islands must run the other way round
+    rings = [Outline(np.array(ring.coords), closed=True) for ring in (shape.exterior, *shape.interiors)]
+    shore = axes.add_patch(
+        PathPatch(Outline.make_compound_path(*rings), fill=False, color=INK, linewidth=0.8, zorder=3)
+    )
+    if np.isfinite(surface.values).any():
+        filled = axes.contourf(*surface, cmap=PALETTES[palette])
+        # Before Matplotlib 3.8, the levels were separate artists.
+        for artist in [filled] if hasattr(filled, "set_clip_path") else filled.collections:
+            artist.set_clip_path(shore)
+        bar = axes.figure.colorbar(filled, ax=axes, format="%.8g")
+        bar.set_label(label, parse_math=False)
+    west, south, east, north = shape.bounds
+    spare = 0.03 * (extent := max(east - west, north - south))
+    unit, metres = ("km", 1000) if extent > 2000 else ("m", 1)
+    axes.set(xlim=(west - spare, east + spare), ylim=(south - spare, north + spare), aspect="equal")
+    axes.set(xlabel=f"east ({unit})", ylabel=f"north ({unit})")
+    axes.set_title(title, fontsize=10)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres:g}"))
+
+
+def _caption(results: Results, summary: dict[str, Any]) -> str:
+    first = f"{summary['readings']:,} readings."
+    if check := summary["cross_validation"]:
+        error = f"{check['rmse']:.3g} {summary['unit']}".strip()
+        first += f" On held-out stretches, the RMSE is {error} and the 95% interval covers {check['coverage95']:.0%}."
+    second = ["The field at the end of the survey."] * (len(results.times) > 1)
+    second += ["Numbers mark where more data would help most."] * bool(summary["next_places"])
+    if datum := results.mission.frame.datum:
+        second.append(f"Origin: latitude {datum.lat:.6f}, longitude {datum.lon:.6f}.")
+    return f"{first}\n{' '.join(second)}"

@@ -1,0 +1,169 @@
+"""Dates and times of day, in any common spelling."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+
+import numpy as np
+from dateutil import parser
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError
+from fieldfleet.logs.model import DAY, Choices, Times
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+HOUR = 3600.0
+# Only those that mean one thing.
+ZONES = {
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9,
+    "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
+    "pdt": -7,
+}  # fmt: skip
+_CLOCK = re.compile(r"(?<![\d+])(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:(?:[.,]|:(?=\d{3}))(\d+))?")
+_PACKED_CLOCK = re.compile(r"(?<=\d[T_ ])(\d\d)[-.h]?(\d\d)[-.m]?(\d\d)(?:[.,](\d+))?(?!\d)")
+_AFTER_CLOCK = re.compile(
+    r"\s*(?:([ap])\.?\s?m\b\.?)?\s*([a-z]{1,4}(?![a-z]))?\s*(?:([-+])(\d\d?):?(\d\d)?(?!\d))?(.*)"
+)
+_FIGURES = re.compile(r"(\d{1,4})([-/. ])\s?(\d\d?)\2\s?(\d{1,4})\.?|(\d{4}|\d\d)()(\d\d)(\d\d)|(\d\d)()(\d\d)(\d{4})")
+
+
+class DayOrMonth(InputError):
+    """Another file's dates may settle it."""
+
+
+def looks_like_time(cell: str) -> bool:
+    return bool(_CLOCK.search(cell) or _PACKED_CLOCK.search(cell))
+
+
+def looks_like_date(cell: str) -> bool:
+    return bool(
+        re.search(r"\d([-/.])\d\d?\1\d|\d[-/ .]*[A-Za-z]{3,9}[-/ .,]+\d|[A-Za-z]{3}\.? \d\d?,? \d|\d{8}[T_ ]\d", cell)
+    )
+
+
+def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Times, list[str]]:
+    """With remarks on how they were read. The column's `name` may give the order of the date, or the time zone."""
+    clock, shift = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
+    which, spellings = np.zeros(len(cells), dtype=int), dict[str, int]()
+    endings: dict[str, tuple[str, float, str]] = {}
+    period = DAY
+    for row, cell in enumerate(cells):
+        if match := _CLOCK.search(cell) or _PACKED_CLOCK.search(cell):
+            hours, minutes, seconds, fraction = match.groups()
+            if (after := cell[match.end() :]) not in endings:
+                endings[after] = _ending(after)
+            half, shift[row], rest = endings[after]
+            if fraction and not seconds:  # a spreadsheet's mm:ss.0
+                hours, minutes, seconds, period = "0", hours, minutes, HOUR
+            hour = int(hours) % 12 + 12 * (half == "p") if half and int(hours) <= 12 else int(hours)
+            if int(minutes) < 60 and (second := float(f"{seconds or 0}.{fraction or 0}")) < 61:
+                clock[row] = HOUR * hour + 60 * int(minutes) + second
+            cell = cell[: match.start()] + rest
+        which[row] = spellings.setdefault(cell, len(spellings))
+    texts = [re.sub(r"(?<=\d)T$", "", text.strip(" ,;_-'\"[]@")) for text in spellings]
+    is_dated = np.array([bool(re.search(r"\d", text)) for text in texts])[which]
+    remarks = []
+    if not any(half for half, _, _ in endings.values()) and _pass_noon(clock, which):
+        remarks.append("a 12-hour clock that passes noon")
+    if is_dated.sum() <= np.isfinite(clock).sum() / 2:
+        known = np.isfinite(clock)
+        clock[known] = np.unwrap(clock[known] - np.nan_to_num(shift[known]), period=period)
+        return Times(clock, "day" if period == DAY else "elapsed"), remarks
+    if np.isfinite(clock).sum() < is_dated.sum() / 2:
+        clock = np.nan_to_num(clock)
+    else:  # a spreadsheet writes midnight as the date alone
+        clock[np.isnan(clock) & np.array([not looks_like_time(cell) for cell in cells])] = 0.0
+    zone = _zone_in(name)
+    if zone is None and np.isnan(shift).all():
+        remarks.append("no time zone given")
+    clock -= np.where(np.isnan(shift), zone or 0.0, shift)
+    seconds_by_order = {order: np.array([_midnight(text, order) for text in texts])[which] + clock for order in ORDERS}
+    order = _choose_order(seconds_by_order, texts[int(which[np.argmax(is_dated)])], name, choices)
+    if not np.array_equal(seconds_by_order["dmy"], seconds_by_order["mdy"], equal_nan=True):
+        remarks.append(ORDERS[order])
+    return Times(seconds_by_order[order], "date"), remarks
+
+
+def _ending(text: str) -> tuple[str, float, str]:
+    """What follows a time: a or p, seconds ahead of UTC, and whatever is left for the date."""
+    match = _AFTER_CLOCK.match(text.lower())
+    assert match
+    half, word, sign, hours, minutes, rest = match.groups()
+    shift = HOUR * ZONES.get(word, math.nan)
+    if sign:
+        shift = (HOUR * int(hours) + 60 * int(minutes or 0)) * (1 if sign == "+" else -1)
+    if word and parser.parserinfo().month(word):
+        rest = f"{word} {rest}"
+    return half or "", shift, " " + re.sub(r"\(.*\)", "", rest) if re.search(r"\d", rest) else ""
+
+
+def _zone_in(name: str) -> float | None:
+    if match := re.search(r"(?:utc|gmt)\s*(?:[-+]\d\d?(?::?\d\d)?)?", name.lower()):
+        return _ending(match[0])[1]
+    return next((HOUR * ZONES[word] for word in re.findall("[a-z]{3,4}", name.lower()) if word in ZONES), None)
+
+
+def _pass_noon(clock: Array, day: np.typing.NDArray[np.int_]) -> bool:
+    """Where 12:59 is followed by 1:00, moves the rest of that day to the afternoon."""
+    rows = np.flatnonzero(np.isfinite(clock))
+    hour = clock[rows] // HOUR
+    if not len(rows) or hour.max() > 12 or hour.min() < 1:
+        return False
+    turns = rows[1:][(hour[:-1] == 12) & (hour[1:] == 1) & (np.diff(day[rows]) == 0)]
+    if len(turns) != len(set(day[turns])):  # the rows are merely out of order
+        return False
+    for turn in turns:
+        clock[turn:][(day[turn:] == day[turn]) & (clock[turn:] < 12 * HOUR)] += 12 * HOUR
+    return bool(len(turns))
+
+
+def _midnight(text: str, order: str) -> float:
+    try:
+        if match := _FIGURES.fullmatch(text):
+            first, _, second, third = (part for part in match.groups() if part is not None)
+            if len(text) == 8 and text.isdecimal() and not (text[:2] in ("19", "20") and int(text[4:6]) <= 12):
+                first, second, third = text[:2], text[2:4], text[4:]
+            order = "ymd" if len(first) > 2 else order
+            parts = dict(zip(order, map(int, (first, second, third)), strict=True))
+            if order == "ymd" and len(third) > 2:
+                return math.nan
+            day = date(
+                parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900), parts["m"], parts["d"]
+            )
+        else:
+            # Whatever the text leaves out would come from the default, so two defaults expose it.
+            day, other = (parser.parse(text, datetime(2000 + n, n, n), dayfirst=True).date() for n in (1, 3))
+            if day != other:
+                return math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+    return DAY * (day - date(1970, 1, 1)).days if 1900 < day.year < 2200 else math.nan
+
+
+def _choose_order(seconds: dict[str, Array], example: str, name: str, choices: Choices) -> str:
+    read = {order: int(np.isfinite(times).sum()) for order, times in seconds.items()}
+    if not max(read.values()):
+        raise InputError(f"'{example}' cannot be read as a date. Write it as 2024-06-30, or choose another --time.")
+    possible = [order for order in ORDERS if read[order] == max(read.values())]
+    spelt = re.search(r"(d+\W?m+\W?y+)|(m+\W?d+\W?y+)|(y+\W?m+\W?d+)", name.lower())
+    if choices.date_order and choices.date_order not in possible and not spelt:
+        raise InputError(f"has dates that cannot be {ORDERS[choices.date_order]}. Check --date-order.")
+    for stated in (spelt and list(ORDERS)[(spelt.lastindex or 1) - 1], choices.date_order):
+        if stated and stated in possible:
+            return stated
+    if len(possible) > 1 and re.search(r"\d[/.]\d+[/.]\d", example):  # nobody puts two figures of a year first there
+        possible = [order for order in possible if order != "ymd"]
+    if all(np.array_equal(seconds[possible[0]], seconds[order], equal_nan=True) for order in possible):
+        return possible[0]
+    if "dmy" in possible and re.fullmatch(r"\d\d?\.\s?\d\d?\.\s?\d+\.?", example):
+        return "dmy"
+    ordered = {order: np.sort(seconds[order][np.isfinite(seconds[order])]) for order in possible}
+    # A log that runs on through midnight has moved by a day, not by a month.
+    unbroken = [o for o, t in ordered.items() if t[-1] // DAY > t[0] // DAY and np.diff(t).max() < 6 * HOUR]
+    near = [o for o, t in ordered.items() if choices.near and np.abs(t - choices.near).min() < 1.5 * DAY]
+    for evidence in (unbroken, near):
+        if len(evidence) == 1:
+            return evidence[0]
+    options = " or ".join(f"--date-order {order} ({ORDERS[order]})" for order in possible)
+    raise DayOrMonth(f"the date '{example}' can be read in more than one way. Add {options}.")

@@ -1,0 +1,30 @@
+"""How much `fieldfleet map` reads. Each limit is checked before the work that it guards."""
+
+from pathlib import Path
+
+from fieldfleet.errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_TEXT_BYTES = 1_000_000_000
+MAX_WORKBOOK_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_COLUMNS = 5000
+MAX_LINE = 1_000_000  # characters
+
+
+def check_rows(count: int, what: str = "rows") -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"has over {MAX_ROWS:,} {what}, which is the limit. Thin it, or map it in parts.")
+
+
+def check_size(size: int, limit: int, mend: str = "Thin it, or map it in parts.") -> None:
+    if size > limit:
+        raise InputError(f"holds {size / 1e6:,.0f} MB, and the limit for its kind is {limit / 1e6:,.0f} MB. {mend}")
+
+
+def check_lines(path: Path) -> None:
+    feeds = returns = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+            check_rows((feeds or returns) - 1)

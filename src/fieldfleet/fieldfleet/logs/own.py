@@ -1,0 +1,128 @@
+"""Reads fieldfleet's own run folders and robot logs."""
+
+import csv
+import json
+import math
+import sqlite3
+from array import array
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError, blame, suggest
+from fieldfleet.geo import Datum
+from fieldfleet.log import APPLICATION_ID, check_format, read_about
+from fieldfleet.logs import names
+from fieldfleet.logs.counters import UNIX_TIMES
+from fieldfleet.logs.limits import check_lines, check_rows
+from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.mission.document import read_document
+from fieldfleet.scoring.results import RUN_FORMAT
+from fieldfleet.settings.text import parse_yaml, read_text
+
+COLUMNS = ("robot", "quantity", "time", "x", "y", "value", "variance", "raw")
+
+
+def is_run_folder(path: Path) -> bool:
+    return all((path / name).is_file() for name in ("mission.yaml", "readings.csv", "summary.json"))
+
+
+def is_robot_log(head: bytes) -> bool:
+    return head.startswith(b"SQLite format 3") and head[68:72] == APPLICATION_ID.to_bytes(4, "big")
+
+
+def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
+    check_lines(folder / "readings.csv")
+    try:
+        summary = json.loads(read_text(folder / "summary.json"))
+        if summary["format"] != RUN_FORMAT:
+            raise InputError(
+                f"is a run of format {summary['format']}, and this fieldfleet reads {RUN_FORMAT}. Upgrade it."
+            )
+        with blame("mission.yaml"):
+            mission = read_document(folder / "mission.yaml", {})
+        rows = np.reshape(array("d", _cells(folder / "readings.csv", mission)), (-1, len(COLUMNS)))
+        if summary["backend"] == "map":  # its variances were fitted, not known
+            rows[:, COLUMNS.index("variance")] = math.nan
+        return _logs(folder, "run folder", mission, rows, choices)
+    except InputError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError, csv.Error) as error:
+        raise InputError(
+            f"is a run folder whose files were changed ({type(error).__name__}: {error}). "
+            "To map its readings.csv as an ordinary log, copy that out of the folder."
+        ) from None
+
+
+def _cells(path: Path, mission: dict[str, Any]) -> Iterator[float]:
+    robots = {robot["name"]: index for index, robot in enumerate(mission["fleet"]["robots"])}
+    quantities = {name: index for index, name in enumerate(mission["quantities"])}
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        for row in csv.DictReader(file):
+            yield from (robots[row["robot"]], quantities[row["quantity"]])
+            yield from (float(row[column] or "nan") for column in COLUMNS[2:])
+
+
+def read_robot_log(path: Path, choices: Choices, seen: set[tuple[Any, ...]]) -> list[Log]:
+    """Each member's log holds its team-mates' readings too. Those in `seen` are left out, and the rest added to it."""
+    address = f"{path.absolute().as_uri()}?mode=rw"  # read-only would leave -wal files behind
+    try:
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            check_format(database)
+            about = read_about(database)
+            check_rows(database.execute("SELECT count(*) FROM readings").fetchone()[0], "readings")
+            rows = array("d")
+            for boot, number, *row in database.execute(f"SELECT boot, number, {', '.join(COLUMNS)} FROM readings"):
+                if (key := (about["name"], about["seed"], row[0], boot, number)) not in seen:
+                    seen.add(key)
+                    rows.extend(math.nan if cell is None else cell for cell in row)
+    except (sqlite3.Error, KeyError) as error:
+        raise InputError(
+            f"is a robot's log that cannot be read ({error}). Use a team-mate's, which holds the same."
+        ) from None
+    if not rows and seen:
+        return []
+    return _logs(path, "robot log", parse_yaml(about["mission"]), np.reshape(rows, (-1, len(COLUMNS))), choices)
+
+
+def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: Choices) -> list[Log]:
+    if choices.part == "track" or not len(rows):
+        raise InputError(f"is a {kind}, which cannot be a --track." if len(rows) else "holds no readings.")
+    quantities = list(mission["quantities"])
+    wanted = {
+        key: found[0]
+        for key, options in (choices.variables or {name: (name,) for name in quantities}).items()
+        if (found := [index for name in options if (index := names.find(name, quantities)) is not None])
+    }
+    if not wanted:
+        first = next(iter(choices.variables.values()))[0]
+        raise InputError(f"has no quantity '{first}'; {suggest(first, quantities)}")
+    datum = mission.get("datum") and Datum(**mission["datum"])
+    epoch = datetime.fromisoformat(mission["epoch"].replace("Z", "+00:00")).timestamp()
+    site = {"datum": mission.get("datum"), "area": {key: mission["area"].get(key) for key in ("polygon", "holes")}}
+    logs = []
+    for index, robot in enumerate(mission["fleet"]["robots"]):
+        if not len(own := rows[rows[:, 0] == index]):
+            continue
+        _, quantity, seconds, x, y, value, variance, raw = own.T
+        times = Times.counted(len(own))
+        if np.isfinite(seconds).any():
+            times = Times(seconds + epoch, "date" if np.nanmedian(seconds) + epoch > UNIX_TIMES[0] else "elapsed")
+        points = np.column_stack([x, y])
+        fixes = Fixes(times, datum.to_lonlat(points) if datum else points, bool(datum))
+        log = Log(path, robot["name"], {}, fixes, account=[("Format", kind), ("Time", str(times))], site=site)
+        for key, number in wanted.items():
+            if len(at := np.flatnonzero(quantity == number)):
+                name, known = quantities[number], variance[at] if np.isfinite(variance[at]).all() else None
+                unit, when = mission["quantities"][name].get("unit") or "", Times(times.seconds[at], times.clock)
+                log.channels[key] = Channel(name, unit, when, value[at], at, {}, known, raw[at])
+        for gate in choices.gates:
+            if (gated := names.find(gate.column, quantities)) is not None and (is_it := quantity == gated).any():
+                log.gates[gate] = Times(times.seconds[is_it], times.clock), gate.passes(value[is_it])
+        logs.append(log)
+    return logs

@@ -1,0 +1,122 @@
+"""From a table to what each robot in it logged."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fieldfleet.errors import InputError
+from fieldfleet.logs import names
+from fieldfleet.logs.layout import is_value
+from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.logs.numbers import is_blank, missing_codes
+from fieldfleet.logs.position_columns import find_position
+from fieldfleet.logs.table import Table
+from fieldfleet.logs.time_columns import find_time
+from fieldfleet.mission.schema import MAX_ROBOTS
+
+ROBOT_COLUMNS = {"robot", "robot id", "robot name", "vehicle", "vehicle id", "boat"}
+KIND_COLUMNS = {"quantity", "parameter", "variable", "measurement", "characteristic name", "analyte"}
+
+
+def logs_in_table(path: Path, table: Table, choices: Choices) -> list[Log]:
+    _check_one_kind(table, choices)
+    column = _named(table, ROBOT_COLUMNS)
+    robots = np.array([cell.strip() for cell in table.cells(column)] if column is not None else [])
+    found = [robot for robot in dict.fromkeys(robots.tolist()) if robot]
+    if not 1 < len(found) <= MAX_ROBOTS:
+        return [_log(path, path.stem, table, choices)]
+    robots[robots == ""] = found[0] if table.is_malformed[robots == ""].all() else "?"
+    found = list(dict.fromkeys(robots.tolist()))
+    return [_log(path, robot, table.only(np.flatnonzero(robots == robot)), choices) for robot in found]
+
+
+def _named(table: Table, options: set[str]) -> int | None:
+    return next((i for i, name in enumerate(table.names) if " ".join(names.words(name)) in options), None)
+
+
+def _check_one_kind(table: Table, choices: Choices) -> None:
+    column = _named(table, KIND_COLUMNS)
+    if column is None or any(names.find(gate.column, table.names) == column for gate in choices.gates):
+        return
+    kinds = sorted({names.tidy(cell) for cell in set(table.cells(column)) if not is_blank(cell) and not is_value(cell)})
+    if len(kinds) > 1:
+        raise InputError(
+            f"holds rows of several quantities: {names.listing(kinds)}. "
+            f"Choose one, as in --gate '{table.names[column]}={kinds[0]}'."
+        )
+
+
+def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
+    wanted = {} if choices.part == "track" else _variables(table, choices)
+    times, taken, account = find_time(table, choices, wanted.values())
+    log = Log(path, robot, {}, None, account=[*table.account, ("Time", account)])
+    log.flags_used = {name for name in choices.time if names.find(name, table.names) is not None}
+    if choices.part != "track" and not wanted and not table.has_header and len(table.names) - len(taken) == 3:
+        wanted = {"": max(set(range(len(table.names))) - taken)}  # x, y, value
+    if choices.part != "probe":
+        points, in_degrees, pair, account = find_position(table, choices, {*taken, *wanted.values()})
+        log.fixes, taken = Fixes(times, points, in_degrees), taken | set(pair)
+        log.account.append(("Position", account))
+    if choices.part != "track":
+        for key, column in (wanted or {"": _only_variable(table, taken)}).items():
+            log.channels[key] = _channel(table, column, times, log, choices)
+    for gate in choices.gates:
+        if (gated := names.find(gate.column, table.names)) is not None:
+            is_text = isinstance(gate.limit, str)
+            log.gates[gate] = (
+                times,
+                gate.passes_text(table.cells(gated)) if is_text else gate.passes(table.numbers(gated)),
+            )
+    return log
+
+
+def _variables(table: Table, choices: Choices) -> dict[str, int]:
+    found = {
+        key: columns[0]
+        for key, options in choices.variables.items()
+        if (columns := [index for name in options if (index := names.find(name, table.names)) is not None])
+    }
+    if choices.variables and not found:
+        first = next(iter(choices.variables.values()))[0]
+        if not table.has_header:
+            raise InputError(
+                f"has no header, so no column '{first}'. Give its number, from 1 to {len(table.names)}, as in "
+                f"--variable {len(table.names)}; or name all the columns with --columns."
+            )
+        names.require(first, table.names, "--variable")
+    return found
+
+
+def _only_variable(table: Table, taken: set[int]) -> int:
+    left = [c for c in range(len(table.names)) if c not in taken and any(map(is_value, table.examples(c)))]
+    if not left:
+        raise InputError("has only times and positions. If it is a probe's track, give it with --track.")
+    if len(left) > 1:
+        raise InputError(f"say what to map, with --variable: {names.listing([table.names[c] for c in left])}.")
+    return left[0]
+
+
+def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices) -> Channel:
+    values, unit_in_cells, unreadable = table.parsed(column)
+    label, unit = names.split_unit(table.names[column])
+    if not np.isfinite(values).any():
+        example = next(iter(table.examples(column)), None)
+        holds = f"holds text, such as '{names.tidy(example)[:40]}'" if example else "is empty"
+        raise InputError(f"{table.label(column)} {holds}. Choose a column of numbers with --variable.")
+    account = table.label(column)
+    if unreadable is not None:
+        cell = names.tidy(table.cells(column)[unreadable])[:40]
+        account += f"; some cells are not numbers, first '{cell}' on line {table.lines[unreadable]}"
+    is_code = missing_codes(values, choices.missing)
+    if is_code.any():
+        account += f"; taken as missing: {', '.join(f'{code:g}' for code in np.unique(values[is_code])[:5])}"
+    fix = None if log.fixes is None else np.arange(len(table))
+    faults = {"malformed": table.is_malformed, "missing_code": is_code}
+    if log.fixes and times.clock != "none" and np.isnan(log.fixes.points[np.isfinite(values), 0]).mean() > 0.5:
+        # Each instrument has rows of its own.
+        rows = np.isfinite(values) | table.is_malformed
+        times, values, fix = Times(times.seconds[rows], times.clock), values[rows], None
+        faults = {reason: mask[rows] for reason, mask in faults.items()}
+        account += "; placed by time, between the rows that have a position"
+    log.account.append(("Variable", account))
+    return Channel(label, unit or unit_in_cells, times, values, fix, faults)

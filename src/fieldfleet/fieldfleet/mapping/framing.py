@@ -1,0 +1,92 @@
+"""Puts all the logs in one frame of metres, and on one clock."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array, norms
+from fieldfleet.errors import InputError
+from fieldfleet.geo import Datum
+from fieldfleet.geo.area import polygon
+from fieldfleet.geo.area_files import FARTHEST_DATUM
+from fieldfleet.logs.model import Clock, Fixes, Log
+from fieldfleet.mapping.briefing import Briefing
+from fieldfleet.mapping.placing import Route
+from fieldfleet.mapping.request import Request
+from fieldfleet.mapping.strays import find_strays
+
+FARTHEST_ORIGIN = 100  # extents; further off, single precision could not tell readings apart
+
+
+@dataclass(frozen=True)
+class Ground:
+    datum: Datum | None
+    routes: list[Route]  # one for each log
+    shape: shapely.Polygon | None  # the area that was given, or else that of the run that made the logs
+    notes: list[str]
+
+
+def lay_out(logs: Sequence[Log], briefing: Briefing, request: Request) -> Ground:
+    every = [log.fixes for log in logs if log.fixes]
+    strays = [
+        np.zeros(len(fixes.points), dtype=bool) if request.keep_strays or log.site else find_strays(fixes)
+        for log, fixes in zip(logs, every, strict=True)
+    ]
+    good = [
+        fixes.points[np.isfinite(fixes.points).all(axis=1) & ~far] for fixes, far in zip(every, strays, strict=True)
+    ]
+    for log, points in zip(logs, good, strict=True):
+        if not len(points):
+            raise InputError(f"{log.path}: holds no valid position. Choose another, or give one with --track.")
+    datum, shape, notes = briefing.datum, briefing.shape, []
+    site = logs[0].site
+    if site and all(log.site == site for log in logs) and not (shape or datum):
+        datum = site["datum"] and Datum(**site["datum"])
+        shape = polygon(site["area"]["polygon"], site["area"]["holes"] or ())
+    _check_frames(logs, every, briefing)
+    if every[0].in_degrees and not datum:
+        datum = Datum.amid(np.vstack(good))
+    origin = np.zeros(2)
+    if not (datum or shape):
+        low, high = np.vstack(good).min(axis=0), np.vstack(good).max(axis=0)
+        if np.abs(low).max() > FARTHEST_ORIGIN * max((high - low).max(), 1.0):
+            origin = np.floor(low)
+            notes.append(f"x and y count from [{origin[0]:.0f}, {origin[1]:.0f}] in the log's own metres.")
+    routes = []
+    for log, fixes, is_stray in zip(logs, every, strays, strict=True):
+        xy = datum.to_xy(fixes.points) if datum and fixes.in_degrees else fixes.points - origin
+        xy = np.where(np.isfinite(xy), xy, np.nan)
+        if shape:
+            is_stray = is_stray & ~shapely.intersects_xy(shape, *xy.T)
+        elif datum and np.nanmedian(norms(xy)) > FARTHEST_DATUM:
+            raise InputError(
+                f"{log.path}: lies too far from the datum or the other logs. Check its latitude and longitude."
+            )
+        routes.append(Route(fixes.times.seconds, xy, is_stray, request.max_gap))
+    if sum(not fixes.in_degrees and not log.site for log, fixes in zip(logs, every, strict=True)) > 1:
+        notes.append("The logs' metres are taken to count from one origin.")
+    return Ground(datum, routes, shape, notes)
+
+
+def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], briefing: Briefing) -> None:
+    in_metres = [log.path for log, fixes in zip(logs, every, strict=True) if not fixes.in_degrees]
+    in_degrees = [log.path for log, fixes in zip(logs, every, strict=True) if fixes.in_degrees]
+    mend = "Give a --mission with the datum, {lat, lon}, from which the metres count."
+    if in_degrees and not briefing.datum and (in_metres or briefing.shape):
+        raise InputError(
+            f"{in_degrees[0]}: is in degrees, but {next(iter(in_metres), 'the area')} is in metres. {mend}"
+        )
+    if in_metres and briefing.datum and not briefing.has_mission_frame:
+        raise InputError(f"{in_metres[0]}: is in metres, but the area is in degrees. {mend}")
+
+
+def common_clock(clocks: Sequence[Clock], starts: Sequence[float], is_one_run: bool) -> tuple[Clock | None, Array]:
+    """The clock that the logs share, if any, and what to take from each one's times so that they start at zero."""
+    if "none" in clocks:
+        return "none", np.array(starts)
+    if len(set(clocks)) > 1 or (clocks[0] == "elapsed" and not is_one_run):
+        return None, np.array(starts)
+    return clocks[0], np.full(len(starts), float(math.floor(min(starts))))

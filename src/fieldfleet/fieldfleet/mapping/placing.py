@@ -1,0 +1,157 @@
+"""Gives each logged value a place, and either a correction for its lag or a reason for leaving it out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.errors import InputError
+from fieldfleet.logs.model import Channel, Log, Times
+from fieldfleet.messages import Sample
+from fieldfleet.sensing import SensorSettings
+from fieldfleet.sensing.lag import Lag
+from fieldfleet.settings.schema import LARGEST
+
+# A value has the first that applies.
+REASONS = {
+    "malformed": "the row or sentence is cut short or damaged",
+    "not_finite": "blank, or not a number",
+    "missing_code": "a code for no value",
+    "out_of_range": "outside the valid range",
+    "gated": "--gate is shut",
+    "no_time": "no time that can be read",
+    "no_pose": "no fix at that time",
+    "stray": "far from the survey; --keep-strays keeps them",
+    "outside_area": "outside the area",
+    "not_positive": "has no logarithm",
+}
+USED = -1
+LEAST_GAP = 1.5  # seconds
+LATE = 1.5  # times the interval that nearly all fixes keep
+
+
+@dataclass(frozen=True)
+class Route:
+    """A robot's fixes, in the mission's frame."""
+
+    seconds: Array
+    xy: Array
+    is_stray: Mask
+    max_gap: float | None = None
+
+    @property
+    def in_order(self) -> Indices:
+        rows = np.flatnonzero(np.isfinite(self.seconds) & np.isfinite(self.xy).all(axis=1))
+        return rows[np.argsort(self.seconds[rows], kind="stable")]
+
+    @property
+    def longest_gap(self) -> float:
+        return self.max_gap or usual_gap(self.seconds[self.in_order])
+
+    def at(self, seconds: Array) -> tuple[Array, Mask]:
+        """Between the fixes on either side, unless they are too far apart. Also whether either is a stray."""
+        if not len(rows := self.in_order):
+            return np.full((len(seconds), 2), np.nan), np.zeros(len(seconds), dtype=bool)
+        known = self.seconds[rows]
+        before = rows[np.maximum(np.searchsorted(known, seconds + 1e-6, "right") - 1, 0)]
+        after = rows[np.minimum(np.searchsorted(known, seconds - 1e-6), len(rows) - 1)]
+        since, span = seconds - self.seconds[before], self.seconds[after] - self.seconds[before]
+        is_placed = (since > -1e-6) & (since < span + 1e-6) & (span <= self.longest_gap)
+        share = np.divide(since, span, out=np.zeros(len(span)), where=span > 1e-6)
+        xy = self.xy[before] + share[:, None] * (self.xy[after] - self.xy[before])
+        return np.where(is_placed[:, None], xy, np.nan), self.is_stray[before] | self.is_stray[after]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """For one quantity on one robot."""
+
+    valid: tuple[float, float] = (-LARGEST, LARGEST)
+    response_time: float = 0.0
+    noise_std: float | None = None
+    must_be_positive: bool = False
+    area: shapely.Polygon | None = None
+
+
+@dataclass(frozen=True)
+class Placed:
+    """In the order of their times."""
+
+    seconds: Array
+    xy: Array
+    value: Array
+    variance: Array  # NaN if unknown
+    raw: Array
+    reason: Indices  # in REASONS, or USED
+    noise_gain: float = 1.0  # by which the lag's correction usually multiplies the variance
+
+
+def usual_gap(seconds: Array) -> float:
+    """The longest silence that is no gap in the record."""
+    steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+    return max(LATE * float(np.quantile(steps, 0.95, method="lower")) if len(steps) else 0.0, LEAST_GAP)
+
+
+def usual_period(seconds: Array) -> float:
+    steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
+    seconds, value = channel.times.seconds, channel.values
+    raw = value if channel.raw is None else channel.raw
+    if channel.fix is None:
+        xy, is_stray = route.at(seconds)
+    else:
+        xy, is_stray = np.where(channel.fix[:, None] < 0, np.nan, route.xy[channel.fix]), route.is_stray[channel.fix]
+    found = {
+        "not_finite": ~np.isfinite(value),
+        "out_of_range": (raw < max(rules.valid[0], -LARGEST)) | (raw > min(rules.valid[1], LARGEST)),
+        "gated": ~np.all([_is_open(*gate, channel.times) for gate in log.gates.values()], axis=0),
+        "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
+    }
+    faults = {reason: found.get(reason, np.False_) | channel.faults.get(reason, np.False_) for reason in REASONS}
+    noise = np.nan if rules.noise_std is None else rules.noise_std**2
+    variance, usual_gain = np.full(len(value), noise), 1.0
+    if channel.variance is not None and rules.noise_std is None:
+        variance = channel.variance
+    if rules.response_time and channel.raw is None:
+        if channel.times.clock == "none":
+            raise InputError("has no times, so its probe's lag cannot be corrected. Name the column with --time.")
+        # A value with no good place still tells the correction what the probe was doing.
+        unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
+        is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
+        value, gain, age, usual_gain = _without_lag(seconds, value, is_real, rules.response_time)
+        earlier, was_stray = route.at(seconds - age)
+        is_moved = (age > 0) & np.isfinite(earlier[:, 0] + xy[:, 0]) & ~was_stray & ~is_stray
+        xy, variance = np.where(is_moved[:, None], earlier, xy), variance * gain
+    faults |= {"no_pose": ~np.isfinite(xy).all(axis=1), "stray": is_stray}
+    faults["not_positive"] = rules.must_be_positive & (value <= 0)
+    if rules.area:
+        faults["outside_area"] = ~shapely.intersects_xy(rules.area, *xy.T)
+    reason = np.select(np.broadcast_arrays(*faults.values()), range(len(REASONS)), USED)
+    order = np.argsort(seconds, kind="stable")
+    return Placed(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order], usual_gain)
+
+
+def _is_open(times: Times, is_open: Mask, wanted: Times) -> Mask:
+    """In the same row, or else in the nearest one in time."""
+    if times is wanted:
+        return is_open
+    if not len(rows := np.flatnonzero(np.isfinite(times.seconds))):
+        return np.zeros(len(wanted.seconds), dtype=bool)
+    rows = rows[np.argsort(times.seconds[rows], kind="stable")]
+    known = times.seconds[rows]
+    nearest = rows[np.searchsorted((known[1:] + known[:-1]) / 2, wanted.seconds)]
+    return is_open[nearest] & (np.abs(times.seconds[nearest] - wanted.seconds) <= usual_gap(known))
+
+
+def _without_lag(seconds: Array, raw: Array, is_real: Mask, response_time: float) -> tuple[Array, Array, Array, float]:
+    """The values, the factor on each one's variance, how long ago each was true, and the usual factor."""
+    lag = Lag(SensorSettings(rate=1 / usual_period(seconds[is_real]), noise_std=1.0, response_time=response_time))
+    rows = np.flatnonzero(is_real)[np.argsort(seconds[is_real], kind="stable")]
+    corrected = np.column_stack([raw, np.ones(len(raw)), np.zeros(len(raw))])
+    samples = (Sample(time, 0, value) for time, value in zip(seconds[rows].tolist(), raw[rows].tolist(), strict=True))
+    corrected[rows] = np.fromiter(map(lag.correct, samples), np.dtype((float, 3)), len(rows))
+    return corrected[:, 0], corrected[:, 1], corrected[:, 2], lag.usual_variance

@@ -1,0 +1,23 @@
+"""What `fieldfleet map` was asked to do."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fieldfleet.logs.model import Choices
+
+
+@dataclass(frozen=True)
+class Request:
+    logs: tuple[Path, ...]
+    choices: Choices = field(default_factory=Choices)
+    renamed: frozenset[str] = frozenset()  # the keys of `choices.variables` that are the user's own names
+    tracks: tuple[Path, ...] = ()
+    clock_offsets: tuple[float, ...] = ()  # added to the tracks' times
+    max_gap: float | None = None
+    response_time: float | None = None
+    noise_std: float | None = None
+    keep_strays: bool = False
+    log_transform: bool = False
+    area: Path | None = None
+    mission: str | None = None
+    resolution: float | None = None

@@ -1,0 +1,81 @@
+"""A survey and its maps, in the form that every run folder is written from."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.mapping.field import FieldMap, map_field
+from fieldfleet.mapping.placing import REASONS, USED
+from fieldfleet.mapping.survey import Survey, count_reasons
+from fieldfleet.scoring import motion
+from fieldfleet.scoring.maps import MapSeries
+from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.results import Columns, Results
+
+
+class SurveyResults(Results):
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.mission, self.tracks = survey, survey.mission, survey.tracks
+        self.has_times = survey.has_times
+        self.record = Record(self.mission, "map", overheard=True)
+        self.record.add(self.mission.duration)
+        self.fields = [map_field(self.mission, index, survey.readings(index)) for index in range(len(survey.values))]
+        self.times = max((field.times for field in self.fields), key=len)
+        self.moments = self.times[-1:]
+        self.maps = [_at_times(field, self.times) for field in self.fields]
+        self.metrics = [series.metrics() for series in self.maps]
+        self.distance = motion.distance_driven(self.tracks, self.times)
+        self.summary = self._summarise()
+        self.summary["sources"] = [
+            {
+                "robot": robot.name,
+                "file": file,
+                "account": [f"{label.strip()}: {text}".lstrip(": ") for label, text in rows],
+            }
+            for robot, (file, rows) in zip(self.mission.robots, survey.accounts, strict=True)
+        ]
+        self.summary["notes"] = survey.notes
+        if not survey.has_times:  # nor are the rows then known to be a track
+            self.summary |= {"duration": None, "distance_total": None}
+            self.distance = np.full(len(self.times), np.nan)
+
+    def measurements(self, used: bool) -> Columns:
+        parts = []
+        for quantity, by_robot in enumerate(self.survey.values):
+            is_logarithmic = self.fields[quantity].fitted.get("transform") == "log"
+            fitted = np.nan if is_logarithmic else self.fields[quantity].noise_std ** 2
+            for robot, placed in by_robot.items():
+                rows = np.flatnonzero((placed.reason == USED) == used)
+                part = {"robot": np.full(len(rows), robot), "quantity": np.full(len(rows), quantity)}
+                part |= {"time": placed.seconds[rows].round(6), "raw": placed.raw[rows]}
+                part |= dict(zip("xy", placed.xy[rows].round(6).T, strict=True))
+                if used:
+                    variance = placed.variance[rows]
+                    part |= {"value": placed.value[rows], "variance": np.where(np.isnan(variance), fitted, variance)}
+                else:
+                    part["reason"] = np.array(list(REASONS), dtype=object)[placed.reason[rows]]
+                parts.append(part)
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _safety(self) -> dict[str, Any]:
+        return {"fence_violations": None, "min_separation": None}  # these robots had no fence or separation of ours
+
+    def _of_quantity(self, index: int) -> dict[str, Any]:
+        parts, field, datum = list(self.survey.values[index].values()), self.fields[index], self.mission.frame.datum
+        places = [dict(zip("xy", place, strict=True)) for place in np.round(field.next_places, 3).tolist()]
+        for place in places if datum else ():
+            place["lon"], place["lat"] = datum.to_lonlat([place["x"], place["y"]]).round(8).tolist()
+        return super()._of_quantity(index) | {
+            "readings": sum(int((placed.reason == USED).sum()) for placed in parts),
+            "rejected": count_reasons(parts),
+            "cross_validation": field.validation,
+            "next_places": places,
+        }
+
+
+def _at_times(field: FieldMap, times: Array) -> MapSeries:
+    """A static field stands still beside one that changes."""
+    nearest = np.abs(field.times[None] - times[:, None]).argmin(axis=1)
+    return replace(field.series, mean=field.series.mean[nearest], std=field.series.std[nearest])

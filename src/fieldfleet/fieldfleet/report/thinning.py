@@ -1,0 +1,22 @@
+"""Where readings were taken, in few enough dots to draw."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+
+CELLS_ACROSS = 400
+MOST_SPOTS = 12_000
+
+
+def spots(tracks: Sequence[Array], bounds: Sequence[float]) -> list[Array]:
+    """Of each track, the first row in each small cell within the bounds. Every nth row would lose its pattern."""
+    low, high = np.reshape(bounds, (2, 2))
+    kept = [track[((track[:, 1:] >= low) & (track[:, 1:] <= high)).all(axis=1)] for track in tracks]
+    cell = (high - low).max() / CELLS_ACROSS
+    while True:
+        kept = [rows[np.sort(np.unique(np.round(rows[:, 1:] / cell) @ [1, 1j], return_index=True)[1])] for rows in kept]
+        if sum(map(len, kept)) <= MOST_SPOTS:
+            return kept
+        cell *= 1.3
