@@ -42,7 +42,11 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
 
 def _check_inputs_are_safe(request: Request, out: Path) -> None:
     """--overwrite must not replace what the map is made from."""
-    given = [*map(source_of, request.logs + request.tracks), request.area, request.mission and Path(request.mission)]
+    given = [
+        *map(source_of, request.logs + request.tracks),
+        request.area,
+        Path(request.mission) if request.mission else None,
+    ]
     for path in filter(None, given):
         is_ours = path.suffix == ".geojson" or path.stem in ("readings", "rejected", "tracks", "mission", "fitted")
         if out.resolve() in (path.resolve(), path.resolve().parent if is_ours else None):

@@ -1,5 +1,6 @@
 """A map and its uncertainty side by side, as a picture for a report."""
 
+import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,10 +41,10 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
     in_unit = f" ({summary['unit']})" if summary["unit"] else ""
     _panel(left, shape, mean, "field", "Estimate", name + in_unit)
     _panel(right, shape, std, "doubt", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
-    for robot, track in enumerate(spots(results.tracks, shape.bounds)):
-        right.plot(
-            *track[:, 1:].T, ".", markersize=1.6, markeredgewidth=0, color=ROBOT_COLOURS[robot % len(ROBOT_COLOURS)]
-        )
+    tracks = spots(results.tracks, shape.bounds)
+    dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
+    for track, colour in zip(tracks, itertools.cycle(ROBOT_COLOURS)):
+        right.plot(*track[:, 1:].T, ".", markersize=dot, markeredgewidth=0, color=colour)
     for rank, place in enumerate(summary["next_places"], 1):
         ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)

@@ -53,7 +53,7 @@ def is_packed_clock(values: Array, name: str) -> bool:
         return False
     if (values % 100 >= 60).any() or (values // 100 % 100 >= 60).any():
         return False
-    return "hhmmss" in name.lower() or (len(np.unique(values % 100 // 1)) > 10 and np.ptp(values // 100) >= 1)
+    return "hhmmss" in name.lower() or (len(np.unique(values % 100 // 1)) > 10 and bool(np.ptp(values // 100)))
 
 
 def _carried_on(seconds: Array) -> tuple[Array, int]:

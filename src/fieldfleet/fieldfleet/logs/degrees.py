@@ -84,7 +84,7 @@ def to_degrees(points: Array, form: str) -> Array:
     else:
         transformer = pyproj.Transformer.from_crs(coordinate_system(form), "OGC:CRS84", always_xy=True)
         degrees = np.column_stack(transformer.transform(*points.T.tolist()))
-    is_fix = (np.abs(degrees) <= (360, 90)).all(axis=1) & points.any(axis=1)
+    is_fix = (np.abs(degrees[:, 0]) <= 360) & (np.abs(degrees[:, 1]) <= 90) & points.any(axis=1)
     return np.where(is_fix[:, None], degrees, np.nan)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Indices
+from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
 from fieldfleet.logs import degrees, names
 from fieldfleet.logs.limits import check_rows
@@ -20,9 +20,11 @@ from fieldfleet.logs.numbers import missing_codes
 SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),([ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?")
 # The fields of the time, the latitude and the status, and the statuses that mean no fix.
 FIXES = {"GGA": (0, 1, 5, "06"), "RMC": (0, 2, 1, "V"), "GLL": (4, 0, 5, "V"), "GNS": (0, 1, 5, "N")}
+Fields = tuple[tuple[int, float], ...]
+Values = tuple[str, str, str, Indices, Array, Mask]  # name, unit, sentence; where each starts, its value, if damaged
 _DEPTH = ((2, 1.0), (0, 0.3048), (4, 1.8288))  # in metres, feet and fathoms
 # By name and sentence: the unit, and the fields that may hold it, each with its factor.
-VALUES: dict[str, dict[str, tuple[str, tuple[tuple[int, float], ...]]]] = {
+VALUES: dict[str, dict[str, tuple[str, Fields]]] = {
     "depth": {"DBT": ("m", _DEPTH), "DPT": ("m", ((0, 1.0),)), "DBS": ("m", _DEPTH), "DBK": ("m", _DEPTH)},
     "temperature": {"MTW": ("°C", ((0, 1.0),))},
     "air_temperature": {"MDA": ("°C", ((4, 1.0),)), "MTA": ("°C", ((0, 1.0),))},
@@ -101,8 +103,9 @@ class _Stream:
         usual = [name for name in VALUES if self.values(name, most=200)]
         return ([name for name in usual if name != "altitude"] + self._transducers()) or usual
 
-    def values(self, wanted: str, most: int | None = None) -> tuple[str, str, str, Indices, Array, np.ndarray] | None:  # type: ignore[type-arg]
+    def values(self, wanted: str, most: int | None = None) -> Values | None:
         kind, _, field = wanted.upper().lstrip("$").partition(".")
+        options: list[tuple[str, str, str, Fields]]
         if field.isdecimal() and int(field):
             options = [(f"{kind}_{field}", kind, "", ((int(field) - 1, 1.0),))]
         else:
@@ -112,7 +115,7 @@ class _Stream:
                 for sentence, (unit, fields) in sentences.items()
                 if wanted.lower() == name
                 or (kind[-3:] == sentence and len(kind) in (3, 5) and field.lower() in ("", name))
-            ]  # type: ignore[assignment]
+            ]
         for name, sentence, unit, fields in options:
             for address in self.addresses(kind if kind[2:] == sentence else sentence):
                 rows = self.sentences(address, most)
@@ -132,7 +135,7 @@ class _Stream:
     def _transducers(self) -> list[str]:
         return sorted({four[3] for _, four in self._measurements(200)})
 
-    def _transducer(self, wanted: str) -> tuple[str, str, str, Indices, Array, np.ndarray] | None:  # type: ignore[type-arg]
+    def _transducer(self, wanted: str) -> Values | None:
         rows = [(at, four) for at, four in self._measurements() if four[3].lower() == wanted.lower()]
         if not rows:
             return None
@@ -141,7 +144,7 @@ class _Stream:
         return rows[0][1][3], unit, "XDR", np.array([at for at, _ in rows]), values, np.zeros(len(rows), dtype=bool)
 
 
-def _first_number(cells: list[str], fields: tuple[tuple[int, float], ...]) -> float:
+def _first_number(cells: list[str], fields: Fields) -> float:
     for field, factor in fields:
         try:
             return float(cells[field]) * factor
@@ -161,13 +164,13 @@ def _fixes(stream: _Stream) -> tuple[Fixes, Indices, str]:
         for address in stream.addresses(kind):
             rows = []
             for at, cells in stream.sentences(address):
-                clock, north, east = (_first_number(cells or [], ((field, 1.0),)) for field in (time, lat, lat + 2))
+                hhmmss, north, east = (_first_number(cells or [], ((field, 1.0),)) for field in (time, lat, lat + 2))
                 if cells and (not cells[status] or cells[status].strip(void)):
                     rows.append(
-                        (at, clock, east * (-1) ** (cells[lat + 3] == "W"), north * (-1) ** (cells[lat + 1] == "S"))
+                        (at, hhmmss, east * (-1) ** (cells[lat + 3] == "W"), north * (-1) ** (cells[lat + 1] == "S"))
                     )
                 elif cells:
-                    rows.append((at, clock, math.nan, math.nan))
+                    rows.append((at, hhmmss, math.nan, math.nan))
             tables[address] = np.reshape(rows, (-1, 4))
     counts = {address: np.isfinite(table[:, 2:]).all(axis=1).sum() for address, table in tables.items()}
     if not any(counts.values()):

@@ -105,7 +105,7 @@ def _is_counter(table: Table, column: int) -> bool:
         values = table.finite(column)
         if len(values) > 2 and np.mean(np.diff(values) >= 0) > 0.99 and np.ptp(values) > 0:
             is_unix = any(UNIX_TIMES[0] < values[-1] * UNITS[unit] < UNIX_TIMES[1] for unit in ("s", "ms", "us", "ns"))
-            return (is_unix or column == 0) and len(table.names) > 3 and np.mean(np.diff(values) > 0) > 0.05
+            return (is_unix or column == 0) and len(table.names) > 3 and float(np.mean(np.diff(values) > 0)) > 0.05
     return False
 
 

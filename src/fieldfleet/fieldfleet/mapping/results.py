@@ -65,8 +65,9 @@ class SurveyResults(Results):
     def _of_quantity(self, index: int) -> dict[str, Any]:
         parts, field, datum = list(self.survey.values[index].values()), self.fields[index], self.mission.frame.datum
         places = [dict(zip("xy", place, strict=True)) for place in np.round(field.next_places, 3).tolist()]
-        for place in places if datum else ():
-            place["lon"], place["lat"] = datum.to_lonlat([place["x"], place["y"]]).round(8).tolist()
+        if datum:
+            for place in places:
+                place["lon"], place["lat"] = datum.to_lonlat([place["x"], place["y"]]).round(8).tolist()
         return super()._of_quantity(index) | {
             "readings": sum(int((placed.reason == USED).sum()) for placed in parts),
             "rejected": count_reasons(parts),

@@ -52,7 +52,8 @@ def make_survey(request: Request) -> Survey:
     if "" in names and len({log.channels[""].label.lower() for log in logs if "" in log.channels}) > 1:
         raise InputError("the logs' columns differ. Say what to map, as in --variable NAME=A --variable NAME=B.")
 
-    units, values = {}, []
+    units: dict[str, str] = {}
+    values: list[dict[int, Placed]] = []
     for key, name in names.items():
         having = {robot: log for robot, log in enumerate(logs) if key in log.channels}
         units[name] = naming.common_unit(name, {str(log.path): log.channels[key].unit for log in having.values()})

@@ -1,4 +1,4 @@
-"""A recorded field from a NetCDF file, interpolated linearly in space and time."""
+"""A recorded field from a NetCDF file or a GeoTIFF, interpolated linearly in space and time."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -16,6 +16,7 @@ from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable
+from fieldfleet.truth.geotiff import Band, is_tiff, open_band
 from fieldfleet.truth.gridded import Axis, GriddedVariable, open_variable
 
 WIDEST_DEGREES = 120
@@ -25,8 +26,13 @@ LONGEST_GAP = 10  # frames
 class FileTruth(Truth):
     @dataclass(frozen=True)
     class Settings:
-        path: Path = setting(doc="NetCDF on `x` and `y` in metres or on longitude and latitude, with or without time.")
-        variable: str = setting(None, "Default: the quantity's name, or for a lone quantity the file's only field.")
+        path: Path = setting(
+            doc="A GeoTIFF; or NetCDF on `x` and `y` in metres or on longitude and latitude, with or without time."
+        )
+        variable: str = setting(
+            None,
+            "Or a band, such as `band2`. Default: the quantity's name, or for a lone quantity the file's only field.",
+        )
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
@@ -40,9 +46,11 @@ class FileTruth(Truth):
 
     @classmethod
     def complete(cls, settings: Settings, quantity: str, is_only: bool) -> tuple[Settings, Hints]:
-        variable = open_variable(settings.path, settings.variable or (None if is_only else quantity), quantity)
+        variable = _open(settings.path, settings.variable or (None if is_only else quantity), quantity)
         centre = None
-        if variable.in_degrees:
+        if isinstance(variable, Band):
+            centre = variable.centre
+        elif variable.in_degrees:
             lon, lat = (axis.values[[0, -1]].mean() for axis in (variable.east, variable.north))
             centre = Datum.amid(np.array([[lon, lat]]))
         return replace(settings, variable=variable.name), Hints(
@@ -60,16 +68,21 @@ class FileTruth(Truth):
         return self._interpolate(np.column_stack(clipped))
 
 
+def _open(path: Path, name: str | None, preferred: str) -> GriddedVariable:
+    return (open_band if is_tiff(path) else open_variable)(path, name, preferred)
+
+
 class _Window:
     """The part of a file that one mission needs."""
 
     def __init__(self, settings: FileTruth.Settings, frame: Frame, near: shapely.Polygon | None) -> None:
-        self._variable = variable = open_variable(settings.path, settings.variable, settings.variable)
+        self._variable = variable = _open(settings.path, settings.variable, settings.variable)
         self._datum = frame.datum if variable.in_degrees else None
         if variable.in_degrees and frame.datum is None:
             raise InputError(f"{settings.path}: is in degrees, but the area is in metres. Add datum: {{lat, lon}}.")
         self.east, self.north = variable.east, variable.north
-        if self._datum:
+        on_meridians = not isinstance(variable, Band)
+        if self._datum and on_meridians:
             # Longitudes run 180 degrees either way from the datum, wherever the file has its seam.
             around = (self.east.values - self._datum.lon + 180) % 360 - 180 + self._datum.lon
             values, first = np.unique(around, return_index=True)
@@ -78,7 +91,7 @@ class _Window:
             outline = self.to_grid(np.array(near.exterior.segmentize(near.length / 200).coords))
             self.east = self.east.covering(outline[:, 0].min(), outline[:, 0].max(), spare=2)
             self.north = self.north.covering(outline[:, 1].min(), outline[:, 1].max(), spare=2)
-        if self._datum and np.ptp(self.east.values) > WIDEST_DEGREES:
+        if self._datum and on_meridians and np.ptp(self.east.values) > WIDEST_DEGREES:
             mend = "Check the datum, or use a smaller area." if near else "Give the mission an area."
             raise InputError(f"{settings.path}: over {WIDEST_DEGREES} degrees of longitude would be needed. {mend}")
 
@@ -102,6 +115,8 @@ class _Window:
         self.has_data: Mask = np.logical_and(np.isfinite(self.values).all(axis=0), recorded.any())
 
     def to_grid(self, xy: Array) -> Array:
+        if isinstance(band := self._variable, Band):
+            return band.to_pixels(xy, self._datum)
         if self._datum is None:
             return xy
         lon, lat = self._datum.to_lonlat(xy).T
@@ -113,6 +128,9 @@ class _Window:
         row, edge = np.nonzero(np.diff(self.has_data, axis=1, prepend=False, append=False))
         runs = shapely.box(x[edge[::2]], y[row[::2]], x[edge[1::2]], y[row[::2] + 1])
         cells = shapely.union_all(runs).simplify(0)
+        if isinstance(band := self._variable, Band):
+            cells = cells.segmentize(max(len(x), len(y)) / 50)
+            return shapely.make_valid(shapely.transform(cells, lambda pixels: band.from_pixels(pixels, self._datum)))
         if self._datum is None:
             return cells
         # Parallels curve in the mission's frame, so long edges need points along them.

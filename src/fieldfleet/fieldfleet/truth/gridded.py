@@ -53,11 +53,7 @@ class GriddedVariable:
     def read(self, east: Axis, north: Axis, time: Axis | None) -> Array:
         """Values over (time, north, east), NaN where there are none."""
         axes = {axis.dimension: axis.order for axis in (time, north, east) if axis}
-        if (count := np.prod([np.ptp(order) + 1.0 for order in axes.values()])) > MAX_VALUES:
-            raise InputError(
-                f"{self.path}: the part needed is too large for memory: {count:,.0f} values, where the limit is "
-                f"{MAX_VALUES:,}. Use a smaller area or a shorter mission."
-            )
+        self.check_size(float(np.prod([np.ptp(order) + 1.0 for order in axes.values()])))
         with _opened(self.path) as file:
             variable = file[self.name]
             kept = [name for name in variable.dimensions if name in axes]
@@ -65,6 +61,13 @@ class GriddedVariable:
             values = _floats(variable[tuple(box)]).transpose([kept.index(name) for name in axes])
         values = values[np.ix_(*(order - order.min() for order in axes.values()))]
         return values if time else values[None]
+
+    def check_size(self, count: float) -> None:
+        if count > MAX_VALUES:
+            raise InputError(
+                f"{self.path}: the part needed is too large for memory: {count:,.0f} values, where the limit is "
+                f"{MAX_VALUES:,}. Use a smaller area or a shorter mission."
+            )
 
 
 def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariable:
