@@ -33,12 +33,16 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def mission_file(tmp_path):
-    """Writes a small mission, with these top-level keys replaced."""
+    """Writes a small mission, with these top-level keys replaced. A `gp` with a length_scale fits nothing."""
     numbers = itertools.count()
 
     def write(**keys):
         path = tmp_path / f"mission{next(numbers)}.yaml"
-        path.write_text(yaml.safe_dump({**SMALL, **keys}, sort_keys=False))
+        keys = {**SMALL, **keys}
+        estimator = keys["estimator"]
+        if isinstance(estimator, dict) and estimator.get("type", "gp") == "gp" and "length_scale" in estimator:
+            keys["estimator"] = {"fit": [], **estimator}
+        path.write_text(yaml.safe_dump(keys, sort_keys=False))
         return path
 
     return write

@@ -18,7 +18,7 @@ POND = ROOT / "benchmarks" / "missions" / "pond.yaml"
 COMMAND = [sys.executable, "-m", "fieldfleet"]
 RUN_FILES = {
     "mission.yaml", "readings.csv", "rejected.csv", "tracks.csv", "metrics.csv", "map.nc", "summary.json",
-    "report.html", "parameters.csv",
+    "report.html", "parameters.csv", "fitted.yaml",
 }  # fmt: skip
 # It is stuck for as long as a file called "think" lies beside it.
 THINKING_PLANNER = """

@@ -130,7 +130,7 @@ def test_dmd_forecasts_the_wave(learnt):
 
 @pytest.mark.parametrize("kind", ["dmd", "gp", "stationary"])
 def test_the_dynamics_that_a_planner_gets_are_the_priors(learnt, kind):
-    smooth = {"std": 2, "mean": 0, "time_scale": "5 h", "time_kernel": "matern32", "spacing": 500}
+    smooth = {"std": 2, "mean": 0, "time_scale": "5 h", "time_kernel": "matern32", "spacing": 500, "fit": []}
     mission = learnt(kind, **({"estimator": smooth} if kind == "stationary" else {}))
     estimator, points = ff.make_estimator(mission), mission.raster.points
     for states in (2, 40):

@@ -10,6 +10,6 @@ fleet:
   speed: 1
   sensor: {rate: 1, noise_std: 0.05}
   radio: {loss: 0.3}
-estimator: {type: gp, kernel: matern32, std: 1.2, length_scale: 16}
+estimator: {type: gp, kernel: matern32, std: 1.2, length_scale: 16, time_scale: .inf}
 planner: {type: greedy}
 truth: {type: file, path: ../../../shared/data/fields/pond_depth.nc, variable: depth}

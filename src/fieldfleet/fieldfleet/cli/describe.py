@@ -76,6 +76,8 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
         yield honesty
     if "diffusivity" in of["parameters"]:
         yield _diffusivity(**of["parameters"]["diffusivity"])
+    if of["fitted"]:
+        yield from describe_fit(of["fitted"], of["parameters"])
     yield from of["cautions"]
     if of["excitation"]:
         yield _excitation(of["excitation"])
@@ -83,6 +85,16 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
     yield f"{of['readings']:,} readings{rejected}"
     if of["disagreement"] is not None:
         yield f"robots' maps differ by {of['disagreement']:.1e}{unit}"
+
+
+def describe_fit(fitted: dict[str, Any], parameters: dict[str, Any]) -> Iterator[str]:
+    change = f"time_scale {readable(fitted['time_scale'], 'time')}" if fitted["time_scale"] else "static"
+    scatter = "".join(f", {key} {fitted[key]:.3g}" for key in ("noise_std", "nugget") if fitted.get(key))
+    length = readable(fitted["length_scale"], "length")
+    yield f"fitted {fitted['kernel']}, std {fitted['std']:.3g}, length_scale {length}, {change}{scatter}"
+    offsets = [f"{name[7:]} {found['value']:+.3g}" for name, found in parameters.items() if name.startswith("offset_")]
+    if offsets:
+        yield f"probes' offsets, taken out: {', '.join(offsets)}"
 
 
 def _diffusivity(value: float | None, low: float | None, high: float | None) -> str:

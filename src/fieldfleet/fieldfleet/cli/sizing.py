@@ -16,6 +16,7 @@ from fieldfleet.sizing.target import Target
 from fieldfleet.sizing.trials import Trials
 
 BAR_WIDTH = 40
+GUESSED = "The mission leaves the estimator's {} to be fitted. The advice rests on the first guess, so state the field."
 PAPER_FIGURES = {
     "robots_unlimited_speed": "the paper's figure: each reading is at a random node, and only nodes are scored",
     "robots_corrected": "the same, for a filter that works in steps",
@@ -52,6 +53,8 @@ def size_mission(
     trials = Trials(name, overrides)
     for note in trials.mission.notes:
         print(note, file=sys.stderr)
+    if guessed := [key for key in ("std", "length_scale", "time_scale") if key in trials.guessed]:
+        print(GUESSED.format(" and ".join(guessed)), file=sys.stderr)
     advice = advise(trials, target)
     print(_json(advice.summary) if as_json else "\n".join(_in_words(advice)))
     if plot:

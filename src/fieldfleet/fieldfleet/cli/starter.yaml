@@ -18,12 +18,12 @@ fleet:
   sensor: {rate: 1, noise_std: 0.05}
   radio: {range: 60, loss: 0.2}
 
-estimator:                # what you expect of the field
+estimator:                # whatever you leave out is fitted from the readings
   type: gp
-  std: 1.0                # how far it strays from its mean
-  length_scale: 20        # over what distance
-  time_scale: .inf        # how long it takes to change, such as 2 h
+  # std: 1.0              # how far the field strays from its mean
+  # length_scale: 20      # over what distance
+  # time_scale: .inf      # how long it takes to change, such as 2 h
 
 planner: {type: greedy}   # or lawnmower, random, stationary, waypoints, or my_planner.py:MyPlanner
 
-truth: {type: gp, mean: 18}   # a random field of that kind; or {type: file, path: field.nc, variable: temperature}
+truth: {type: gp, mean: 18, std: 1, length_scale: 20}   # a random field; or {type: file, path: field.nc, variable: temperature}

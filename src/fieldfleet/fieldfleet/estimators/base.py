@@ -124,6 +124,11 @@ class Estimator(ABC):
         return settings
 
     @classmethod
+    def without_known_noise(cls, settings: Any) -> Any:
+        """Called before `complete`, if the mission does not say how noisy the probes are."""
+        return settings
+
+    @classmethod
     def check_team(cls, settings: Any, formation: Array | None, rates: Sequence[float]) -> None:
         """Raises `InputError` if robots with these probes cannot feed it. `formation` is their places, if known."""
         return
@@ -157,6 +162,10 @@ class Estimator(ABC):
     def scales(self) -> Scales:
         return Scales("matern32", None, self.length_scale or math.sqrt(self.area.size) / 3, self.time_scale)
 
+    @property
+    def fitted_scales(self) -> Scales:
+        return self.scales
+
     @abstractmethod
     def update(self, readings: Readings) -> None:
         """Take in readings, however late."""
@@ -179,6 +188,10 @@ class Estimator(ABC):
 
     def parameters(self, time: float) -> dict[str, Estimate]:
         """What it has identified, by name."""
+        return {}
+
+    def fitted(self) -> dict[str, Any]:
+        """The values that it has found for its own settings, and for the sensor's "noise_std"."""
         return {}
 
     def cautions(self, time: float) -> list[str]:
@@ -216,6 +229,11 @@ class Belief:
     @property
     def scales(self) -> Scales:
         return self._estimator.scales
+
+    @property
+    def fitted_scales(self) -> Scales:
+        """As `scales`, but with what the estimator has since fitted. They may differ from robot to robot."""
+        return self._estimator.fitted_scales
 
     @property
     def is_local(self) -> bool:

@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, as_points
 from fieldfleet.estimators.base import Seat
-from fieldfleet.estimators.filtering import FilteringEstimator
+from fieldfleet.estimators.field import FieldEstimator
+from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.kernels import same_points
 from fieldfleet.estimators.learnt.file import fingerprint, read_model
 from fieldfleet.estimators.learnt.placed import PlacedModel, review_model
+from fieldfleet.estimators.linear import LinearModel
 from fieldfleet.estimators.memo import Memo
 from fieldfleet.estimators.replay import memory_for
 from fieldfleet.geo import Area
@@ -41,7 +44,7 @@ class ModeBasis:
         return self._placed.at(xy, model.dmd.residual) / model.blend.std**2
 
 
-class DynamicModeEstimator(FilteringEstimator):
+class DynamicModeEstimator(FieldEstimator):
     @dataclass(frozen=True)
     class Settings:
         model: Path = setting(doc="A file made by `fieldfleet learn`.")
@@ -51,7 +54,18 @@ class DynamicModeEstimator(FilteringEstimator):
         model = read_model(settings.model)
         self.length_scale, self.time_scale = model.anomaly_scales.length, model.anomaly_scales.time
         placed, alike = PlacedModel(model, seat.frame), model.residual_scales
-        self._begin(ModeBasis(placed), model.flow[0], model.blend.std, placed, alike.length, alike.time)
+        scales = self.scales._replace(std=model.blend.std)
+        self._field = FilteredField(ModeBasis(placed), model.flow[0], scales, placed, alike.length, alike.time)
+
+    @property
+    def field(self) -> FilteredField:
+        return self._field
+
+    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
+        return self._field.dynamics(as_points(xy), step, most_states)
+
+    def cautions(self, time: float) -> list[str]:
+        return self._field.cautions(time)
 
     @classmethod
     def review(cls, settings: Settings, area: Area, frame: Frame, rates: Sequence[float]) -> list[str]:

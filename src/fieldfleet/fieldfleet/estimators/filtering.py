@@ -1,18 +1,17 @@
-"""An estimator made of a basis, linear dynamics and a mean, on the shared Kalman filter."""
+"""A field made of a basis, linear dynamics and a mean, on the shared Kalman filter."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from fieldfleet.arrays import Array, as_points, as_time, in_parts
-from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.arrays import Array, in_parts
 from fieldfleet.estimators.crowding import crowds
 from fieldfleet.estimators.dynamics import Dynamics
 from fieldfleet.estimators.kalman import Block, State
+from fieldfleet.estimators.kernels import Scales
 from fieldfleet.estimators.learnt.placed import PlacedModel
 from fieldfleet.estimators.linear import LinearModel, leading_directions
 from fieldfleet.estimators.pooling import pool_labels, pool_means
@@ -50,12 +49,19 @@ class _Projection(NamedTuple):
     mean_doubt: Array  # what an unknown mean adds to the covariance is the outer product of this
 
 
-class FilteringEstimator(Estimator):
-    def _begin(
-        self, basis: Basis, dynamics: Dynamics, std: float, mean: PlacedModel | float | None, cell: float, window: float
+class FilteredField:
+    def __init__(
+        self,
+        basis: Basis,
+        dynamics: Dynamics,
+        scales: Scales,
+        mean: PlacedModel | float | None,
+        cell: float,
+        window: float,
     ) -> None:
         """What the basis misses is one error for the readings in a `cell` and `window`. No `mean` means unknown."""
-        self._basis, self._dynamics, self._std = basis, dynamics, std
+        self._basis, self._dynamics, self._scales = basis, dynamics, scales
+        self._std = scales.std or 1.0
         self._cell, self._window = cell, window
         self._filter = ReplayFilter(self._prior_state, self._block, cell, window)
         self._solves_mean = mean is None
@@ -63,26 +69,27 @@ class FilteringEstimator(Estimator):
         self._level = mean
         self._latest, self._count = -math.inf, 0
 
-    def update(self, readings: Readings) -> None:
-        if self._level is None and len(readings):
-            self._level = float(readings.value[0])
-        self._latest = float(readings.time.max(initial=self._latest))
-        self._count += len(readings)
-        noise = readings.variance_or(self.noise_std**2)
-        self._filter.add(np.column_stack([readings.time, readings.xy, readings.value, noise]))
+    def add(self, rows: Array) -> None:
+        if self._level is None and len(rows):
+            self._level = float(rows[0, 3])
+        self._latest = float(rows[:, 0].max(initial=self._latest))
+        self._count += len(rows)
+        self._filter.add(rows)
 
-    def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        return self._draw(self._state(time), as_points(xy), time)
+    def predict(self, xy: Array, time: float) -> tuple[Array, Array]:
+        return self._draw(self._state(time), xy, time)
 
-    def forecast(self, readings: Readings, xy: Array, time: float) -> Array:
-        """The standard deviations that these readings alone would leave. Their values do not matter.
+    def mean(self, xy: Array, time: float) -> Array:
+        state, mean = self._state(time), np.empty(len(xy))
+        for part in in_parts(len(xy), POINTS_AT_ONCE):
+            mean[part] = self._std * self._project(state, xy[part], time).mean
+        return mean + self._expected(xy, np.array([time]))
 
-        Readings close together are pooled, so that a large fleet costs little more than a small one.
-        """
-        labels = pool_labels(time - readings.time, readings.xy, self._cell, self.length_scale or 0.0, self.time_scale)
-        pools = pool_means(labels, readings.time, *readings.xy.T)
-        own_noise = readings.variance_or(self.noise_std**2) / self._std**2
-        repeats = 1 + crowds(readings.time, readings.xy, self._cell, self._window)
+    def forecast(self, rows: Array, xy: Array, time: float) -> Array:
+        """Readings close together are pooled, so that a large fleet costs little more than a small one."""
+        labels = pool_labels(time - rows[:, 0], rows[:, 1:3], self._cell, self._scales)
+        pools, own_noise = pool_means(labels, *rows[:, :3].T), rows[:, 4] / self._std**2
+        repeats = 1 + crowds(rows[:, 0], rows[:, 1:3], self._cell, self._window)
         ranks = np.argsort(np.argsort(pools[:, 0]))[labels]
         pools, order = pools[np.argsort(pools[:, 0])], np.argsort(ranks)
         state = self._prior_state(pools[0, 0])
@@ -96,7 +103,6 @@ class FilteringEstimator(Estimator):
         return self._draw(state, xy, time)[1]
 
     def unresolved(self, xy: Array) -> Array:
-        """The variance that the basis cannot express, which therefore stays whatever is measured."""
         parts = [xy[part] for part in in_parts(len(xy), POINTS_AT_ONCE)]
         return self._std**2 * np.concatenate([self._residual(part, self._basis.features(part)) for part in parts])
 
@@ -110,17 +116,17 @@ class FilteringEstimator(Estimator):
             variance[part] = self._basis.variance(points[part]) - explained + seen.mean_doubt**2
         return mean, self._std * np.sqrt(np.maximum(variance, 0))
 
-    def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
+    def covariance(self, a: Array, b: Array, time: float) -> Array:
         state = self._state(time)
-        left = self._project(state, as_points(a), time)
-        right = left if b is a else self._project(state, as_points(b), time)
-        result = self._basis.covariance(as_points(a), as_points(b))
+        left = self._project(state, a, time)
+        right = left if b is a else self._project(state, b, time)
+        result = self._basis.covariance(a, b)
         result -= state.explain(left.observation).T @ right.observation
         result += np.outer(left.mean_doubt, right.mean_doubt)
         return self._std**2 * result
 
-    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
-        points, order = as_points(xy), self._dynamics.order
+    def dynamics(self, points: Array, step: float, most_states: int) -> LinearModel:
+        order = self._dynamics.order
         features, count = self._basis.features(points).T, max(most_states // order, 1)
         directions = leading_directions(features, count) if count < self._basis.size else np.eye(self._basis.size)
         features, states = features @ directions, block_diag(*[directions] * order)
@@ -143,9 +149,8 @@ class FilteringEstimator(Estimator):
         return np.maximum(self._basis.variance(xy) - np.einsum("ij,ij->j", features, features), 0)
 
     def _state(self, time: float) -> State:
-        time = as_time(time)
         # A static field is the same at any time, and its latest state is already at hand.
-        return self._filter.state(time if math.isfinite(self.time_scale) else max(time, self._latest))
+        return self._filter.state(time if math.isfinite(self._scales.time) else max(time, self._latest))
 
     def _project(self, state: State, xy: Array, time: float) -> _Projection:
         observation = state.observe(self._basis.remembered_features(xy), max(time, state.time))

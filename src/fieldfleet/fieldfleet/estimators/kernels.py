@@ -65,7 +65,7 @@ P = TypeVar("P", bound="Prior")
 @dataclass(frozen=True)
 class Prior:
     kernel: Literal["matern12", "matern32", "matern52", "gaussian"] = setting(
-        "matern32", "How smooth the field is in space, from roughest to smoothest."
+        None, "How smooth the field is in space, from roughest to smoothest. Default: `matern32`."
     )
     std: float = setting(None, "How far the field strays from its mean, in the quantity's unit. Default: 1.", above=0)
     length_scale: float = setting(
@@ -89,9 +89,10 @@ class Prior:
 
     def for_area(self: P, area: Area) -> P:
         length_scale = self.length_scale or float(f"{math.sqrt(area.size) / 3:.3g}")
-        spacing = self.spacing or length_scale / KERNELS[self.kernel].nodes_per_length
+        kernel = self.kernel or "matern32"
+        spacing = self.spacing or length_scale / KERNELS[kernel].nodes_per_length
         std, time_scale = self.std or 1.0, self.time_scale or math.inf
-        return replace(self, std=std, length_scale=length_scale, time_scale=time_scale, spacing=spacing)
+        return replace(self, kernel=kernel, std=std, length_scale=length_scale, time_scale=time_scale, spacing=spacing)
 
     def correlation(self, a: Array, b: Array) -> Array:
         result = cdist(a, b)

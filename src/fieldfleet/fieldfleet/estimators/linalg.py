@@ -70,6 +70,14 @@ def cholesky(matrix: Array) -> Array:
     return root
 
 
+def inverse_from_factor(root: Array) -> Array:
+    """The whole inverse of a matrix, given its Cholesky factor, which it overwrites."""
+    size, _ = _fitted(root, root)
+    _call("dpotri", "L", size, root, max(size, 1), _integers(1))
+    lower = np.tril(root)
+    return lower + np.tril(lower, -1).T
+
+
 def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Indices]:
     """As `cholesky`, with a column for each pivot above the tolerance; and which of the matrix's rows each row is."""
     size, _ = _fitted(matrix, matrix)

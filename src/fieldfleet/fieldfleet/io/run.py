@@ -9,6 +9,7 @@ from typing import Any
 
 from fieldfleet.destinations import try_writing_in
 from fieldfleet.errors import InputError
+from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.io.netcdf import write_map
 from fieldfleet.io.tables import write_tables
 from fieldfleet.report import render_report
@@ -41,6 +42,8 @@ def save_results(
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
             draft = Path(name)
             (draft / "mission.yaml").write_text(results.mission.to_yaml(), encoding="utf-8")
+            fitted = fitted_mission(results.mission, [series.fitted for series in results.maps])
+            (draft / "fitted.yaml").write_text(fitted, encoding="utf-8")
             (draft / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n", encoding="utf-8")
             (draft / "report.html").write_text(render_report(results), encoding="utf-8")
             write_tables(draft, results)

@@ -62,6 +62,10 @@ class Fleet:
         block = layered({"rate": self._rate}, self._block.get("sensor"), self._quantities[quantity].sensor, own)
         return parse(SensorSettings, block, f"quantities.{quantity}.sensor")
 
+    def states_noise(self, quantity: str) -> bool:
+        sensors = [self._quantities[quantity].sensor, *(block.get("sensor") for block in (self._block, *self._own))]
+        return layered(*sensors).get("noise_std") is not None
+
     def place(self, area: Area, drawn: shapely.Polygon | None, rng: np.random.Generator) -> tuple[Member, ...]:
         default = self._separation(area)
         separations = [default if robot.separation is None else robot.separation for robot in self._robots]

@@ -54,7 +54,10 @@ class Quantities:
         for name, given in self.settings.items():
             estimator, truth = self._estimators[name], self._truths.get(name)
             with blame(self._key(name, "estimator")):
-                estimator = replace(estimator, settings=estimator.cls.complete(estimator.settings, area))
+                settings = estimator.settings
+                if not fleet.states_noise(name):
+                    settings = estimator.cls.without_known_noise(settings)
+                estimator = replace(estimator, settings=estimator.cls.complete(settings, area))
             if truth:
                 with blame(self._key(name, "truth")):
                     settings = _inherit(truth.settings, self._block(name, "truth"), estimator.settings)

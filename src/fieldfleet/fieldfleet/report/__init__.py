@@ -91,7 +91,7 @@ def _page_data(results: Results) -> dict[str, Any]:
 
 
 def _parameter_curves(series: MapSeries) -> list[dict[str, Any]]:
-    names = list(series.parameters[-1])
+    names = [] if series.fitted else list(series.parameters[-1])  # fitted settings share no axis
     return [
         {
             "name": name,

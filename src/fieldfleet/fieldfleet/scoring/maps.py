@@ -3,6 +3,7 @@
 import bisect
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class MapSeries:
     parameters: list[dict[str, Estimate]] = field(default_factory=list)  # at each moment
     cautions: list[str] = field(default_factory=list)  # at the end
     excitation: list[Excitation] = field(default_factory=list)  # at each moment, if the estimator has centres
+    fitted: dict[str, Any] = field(default_factory=dict)  # settings that the estimator found for itself
 
     @property
     def has_error_bars(self) -> bool:
@@ -70,6 +72,7 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
                         drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
     for estimator, truth, drawn in zip(maps.estimators, truths, series, strict=True):
         drawn.cautions.extend(estimator.cautions(float(moments[-1])))
+        drawn.fitted.update(estimator.fitted())
         # A truth with other parameters is another model, whose names match only by chance.
         if truth is not None and truth.parameters().keys() ^ drawn.parameters[-1].keys() <= {"mean"}:
             drawn.true_parameters.update(truth.parameters())

@@ -94,6 +94,7 @@ class Results:
                 name: {"value": _known(found.value), "low": _known(found.low), "high": _known(found.high)}
                 for name, found in series.parameters[-1].items()
             },
+            "fitted": {key: None if value == math.inf else value for key, value in series.fitted.items()} or None,
             "cautions": series.cautions,
             "excitation": self._excitation(series.excitation) if series.excitation else None,
         }

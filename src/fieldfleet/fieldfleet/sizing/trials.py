@@ -11,8 +11,8 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
-from fieldfleet.estimators import Belief, Readings
-from fieldfleet.estimators.filtering import FilteringEstimator
+from fieldfleet.estimators import Belief
+from fieldfleet.estimators.field import FieldEstimator
 from fieldfleet.mission import Mission, load_mission, make_estimator
 from fieldfleet.mission.mission import Member
 from fieldfleet.scoring.maps import draw_maps
@@ -54,8 +54,14 @@ class Trials:
     def __init__(self, name: str | Path, overrides: Mapping[str, Any]) -> None:
         self.name, self.overrides = name, dict(overrides)
         self.mission = load_mission(name, overrides)
-        choice = self.mission.quantities[0].estimator
-        if not issubclass(choice.cls, FilteringEstimator):
+        quantity = self.mission.quantities[0]
+        choice, self.guessed = quantity.estimator, getattr(quantity.estimator.settings, "fit", ())
+        if self.guessed:  # the advice is for a field with the mission's own figures
+            self.overrides[f"quantities.{quantity.name}.estimator.fit"] = []
+            self.mission = load_mission(name, self.overrides)
+        if getattr(choice.settings, "transform", "none") != "none":
+            raise InputError(f"{name}: estimator.transform: the error then depends on the values. Size the logarithm.")
+        if not issubclass(choice.cls, FieldEstimator):
             raise InputError(
                 f"{name}: estimator: the error of '{choice.name}' cannot be known before the readings are. "
                 "Size the fleet with --set estimator.type=gp and the field's std and scales."
@@ -75,12 +81,12 @@ class Trials:
 
     def unresolved(self) -> Accuracy:
         """What would be left if the state were known exactly."""
-        return Accuracy.of(self._estimator.unresolved(self._points))
+        return Accuracy.of(self._estimator.field.unresolved(self._points))
 
     def ceiling(self) -> Accuracy:
         """With many perfect readings, all at once, wherever a robot can go."""
         reached = np.repeat(self.mission.area.roadmap.all_nearest(self._points), 100, axis=0)
-        return self._left_by(Readings(0.0, reached, np.zeros(len(reached)), 0.0), 0.0)
+        return self._left_by(np.pad(reached, ((0, 0), (1, 2))), 0.0)
 
     def forecast(self, fleet: Fleet, upgrade: Upgrade = AS_IT_IS) -> Accuracy:
         """From the covariance along patrols that are driven exactly on time."""
@@ -91,8 +97,7 @@ class Trials:
             rows = np.vstack(
                 [_readings(*pair, fleet.duration, upgrade) for pair in zip(mission.robots, tracks, strict=True)]
             )
-            readings = Readings(rows[:, 0], rows[:, 1:3], np.zeros(len(rows)), rows[:, 3])
-            self.forecasts[fleet, upgrade] = self._left_by(readings, fleet.duration)
+            self.forecasts[fleet, upgrade] = self._left_by(rows, fleet.duration)
         return self.forecasts[fleet, upgrade]
 
     def rehearse(self, fleet: Fleet) -> Accuracy:
@@ -109,8 +114,8 @@ class Trials:
             self.rehearsals[fleet] = Accuracy.of(draw_maps(record, end, end)[0].std[-1] ** 2)
         return self.rehearsals[fleet]
 
-    def _left_by(self, readings: Readings, time: float) -> Accuracy:
-        return Accuracy.of(self._estimator.forecast(readings, self._points, time) ** 2)
+    def _left_by(self, rows: Array, time: float) -> Accuracy:
+        return Accuracy.of(self._estimator.field.forecast(rows, self._points, time) ** 2)
 
     def _load(self, fleet: Fleet, overrides: Mapping[str, Any]) -> Mission:
         changes = {"fleet.count": fleet.robots, "duration": fleet.duration, **overrides}
@@ -138,12 +143,12 @@ class Trials:
 
 
 def _readings(robot: Member, track: Array, duration: float, upgrade: Upgrade) -> Array:
-    """Rows of time, x, y and variance."""
+    """Rows of time, x, y, no value, and variance."""
     sensor = robot.sensors[0]
     sensor = replace(sensor, rate=upgrade.rate * sensor.rate, noise_std=upgrade.noise_std * sensor.noise_std)
     times = np.minimum(np.arange(math.floor(duration * sensor.rate + 1e-6) + 1) / sensor.rate, duration)
     places = [np.interp(times, track[:, 0], column) for column in track[:, 1:].T]
-    return np.column_stack([times, *places, np.full(len(times), Lag(sensor).usual_variance)])
+    return np.column_stack([times, *places, 0 * times, np.full(len(times), Lag(sensor).usual_variance)])
 
 
 def _work(mission: Mission, reads_map: bool) -> float:

@@ -50,6 +50,7 @@ function showFigures() {
     !hasTruth && summary.claimed_rmse !== null && ["Claimed error (RMSE)", withUnit(summary.claimed_rmse, unit), "of the final map"],
     summary.coverage95 !== null && ["95% interval covers", `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     summary.disagreement !== null && ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
+    summary.fitted && ["Fitted length scale", length(summary.fitted.length_scale), `${summary.fitted.kernel}, ${summary.fitted.time_scale ? `changing over ${measured(summary.fitted.time_scale, timeUnit(summary.fitted.time_scale))}` : "static"}`],
     ["Readings", figure(summary.readings, 15), rejected],
     team.distance_total !== null && ["Distance driven", length(team.distance_total), fromLogs ? "from fix to fix" : `${team.fence_violations} fence violations`],
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],

@@ -1,0 +1,55 @@
+"""The space-time Kalman filter of Wang, Agrawal and Panagou, on a grid of nodes, for readings taken anywhere."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
+from fieldfleet.estimators.filtering import FilteredField
+from fieldfleet.estimators.gp.settings import GaussianProcessSettings
+from fieldfleet.estimators.kernels import Prior, same_points
+from fieldfleet.estimators.learnt.covariance import LearntCovariance
+from fieldfleet.estimators.learnt.placed import PlacedModel
+from fieldfleet.estimators.nodes import node_grid, shared_basis
+from fieldfleet.geo import Area
+
+CROWDING_CELL = 0.5  # node spacings
+CROWDING_WINDOW = 1 / 300  # time scales; over longer, the field's own change hides what the nodes miss
+MOST_COUNTED = 20_000
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """In units of the prior's variance."""
+
+    shape: Prior
+    nugget: float
+
+    def correlation(self, a: Array, b: Array) -> Array:
+        return self.shape.correlation(a, b)
+
+    def covariance(self, a: Array, b: Array) -> Array:
+        return self.correlation(a, b) + self.nugget * same_points(a, b) if self.nugget else self.correlation(a, b)
+
+    def variance(self, xy: Array) -> Array:
+        return np.full(len(xy), 1 + self.nugget)
+
+
+def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedModel | None = None) -> FilteredField:
+    shape = Prior(settings.kernel, length_scale=settings.length_scale, spacing=settings.spacing)
+    kernel = LearntCovariance(model, shape) if model else Stationary(shape, (settings.nugget / settings.std) ** 2)
+    cell, window = CROWDING_CELL * settings.spacing, CROWDING_WINDOW * settings.time_scale
+    basis = shared_basis(shape, area, kernel)
+    return FilteredField(basis, _dynamics(settings), settings.scales, model or settings.mean, cell, window)
+
+
+def count_states(prior: Prior, area: Area) -> int:
+    nodes = round(area.size / prior.spacing**2 + area.shape.length / prior.spacing)
+    return (len(node_grid(prior, area)) if nodes < MOST_COUNTED else nodes) * _dynamics(prior).order
+
+
+def _dynamics(prior: Prior) -> Dynamics:
+    smooth = prior.time_kernel == "matern32" and math.isfinite(prior.time_scale)
+    return Matern32(prior.time_scale) if smooth else Exponential(prior.time_scale)

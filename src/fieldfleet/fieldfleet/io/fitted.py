@@ -1,0 +1,28 @@
+"""`fitted.yaml`: the mission again, with what the estimators have fitted written in."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+from fieldfleet.mission import Mission
+from fieldfleet.settings.text import format_yaml
+
+HEADING = (
+    "# The mission with the fitted values in place. Run it again, or copy its estimator and noise_std to another.\n"
+)
+
+
+def fitted_mission(mission: Mission, fits: Sequence[dict[str, Any]]) -> str:
+    """`fits` has each quantity's `Estimator.fitted()`."""
+    document = copy.deepcopy(mission.document)
+    for quantity, fit in zip(mission.quantities, fits, strict=True):
+        if not fit:
+            continue
+        own, is_only = document["quantities"][quantity.name], len(mission.quantities) == 1
+        estimator = document["estimator"] if is_only else own.setdefault("estimator", {})
+        unsettled = [key for key in quantity.estimator.settings.fit if key not in fit]
+        estimator |= {key: value for key, value in fit.items() if key != "noise_std"} | {"fit": unsettled}
+        if "noise_std" in fit:
+            sensor = document["fleet"]["sensor"] if is_only else own.setdefault("sensor", {})
+            sensor["noise_std"] = fit["noise_std"]
+    return HEADING + format_yaml({key: document[key] for key in ("version", "estimator")} | document)
