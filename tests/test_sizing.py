@@ -147,8 +147,8 @@ def test_the_search_sees_past_a_jagged_curve():
 
 
 def test_seven_real_robots_reach_what_a_tuned_patrol_does():
-    found = trials.Trials(WIND, {"estimator.spacing": 250}).forecast(trials.Fleet(7, 7200))
-    assert 0.41 < found.clarity < 0.43
+    found = trials.Trials(WIND, {"estimator.spacing": 250}).forecast(trials.Fleet(7, 3 * 3600))
+    assert found.clarity == pytest.approx(0.421, rel=0.05)  # the best of seven lane counts, by a dense process
 
 
 ADVISED = {

@@ -89,7 +89,7 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
 
 def describe_fit(fitted: dict[str, Any], parameters: dict[str, Any]) -> Iterator[str]:
     change = f"time_scale {readable(fitted['time_scale'], 'time')}" if fitted["time_scale"] else "static"
-    scatter = "".join(f", {key} {fitted[key]:.3g}" for key in ("noise_std", "nugget") if fitted.get(key))
+    scatter = f", noise_std {fitted['noise_std']:.3g}" if "noise_std" in fitted else ""
     length = readable(fitted["length_scale"], "length")
     yield f"fitted {fitted['kernel']}, std {fitted['std']:.3g}, length_scale {length}, {change}{scatter}"
     offsets = [f"{name[7:]} {found['value']:+.3g}" for name, found in parameters.items() if name.startswith("offset_")]

@@ -215,6 +215,6 @@ def parameters_of(fit: Fit, names: dict[float, str]) -> dict[str, Estimate]:
 
 
 def fitted_keys(fit: Fit) -> dict[str, Any]:
-    found = {key: getattr(fit.settings, key) for key in (*STATISTICS, "spacing", "nugget")}
+    found = {key: getattr(fit.settings, key) for key in (*STATISTICS, "spacing")}
     has_noise = "noise_std" in fit.settings.fit and fit.settings.transform == "none"
     return found | ({"noise_std": fit.noise_std} if has_noise else {})

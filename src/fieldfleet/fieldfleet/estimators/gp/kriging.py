@@ -57,7 +57,6 @@ class Kriging:
     def _factor(self) -> Array:
         if self._root is None:
             among = self.cross(self.pools.xy, self.pools.time)
-            noise = self.pools.variance + self._settings.nugget**2
-            among[np.diag_indices(len(noise))] += np.maximum(noise / self._settings.std**2, 1e-12)
+            among[np.diag_indices(len(among))] += np.maximum(self.pools.variance / self._settings.std**2, 1e-12)
             self._root = linalg.cholesky(among)
         return self._root

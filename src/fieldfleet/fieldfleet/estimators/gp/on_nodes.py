@@ -20,26 +20,9 @@ CROWDING_WINDOW = 1 / 300  # time scales; over longer, the field's own change hi
 MOST_COUNTED = 20_000
 
 
-@dataclass(frozen=True)
-class Stationary:
-    """In units of the prior's variance."""
-
-    shape: Prior
-    nugget: float
-
-    def correlation(self, a: Array, b: Array) -> Array:
-        return self.shape.correlation(a, b)
-
-    def covariance(self, a: Array, b: Array) -> Array:
-        return self.correlation(a, b) + self.nugget * same_points(a, b) if self.nugget else self.correlation(a, b)
-
-    def variance(self, xy: Array) -> Array:
-        return np.full(len(xy), 1 + self.nugget)
-
-
 def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedModel | None = None) -> FilteredField:
     shape = Prior(settings.kernel, length_scale=settings.length_scale, spacing=settings.spacing)
-    kernel = LearntCovariance(model, shape) if model else Stationary(shape, (settings.nugget / settings.std) ** 2)
+    kernel = LearntCovariance(model, shape) if model else shape
     cell, window = CROWDING_CELL * settings.spacing, CROWDING_WINDOW * settings.time_scale
     basis = shared_basis(shape, area, kernel)
     return FilteredField(basis, _dynamics(settings), settings.scales, model or settings.mean, cell, window)

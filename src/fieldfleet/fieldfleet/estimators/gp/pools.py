@@ -15,7 +15,7 @@ class Pools(NamedTuple):
     time: Array
     xy: Array
     value: Array
-    variance: Array  # of the value, about the smooth part of the field at the centre
+    variance: Array  # of the value, about the field at the centre
 
 
 def merge(rows: Array, labels: Indices, prior: Prior) -> Pools:

@@ -11,12 +11,15 @@ SAME_PASS = 50  # readings
 
 
 def shuffled(rows: Array) -> Array:
-    """In an order that seems random, but is fixed by each row's own bits, so that a late row moves no other."""
+    """In an order that seems random, but is fixed by each row's own bits, so that a late row moves no other.
+
+    Times only break ties, so the clock's zero does not matter.
+    """
     mixed = np.zeros(len(rows), np.uint64)
-    for column in np.ascontiguousarray(rows.T + 0.0).view(np.uint64):
+    for column in np.ascontiguousarray(rows[:, 1:].T + 0.0).view(np.uint64):
         mixed = (mixed ^ column ^ (column >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
-    return rows[np.argsort(mixed, kind="stable")]
+    return rows[np.lexsort((rows[:, 0], mixed))]
 
 
 def subsample(rows: Array, size: int) -> Array:

@@ -19,9 +19,8 @@ USUAL_LEARNT_NODES = 1000
 
 @dataclass(frozen=True)
 class GaussianProcessSettings(Prior):
-    nugget: float = setting(0.0, "The standard deviation of detail that is finer than `spacing`.", least=0)
     transform: Literal["none", "log"] = setting(
-        "none", "`log` suits concentrations. `std`, `mean` and `nugget` are then of the natural logarithm."
+        "none", "`log` suits concentrations. `std` and `mean` are then of the natural logarithm."
     )
     fit: tuple[Fitted, ...] = setting(
         None,
@@ -54,8 +53,8 @@ class GaussianProcessSettings(Prior):
         assert self.model
         if self.mean is not None:
             raise InputError("has both mean and model, which brings a mean of its own. Leave mean out.")
-        if self.fit or self.nugget or self.transform != "none":
-            raise InputError("a model brings its own statistics. Leave fit, nugget and transform out.")
+        if self.fit or self.transform != "none":
+            raise InputError("a model brings its own statistics. Leave fit and transform out.")
         model = read_model(self.model)
         spacing = float(f"{max(model.grid.cell_size / 2, math.sqrt(area.size / USUAL_LEARNT_NODES)):.3g}")
         learnt: dict[str, Any] = {key: getattr(self, key) or getattr(model.blend, key) for key in LEARNT_KEYS}

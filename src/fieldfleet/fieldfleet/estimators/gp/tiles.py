@@ -54,7 +54,7 @@ class TiledField:
     def predict(self, xy: Array, time: Array | float) -> tuple[Array, Array]:
         mean, explained, unexplained = self._draw(xy, time, with_variance=True)
         variance = np.maximum(1 - explained, 0) + self._mean_variance * unexplained**2
-        return mean, np.sqrt(self._settings.std**2 * variance + self._settings.nugget**2)
+        return mean, self._settings.std * np.sqrt(variance)
 
     def mean(self, xy: Array, time: float) -> Array:
         return self._draw(xy, time, with_variance=False)[0]
@@ -77,8 +77,7 @@ class TiledField:
             own = self._settings.correlation(a[rows], b[columns]) - left.T @ right
             result[np.ix_(rows, columns)] += left_weights[:, None] * own * right_weights
         result += self._mean_variance * np.outer(doubts[0], doubts[0 if a is b else 1])
-        result *= self._settings.std**2
-        return result + self._settings.nugget**2 * same_points(a, b) if self._settings.nugget else result
+        return self._settings.std**2 * result
 
     def forecast(self, rows: Array, xy: Array, time: float) -> Array:
         other = TiledField(self._settings, self._area)
@@ -86,7 +85,7 @@ class TiledField:
         return other.predict(xy, time)[1]
 
     def unresolved(self, xy: Array) -> Array:
-        return np.full(len(xy), self._settings.nugget**2)
+        return np.zeros(len(xy))
 
     def _draw(self, xy: Array, time: Array | float, with_variance: bool) -> tuple[Array, Array, Array]:
         """The mean; the share of the prior's variance that is explained; and that of the mean which is not."""

@@ -1,0 +1,64 @@
+"""Cross-validation by stretches of track. Single readings would be foretold by their neighbours, and flatter the map."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fieldfleet.arrays import Array, Indices, Mask, norms
+from fieldfleet.estimators import Readings
+from fieldfleet.estimators.base import Z95
+
+FOLDS = 5
+LEAST_READINGS, MOST_TESTED = 30, 4000
+FEWEST_STRETCHES, MOST_STRETCHES = 20, 60
+GAPS_PER_STRETCH = 16
+MOST_NARROWING = 0.8
+
+Foretell = Callable[[int, Mask], tuple[Array, Array]]
+"""The mean and standard deviation of some readings of one fold, by the other folds."""
+
+
+def stretches(readings: Readings, cells: Array) -> Indices:
+    """Long enough that a held-out reading is at least as far from the others as the map's cells are."""
+    steps = norms(np.diff(readings.xy, axis=0, prepend=readings.xy[:1]))
+    steps = np.minimum(steps, 2 * np.quantile(steps, 0.95))  # a jump is no track
+    gap = KDTree(readings.xy[:: 1 + len(readings) // 100_000]).query(cells)[0].mean()
+    count = int(np.clip(steps.sum() / (GAPS_PER_STRETCH * gap + 1e-12), FEWEST_STRETCHES, MOST_STRETCHES))
+    # By distance and by count alike, so that neither a halt nor a dash fills a stretch.
+    progress = np.cumsum(steps / (steps.sum() or 1) + 1 / len(steps))
+    return np.unique(np.minimum(count * progress // progress[-1], count - 1), return_inverse=True)[1]
+
+
+class Trial(NamedTuple):
+    tested: Mask
+    folds: Indices  # of those
+    mean: Array
+    std: Array
+    value: Array
+
+    @classmethod
+    def of(cls, foretell: Foretell, folds: Indices, values: Array) -> "Trial":
+        tested = np.arange(len(folds)) % (1 + len(folds) // MOST_TESTED) == 0
+        mean, std = np.zeros((2, len(folds)))
+        for fold in np.unique(folds[tested]).tolist():
+            held = tested & (folds == fold)
+            mean[held], std[held] = foretell(fold, held)
+        return cls(tested, folds[tested], mean[tested], np.maximum(std[tested], 1e-150), values[tested])
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean((self.mean - self.value) ** 2)))
+
+    def calibration(self, without: int | None = None) -> float:
+        """The factor on the standard deviations that would make 95% intervals cover 95%."""
+        misses = (np.abs(self.mean - self.value) / self.std)[self.folds != without]
+        return max(float(np.quantile(misses, 0.95)) / Z95, MOST_NARROWING)
+
+    def summary(self, is_calibrated: bool) -> dict[str, Any]:
+        """No fold's own readings have a say in the calibration by which it is judged."""
+        factors = np.array([self.calibration(fold) if is_calibrated else 1.0 for fold in range(FOLDS)])
+        covered = np.abs(self.mean - self.value) <= Z95 * self.std * factors[self.folds]
+        coverage = None if np.isnan(self.std).any() else float(covered.mean())
+        return {"rmse": self.rmse, "coverage95": coverage, "readings": len(self.value)}
