@@ -1,15 +1,26 @@
-"""Draws one quantity's field from its readings."""
+"""Draws one quantity's field from its readings, tests it, and says where more readings would help."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fieldfleet.arrays import Array
-from fieldfleet.estimators import Readings
+from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.estimators import Estimator, Readings
+from fieldfleet.estimators.gp import GaussianProcessEstimator
+from fieldfleet.estimators.gp.estimator import fitted_keys, parameters_of
+from fieldfleet.estimators.gp.hindsight import Hindsight, plausible_fits
+from fieldfleet.mapping.validation import FOLDS, LEAST_READINGS, Trial, stretches
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
 from fieldfleet.scoring.maps import MapSeries
+
+CHANGE_MUST_GAIN = 1.15  # in held-out error: a changing model also soaks up a probe's slow errors
+OTHER_KERNEL_MUST_GAIN = 1.01
+NEXT_PLACES, CANDIDATE_PLACES = 5, 800
+FORETOLD_MOMENTS = 10
 
 
 @dataclass(frozen=True)
@@ -24,11 +35,88 @@ class FieldMap:
 
 def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
     """`readings` are in track order, with `robot` indices."""
-    quantity, points, end = mission.quantities[index], mission.raster.points, mission.duration
-    estimator = make_estimator(mission, quantity.name)
-    estimator.update(readings)
-    mean, std = estimator.predict(points, end)
-    series = MapSeries(mean[None], std[None], None, {}, [estimator.parameters(end)], estimator.cautions(end))
-    return FieldMap(
-        np.array([end]), series, None, points[[np.argmax(std)]], quantity.estimator.dump(), quantity.noise_std
+    estimator = make_estimator(mission, mission.quantities[index].name)
+    stretch = stretches(readings, mission.raster.points)
+    if isinstance(estimator, GaussianProcessEstimator) and not estimator.settings.model:
+        found = _in_hindsight(mission, index, estimator, readings, stretch % FOLDS)
+    else:
+        found = _as_a_robot_would(mission, index, estimator, readings, stretch % FOLDS)
+    return replace(found, validation=found.validation and found.validation | {"stretches": int(stretch.max()) + 1})
+
+
+def _in_hindsight(
+    mission: Mission, index: int, estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
+) -> FieldMap:
+    rows, settings, noise_std = estimator.rows_of(readings), estimator.settings, estimator.noise_std
+    options = [
+        Hindsight(rows, folds, fit, noise_std, mission.area)
+        for fit in plausible_fits(rows, settings, noise_std, mission.area)
+    ]
+    chosen, validation = options[0], None
+    if len(readings) >= LEAST_READINGS:
+        trials = {option: Trial.of(option.foretell, folds, rows[:, 3]) for option in options}
+        chosen = min(options, key=lambda option: trials[option].rmse * _handicap(option, options[0]))
+        trial, is_calibrated = trials[chosen], "std" in settings.fit
+        validation = trial.summary(is_calibrated)
+        if settings.transform == "log":
+            validation["rmse"] = trial._replace(mean=np.exp(trial.mean), value=np.exp(trial.value)).rmse
+        if is_calibrated:
+            chosen.calibrate(trial.calibration())
+    fit = chosen.fit
+    times = _frames(mission, fit.settings.time_scale)
+    parameters = parameters_of(fit, dict(enumerate(robot.name for robot in mission.robots)))
+    fitted = fitted_keys(fit) if fit.estimates else {}
+    series = MapSeries(*chosen.maps(mission.raster.points, times), None, {}, [parameters], fitted=fitted)
+    places = _next_places(mission, lambda xy: chosen.latest.covariance(xy, xy, mission.duration))
+    return FieldMap(times, series, validation, places, mission.quantities[index].estimator.dump(), fit.noise_std)
+
+
+def _handicap(option: Hindsight, likeliest: Hindsight) -> float:
+    is_changing, is_other = (
+        "time_scale" in option.fit.estimates,
+        option.fit.settings.kernel != likeliest.fit.settings.kernel,
     )
+    return CHANGE_MUST_GAIN**is_changing * OTHER_KERNEL_MUST_GAIN**is_other
+
+
+def _as_a_robot_would(
+    mission: Mission, index: int, estimator: Estimator, readings: Readings, folds: Indices
+) -> FieldMap:
+    quantity, variance = mission.quantities[index], readings.variance_or(estimator.noise_std**2)
+
+    def foretell(fold: int, held: Mask) -> tuple[Array, Array]:
+        other, kept = make_estimator(mission, quantity.name), folds != fold
+        robot = None if readings.robot is None else readings.robot[kept]
+        other.update(Readings(readings.time[kept], readings.xy[kept], readings.value[kept], variance[kept], robot))
+        time, xy, foretold = readings.time[held], readings.xy[held], np.empty((2, held.sum()))
+        for part in np.array_split(np.argsort(time), min(FORETOLD_MOMENTS, len(time))):
+            foretold[:, part] = other.predict(xy[part], float(np.median(time[part])))
+        return foretold[0], np.sqrt(foretold[1] ** 2 + variance[held])
+
+    estimator.update(readings)
+    times, end = _frames(mission, estimator.time_scale), mission.duration
+    mean, std = np.moveaxis(np.array([estimator.predict(mission.raster.points, time) for time in times.tolist()]), 1, 0)
+    series = MapSeries(mean, std, None, {}, [estimator.parameters(end)], estimator.cautions(end))
+    validation = Trial.of(foretell, folds, readings.value).summary(False) if len(readings) >= LEAST_READINGS else None
+    if "covariance" in estimator.provides(estimator.settings):
+        places = _next_places(mission, lambda xy: estimator.covariance(xy, xy, end))
+    else:
+        places = np.empty((0, 2))
+    return FieldMap(times, series, validation, places, quantity.estimator.dump(), quantity.noise_std)
+
+
+def _frames(mission: Mission, time_scale: float) -> Array:
+    return np.linspace(0, mission.duration, mission.frames)[-1 if math.isinf(time_scale) else 0 :]
+
+
+def _next_places(mission: Mission, covariance_of: Callable[[Array], Array]) -> Array:
+    """Each in turn is where a reading would take most from the map's summed variance."""
+    points = mission.area.spread(math.sqrt(mission.area.size / CANDIDATE_PLACES))
+    covariance, is_open, chosen = covariance_of(points), mission.area.roadmap.contains(points), []
+    floor = 1e-3 * covariance.diagonal().mean() + 1e-300
+    for _ in range(min(NEXT_PLACES, is_open.sum())):
+        gains = np.sum(covariance**2, axis=0) / (covariance.diagonal() + floor)
+        chosen.append(best := int(np.argmax(np.where(is_open, gains, -1))))
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / (covariance[best, best] + floor)
+        is_open[best] = False
+    return points[chosen]

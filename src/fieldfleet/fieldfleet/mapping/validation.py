@@ -1,4 +1,4 @@
-"""Cross-validation by stretches of track. Single readings would be foretold by their neighbours, and flatter the map."""
+"""Cross-validation by stretches of track. Single readings are foretold by their neighbours, and flatter a map."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -91,12 +91,12 @@ class GaussianProcessEstimator(FieldEstimator):
         rows = super().rows_of(readings)
         if self.settings.transform == "log":
             rows[:, 3], rows[:, 4] = to_logarithm(rows[:, 3], rows[:, 4], self.noise_std)
-        return np.column_stack([rows, self._numbers(readings)]) if self._tuner else rows
+        return np.column_stack([rows, self._numbers(readings)])
 
     def update(self, readings: Readings) -> None:
         rows = self.rows_of(readings)
         if not self._tuner:
-            self.field.add(rows)
+            self.field.add(rows[:, :5])
             return
         self._tuner.add(rows)
         if self._built and self._field:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def plausible_fits(rows: Array, settings: GaussianProcessSettings, noise_std: fl
     for kernel, may_change in sorted((kernel, may) for kernel in kernels for may in changes):
         if (kernel, may_change) != (best.settings.kernel, is_changing):
             free = [key for key in settings.fit if key != "kernel" and (may_change or key != "time_scale")]
-            fits.append(fit_sample(sample, replace(settings, kernel=kernel, fit=tuple(free)), noise_std, area))  # type: ignore[arg-type]
+            fits.append(fit_sample(sample, replace(settings, kernel=kernel, fit=tuple(free)), noise_std, area))
     return fits
 
 
@@ -57,6 +58,14 @@ class Hindsight:
         field.add(self._thinned[self._groups != without])
         return field
 
+    @cached_property
+    def latest(self) -> TiledField:
+        """As a robot would hold it at the end."""
+        return self.field(is_live=True)
+
+    def calibrate(self, factor: float) -> None:
+        self.fit = replace(self.fit, widening=factor * self.fit.widening)
+
     def foretell(self, group: int, readings: Mask) -> tuple[Array, Array]:
         """What these readings should be, and their standard deviation, by the other groups."""
         rows = self._rows[readings]
@@ -65,9 +74,8 @@ class Hindsight:
         return mean + rows[:, 3] - taken[:, 3], np.sqrt((self.fit.widening * std) ** 2 + taken[:, 4])
 
     def maps(self, xy: Array, times: Array) -> tuple[Array, Array]:
-        """The last is made as a robot would make it. The others share one solution."""
         field = self.field()
         frames = [field.predict(xy, time) for time in times[:-1].tolist()]
-        frames.append(self.field(is_live=True).predict(xy, float(times[-1])))
+        frames.append(self.latest.predict(xy, float(times[-1])))
         mean, std = np.moveaxis(np.array(frames), 1, 0)
         return in_own_unit(self.fit, mean, std)

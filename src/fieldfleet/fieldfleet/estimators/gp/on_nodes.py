@@ -1,15 +1,11 @@
 """The space-time Kalman filter of Wang, Agrawal and Panagou, on a grid of nodes, for readings taken anywhere."""
 
 import math
-from dataclasses import dataclass
 
-import numpy as np
-
-from fieldfleet.arrays import Array
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
 from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
-from fieldfleet.estimators.kernels import Prior, same_points
+from fieldfleet.estimators.kernels import Prior
 from fieldfleet.estimators.learnt.covariance import LearntCovariance
 from fieldfleet.estimators.learnt.placed import PlacedModel
 from fieldfleet.estimators.nodes import node_grid, shared_basis

@@ -11,7 +11,6 @@ from fieldfleet.arrays import Array, Indices, in_parts
 from fieldfleet.estimators.filtering import LEAST_MEAN_PRECISION, POINTS_AT_ONCE
 from fieldfleet.estimators.gp.kriging import MOST_POOLS, Kriging, pooled
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
-from fieldfleet.estimators.kernels import same_points
 from fieldfleet.estimators.pooling import group_labels
 from fieldfleet.geo import Area
 
