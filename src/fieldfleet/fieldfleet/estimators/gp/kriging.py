@@ -2,29 +2,33 @@
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Indices
 from fieldfleet.estimators import linalg
 from fieldfleet.estimators.gp.pools import Pools, fading, merge
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.pooling import group_labels, pool_labels
 
-MOST_POOLS = 1500
+CHEAP_POOLS, MOST_POOLS = 600, 1500
 EVEN_SPAN = 0.01  # time scales
 COARSENING = 1.15
 
 
 def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None) -> Pools:
     """Finest near the `moment`, or without one evenly over time. If they are too many, all are made coarser."""
-    coarseness = 1.0
-    while True:
-        if moment is None:
-            sizes = coarseness * np.array([EVEN_SPAN * settings.time_scale * coarseness, *[settings.spacing] * 2])
-            labels = group_labels(*np.floor(rows[:, :3] / sizes + 0.5).T)
-        else:
-            labels = pool_labels(moment - rows[:, 0], rows[:, 1:3], settings.spacing, settings.scales, coarseness)
-        if (count := labels.max() + 1) <= MOST_POOLS:
-            return merge(rows, labels, settings)
+
+    def label(cell: float, coarseness: float) -> Indices:
+        if moment is not None:
+            return pool_labels(moment - rows[:, 0], rows[:, 1:3], cell, settings.scales, coarseness)
+        sizes = coarseness * np.array([EVEN_SPAN * settings.time_scale * coarseness, cell, cell])
+        return group_labels(*np.floor(rows[:, :3] / sizes + 0.5).T)
+
+    labels, coarseness = label(settings.spacing / 2, 1.0), 1.0
+    if labels.max() >= CHEAP_POOLS:
+        labels = label(settings.spacing, coarseness)
+    while (count := labels.max() + 1) > MOST_POOLS:
         coarseness *= max(COARSENING, (count / MOST_POOLS) ** 0.3)
+        labels = label(settings.spacing, coarseness)
+    return merge(rows, labels, settings)
 
 
 class Kriging:

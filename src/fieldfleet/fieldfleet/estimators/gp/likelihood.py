@@ -13,6 +13,7 @@ from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Kernel
 
 JITTER = 1e-8  # of the field's variance
 NUDGE = 1e-6
+CROSSINGS, LEAST_CROSSING_LAG = 40, 0.1  # the latter of the whole time
 
 Values = Mapping[str, float]
 """Of "std", "length_scale", "time_scale", "noise_std" and "offsets", which is the spread of the probes' offsets."""
@@ -77,6 +78,16 @@ class Likelihood:
         }
         log_likelihood = -(log_determinant + weights @ self._values) / 2
         return Solved(float(log_likelihood), precision, weights, [np.asarray(slopes[name]()) for name in free])
+
+    def surprise_at_crossings(self, kernel: str, values: Values) -> float:
+        """How much the closest readings from different times differ, over what these values predict, in squares."""
+        first, second = np.nonzero(np.triu(self._lag > self._lag.max() * LEAST_CROSSING_LAG))
+        pairs = tuple(side[np.argsort(self._distance[first, second])[:CROSSINGS]] for side in (first, second))
+        alike = KERNELS[kernel].correlation(self._distance[pairs] / values["length_scale"])
+        alike *= self._in_time.correlation(self._lag[pairs] / values["time_scale"])
+        noise = self.sample.known_noise + values["noise_std"] ** 2 * self.sample.relative_noise
+        predicted = 2 * values["std"] ** 2 * (1 - alike) + noise[pairs[0]] + noise[pairs[1]]
+        return float(np.mean((self._values[pairs[0]] - self._values[pairs[1]]) ** 2 / predicted))
 
     def mean_variance(self, kernel: str, values: Values, xy: Array) -> float:
         """What the sample leaves at these points, at its last moment."""

@@ -15,7 +15,7 @@ from fieldfleet.estimators.pooling import group_labels
 from fieldfleet.geo import Area
 
 CORE, BLEND = 3.0, 0.5  # length scales
-HALO = {"matern12": 1.0, "matern32": 1.0, "matern52": 1.25, "gaussian": 1.5}
+HALO = {"matern12": 1.0, "matern32": 1.0, "matern52": 1.25, "gaussian": 2.0}
 LEAST_CORE_CELLS = 12
 MOST_TILES_ACROSS = 2000
 HELD_BYTES = 60e6
