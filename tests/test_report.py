@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from unittest import mock
 
 import netCDF4
 import pytest
@@ -11,6 +12,7 @@ from playwright.sync_api import sync_playwright
 import fieldfleet as ff
 from fieldfleet.io.run import Run
 from helpers import overheard, summary_in
+from surveys import lines, run_map, written
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $title <!--"
 PANELS = ("estimate", "uncertainty", "truth", "error")
@@ -143,3 +145,14 @@ def test_with_no_truth_nothing_unknown_is_shown(show, mission_file, is_silent):
     assert "estimate" in page.inner_text("#readout")
     assert ("no readings" in text) == is_silent
     assert not re.search("unknown|truth|NaN|null|undefined|rejected|Radio", text, re.IGNORECASE)
+
+
+def test_a_map_from_a_log_with_no_times_or_georeference(show, tmp_path):
+    log = written(tmp_path / "<img src=x>.txt", lines("", "{x} {y} {v}") + "1 2 -9999\n")
+    page, folder = show(mock.Mock(save=lambda folder: run_map(log, "--out", folder)))
+    assert "with no times" in page.inner_text("#subtitle")
+    assert not page.is_visible("#time")
+    assert page.inner_text("#dropped") == "1 missing code"
+    assert page.locator("#places li").count() == len(summary_in(folder)["quantities"]["column3"]["next_places"]) > 0
+    assert "<img src=x>.txt" in page.text_content("#account")
+    assert not (folder / "column3.geojson").exists()

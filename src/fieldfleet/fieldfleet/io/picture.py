@@ -1,6 +1,7 @@
 """A map and its uncertainty side by side, as a picture for a report."""
 
 import itertools
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +51,9 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)
     figure.suptitle(mission.name[:80], fontweight="bold", parse_math=False)
     figure.supxlabel(_caption(results, summary), fontsize=8.5, color="#5b6b7b", parse_math=False)
-    figure.savefig(path, dpi=150)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a file's name may be in any script
+        figure.savefig(path, dpi=150)
 
 
 def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, title: str, label: str) -> None:

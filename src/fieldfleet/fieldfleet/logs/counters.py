@@ -38,7 +38,12 @@ def count_times(values: Array, name: str, given_unit: str | None) -> tuple[Times
             unit or option != "s" or step < 5000 or step % 900 == 0
         ):
             return Times(values * UNITS[option], "date"), [f"{option} since 1970"]
-    if unit == "d" or (not unit and (step < 1e-3 or "date" in name.lower())):
+    in_whole_seconds = (
+        step < 0.05
+        and (np.abs((distinct * DAY + 0.5) % 1 - 0.5) < 0.05).all()
+        and (distinct != distinct.round(3)).any()
+    )
+    if unit == "d" or (not unit and (step < 1e-3 or in_whole_seconds or "date" in name.lower())):
         for kind, zero in DAY_ZEROS.items():
             if UNIX_TIMES[0] < (middle - zero) * DAY < UNIX_TIMES[1]:
                 return Times(np.round((values - zero) * DAY, 3), "date"), [kind]

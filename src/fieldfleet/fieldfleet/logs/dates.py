@@ -8,8 +8,9 @@ from datetime import date, datetime
 import numpy as np
 from dateutil import parser
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError
+from fieldfleet.logs.counters import DAY_ZEROS
 from fieldfleet.logs.model import DAY, Choices, Times
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -61,7 +62,7 @@ def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Time
                 clock[row] = HOUR * hour + 60 * int(minutes) + second
             cell = cell[: match.start()] + rest
         which[row] = spellings.setdefault(cell, len(spellings))
-    texts = [re.sub(r"(?<=\d)T$", "", text.strip(" ,;_-'\"[]@")) for text in spellings]
+    texts = [re.sub(r"(?<=\d)T$|^[A-Za-z]+,? (?=\d+[-/.]\d)", "", text.strip(" ,;_-'\"[]@")) for text in spellings]
     is_dated = np.array([bool(re.search(r"\d", text)) for text in texts])[which]
     remarks = []
     if not any(half for half, _, _ in endings.values()) and _pass_noon(clock, which):
@@ -104,7 +105,7 @@ def _zone_in(name: str) -> float | None:
     return next((HOUR * ZONES[word] for word in re.findall("[a-z]{3,4}", name.lower()) if word in ZONES), None)
 
 
-def _pass_noon(clock: Array, day: np.typing.NDArray[np.int_]) -> bool:
+def _pass_noon(clock: Array, day: Indices) -> bool:
     """Where 12:59 is followed by 1:00, moves the rest of that day to the afternoon."""
     rows = np.flatnonzero(np.isfinite(clock))
     hour = clock[rows] // HOUR
@@ -118,8 +119,14 @@ def _pass_noon(clock: Array, day: np.typing.NDArray[np.int_]) -> bool:
     return bool(len(turns))
 
 
+def _year(figures: int) -> int:
+    return figures if figures > 99 else figures + (2000 if figures < 70 else 1900)
+
+
 def _midnight(text: str, order: str) -> float:
     try:
+        if re.fullmatch(r"[3-6]\d{4}", text):  # a spreadsheet's count of days
+            return DAY * (int(text) - DAY_ZEROS["spreadsheet days"])
         if match := _FIGURES.fullmatch(text):
             first, _, second, third = (part for part in match.groups() if part is not None)
             if len(text) == 8 and text.isdecimal() and not (text[:2] in ("19", "20") and int(text[4:6]) <= 12):
@@ -128,12 +135,13 @@ def _midnight(text: str, order: str) -> float:
             parts = dict(zip(order, map(int, (first, second, third)), strict=True))
             if order == "ymd" and len(third) > 2:
                 return math.nan
-            day = date(
-                parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900), parts["m"], parts["d"]
-            )
+            day = date(_year(parts["y"]), parts["m"], parts["d"])
+        elif not re.search("[A-Za-z]{3}", text):  # dateutil would guess between day and month
+            return math.nan
         else:
+            text = re.sub(r"^(\d\d?\W*[A-Za-z]+\W*)(\d\d)$", lambda m: f"{m[1]}{_year(int(m[2]))}", text)
             # Whatever the text leaves out would come from the default, so two defaults expose it.
-            day, other = (parser.parse(text, datetime(2000 + n, n, n), dayfirst=True).date() for n in (1, 3))
+            day, other = (parser.parse(text, default=datetime(2000 + n, n, n), ignoretz=True).date() for n in (1, 3))
             if day != other:
                 return math.nan
     except (ValueError, OverflowError):

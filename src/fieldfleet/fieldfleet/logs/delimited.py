@@ -13,6 +13,7 @@ from fieldfleet.logs.table import BETWEEN_CELLS, Table
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_TWO_NUMBERS = re.compile(r"[^:]*\d\s+[-+]?\d+")
 # Between blanks, a unit in brackets stays with its name, and AM or PM with its time.
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\]|[AP]M|°[CF])(?!\S))?)')
 
@@ -37,7 +38,9 @@ def _find_separator(head: list[str]) -> str:
 
     def values(separator: str) -> int:
         split = [cells for line in lines for _, cells in _rows([line], separator)]
-        return sum(sum(map(is_value, cells[:200])) for cells in split if len(cells) > 1)
+        return sum(
+            is_value(cell) and not _TWO_NUMBERS.fullmatch(cell) for row in split if len(row) > 1 for cell in row[:200]
+        )
 
     present = [mark for mark in "\t;|," if sum(mark in line for line in lines) > len(lines) / 2]
     if present == [","] and not any(re.search(r",\s|\s,|\.\d+,|,\d+\.", line) for line in lines):

@@ -29,7 +29,7 @@ def is_value(cell: str) -> bool:
     """A number, a date, a time or a coordinate."""
     if len(cell) > 60:
         return False
-    return bool(_VALUE.fullmatch(cell) or ((part := split_number(cell)) and names.is_unit(part[1])))
+    return bool(_VALUE.fullmatch(cell) or ((part := split_number(cell)) and (not part[1] or names.is_unit(part[1]))))
 
 
 def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Table:

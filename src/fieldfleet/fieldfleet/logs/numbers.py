@@ -20,8 +20,10 @@ MISSING_CODES = (
 )  # fmt: skip
 FILL_VALUE = 1e20  # and above
 
-_PLAIN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "'\N{RIGHT SINGLE QUOTATION MARK}\"=")
+_PLAIN: dict[int, int | None] = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "'\N{RIGHT SINGLE QUOTATION MARK}\"=")
 _GROUP_SPACE = re.compile(r"(?<=\d)\s(?=\d{3}(?!\d))")
+_PLAIN |= {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}  # full-width figures and signs
+_LEDGER_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*([^\d\s.,:/+-][^\d]{0,9}[23]?)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a little over one, or over a thousand
 _GROUPED = {
@@ -41,7 +43,8 @@ def is_blank(cell: str) -> bool:
 
 def split_number(cell: str) -> tuple[str, str] | None:
     """The figures, and any unit after them."""
-    match = _NUMBER.fullmatch(_GROUP_SPACE.sub("", cell.translate(_PLAIN).strip()))
+    text = _GROUP_SPACE.sub("", cell.translate(_PLAIN).strip())
+    match = _NUMBER.fullmatch(text) or _NUMBER.fullmatch(_LEDGER_MINUS.sub(r"-\1\2", text))
     return match and (match[1], match[2] or "")
 
 

@@ -5,8 +5,8 @@ import json
 import math
 import sqlite3
 from array import array
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -26,14 +26,19 @@ from fieldfleet.scoring.results import RUN_FORMAT
 from fieldfleet.settings.text import parse_yaml, read_text
 
 COLUMNS = ("robot", "quantity", "time", "x", "y", "value", "variance", "raw")
+RUN_KEYS = ("name", "seed", "datum", "epoch")
 
 
 def is_run_folder(path: Path) -> bool:
     return all((path / name).is_file() for name in ("mission.yaml", "readings.csv", "summary.json"))
 
 
-def is_robot_log(head: bytes) -> bool:
-    return head.startswith(b"SQLite format 3") and head[68:72] == APPLICATION_ID.to_bytes(4, "big")
+def is_robot_log(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(72)
+    return head.startswith(b"SQLite format 3") and head[68:] == APPLICATION_ID.to_bytes(4, "big")
 
 
 def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
@@ -68,26 +73,43 @@ def _cells(path: Path, mission: dict[str, Any]) -> Iterator[float]:
             yield from (float(row[column] or "nan") for column in COLUMNS[2:])
 
 
-def read_robot_log(path: Path, choices: Choices, seen: set[tuple[Any, ...]]) -> list[Log]:
-    """Each member's log holds its team-mates' readings too. Those in `seen` are left out, and the rest added to it."""
-    address = f"{path.absolute().as_uri()}?mode=rw"  # read-only would leave -wal files behind
-    try:
-        with closing(sqlite3.connect(address, uri=True)) as database:
-            check_format(database)
-            about = read_about(database)
-            check_rows(database.execute("SELECT count(*) FROM readings").fetchone()[0], "readings")
-            rows = array("d")
-            for boot, number, *row in database.execute(f"SELECT boot, number, {', '.join(COLUMNS)} FROM readings"):
-                if (key := (about["name"], about["seed"], row[0], boot, number)) not in seen:
-                    seen.add(key)
-                    rows.extend(math.nan if cell is None else cell for cell in row)
-    except (sqlite3.Error, KeyError) as error:
-        raise InputError(
-            f"is a robot's log that cannot be read ({error}). Use a team-mate's, which holds the same."
-        ) from None
-    if not rows and seen:
+def read_robot_log(path: Path, choices: Choices, others: Sequence[Path]) -> list[Log]:
+    """Each member's log holds its team-mates' readings too. So the first of a run's logs brings in those among
+    `others`, each reading once, and they bring nothing themselves."""
+    abouts = {own: _about(own) for own in (*filter(is_robot_log, others), path)}
+    team = [own for own, about in abouts.items() if all(about.get(key) == abouts[path].get(key) for key in RUN_KEYS)]
+    if path != team[0]:
         return []
-    return _logs(path, "robot log", parse_yaml(about["mission"]), np.reshape(rows, (-1, len(COLUMNS))), choices)
+    rows, seen = array("d"), set()
+    for own in team:
+        with _opened(own) as database:
+            check_rows(database.execute("SELECT count(*) FROM readings").fetchone()[0], "readings")
+            for boot, number, *row in database.execute(f"SELECT boot, number, {', '.join(COLUMNS)} FROM readings"):
+                if (row[0], boot, number) not in seen:
+                    seen.add((row[0], boot, number))
+                    rows.extend(math.nan if cell is None else cell for cell in row)
+    # A team may grow during a run.
+    newest = max(
+        (abouts[own] for own in team), key=lambda about: [len(about.get(k, ())) for k in ("robots", "quantities")]
+    )
+    kind = "robot log" + f", with {len(team) - 1} more of the same run" * (len(team) > 1)
+    return _logs(path, kind, parse_yaml(newest.get("mission", "")), np.reshape(rows, (-1, len(COLUMNS))), choices)
+
+
+def _about(path: Path) -> dict[str, Any]:
+    with _opened(path) as database:
+        check_format(database)
+        return read_about(database)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        # Read-only would leave -wal files behind.
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as database:
+            yield database
+    except sqlite3.Error as error:
+        raise InputError(f"the robot log {path.name} cannot be read ({error}). Use a team-mate's instead.") from None
 
 
 def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: Choices) -> list[Log]:

@@ -1,7 +1,7 @@
 """Tells what kind of log a file is, by what it holds, and reads it."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from fieldfleet.errors import InputError
 from fieldfleet.logs.bags import read_bag
@@ -22,10 +22,10 @@ WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
-def read_logs(path: Path, choices: Choices, seen: set[tuple[Any, ...]] | None = None) -> list[Log]:
-    """One for each robot in the file. `seen` carries the ids of readings from one robot's log to the next."""
+def read_logs(path: Path, choices: Choices, others: Sequence[Path] = ()) -> list[Log]:
+    """One for each robot in the file. `others` are all the logs given, since robots' own logs overlap."""
     try:
-        return _read(path, choices, set() if seen is None else seen)
+        return _read(path, choices, others)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except InputError as error:
@@ -38,7 +38,7 @@ def source_of(path: Path) -> Path:
     return path.parent if is_part and path.exists() else path
 
 
-def _read(path: Path, choices: Choices, seen: set[tuple[Any, ...]]) -> list[Log]:
+def _read(path: Path, choices: Choices, others: Sequence[Path]) -> list[Log]:
     path = source_of(path)
     if is_run_folder(path):
         return read_run_folder(path, choices)
@@ -52,8 +52,8 @@ def _read(path: Path, choices: Choices, seen: set[tuple[Any, ...]]) -> list[Log]
         head = file.read(HEAD_BYTES)
     if not head.strip():
         raise InputError("is empty.")
-    if is_robot_log(head):
-        return read_robot_log(path, choices, seen)
+    if is_robot_log(path):
+        return read_robot_log(path, choices, others)
     if head.startswith(BAGS):
         return read_bag(path, choices)
     if head.startswith(WORKBOOKS):

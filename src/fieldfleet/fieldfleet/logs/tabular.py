@@ -48,7 +48,8 @@ def _check_one_kind(table: Table, choices: Choices) -> None:
 
 def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
     wanted = {} if choices.part == "track" else _variables(table, choices)
-    times, taken, account = find_time(table, choices, wanted.values())
+    placing = [names.find(name, table.names) for name in (choices.east, choices.north) if name]
+    times, taken, account = find_time(table, choices, {*wanted.values(), *(c for c in placing if c is not None)})
     log = Log(path, robot, {}, None, account=[*table.account, ("Time", account)])
     log.flags_used = {name for name in choices.time if names.find(name, table.names) is not None}
     if choices.part != "track" and not wanted and not table.has_header and len(table.names) - len(taken) == 3:

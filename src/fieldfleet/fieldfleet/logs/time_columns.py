@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Collection
-from contextlib import suppress
 
 import numpy as np
 
+from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.logs import names
 from fieldfleet.logs.counters import UNITS, UNIX_TIMES, count_times, is_packed_clock, unit_in
@@ -27,7 +27,7 @@ Found = tuple[Times, tuple[int, ...], list[str]]  # with the columns, and remark
 def find_time(table: Table, choices: Choices, taken: Collection[int]) -> tuple[Times, set[int], str]:
     """Also all the columns that hold times, and an account of the choice."""
     if "none" in choices.time:
-        return Times.counted(len(table)), set(), "none, as asked"
+        return Times.counted(len(table)), {c for columns in _options(table, taken) for c in columns}, "none, as asked"
     given = tuple(index for wanted in choices.time if (index := names.find(wanted, table.names)) is not None)
     options = [given] if given else _options(table, taken)
     found: list[Found] = []
@@ -38,9 +38,7 @@ def find_time(table: Table, choices: Choices, taken: Collection[int]) -> tuple[T
         except InputError as error:
             faults.append(error)
     if not given:
-        found = [option for option in found if len(option[0].known) and np.ptp(option[0].known) > 0] or [
-            option for option in found if option[0].clock == "date" and len(option[0].known)
-        ]
+        found = [option for option in found if np.ptp(option[0].known) > 0]
     is_dated = any(times.clock == "date" for times, _, _ in found)
     for fault in faults:
         if not found or (isinstance(fault.__context__, DayOrMonth) and not is_dated):
@@ -66,11 +64,11 @@ def _options(table: Table, taken: Collection[int]) -> list[tuple[int, ...]]:
     options += [(min(dates, key=lambda d: (abs(d - clock), d)), clock) if dates else (clock,) for clock in clocks]
     options = [(*columns, columns[-1] + 1) if columns[-1] + 1 in fractions else columns for columns in options]
     options = [columns for columns in options if columns[0] not in fractions or len(options) == 1]
-    parts = [next((c for c in free if words[c] and words[c] - TRUSTED <= set(part.split())), -1) for part in CALENDAR]
+    parts = [next((c for c in free if set() < words[c] - TRUSTED <= set(part.split())), -1) for part in CALENDAR]
     if min(parts[:3]) >= 0:
         calendar = tuple(parts[: parts.index(-1)] if -1 in parts else parts)
         return [calendar + tuple(clocks[:1] if len(calendar) == 3 else ()), *(o for o in options if o[0] not in parts)]
-    return sorted(options) + [(date,) for date in dates if not clocks]
+    return sorted(options) + [(date,) for date in dates if not clocks and len(set(table.examples(date))) > 1]
 
 
 def _kind(table: Table, column: int, words: set[str]) -> str | None:
@@ -90,23 +88,27 @@ def _kind(table: Table, column: int, words: set[str]) -> str | None:
         return "whole" if has_date and has_clock else "date" if has_date else "clock"
     if not mostly(re.compile(r"\W?[-+]?[\d.,]").match):
         return None
-    if not table.has_header:
-        return "whole" if _is_counter(table, column) else None
-    if words & names.DATE and mostly(re.compile(r"\d{6}|\d{8}").fullmatch):
+    if words & names.DATE and mostly(re.compile(r"\d{5,6}|\d{8}").fullmatch):
         return "date"
-    if is_named and not unit_in(table.names[column]) and is_packed_clock(table.finite(column), table.names[column]):
-        return "clock"
-    return "whole" if is_named else None
+    if table.has_header and not is_named:
+        return None
+    try:
+        values, name = table.finite(column), table.names[column]
+    except InputError:  # another column may serve
+        return "whole" if is_named else None
+    if not table.has_header:
+        return "whole" if len(table.names) > 3 and _counts_up(values, may_be_elapsed=column == 0) else None
+    if words <= BARE_NAMES:  # T and S are temperature and salinity too
+        return "whole" if _counts_up(values, name.islower()) or _counts_up(values[::-1], name.islower()) else None
+    return "clock" if not unit_in(name) and is_packed_clock(values, name) else "whole"
 
 
-def _is_counter(table: Table, column: int) -> bool:
-    """With no names to go by, only time since 1970 is recognised, or a first column that counts up among four."""
-    with suppress(InputError):
-        values = table.finite(column)
-        if len(values) > 2 and np.mean(np.diff(values) >= 0) > 0.99 and np.ptp(values) > 0:
-            is_unix = any(UNIX_TIMES[0] < values[-1] * UNITS[unit] < UNIX_TIMES[1] for unit in ("s", "ms", "us", "ns"))
-            return (is_unix or column == 0) and len(table.names) > 3 and float(np.mean(np.diff(values) > 0)) > 0.05
-    return False
+def _counts_up(values: Array, may_be_elapsed: bool) -> bool:
+    if len(values) < 3 or not np.ptp(values):
+        return False
+    if any(UNIX_TIMES[0] < np.median(values) * UNITS[unit] < UNIX_TIMES[1] for unit in ("s", "ms", "us", "ns")):
+        return bool(np.mean(np.diff(values) >= 0) > 0.95)
+    return may_be_elapsed and bool(np.mean(np.diff(values) > 0) > 0.9)
 
 
 def _read(table: Table, columns: tuple[int, ...], choices: Choices) -> Found:
@@ -174,9 +176,11 @@ def _best(table: Table, found: list[Found]) -> Found:
 
 
 def _without_wild(times: Times) -> Times:
-    """A clock that has not been set yet says 1970, 1980 or 2000."""
+    """A clock that has not been set yet says 1970, 1980 or 2000, and a garbled one any year at all."""
     if times.clock != "date":
         return times
     earliest = 9.6e8 if np.quantile(times.known, 0.9) > 1.1e9 else -2e9
-    is_wild = (times.seconds < earliest) | (times.seconds > UNIX_TIMES[1])
+    first, last = np.quantile(times.known, [0.05, 0.95], method="nearest")
+    slack = max(10 * (last - first), 365 * DAY)
+    is_wild = (times.seconds < max(earliest, first - slack)) | (times.seconds > min(UNIX_TIMES[1], last + slack))
     return Times(np.where(is_wild, np.nan, times.seconds), times.clock)

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,11 +21,11 @@ HALF_HOUR = 1800.0
 
 def gather(request: Request) -> list[Log]:
     _check_files(request)
-    choices, seen = request.choices, set[tuple[Any, ...]]()
+    choices = request.choices
     of_probe = replace(choices, part="probe") if request.tracks else choices
     of_track = replace(choices, part="track", header=None, separator=None)
     jobs = [(path, of_probe) for path in request.logs] + [(path, of_track) for path in request.tracks]
-    files = _read_all(jobs, seen)
+    files = _read_all(jobs, request.logs)
     _check_all_used(choices, [log for logs in files for log in logs])
     probes, tracks = files[: len(request.logs)], files[len(request.logs) :]
     for index, logs in enumerate(probes if tracks else ()):
@@ -58,16 +57,17 @@ def _check_files(request: Request) -> None:
             raise InputError(f"{second}: is the same as {first}, and its readings would count twice. Leave one out.")
 
 
-def _read_all(jobs: Sequence[tuple[Path, Choices]], seen: set[tuple[Any, ...]]) -> list[list[Log]]:
+def _read_all(jobs: Sequence[tuple[Path, Choices]], others: Sequence[Path]) -> list[list[Log]]:
     files: dict[int, list[Log]] = {}
     rows = 0
     for is_last_try in (False, True):
-        starts = [times.known.min() for logs in files.values() for times in map(_times, logs) if times.clock == "date"]
+        clocks = [_times(log) for logs in files.values() for log in logs]
+        starts = [times.known.min() for times in clocks if times.clock == "date" and len(times.known)]
         for index, (path, choices) in enumerate(jobs):
             if index in files:
                 continue
             try:
-                files[index] = read_logs(path, replace(choices, near=starts[0] if starts else None), seen)
+                files[index] = read_logs(path, replace(choices, near=starts[0] if starts else None), others)
             except DayOrMonth:
                 if is_last_try or len(jobs) == 1:
                     raise

@@ -105,10 +105,13 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         xy, is_stray = route.at(seconds)
     else:
         xy, is_stray = np.where(channel.fix[:, None] < 0, np.nan, route.xy[channel.fix]), route.is_stray[channel.fix]
+    gates = [_passes(*gate, channel.times) for gate in log.gates.values()]
+    # Where nothing is known of a gate, a missing fix is the better reason.
+    is_unplaced = ~np.isfinite(xy[:, 0])
     found = {
         "not_finite": ~np.isfinite(value),
         "out_of_range": (raw < max(rules.valid[0], -LARGEST)) | (raw > min(rules.valid[1], LARGEST)),
-        "gated": ~np.all([_is_open(*gate, channel.times) for gate in log.gates.values()], axis=0),
+        "gated": np.any([(passes == 0) | (np.isnan(passes) & ~is_unplaced) for passes in gates], axis=0),
         "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
     }
     faults = {reason: found.get(reason, np.False_) | channel.faults.get(reason, np.False_) for reason in REASONS}
@@ -135,16 +138,16 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
     return Placed(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order], usual_gain)
 
 
-def _is_open(times: Times, is_open: Mask, wanted: Times) -> Mask:
-    """In the same row, or else in the nearest one in time."""
+def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
+    """1 or 0, from the same row or else the nearest in time. NaN if none is near."""
     if times is wanted:
-        return is_open
+        return is_open.astype(float)
     if not len(rows := np.flatnonzero(np.isfinite(times.seconds))):
-        return np.zeros(len(wanted.seconds), dtype=bool)
+        return np.full(len(wanted.seconds), np.nan)
     rows = rows[np.argsort(times.seconds[rows], kind="stable")]
     known = times.seconds[rows]
     nearest = rows[np.searchsorted((known[1:] + known[:-1]) / 2, wanted.seconds)]
-    return is_open[nearest] & (np.abs(times.seconds[nearest] - wanted.seconds) <= usual_gap(known))
+    return np.where(np.abs(times.seconds[nearest] - wanted.seconds) <= usual_gap(known), is_open[nearest], np.nan)
 
 
 def _without_lag(seconds: Array, raw: Array, is_real: Mask, response_time: float) -> tuple[Array, Array, Array, float]:

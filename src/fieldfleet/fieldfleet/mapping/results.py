@@ -39,7 +39,8 @@ class SurveyResults(Results):
         self.summary["notes"] = survey.notes
         if not survey.has_times:  # nor are the rows then known to be a track
             self.summary |= {"duration": None, "distance_total": None}
-            self.distance = np.full(len(self.times), np.nan)
+            self.times, self.moments, self.distance = np.zeros(1), np.zeros(1), np.full(1, np.nan)
+            self.tracks = [track * (0, 1, 1) for track in self.tracks]
 
     def measurements(self, used: bool) -> Columns:
         parts = []

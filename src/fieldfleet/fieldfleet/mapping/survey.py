@@ -10,6 +10,7 @@ from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.estimators import Readings
 from fieldfleet.logs.model import Account, Log
+from fieldfleet.logs.names import tidy
 from fieldfleet.mapping import naming
 from fieldfleet.mapping.briefing import Briefing
 from fieldfleet.mapping.footprint import footprint
@@ -78,7 +79,9 @@ def make_survey(request: Request) -> Survey:
     duration = max(1.0, *(float(seconds[kept].max(initial=0)) for seconds, _, kept in used))
     shape = ground.shape or footprint(np.vstack([xy[kept] for _, xy, kept in used]), request.keep_strays)
     rate = float(f"{1 / usual_period(used[0][0]):.3g}")
-    title = request.logs[0].resolve().stem + (f" and {len(request.logs) - 1} more" if len(request.logs) > 1 else "")
+    title = tidy(request.logs[0].resolve().stem) + (
+        f" and {len(request.logs) - 1} more" if len(request.logs) > 1 else ""
+    )
     frame, is_static = {"epoch": dump(epoch), "duration": duration}, clock in ("none", None)
     mission = briefing.mission(title, frame, shape, ground.datum, units, robots, rate, is_static)
 

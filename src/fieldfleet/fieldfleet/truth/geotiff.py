@@ -55,7 +55,7 @@ class Band(GriddedVariable):
 
     def read(self, east: Axis, north: Axis, time: Axis | None) -> Array:
         self.check_size(len(east.order) * len(north.order))
-        window = [(int(axis.order[0]), int(axis.order[-1]) + 1) for axis in (north, east)]
+        window = tuple((int(axis.order[0]), int(axis.order[-1]) + 1) for axis in (north, east))
         with _opened(self.path) as file:
             values = file.read(self.number, window=window, masked=True).astype(float).filled(np.nan)
             values = values * file.scales[self.number - 1] + file.offsets[self.number - 1]
