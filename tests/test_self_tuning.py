@@ -39,10 +39,13 @@ def mapped(loaded, readings):
     ("keys", "fit"),
     [
         ({}, ["kernel", "std", "length_scale", "time_scale", "spacing", "noise_std", "offsets"]),
-        ({"estimator.kernel": "gaussian", "estimator.length_scale": 9, "fleet.sensor.noise_std": 1}, ["std", "time_scale", "offsets"]),
+        (
+            {"estimator.kernel": "gaussian", "estimator.length_scale": 9, "fleet.sensor.noise_std": 1},
+            ["std", "time_scale", "offsets"],
+        ),
         ({"estimator.fit": []}, []),
     ],
-)  # fmt: skip
+)
 def test_what_is_left_out_is_fitted_and_stays_so_in_the_run_folder(mission_file, tmp_path, keys, fit):
     loaded = ff.load_mission(mission_file(estimator={}), keys)
     (tmp_path / "again.yaml").write_text(loaded.to_yaml())
@@ -72,7 +75,8 @@ def test_it_finds_the_field_and_maps_as_well_as_scikit_learn_fitted_to_all_readi
         estimator = mapped(loaded, readings)
         found, (mean, std) = estimator.parameters(150), estimator.predict(points, 150)
         assert set(found) == {"std", "length_scale", "noise_std"}
-        within += [found[name].low <= value <= found[name].high for name, value in (("std", 3), ("length_scale", 9), ("noise_std", 0.1))]  # fmt: skip
+        true = {"std": 3, "length_scale": 9, "noise_std": 0.1}
+        within += [found[name].low <= value <= found[name].high for name, value in true.items()]
         kernel = ConstantKernel() * Matern(10, nu=1.5) + WhiteKernel(1e-3)
         peer = GaussianProcessRegressor(kernel, normalize_y=True).fit(readings.xy, readings.value).predict(points)
         errors.append(np.mean((np.array([mean, peer]) - truth) ** 2, axis=1))

@@ -21,6 +21,10 @@ CHANGE_MUST_GAIN = 1.15  # in held-out error: a changing model also soaks up a p
 OTHER_KERNEL_MUST_GAIN = 1.01
 NEXT_PLACES, CANDIDATE_PLACES = 5, 800
 FORETOLD_MOMENTS = 10
+NO_SKILL = 0.9  # of the readings' own spread
+UNFORETOLD = (
+    "held-out stretches are foretold little better than by the mean, so the map says little away from the tracks"
+)
 
 
 @dataclass(frozen=True)
@@ -41,27 +45,39 @@ def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
         found = _in_hindsight(mission, index, estimator, readings, stretch % FOLDS)
     else:
         found = _as_a_robot_would(mission, index, estimator, readings, stretch % FOLDS)
+    if found.validation and found.validation["rmse"] > NO_SKILL * np.std(readings.value) > 0:
+        found.series.cautions.append(UNFORETOLD)
     return replace(found, validation=found.validation and found.validation | {"stretches": int(stretch.max()) + 1})
+
+
+def best_model(
+    estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
+) -> tuple[Hindsight, dict[str, Any] | None]:
+    """Of the plausible fits, that which best foretells held-out stretches; and how well it does."""
+    rows, settings, noise_std, area = (
+        estimator.rows_of(readings),
+        estimator.settings,
+        estimator.noise_std,
+        estimator.area,
+    )
+    options = [Hindsight(rows, folds, fit, noise_std, area) for fit in plausible_fits(rows, settings, noise_std, area)]
+    if len(readings) < LEAST_READINGS:
+        return options[0], None
+    trials = {option: Trial.of(option.foretell, folds, rows[:, 3]) for option in options}
+    chosen = min(options, key=lambda option: trials[option].rmse * _handicap(option, options[0]))
+    trial, is_calibrated = trials[chosen], "std" in settings.fit
+    validation = trial.summary(is_calibrated)
+    if settings.transform == "log":
+        validation["rmse"] = trial._replace(mean=np.exp(trial.mean), value=np.exp(trial.value)).rmse
+    if is_calibrated:
+        chosen.calibrate(trial.calibration())
+    return chosen, validation
 
 
 def _in_hindsight(
     mission: Mission, index: int, estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
 ) -> FieldMap:
-    rows, settings, noise_std = estimator.rows_of(readings), estimator.settings, estimator.noise_std
-    options = [
-        Hindsight(rows, folds, fit, noise_std, mission.area)
-        for fit in plausible_fits(rows, settings, noise_std, mission.area)
-    ]
-    chosen, validation = options[0], None
-    if len(readings) >= LEAST_READINGS:
-        trials = {option: Trial.of(option.foretell, folds, rows[:, 3]) for option in options}
-        chosen = min(options, key=lambda option: trials[option].rmse * _handicap(option, options[0]))
-        trial, is_calibrated = trials[chosen], "std" in settings.fit
-        validation = trial.summary(is_calibrated)
-        if settings.transform == "log":
-            validation["rmse"] = trial._replace(mean=np.exp(trial.mean), value=np.exp(trial.value)).rmse
-        if is_calibrated:
-            chosen.calibrate(trial.calibration())
+    chosen, validation = best_model(estimator, readings, folds)
     fit = chosen.fit
     times = _frames(mission, fit.settings.time_scale)
     parameters = parameters_of(fit, dict(enumerate(robot.name for robot in mission.robots)))

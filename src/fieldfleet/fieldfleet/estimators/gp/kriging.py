@@ -22,7 +22,7 @@ def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None)
         sizes = coarseness * np.array([EVEN_SPAN * settings.time_scale * coarseness, cell, cell])
         return group_labels(*np.floor(rows[:, :3] / sizes + 0.5).T)
 
-    labels, coarseness = label(settings.spacing / 2, 1.0), 1.0
+    labels, coarseness = label(settings.spacing / (2 if len(rows) > CHEAP_POOLS else 16), 1.0), 1.0
     if labels.max() >= CHEAP_POOLS:
         labels = label(settings.spacing, coarseness)
     while (count := labels.max() + 1) > MOST_POOLS:
