@@ -53,6 +53,8 @@ LAYOUTS = {
     "a unit after a blank": lines("time lat lon temp (°C)", ROW.replace(",", " ")),
     "notes on some rows": lines("time,lat,lon,temp,note", lambda i: BODY.split()[i] + ',"weed, then\nrock"' * (i == 5)),
     "words that sound like names": lines("time,lat,lon,temp,leg,side", ROW + ",north,east"),
+    "names with colons": "Time:,Lat:,Lon:,Temp:\n" + BODY,
+    "a column of raw NMEA": lines("time,lat,lon,temp,raw", ROW + ',"$GPGGA,1,2"'),
     "pandas' index": lines(",time,lat,lon,temp", "{i}," + ROW),
     "other positions": lines(
         "time,home_lat,home_lon,lat_err,lon_err,GPS.Lat,GPS.Lng,x,y,temp",
@@ -163,6 +165,9 @@ def utm(i):
         ("Latitude (°N),Longitude (°W)", lambda i: f"{LAT[i]},{-LON[i]}", []),
         ("lat,lon", lambda i: f"{LAT[i]},{LON[i] + 360}", []),
         ("lat_rad,lon_rad", lambda i: f"{np.radians(LAT[i])},{np.radians(LON[i])}", []),
+        ("WKT", lambda i: f"POINT ({LON[i]} {LAT[i]})", []),
+        ("location", lambda i: f'"{LAT[i]}, {LON[i]}"', []),
+        ("Long term mean,GPS Lat,GPS Long", lambda i: f"{i},{LAT[i]},{LON[i]}", []),
         ("y,x", lambda i: f"{LAT[i]},{LON[i]}", []),
         ("a,b", lambda i: f"{LAT[i]},{LON[i]}", ["--lat", "a", "--lon", "3"]),
         ("lat,lon", lambda i: f"{LAT[i] * 1e6:.1f},{LON[i] * 1e6:.1f}", ["--coordinates", "e6"]),
@@ -270,6 +275,12 @@ def test_bad_rows_are_dropped_by_reason(read):
         "stray": 1,
     }
     assert_is_the_survey(survey, np.r_[:3, 15:59])
+
+
+def test_a_logger_that_waits_long_for_its_instruments(read):
+    survey = read("time,lat,lon,temp\n" + "2024-06-23T12:00:00Z,,,\n" * 2500 + BODY)
+    assert_is_the_survey(survey)
+    assert rejected(survey) == {"not_finite": 2500}
 
 
 def test_a_code_among_its_like_is_a_value(read):

@@ -15,6 +15,8 @@ FORMS = (*SCALES, "ddmm", "metres")
 SPOKEN = {"e7": "degrees x 1e7", "e6": "degrees x 1e6", "ddmm": "DDMM.mmm"}
 _PART = r"(\d+(?:[.,]\d+)?)"
 _GAP = r"""[\s°ºd:'"\u2032\u2033\u2019\u201d]"""
+_SIGNED = r"(-?\d+(?:\.\d+)?)"
+PAIR = re.compile(rf"(?i:point\s*z?m?)\s*\({_SIGNED} {_SIGNED}[^()]*\)|\(?(-?\d+\.\d+),\s*(-?\d+\.\d+)\)?")
 _ANGLE = re.compile(rf"([NSEW]?)\s*([-+]?){_PART}(?:{_GAP}+{_PART})?(?:{_GAP}+{_PART})?{_GAP}*,?([NSEW]?)")
 
 
@@ -40,6 +42,13 @@ def _angle(cell: str) -> float:
         if max(minutes, seconds) <= 60
         else math.nan
     )
+
+
+def parse_pairs(cells: Sequence[str]) -> Array:
+    """East and north, from cells such as `POINT (lon lat)` or `lat, lon`."""
+    matches = [PAIR.fullmatch(cell.strip()) for cell in cells]
+    rows = [(m[1], m[2]) if m and m[1] else (m[4], m[3]) if m else ("nan", "nan") for m in matches]
+    return np.array(rows, dtype=float)
 
 
 def from_ddmm(values: Array) -> Array:

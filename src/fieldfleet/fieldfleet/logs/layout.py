@@ -16,18 +16,19 @@ from fieldfleet.logs.table import BETWEEN_CELLS, Table
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 1000
+LONGEST_WAIT = 100_000  # rows
 CELLS_AT_ONCE = 200_000
 COMMENT = ("#", "%", "//", "*")
 _VALUE = re.compile(
     r"""[\s'"=]*[NSEW]?\s*[-+\N{MINUS SIGN}]?[.,]?\d"""
     r"""[\d\s.,:/+eETZ°º'"\u2032\u2033\u2019-]*(?:[NSEW]|[AaPp][Mm]|UTC)?\s*"""
-    r"|.*\d:\d\d.*"
+    r"|.*\d:\d\d.*|(?i:point.*\d\))"
 )
 
 
 def is_value(cell: str) -> bool:
     """A number, a date, a time or a coordinate."""
-    if len(cell) > 60:
+    if len(cell) > 80:
         return False
     return bool(_VALUE.fullmatch(cell) or ((part := split_number(cell)) and (not part[1] or names.is_unit(part[1]))))
 
@@ -35,9 +36,14 @@ def is_value(cell: str) -> bool:
 def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Table:
     rows = (row for row in rows if any(row[1]))
     sample = list(itertools.islice(rows, SAMPLE_ROWS))
+    # A logger may run for an hour before its instruments say anything.
+    while len(sample) < LONGEST_WAIT and not any(_is_data(cells) for _, cells in sample[-SAMPLE_ROWS:]):
+        if not (more := list(itertools.islice(rows, SAMPLE_ROWS))):
+            break
+        sample += more
     if max((len(cells) for _, cells in sample), default=0) > MAX_COLUMNS:
         raise InputError(f"has over {MAX_COLUMNS:,} columns, which is the limit. Each reading needs a row of its own.")
-    data = [cells for _, cells in sample if not _is_comment(cells) and sum(map(is_value, cells[:50])) >= 2]
+    data = [cells for _, cells in sample[-2 * SAMPLE_ROWS :] if _is_data(cells)]
     if not data:
         raise InputError("has no rows of numbers. A log needs a row for each reading; check the file and --separator.")
     body = data[len(data) // 2 :][-100:]
@@ -46,7 +52,7 @@ def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Tabl
 
     at = _find_header(sample, numeric, choices)
     if at is None:
-        start = next(i for i, (_, cells) in enumerate(sample) if len(cells) == width and cells in data)
+        start = next(i for i, (_, cells) in enumerate(sample) if len(cells) == width and _is_data(cells))
         titles, header = [f"column{i + 1}" for i in range(width)], []
     else:
         header, start = _header_cells(sample[at][1], width), at + 1
@@ -79,6 +85,10 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(COMMENT) and not re.match(r"#(N/A|[A-Z/0]+[!?]|\d+$|#+$)", cells[0])
 
 
+def _is_data(cells: list[str]) -> bool:
+    return not _is_comment(cells) and sum(map(is_value, cells[:200])) >= 2
+
+
 def _filled(cells: list[str]) -> int:
     """How many cells there are, without the empty ones at the end."""
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
@@ -103,11 +113,13 @@ def _find_header(sample: list[Row], numeric: set[int], choices: Choices) -> int 
         return at
     wanted = {names.tidy(column) for columns in choices.variables.values() for column in columns}
     scores, data_above = {}, 0
-    for at, (_, cells) in enumerate(sample[:-1]):
+    for at, (_, cells) in enumerate(sample[:-1][: 2 * SAMPLE_ROWS]):
         text = [cell.strip() for cell in cells if not is_blank(cell) and not is_value(cell)]
         roles = [set(found) & names.KNOWN_WORDS for cell in text if len(found := names.words(cell)) < 8]
         known = sum(map(bool, roles)) + len(wanted.intersection(text))
-        is_labels = any(cell.endswith((":", "=")) for cell in text)  # as in "Latitude:, 44.4"
+        is_labels = any(cell.endswith((":", "=")) for cell in text) and any(
+            map(is_value, cells)
+        )  # as in "Latitude:, 44.4"
         is_names = len(text) >= 0.6 * len(numeric) and _is_text(cells, numeric)
         if len(text) >= 2 and (is_names or (known >= 2 and not _is_text_column(cells, sample))) and not is_labels:
             fits = abs(_filled(cells) - _filled(sample[min(at + 4, len(sample) - 1)][1])) <= _is_comment(cells)

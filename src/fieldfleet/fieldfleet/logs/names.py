@@ -59,6 +59,7 @@ def find(wanted: str, names: Sequence[str]) -> int | None:
     folded = _folded(wanted)
     for key, forms in (
         (tidy(wanted), names),
+        (tidy(wanted).lower(), map(str.lower, names)),
         (folded, map(_folded, names)),
         (folded, map(_folded, bare)),
         (folded, (_folded(re.split(r"[./:]", name)[-1]) for name in bare)),

@@ -36,8 +36,10 @@ Sentences = list[tuple[int, list[str] | None]]  # where each starts in the file,
 
 
 def is_nmea(head: bytes) -> bool:
-    found = SENTENCE.findall(head)
-    return len(found) >= 2 and len(found) > head.count(b"\n") / 5
+    found = [
+        line for line in head.splitlines() if (at := SENTENCE.search(line)) and line.count(b",", 0, at.start()) < 3
+    ]
+    return len(found) > len(head.splitlines()) / 5
 
 
 def read_nmea(path: Path, data: bytes, choices: Choices) -> list[Log]:

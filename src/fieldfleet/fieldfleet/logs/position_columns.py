@@ -20,6 +20,7 @@ NOT_POSITIONS = {
     "accuracy", "acc", "accel", "acceleration", "vel", "velocity", "speed", "linear", "angular", "gyro", "mag",
     "orientation", "twist", "covariance", "dir", "hemisphere", "wind", "current", "force",
 }  # fmt: skip
+BOTH_IN_ONE = {"wkt", "geom", "geometry", "location", "coordinates", "gps", "latlon", "latlng", "lat"}
 SAME_PLACE = 3e-4  # degrees: about 30 m
 FAR_FROM_ORIGIN = 1e5  # metres
 HOW_TO_NAME = "Name them with --lat and --lon, or --x and --y"
@@ -58,6 +59,8 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> tup
 
 
 def _points(table: Table, pair: Pair) -> Array:
+    if pair[0] == pair[1]:
+        return degrees.parse_pairs(table.cells(pair[0]))
     return np.column_stack([_coordinate(table, column) for column in pair])
 
 
@@ -91,18 +94,23 @@ def _by_name(table: Table, choices: Choices, taken: Collection[int]) -> tuple[Pa
     for east_words, north_words in systems:
         easts = [c for c in free if words[c] & east_words and not _is_hemisphere(table, c)]
         norths = [c for c in free if words[c] & north_words and not _is_hemisphere(table, c)]
-        pairs = [
-            (
-                east,
-                min(norths, key=lambda c: (len((words[c] - north_words) ^ (words[east] - east_words)), abs(c - east))),
-            )
-            for east in (easts if norths else ())
-        ]
+        alike = sorted(
+            (len((words[north] - north_words) ^ (words[east] - east_words)), abs(north - east), east, north)
+            for east, north in itertools.product(easts, norths)
+            if east != north
+        )
+        pairs: list[Pair] = []
+        for *_, east, north in alike:
+            if not any({east, north} & set(pair) for pair in pairs):
+                pairs.append((east, north))
         is_lat_lon = east_words is names.LONGITUDE
         empty += [(pair, is_lat_lon) for pair in pairs]
-        held = {pair: degrees.typical(_points(table, pair)) for pair in pairs if pair[0] != pair[1]}
+        held = {pair: degrees.typical(_points(table, pair)) for pair in pairs}
         if moving := [pair for pair, points in held.items() if len(points) and np.ptp(points, axis=0).any()]:
             return _one_of(table, moving, held, is_lat_lon, taken), is_lat_lon
+    both = [c for c in free if words[c] & BOTH_IN_ONE and any(map(degrees.PAIR.fullmatch, table.examples(c)))]
+    if len(both) == 1:
+        return (both[0], both[0]), not any("(" in cell[1:] for cell in table.examples(both[0]))
     if empty:
         return empty[0]
     raise InputError(

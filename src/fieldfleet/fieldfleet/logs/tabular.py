@@ -8,7 +8,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.logs import names
 from fieldfleet.logs.layout import is_value
 from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.logs.numbers import is_blank, missing_codes
+from fieldfleet.logs.numbers import is_blank, missing_codes, split_number
 from fieldfleet.logs.position_columns import find_position
 from fieldfleet.logs.table import Table
 from fieldfleet.logs.time_columns import find_time
@@ -89,7 +89,7 @@ def _variables(table: Table, choices: Choices) -> dict[str, int]:
 
 
 def _only_variable(table: Table, taken: set[int]) -> int:
-    left = [c for c in range(len(table.names)) if c not in taken and any(map(is_value, table.examples(c)))]
+    left = [c for c in range(len(table.names)) if c not in taken and any(map(split_number, table.examples(c)))]
     if not left:
         raise InputError("has only times and positions. If it is a probe's track, give it with --track.")
     if len(left) > 1:

@@ -36,15 +36,16 @@ def quantity_names(labels: Mapping[str, str], renamed: Collection[str], in_missi
 
 def common_unit(name: str, units: Mapping[str, str]) -> str:
     """`units` are by file."""
-    given = {
-        re.sub(r"deg(rees?)?|[°º\s]", "", unit.lower()).translate({0xB5: "u", 0x3BC: "u"}): (unit, file)
-        for file, unit in units.items()
-        if unit
-    }
+    given = {unit_key(unit): (unit, file) for file, unit in units.items() if unit}
     if len(given) > 1:
         options = " and ".join(f"{unit} in {file}" for unit, file in given.values())
         raise InputError(f"{name} is in {options}. Convert one, or if they are the same, spell them alike.")
     return next((unit for unit, _ in given.values()), "")
+
+
+def unit_key(unit: str) -> str:
+    """The same for °C and degC, and for both kinds of µ."""
+    return re.sub(r"deg(rees?)?|[°º\s]", "", unit.lower()).translate({0xB5: "u", 0x3BC: "u"})
 
 
 def _plain(text: str, prefix: str) -> str:

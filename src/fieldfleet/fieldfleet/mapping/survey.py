@@ -85,7 +85,7 @@ def make_survey(request: Request) -> Survey:
     frame, is_static = {"epoch": dump(epoch), "duration": duration}, clock in ("none", None)
     mission = briefing.mission(title, frame, shape, ground.datum, units, robots, rate, is_static)
 
-    notes = [*ground.notes, *_notes(briefing, logs, names)]
+    notes = [*ground.notes, *_notes(briefing, logs, names, units)]
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
         notes.append("The logs share no clock, so the field is taken not to change.")
     tracks = [_track(*own) for own in zip(ground.routes, spans, zeros, strict=True)]
@@ -143,8 +143,12 @@ def _track(route: Route, span: tuple[float, float] | None, zero: float) -> Array
     return np.column_stack([route.seconds[rows] - zero, route.xy[rows]]).round(6)
 
 
-def _notes(briefing: Briefing, logs: list[Log], names: dict[str, str]) -> list[str]:
+def _notes(briefing: Briefing, logs: list[Log], names: dict[str, str], units: dict[str, str]) -> list[str]:
     notes = [f"{log.path} has no {name}." for key, name in names.items() for log in logs if key not in log.channels]
+    for name, unit in units.items():
+        expected = briefing.quantities[name].unit if name in briefing.quantities else None
+        if unit and expected and naming.unit_key(unit) != naming.unit_key(expected):
+            notes.append(f"The log has {name} in {unit} and the mission in {expected}. Nothing is converted.")
     if briefing.quantities and (others := [name for name in names.values() if name not in briefing.quantities]):
         notes.append(
             f"The mission has no quantity {others[0]}, so only its shared settings apply. "
