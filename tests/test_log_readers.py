@@ -55,6 +55,7 @@ LAYOUTS = {
     "words that sound like names": lines("time,lat,lon,temp,leg,side", ROW + ",north,east"),
     "names with colons": "Time:,Lat:,Lon:,Temp:\n" + BODY,
     "a column of raw NMEA": lines("time,lat,lon,temp,raw", ROW + ',"$GPGGA,1,2"'),
+    "a row of means": CLEAN + "Mean,44.44493,-69.60054,17.52\n",
     "pandas' index": lines(",time,lat,lon,temp", "{i}," + ROW),
     "other positions": lines(
         "time,home_lat,home_lon,lat_err,lon_err,GPS.Lat,GPS.Lng,x,y,temp",

@@ -155,7 +155,12 @@ def test_a_bag_that_does_not_define_its_types(tmp_path):
 
 
 def test_a_run_folder_keeps_its_robots_area_and_variances(mission, tmp_path):
-    given = mission(duration=8, datum={"lat": 10, "lon": 20}, fleet={"count": 2}, output={"frames": 2})
+    given = mission(
+        duration=8,
+        datum={"lat": 10, "lon": 20},
+        fleet={"count": 2, "sensor": {"response_time": 3}},
+        output={"frames": 2},
+    )
     ff.simulate(given).save(folder := tmp_path / "run")
     survey = survey_of(folder)
     rows = np.genfromtxt(folder / "readings.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import shapely
 import yaml
+from scipy.signal import lfilter
 
 from fieldfleet.errors import InputError
 from fieldfleet.logs.model import Fixes, Times
@@ -96,7 +97,17 @@ def test_lag_is_undone(tmp_path):
     assert readings.value == pytest.approx(1.0 * (STEP > 10), abs=1e-9)
     kept = math.exp(-1 / 5)
     assert readings.variance[1:] == pytest.approx(0.01 * (1 + kept**2) / (1 - kept) ** 2)
-    assert survey_of(path, "--response-time", "5s").readings(0).variance is None
+
+
+def test_the_fitted_noise_is_the_probes_own_despite_the_lag(tmp_path):
+    rng, time = np.random.default_rng(0), np.arange(600.0)
+    x, y = 20 + 20 * np.sin(time / 23), 20 + 20 * np.sin(time / 37)
+    kept = math.exp(-1 / 4)
+    logged = lfilter([1 - kept], [1, -kept], np.sin(x / 15) * np.sin((y - 20) / 15)) + rng.normal(0, 0.02, 600)
+    np.savetxt(path := tmp_path / "log.csv", np.column_stack([time, x, y, logged]), delimiter=",", header="t,x,y,gas")
+    run_map(path, "--response-time", "4", "--out", tmp_path / "out")
+    sensor = yaml.safe_load((tmp_path / "out" / "fitted.yaml").read_text())["fleet"]["sensor"]
+    assert (sensor["response_time"], sensor["noise_std"]) == (4, pytest.approx(0.02, rel=0.3))
 
 
 def test_several_files_and_variables(log, tmp_path):
@@ -112,11 +123,12 @@ def test_several_files_and_variables(log, tmp_path):
 
 
 def test_logs_that_share_no_clock_make_a_static_map(log, tmp_path):
-    (mission := tmp_path / "mission.yaml").write_text("estimator: {time_scale: 60}")
+    (mission := tmp_path / "mission.yaml").write_text("estimator: {time_scale: 60, fit: [time_scale]}")
     other = written(tmp_path / "other.csv", lines("millis,lat,lon,temp", "{i}000,{lat},{lon},{v}"))
     untimed = written(tmp_path / "untimed.csv", lines("lat,lon,temp", "{lat},{lon},{v}"))
     for files, scale in (([log], 60), ([other], 60), ([log, other], math.inf), ([untimed], math.inf)):
-        assert survey_of(*files, "--mission", mission).mission.quantities[0].estimator.settings.time_scale == scale
+        settings = survey_of(*files, "--mission", mission).mission.quantities[0].estimator.settings
+        assert (settings.time_scale, "time_scale" in settings.fit) == (scale, scale == 60)
 
 
 def test_a_mission_gives_its_area_and_settings(log, tmp_path):
@@ -135,7 +147,7 @@ def test_a_mission_gives_its_area_and_settings(log, tmp_path):
     assert rejected(survey) == {"out_of_range": (VALUE < 15.5).sum(), "outside_area": 20}
     (quantity,) = survey.mission.quantities
     assert (quantity.name, quantity.estimator.settings.length_scale, survey.mission.area.size) == ("Temp", 13, 945)
-    assert set(survey.readings(0).variance) == {0.25}
+    assert (quantity.noise_std, "noise_std" in quantity.estimator.settings.fit) == (0.5, False)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.cli.describe import area_size, table
+from fieldfleet.cli.describe import area_size, describe_fit, table
 from fieldfleet.errors import InputError
 from fieldfleet.io.exports import check_exports, write_exports
 from fieldfleet.io.run import check_run_folder, save_results
@@ -64,8 +64,8 @@ def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
         yield "too few readings to cross-validate"
     if figures["claimed_rmse"] is not None:
         yield f"claimed RMSE {figures['claimed_rmse']:.3g}{unit} over the whole area"
-    if fitted := [f"{key} {of['value']:.3g}" for key, of in figures["parameters"].items() if of["value"] is not None]:
-        yield ", ".join(fitted[:12]) + ", ..." * (len(fitted) > 12)
+    if figures["fitted"]:
+        yield from describe_fit(figures["fitted"], figures["parameters"])
     yield from figures["cautions"]
     if places := figures["next_places"]:
         form, kind = (

@@ -42,7 +42,7 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
     in_unit = f" ({summary['unit']})" if summary["unit"] else ""
     _panel(left, shape, mean, "field", "Estimate", name + in_unit)
     _panel(right, shape, std, "doubt", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
-    tracks = spots(results.tracks, shape.bounds)
+    tracks = spots(results.tracks, shape)
     dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
     for track, colour in zip(tracks, itertools.cycle(ROBOT_COLOURS)):
         right.plot(*track[:, 1:].T, ".", markersize=dot, markeredgewidth=0, color=colour)

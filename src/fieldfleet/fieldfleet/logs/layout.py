@@ -19,6 +19,7 @@ SAMPLE_ROWS = 1000
 LONGEST_WAIT = 100_000  # rows
 CELLS_AT_ONCE = 200_000
 COMMENT = ("#", "%", "//", "*")
+_SUMMARY = re.compile(r"(?i:(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|std|count):?")
 _VALUE = re.compile(
     r"""[\s'"=]*[NSEW]?\s*[-+\N{MINUS SIGN}]?[.,]?\d"""
     r"""[\d\s.,:/+eETZ°º'"\u2032\u2033\u2019-]*(?:[NSEW]|[AaPp][Mm]|UTC)?\s*"""
@@ -183,7 +184,7 @@ class _Packer:
 
     def _mended(self, line: int, cells: list[str]) -> list[str]:
         """The row at the table's width, or nothing if it is no data."""
-        if _is_comment(cells):
+        if _is_comment(cells) or _SUMMARY.fullmatch(next(filter(None, cells)).strip()):
             return []
         if not any(map(is_value, cells)):
             found = [cell.strip().lstrip("\ufeff") for cell in cells]

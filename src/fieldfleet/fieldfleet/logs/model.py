@@ -86,7 +86,7 @@ class Channel:
     values: Array
     fix: Indices | None = None  # each one's own row of the fixes, or -1. None: it is placed by its time
     faults: Mapping[str, Mask] = field(default_factory=dict)  # by reason
-    variance: Array | None = None
+    noise_gain: Array | None = None  # each one's variance over that of the probe's own noise
     raw: Array | None = None  # if `values` are corrected already
 
 

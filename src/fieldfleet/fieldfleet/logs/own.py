@@ -21,7 +21,7 @@ from fieldfleet.logs import names
 from fieldfleet.logs.counters import UNIX_TIMES
 from fieldfleet.logs.limits import check_lines, check_rows
 from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.mission.document import read_document
+from fieldfleet.mission.document import layered, read_document
 from fieldfleet.scoring.results import RUN_FORMAT
 from fieldfleet.settings.text import parse_yaml, read_text
 
@@ -140,9 +140,11 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
         log = Log(path, robot["name"], {}, fixes, account=[("Format", kind), ("Time", str(times))], site=site)
         for key, number in wanted.items():
             if len(at := np.flatnonzero(quantity == number)):
-                name, known = quantities[number], variance[at] if np.isfinite(variance[at]).all() else None
-                unit, when = mission["quantities"][name].get("unit") or "", Times(times.seconds[at], times.clock)
-                log.channels[key] = Channel(name, unit, when, value[at], at, {}, known, raw[at])
+                name, when = quantities[number], Times(times.seconds[at], times.clock)
+                block = mission["quantities"][name]
+                noise_std = layered(mission["fleet"]["sensor"], block.get("sensor"))["noise_std"]
+                gain = variance[at] / noise_std**2 if noise_std and np.isfinite(variance[at]).all() else None
+                log.channels[key] = Channel(name, block.get("unit") or "", when, value[at], at, {}, gain, raw[at])
         for gate in choices.gates:
             if (gated := names.find(gate.column, quantities)) is not None and (is_it := quantity == gated).any():
                 log.gates[gate] = Times(times.seconds[is_it], times.clock), gate.passes(value[is_it])

@@ -56,7 +56,7 @@ class Briefing:
         return Rules(
             self._own(quantity).valid or Rules.valid,
             sensor.response_time,
-            None if given.get("noise_std") is None else sensor.noise_std,
+            sensor.noise_std,
             self._request.log_transform or estimator.get("transform") == "log",
             self.shape,
         )
@@ -70,12 +70,13 @@ class Briefing:
         forced: Block = {"transform": "log"} if request.log_transform else {}
         if is_static and settings.estimator.get("type", "gp") == "gp":
             forced["time_scale"] = math.inf
+        settled = [*forced, *self._flagged_sensor()]
         quantities = {
             quantity: {
                 "unit": unit or own.unit or "",
                 "valid": dump(own.valid),
                 "sensor": _overruled(own.sensor, self._flagged_sensor()),
-                "estimator": _overruled(own.estimator, forced),
+                "estimator": _not_fitting(_overruled(own.estimator, forced), settled),
             }
             for quantity, unit in units.items()
             for own in [self._own(quantity)]
@@ -95,7 +96,7 @@ class Briefing:
                     for robot in robots
                 ],
             },
-            "estimator": layered({"type": "gp"}, settings.estimator, forced),
+            "estimator": _not_fitting(layered({"type": "gp"}, settings.estimator, forced), settled),
             "output": layered(dump(settings.output), {"resolution": request.resolution}),
         }
         with self._blamed():
@@ -113,6 +114,11 @@ class Briefing:
     def _flagged_sensor(self) -> Block:
         flags = {"response_time": self._request.response_time, "noise_std": self._request.noise_std}
         return {key: value for key, value in flags.items() if value is not None}
+
+
+def _not_fitting(estimator: Block, keys: Sequence[str]) -> Block:
+    fit = estimator.get("fit")
+    return estimator | {"fit": [key for key in fit if key not in keys]} if isinstance(fit, list) else estimator
 
 
 def _overruled(block: Block, by: Block) -> Block:

@@ -69,7 +69,7 @@ class Rules:
 
     valid: tuple[float, float] = (-LARGEST, LARGEST)
     response_time: float = 0.0
-    noise_std: float | None = None
+    noise_std: float = SensorSettings.noise_std  # if it is to be fitted, only the variances' ratios matter
     must_be_positive: bool = False
     area: shapely.Polygon | None = None
 
@@ -81,10 +81,9 @@ class Placed:
     seconds: Array
     xy: Array
     value: Array
-    variance: Array  # NaN if unknown
+    variance: Array
     raw: Array
     reason: Indices  # in REASONS, or USED
-    noise_gain: float = 1.0  # by which the lag's correction usually multiplies the variance
 
 
 def usual_gap(seconds: Array) -> float:
@@ -115,17 +114,14 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
     }
     faults = {reason: found.get(reason, np.False_) | channel.faults.get(reason, np.False_) for reason in REASONS}
-    noise = np.nan if rules.noise_std is None else rules.noise_std**2
-    variance, usual_gain = np.full(len(value), noise), 1.0
-    if channel.variance is not None and rules.noise_std is None:
-        variance = channel.variance
+    variance = rules.noise_std**2 * (np.ones(len(value)) if channel.noise_gain is None else channel.noise_gain)
     if rules.response_time and channel.raw is None:
         if channel.times.clock == "none":
             raise InputError("has no times, so its probe's lag cannot be corrected. Name the column with --time.")
         # A value with no good place still tells the correction what the probe was doing.
         unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
         is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
-        value, gain, age, usual_gain = _without_lag(seconds, value, is_real, rules.response_time)
+        value, gain, age = _without_lag(seconds, value, is_real, rules.response_time)
         earlier, was_stray = route.at(seconds - age)
         is_moved = (age > 0) & np.isfinite(earlier[:, 0] + xy[:, 0]) & ~was_stray & ~is_stray
         xy, variance = np.where(is_moved[:, None], earlier, xy), variance * gain
@@ -135,7 +131,7 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         faults["outside_area"] = ~shapely.intersects_xy(rules.area, *xy.T)
     reason = np.select(np.broadcast_arrays(*faults.values()), range(len(REASONS)), USED)
     order = np.argsort(seconds, kind="stable")
-    return Placed(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order], usual_gain)
+    return Placed(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order])
 
 
 def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
@@ -150,11 +146,11 @@ def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
     return np.where(np.abs(times.seconds[nearest] - wanted.seconds) <= usual_gap(known), is_open[nearest], np.nan)
 
 
-def _without_lag(seconds: Array, raw: Array, is_real: Mask, response_time: float) -> tuple[Array, Array, Array, float]:
-    """The values, the factor on each one's variance, how long ago each was true, and the usual factor."""
+def _without_lag(seconds: Array, raw: Array, is_real: Mask, response_time: float) -> tuple[Array, Array, Array]:
+    """The values, the factor on each one's variance, and how long ago each was true."""
     lag = Lag(SensorSettings(rate=1 / usual_period(seconds[is_real]), noise_std=1.0, response_time=response_time))
     rows = np.flatnonzero(is_real)[np.argsort(seconds[is_real], kind="stable")]
     corrected = np.column_stack([raw, np.ones(len(raw)), np.zeros(len(raw))])
     samples = (Sample(time, 0, value) for time, value in zip(seconds[rows].tolist(), raw[rows].tolist(), strict=True))
     corrected[rows] = np.fromiter(map(lag.correct, samples), np.dtype((float, 3)), len(rows))
-    return corrected[:, 0], corrected[:, 1], corrected[:, 2], lag.usual_variance
+    return corrected[:, 0], corrected[:, 1], corrected[:, 2]

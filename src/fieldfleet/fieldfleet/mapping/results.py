@@ -45,16 +45,15 @@ class SurveyResults(Results):
     def measurements(self, used: bool) -> Columns:
         parts = []
         for quantity, by_robot in enumerate(self.survey.values):
-            is_logarithmic = self.fields[quantity].fitted.get("transform") == "log"
-            fitted = np.nan if is_logarithmic else self.fields[quantity].noise_std ** 2
+            stated, fitted = self.mission.quantities[quantity].noise_std, self.maps[quantity].fitted.get("noise_std")
+            scale = (fitted / stated) ** 2 if fitted and stated else 1.0
             for robot, placed in by_robot.items():
                 rows = np.flatnonzero((placed.reason == USED) == used)
                 part = {"robot": np.full(len(rows), robot), "quantity": np.full(len(rows), quantity)}
                 part |= {"time": placed.seconds[rows].round(6), "raw": placed.raw[rows]}
                 part |= dict(zip("xy", placed.xy[rows].round(6).T, strict=True))
                 if used:
-                    variance = placed.variance[rows]
-                    part |= {"value": placed.value[rows], "variance": np.where(np.isnan(variance), fitted, variance)}
+                    part |= {"value": placed.value[rows], "variance": scale * placed.variance[rows]}
                 else:
                     part["reason"] = np.array(list(REASONS), dtype=object)[placed.reason[rows]]
                 parts.append(part)

@@ -40,7 +40,8 @@ class Survey:
             for name in ("seconds", "xy", "value", "variance")
         )
         robot = np.concatenate([np.full(used.sum(), robot) for robot, _, used in parts])
-        return Readings(time, xy, value, variance if np.isfinite(variance).all() else None, robot)
+        is_usual = variance == self.mission.quantities[quantity].noise_std ** 2
+        return Readings(time, xy, value, None if is_usual.all() else variance, robot)
 
 
 def make_survey(request: Request) -> Survey:

@@ -113,9 +113,7 @@ def _rings(geometry: shapely.Geometry) -> list[Any]:
 def _tracks(results: Results) -> list[Any]:
     if results.record.backend != "map":
         return [_stretches(track, results.record.longest_stride) for track in results.tracks]
-    return [
-        [rows.round(3).tolist()] * bool(len(rows)) for rows in spots(results.tracks, results.mission.area.shape.bounds)
-    ]
+    return [[rows.round(3).tolist()] * bool(len(rows)) for rows in spots(results.tracks, results.mission.area.shape)]
 
 
 def _stretches(track: Array, longest_stride: float) -> list[list[list[float]]]:

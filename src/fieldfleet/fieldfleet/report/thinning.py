@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from fieldfleet.arrays import Array
 
@@ -10,10 +11,10 @@ CELLS_ACROSS = 400
 MOST_SPOTS = 12_000
 
 
-def spots(tracks: Sequence[Array], bounds: Sequence[float]) -> list[Array]:
-    """Of each track, the first row in each small cell within the bounds. Every nth row would lose its pattern."""
-    low, high = np.reshape(bounds, (2, 2))
-    kept = [track[((track[:, 1:] >= low) & (track[:, 1:] <= high)).all(axis=1)] for track in tracks]
+def spots(tracks: Sequence[Array], shape: shapely.Polygon) -> list[Array]:
+    """Of each track, the first row in each small cell of the area. Every nth row would lose its pattern."""
+    low, high = np.reshape(shape.bounds, (2, 2))
+    kept = [track[shapely.intersects_xy(shape, track[:, 1], track[:, 2])] for track in tracks]
     cell = (high - low).max() / CELLS_ACROSS
     while True:
         kept = [rows[np.sort(np.unique(np.round(rows[:, 1:] / cell) @ [1, 1j], return_index=True)[1])] for rows in kept]
