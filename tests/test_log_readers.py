@@ -304,6 +304,8 @@ def test_a_column_of_robots(read):
     survey = read(lines("robot,time,lat,lon,temp", lambda i: f"{'=b' if i % 2 else 'a'},{BODY.split()[i]}"))
     assert [robot.name for robot in survey.mission.robots] == ["a", "b"]
     assert_is_the_survey(survey, STEP[1::2], robot=1)
+    survey = read(lines("robot,time,lat,lon,temp", "buoy,{unix},44.4,-69.6,\nboat," + ROW))
+    assert [robot.name for robot in survey.mission.robots] == ["boat"]
 
 
 def test_workbooks(tmp_path):

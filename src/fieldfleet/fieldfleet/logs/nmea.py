@@ -80,6 +80,8 @@ class _Stream:
     def __init__(self, data: bytes) -> None:
         self._data = data
         self.spans: defaultdict[str, list[int]] = defaultdict(list)  # by talker and type
+        for address in {match[1] for match in SENTENCE.finditer(data, 0, 100_000)}:  # counting is far quicker
+            check_rows(data.count(b"$" + address), "sentences of one type")
         for match in SENTENCE.finditer(data):
             self.spans[match[1].decode()].append(match.start())
         check_rows(max(map(len, self.spans.values())), "sentences of one type")

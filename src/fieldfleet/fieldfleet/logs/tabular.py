@@ -1,5 +1,6 @@
 """From a table to what each robot in it logged."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,16 @@ def logs_in_table(path: Path, table: Table, choices: Choices) -> list[Log]:
         return [_log(path, path.stem, table, choices)]
     robots[robots == ""] = found[0] if table.is_malformed[robots == ""].all() else "?"
     found = list(dict.fromkeys(robots.tolist()))
-    return [_log(path, robot, table.only(np.flatnonzero(robots == robot)), choices) for robot in found]
+    parts = {robot: table.only(np.flatnonzero(robots == robot)) for robot in found}
+    # Not every robot need carry every probe.
+    wishes = {robot: _carried(part, choices) for robot, part in parts.items()}
+    carriers = [robot for robot in found if wishes[robot].variables or choices.part == "track"]
+    return [_log(path, robot, parts[robot], wishes[robot] if carriers else choices) for robot in carriers or found]
+
+
+def _carried(table: Table, choices: Choices) -> Choices:
+    columns = {} if choices.part == "track" else _variables(table, choices)
+    return replace(choices, variables={k: choices.variables[k] for k, c in columns.items() if len(table.finite(c))})
 
 
 def _named(table: Table, options: set[str]) -> int | None:
