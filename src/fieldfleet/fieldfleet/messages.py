@@ -1,6 +1,7 @@
 """What the roles say to each other. Robots and quantities are numbered in the mission's order."""
 
 import enum
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ PROTOCOL_VERSION = 1
 STATION = 255
 BOOTS = 2**32
 PLAN_POINTS = 4
+DETOUR = 1.25  # the way home may take this much longer than it should
+RESERVE_BEATS = 5  # of endurance, left on getting there
 DATAGRAM_BYTES = 1200  # leaves room for DDS, UDP and a VPN in one Ethernet frame
 READING_BYTES = 40
 BLOCK_VALUES = 128
@@ -38,6 +41,8 @@ class Teammate(NamedTuple):
     separation: float
     reading_period: float  # these two are of the quantity that steers the planner
     noise_std: float
+    turn_rate: float = math.inf  # infinite if it need not face the way it drives
+    endurance: float = math.inf
 
 
 class Pose(NamedTuple):

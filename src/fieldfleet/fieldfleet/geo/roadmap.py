@@ -76,6 +76,13 @@ class Roadmap:
             visited.append(previous[last, visited[-1]])
         return np.array([*lead, *self._corners[visited], end])
 
+    def through(self, places: Array) -> Array:
+        """The shortest line through these places in turn, each moved inside if need be."""
+        line = self.all_nearest(places)
+        for leg in np.flatnonzero(~self.sees(line[:-1], line[1:]))[::-1]:
+            line = np.insert(line, leg + 1, self.route(line[leg], line[leg + 1])[1:-1], axis=0)
+        return line
+
     def distances(self, points: Array, others: Array | None = None) -> Array:
         """The shortest route's length from each point to each of the others, or of themselves. All must be inside."""
         ends = points if others is None else others

@@ -75,7 +75,9 @@ class Member:
     @property
     def as_teammate(self) -> Teammate:
         sensor = self.sensors[0]
-        return Teammate(self.name, self.start, self.vehicle.speed, self.separation, 1 / sensor.rate, sensor.noise_std)
+        turn_rate = self.vehicle.turn_rate if self.vehicle.motion == "differential" else math.inf
+        probe = 1 / sensor.rate, sensor.noise_std
+        return Teammate(self.name, self.start, self.vehicle.speed, self.separation, *probe, turn_rate, self.endurance)
 
 
 def crew(robots: Sequence[Member]) -> list[Member]:

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 from fieldfleet.arrays import Point
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import CommandKind, Fault, Mode, Sortie
+from fieldfleet.messages import DETOUR, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie
 from fieldfleet.pilot.vehicles import Vehicle
 
-DETOUR = 1.25  # the way home may take this much longer than it should
-RESERVE_BEATS = 5
 MOVING = (Mode.SURVEYING, Mode.RETURNING)
 IDLE = (Mode.WAITING, Mode.HOME)
 

@@ -34,6 +34,7 @@ class Situation:
     reading_spacing: float  # metres between this robot's readings at full speed
     noise_std: float
     rng: np.random.Generator
+    away: frozenset[str] = frozenset()  # team-mates heard lately that are paused, homeward bound or on an errand
 
     @property
     def me(self) -> Teammate:

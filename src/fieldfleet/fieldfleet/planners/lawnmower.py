@@ -11,9 +11,11 @@ from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
+from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
+from fieldfleet.planners.driving import distance_by
 from fieldfleet.planners.itinerary import Itinerary, repeating
 from fieldfleet.planners.revisit import best_period
 from fieldfleet.planners.sweep import Sweep, lane_ends, patrol, single_sweep
@@ -56,13 +58,8 @@ class LawnmowerPlanner(Planner):
         if self._route is None:
             area, team = situation.area, tuple(situation.team)
             duration = round(situation.time + situation.time_left, 6)
-            period = best_period(area, team, duration, situation.belief.scales)
-            is_repeated = period < LONGEST_LAP * duration or situation.belief.scales.time < duration
-            period = min(period, LONGEST_LAP * duration) if is_repeated else duration
-            # Robots of different speeds could not stay evenly spaced. They drive their own shares to and fro.
-            self._laps = period < duration and len({mate.speed for mate in team}) == 1
-            sweep = _best_sweep(area, team, period, self._laps, self.settings)
-            self._route = sweep.routes[situation.index]
+            period, self._laps = rhythm(area, team, duration, situation.belief.scales)
+            self._route = best_sweeps(area, team, period, self._laps, self.settings)[0].routes[situation.index]
         elif not self._laps:
             self._route = self._route[::-1]
         return self._route
@@ -71,18 +68,35 @@ class LawnmowerPlanner(Planner):
         return repeating(situation.area, situation.me, lambda: self.plan(situation))
 
 
+def rhythm(area: Area, team: tuple[Teammate, ...], duration: float, scales: Scales) -> tuple[float, bool]:
+    """The seconds that one sweep should take, and whether it should be a closed tour."""
+    period = best_period(area, team, duration, scales)
+    is_repeated = period < LONGEST_LAP * duration or scales.time < duration
+    period = min(period, LONGEST_LAP * duration) if is_repeated else duration
+    # Robots of different speeds could not stay evenly spaced. They drive their own shares to and fro.
+    return period, period < duration and len({mate.speed for mate in team}) == 1
+
+
 @functools.lru_cache(maxsize=1)
-def _best_sweep(
-    area: Area, team: tuple[Teammate, ...], period: float, laps: bool, settings: LawnmowerPlanner.Settings
-) -> Sweep:
-    """The sweep that leaves the least mean squared distance from the area to the tracks driven within `period`."""
+def best_sweeps(
+    area: Area,
+    team: tuple[Teammate, ...],
+    period: float,
+    laps: bool,
+    settings: LawnmowerPlanner.Settings,
+    is_draft: bool = False,
+) -> list[Sweep]:
+    """Sweeps, in order of the mean squared distance from the area to the tracks driven within `period`.
+
+    A draft takes a fifth of the time.
+    """
     grain = math.sqrt(area.size / SCORED_POINTS)
     scored = area.spread(grain)
 
     def cost(sweep: Sweep) -> tuple[float, Sweep]:
         driven = []
         for track, mate in zip(sweep.tracks, team, strict=True):
-            end = min(lines.length(track), mate.speed * period)
+            end = distance_by(track, mate, period)
             driven.append(lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))))
         return float(np.mean(KDTree(np.vstack(driven)).query(scored)[0] ** 2)), sweep
 
@@ -104,6 +118,10 @@ def _best_sweep(
         return min(map(cost, found))
 
     angles = np.arange(ANGLES) * np.pi / ANGLES if settings.angle is None else [settings.angle]
-    rough = sorted((best_at(angle, 0.3, 2), angle) for angle in angles)
-    refined = [best_at(angle, inset, 4) for _, angle in rough[:ANGLES_REFINED] for inset in (0.15, 0.3, 0.45)]
-    return min([rough[0][0], *refined])[1]
+    rough = sorted((best_at(angle, 0.3, 2), angle) for angle in angles[:: 2 if is_draft else 1])
+    refined = [
+        best_at(angle, inset, 4)
+        for _, angle in rough[: 0 if is_draft else ANGLES_REFINED]
+        for inset in (0.15, 0.3, 0.45)
+    ]
+    return [sweep for _, sweep in sorted([*(rated for rated, _ in rough), *refined])]

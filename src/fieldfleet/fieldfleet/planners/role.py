@@ -88,6 +88,7 @@ class Dispatcher:
 
     def _situation(self, now: float, surveyed: float, pose: Pose, arrived: bool, belief: Belief) -> Situation:
         heard = [beacon for beacon in self._beacons.values() if now - beacon.time < PLAN_LIFE_BEATS * self._beat]
+        away = frozenset(self._crew[beacon.robot].name for beacon in heard if beacon.on_errand)
         # A team-mate on an errand is no part of any plan: a formation would follow it.
         heard = [beacon for beacon in heard if not beacon.on_errand]
         return Situation(
@@ -105,6 +106,7 @@ class Dispatcher:
             reading_spacing=self._team[self._index].speed / self._sensor.rate,
             noise_std=self._sensor.noise_std,
             rng=self._rng,
+            away=away,
         )
 
 

@@ -13,6 +13,7 @@ from fieldfleet.arrays import Array, Indices, directions, norms
 from fieldfleet.geo import Area, lines
 from fieldfleet.geo.roadmap import segments
 from fieldfleet.messages import Teammate
+from fieldfleet.planners.driving import timetable
 
 BALANCING_ROUNDS = 6
 PHASES = 24
@@ -30,29 +31,33 @@ class Sweep:
         return self.share_out()
 
 
-def lane_ends(area: Area, angle: float, spacing: float, inset: float, exact: bool) -> Array:
+def lane_ends(
+    area: Area, angle: float, spacing: float, inset: float, exact: bool, part: shapely.Geometry | None = None
+) -> Array:
     """Two rows for each lane. A line that crosses an island or a headland makes several lanes.
 
     Lanes stop `inset` spacings short of the edge. Unless `exact`, the spacing shifts to fit whole lanes.
+    They cover the whole area, or else this `part` of it.
     """
     along, across = directions([angle, angle + np.pi / 2])
-    outline = np.array(area.shape.exterior.coords)
+    shape, ground = (area.shape, area.roadmap.polygon) if part is None else (part, part & area.roadmap.polygon)
+    outline = shapely.get_coordinates(shape)
     low, high = (outline @ across).min(), (outline @ across).max()
     count = max(round((high - low) / spacing), 1)
     if not exact:
         spacing = (high - low) / count
     offsets = (low + high) / 2 + spacing * (np.arange(count) - (count - 1) / 2)
     # An outer lane that the margin would swallow moves in, rather than vanishes.
-    drivable = np.array(area.roadmap.polygon.exterior.coords) @ across
+    drivable = shapely.get_coordinates(ground) @ across
     slack = np.ptp(drivable) * 1e-6
     offsets = np.unique(np.clip(offsets, drivable.min() + slack, drivable.max() - slack))[:, None] * across
     rules = segments(offsets + (outline @ along).min() * along, offsets + (outline @ along).max() * along)
 
     ends = []
-    for lane in shapely.get_parts(shapely.line_merge(shapely.intersection(rules, area.roadmap.polygon))):
+    for lane in shapely.get_parts(shapely.line_merge(shapely.intersection(rules, ground))):
         first, last = sorted(np.array(lane.coords)[[0, -1]], key=lambda point: point @ along)
         for end, inwards in ((first, along), (last, -along)):
-            clear_already = area.shape.boundary.distance(shapely.Point(end))
+            clear_already = shape.boundary.distance(shapely.Point(end))
             ends.append(end + inwards * np.clip(inset * spacing - clear_already, 0, 0.4 * lane.length))
     return np.array(ends)
 
@@ -67,7 +72,7 @@ def single_sweep(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
 
     routes = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
     tracks = [np.vstack([area.route(mate.start, route[0]), route]) for mate, route in zip(team, routes, strict=True)]
-    time = max(lines.length(track) / mate.speed for track, mate in zip(tracks, team, strict=True))
+    time = max(timetable(track, mate)[-1] for track, mate in zip(tracks, team, strict=True))
     return Sweep(time, tracks, lambda: routes)
 
 
@@ -75,6 +80,14 @@ def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
     """One closed tour through the lanes, which every robot laps, evenly spaced."""
     path = _join(area, ends[_lane_order(area.roadmap.distances(ends), closed=True)])
     tour = np.vstack([path, area.route(path[-1], path[0])[1:]])
+    lap = lines.length(tour)
+    tracks = [lines.stretch(tour, *span) for span in itertools.pairwise(np.linspace(0, lap, len(team) + 1))]
+    time = max(timetable(tour, mate)[-1] for mate in team) / len(team)
+    return Sweep(time, tracks, lambda: evenly_spaced(team, tour))
+
+
+def evenly_spaced(team: Sequence[Teammate], tour: Array) -> list[Array]:
+    """A lap of the closed tour for each robot, beginning near its start."""
     lap, two_laps = lines.length(tour), np.vstack([tour, tour[1:]])
 
     def join_at(phase: float) -> tuple[float, list[float]]:
@@ -83,12 +96,8 @@ def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
         robots, chosen = linear_sum_assignment(cost)
         return cost[robots, chosen].sum(), places[chosen].tolist()
 
-    def routes() -> list[Array]:
-        _, places = min(map(join_at, np.arange(PHASES) / PHASES))
-        return [lines.stretch(two_laps, place, place + lap) for place in places]
-
-    tracks = [lines.stretch(tour, *span) for span in itertools.pairwise(np.linspace(0, lap, len(team) + 1))]
-    return Sweep(lap / sum(mate.speed for mate in team), tracks, routes)
+    _, places = min(map(join_at, np.arange(PHASES) / PHASES))
+    return [lines.stretch(two_laps, place, place + lap) for place in places]
 
 
 def _join(area: Area, ends: Array) -> Array:
@@ -128,7 +137,7 @@ def _share_out(team: Sequence[Teammate], path: Array, along: Array, to_lane_ends
     speed = np.array([mate.speed for mate in team])
     starts = np.array([mate.start for mate in team])
     detour = to_lane_ends - norms(starts[:, None] - lines.points_at(path, along))
-    total, best = along[-1], (np.inf, [(0.0, 0.0)])
+    total, best = max(along[-1], 1e-9), (np.inf, [(0.0, 0.0)])
     sizes = np.full(len(team), total / len(team))
     for _ in range(BALANCING_ROUNDS):
         cuts = np.concatenate([[0], np.cumsum(sizes)])

@@ -1,0 +1,1 @@
+"""Plans the whole remaining budget, for the least expected error."""

@@ -1,0 +1,147 @@
+"""The error that readings at some places would leave, and its gradient.
+
+Each small tile of the area is kriged from the samples nearest to it, so the cost grows only as the area does, and does
+not depend on the estimator's nodes.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fieldfleet.arrays import Array, Indices, Mask, irregular
+from fieldfleet.estimators.kernels import KERNELS, Scales
+from fieldfleet.geo import Area
+
+TILE = 24  # cells
+NEIGHBOURS = 36
+LEAST_NOISE = 1e-5  # of the field's variance
+MEAN_VARIANCE = 1.0  # likewise: the field's level is not known
+NUDGE = 1e-5
+MOMENTS = 3  # in a patrol's period, at which each tile is rated
+
+
+class Cells(NamedTuple):
+    xy: Array
+    size: Array  # square metres
+
+    def where(self, kept: Mask) -> "Cells":
+        return Cells(self.xy[kept], self.size[kept])
+
+
+class Samples(NamedTuple):
+    """Each stands for the readings on a short piece of track."""
+
+    xy: Array
+    noise: Array  # as a share of the field's variance
+    time: Array
+
+    @classmethod
+    def joined(cls, *parts: "Samples") -> "Samples":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, kept: Mask) -> "Samples":
+        return Samples(*(column[kept] for column in self))
+
+
+NO_SAMPLES = Samples(np.empty((0, 2)), np.empty(0), np.empty(0))
+
+
+def cells_of(area: Area, width: float) -> Cells:
+    """Squares of about this width. Those on the edge count for their part inside."""
+    fine = area.grid(width / 3, reach=width / 3)
+    index = np.round(fine / (width / 3)).astype(int)
+    inside = area.contains(fine := fine + width / 6)
+    if inside.sum() < 9 * TILE:
+        return cells_of(area, width / 1.5)
+    labels = np.unique(index[inside] // 3 @ [1 << 32, 1], return_inverse=True)[1]
+    counts = np.bincount(labels)
+    middles = np.column_stack([np.bincount(labels, column) for column in fine[inside].T]) / counts[:, None]
+    return Cells(middles, counts.astype(float) * (width / 3) ** 2)
+
+
+class ExpectedError:
+    """The mean posterior variance over some cells, as a share of the prior's: at `time`, or else over a `period`."""
+
+    def __init__(
+        self, cells: Cells, scales: Scales, time: float, period: float | None = None, ageing: float = 0.0
+    ) -> None:
+        """In choosing a tile's samples, each second of their age counts as `ageing` metres."""
+        order = _tiled(cells.xy, np.arange(len(cells.xy)))
+        spare = -len(order) % TILE
+        self._targets = cells.xy[np.pad(order, (0, spare), "edge")].reshape(-1, TILE, 2) / scales.length
+        self._weights = np.pad(cells.size[order] / cells.size.sum(), (0, spare)).reshape(-1, 1, TILE)
+        self._moments = np.full((len(self._targets), 1), time)
+        if period:
+            phases = (irregular(len(self._targets))[:, None] + np.arange(MOMENTS)) / MOMENTS
+            self._moments = period * phases.reshape(-1, 1)
+            self._targets = np.repeat(self._targets, MOMENTS, axis=0)
+            self._weights = np.repeat(self._weights, MOMENTS, axis=0) / MOMENTS
+        self._middles = self._targets.mean(axis=1, keepdims=True)
+        self._scales, self._period, self._ageing = scales, period, ageing / scales.length
+
+    def __call__(self, samples: Samples) -> tuple[float, Array]:
+        """The error, and its gradient by each sample's place."""
+        xy, count = samples.xy / self._scales.length, min(NEIGHBOURS, len(samples.xy))
+        tree = KDTree(np.column_stack([xy, self._ageing * samples.time]))
+        near = tree.query(np.hstack([self._middles[:, 0], self._ageing * self._moments]), count)[1].reshape(-1, count)
+        places, targets = xy[near] - self._middles, self._targets - self._middles
+        among, among_slope = self._correlation(places, places)
+        towards, towards_slope = self._correlation(places, targets)
+        if math.isfinite(self._scales.time):
+            ages = self._moments - samples.time[near]
+            ages = (ages % self._period if self._period else np.abs(ages))[..., None] / self._scales.time
+            apart, faded = np.exp(-np.abs(ages - ages.transpose(0, 2, 1))), np.exp(-ages)
+            among, among_slope = among * apart, among_slope * apart
+            towards, towards_slope = towards * faded, towards_slope * faded
+        among += MEAN_VARIANCE
+        towards += MEAN_VARIANCE
+        among[:, np.arange(count), np.arange(count)] += samples.noise[near] + LEAST_NOISE
+
+        kriging = np.linalg.solve(among, towards)
+        weighted = kriging * self._weights
+        error = 1 + MEAN_VARIANCE - float(np.vdot(weighted, towards))
+        # The weights are optimal, so their own change adds nothing to the gradient.
+        among_slope *= weighted @ kriging.transpose(0, 2, 1)
+        towards_slope *= weighted
+        pulls = (among_slope.sum(axis=2) - towards_slope.sum(axis=2))[..., None] * places
+        pulls += towards_slope @ targets - among_slope @ places
+        gradient = np.column_stack([np.bincount(near.ravel(), pull, len(xy)) for pull in pulls.reshape(-1, 2).T])
+        return error, 2 * gradient / self._scales.length
+
+    def _correlation(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Within each tile; and its slope by distance, over the distance."""
+        squared = (a[:, :, None, 0] - b[:, None, :, 0]) ** 2
+        squared += (a[:, :, None, 1] - b[:, None, :, 1]) ** 2
+        distance, correlation = np.sqrt(squared), KERNELS[self._scales.kernel].correlation
+        value = correlation(distance)
+        return value, (correlation(distance * (1 + NUDGE)) - value) / (NUDGE * squared + 1e-15)
+
+
+class MeanError:
+    """The square of the expected RMSE's mean over some moments, each with the samples taken by then."""
+
+    def __init__(self, cells: Cells, scales: Scales, weights: Mapping[float, float], ageing: float = 0.0) -> None:
+        total = sum(weights.values())
+        self._terms = [(at, w / total, ExpectedError(cells, scales, at, ageing=ageing)) for at, w in weights.items()]
+
+    def __call__(self, samples: Samples) -> tuple[float, Array]:
+        mean, gradient = 0.0, np.zeros_like(samples.xy)
+        for moment, weight, error in self._terms:
+            taken = samples.time <= max(moment, samples.time.min())
+            variance, slope = error(samples.where(taken))
+            rmse = math.sqrt(max(variance, LEAST_NOISE**2))
+            mean += weight * rmse
+            gradient[taken] += weight * slope / rmse
+        return mean**2, mean * gradient
+
+
+def _tiled(xy: Array, members: Indices) -> Indices:
+    """In an order in which each run of `TILE` lies close together."""
+    if len(members) <= TILE:
+        return members
+    members = members[np.argsort(xy[members, np.argmax(np.ptp(xy[members], axis=0))], kind="stable")]
+    half = TILE * (math.ceil(len(members) / TILE) // 2)
+    return np.concatenate([_tiled(xy, members[:half]), _tiled(xy, members[half:])])

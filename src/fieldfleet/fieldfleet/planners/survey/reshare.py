@@ -1,0 +1,100 @@
+"""Shares out what is left to do, once the agreed plan no longer holds.
+
+Robots see the team a little differently, so they could not agree on one another's routes. They agree on territories,
+which change only a little with what each has heard, and each plans its own route in its own.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+
+from fieldfleet.arrays import Array, Indices, Mask, irregular
+from fieldfleet.estimators.kernels import Scales
+from fieldfleet.geo import Area
+from fieldfleet.planners.survey.drafts import sweep_of, tour_of
+from fieldfleet.planners.survey.error import Cells, Samples
+from fieldfleet.planners.survey.refine import CELL, LEG, Problem, grain_for
+from fieldfleet.planners.survey.shift import SAMPLED_AT, Shift
+
+SHARED_CELLS, CELLS_PER_ROBOT = 400, 16
+EFFORT, MOST_REFINED = 600, 3000  # cells: over the drafts refined besides the best; and in a territory
+LOYALTY = 0.5  # a territory is drawn round a point this far from the robot towards the middle of its last
+CHANGE_OF_PLAN = 0.98  # a new route must leave less than this share of the error, or robots would dither
+
+
+class Work(NamedTuple):
+    """What remains."""
+
+    cells: Cells
+    visited: Array  # or soon to be, by those who take no part in the sharing
+    is_open: Mask  # for each cell: it is over half a gap from anywhere visited
+    gap: float  # between tracks, if the team spreads over the open cells evenly
+
+    @classmethod
+    def left(cls, cells: Cells, visited: Array, metres: float) -> "Work":
+        clear = KDTree(visited).query(cells.xy)[0]
+        order = np.argsort(-clear, kind="stable")
+        gaps = cells.size[order].cumsum() / metres
+        count = max(int(np.sum(gaps < 2 * clear[order])), 1)
+        return cls(cells, visited, clear >= clear[order[count - 1]], float(gaps[count - 1]))
+
+
+def territories(area: Area, work: Work, shifts: Mapping[int, Shift], claims: Mapping[int, Array]) -> Indices:
+    """Who answers for each cell. Each robot gets as many open ones as it has time for, as near to it as can be."""
+    robots, xy = np.array(list(shifts)), work.cells.xy
+    is_taken = irregular(len(xy)) * work.is_open.sum() <= max(SHARED_CELLS, CELLS_PER_ROBOT * len(robots))
+    shared = area.roadmap.all_nearest(xy[work.is_open & is_taken])
+    places, tree = np.array([shift.robot.start for shift in shifts.values()]), KDTree(shared)
+    middles = np.array([_middle_of_open(claims[i], tree, work.gap, at) for i, at in zip(robots, places, strict=True)])
+    centres = area.roadmap.all_nearest(places + LOYALTY * (middles - places))
+    metres = np.array([shift.metres for shift in shifts.values()])
+    useful = np.maximum(metres - tree.query(places)[0], 0.01 * metres).cumsum()
+    slots = np.searchsorted(useful / useful[-1], (np.arange(len(shared)) + 0.5) / len(shared))
+    chosen = linear_sum_assignment(area.roadmap.distances(centres, shared).T[:, slots] ** 2)[1]
+    return robots[slots[chosen]][tree.query(xy)[1]]
+
+
+def own_route(area: Area, work: Work, is_mine: Mask, shift: Shift, scales: Scales, present: Array) -> Array:
+    """The best way through a territory, which may be the present one."""
+    width = math.sqrt(work.cells.size.max())
+    if not len(open_xy := work.cells.xy[is_mine & work.is_open]):
+        return present
+    part = shapely.union_all(shapely.box(*(open_xy - 0.55 * width).T, *(open_xy + 0.55 * width).T))
+    part = part.simplify(width / 2).buffer(0) & area.shape
+    drafts = [present]
+    if (part & area.roadmap.polygon).area > 0:
+        east, north = np.linalg.eigh(np.cov(open_xy.T, bias=True))[1][:, -1]
+        for angle in math.atan2(north, east) + np.array([0, np.pi / 2]):
+            drafts += sweep_of(area, [shift], part, angle)
+        drafts += tour_of(area, [shift], part)
+
+    gap = grain_for(work.gap * shift.metres, [shift], scales, fewest=4)
+    grain = max(gap, 0.7 * width / CELL)
+    cells = work.cells.where(is_mine & (KDTree(open_xy).query(work.cells.xy)[0] < work.gap + width))
+    given = _as_samples(work.visited, shift, scales, grain)
+    problem = Problem.of_final_map(area, [shift], scales, grain, cells, given)
+    if grain > 2 * gap:  # lanes this close are finer than the cells can rate
+        return drafts[min(1, len(drafts) - 1)]
+    kept, options = [present], sorted(([draft] for draft in drafts[1:]), key=problem.rate)
+    if len(cells.xy) < MOST_REFINED:
+        kept = min(kept, problem.refined(kept, rounds=1, boldness=0.5), key=problem.rate)
+        options = options[:1] + [problem.refined(draft, rounds=2) for draft in options[: 1 + EFFORT // len(cells.xy)]]
+    fresh = min(options, key=problem.rate, default=kept)
+    return (fresh if problem.rate(fresh) < CHANGE_OF_PLAN * problem.rate(kept) else kept)[0]
+
+
+def _middle_of_open(claim: Array, open_cells: KDTree, gap: float, otherwise: Array) -> Array:
+    remaining = claim[open_cells.query(claim)[0] < gap / 2]
+    return remaining.mean(axis=0) if len(remaining) else otherwise
+
+
+def _as_samples(places: Array, shift: Shift, scales: Scales, grain: float) -> Samples:
+    """One for each short piece of track, like those of a route."""
+    piece = LEG * grain / len(SAMPLED_AT)
+    xy = places[np.unique(np.floor(places / piece) @ [1e6, 1], return_index=True)[1]]
+    return Samples(xy, np.full(len(xy), shift.noise(piece / shift.robot.speed, scales)), np.full(len(xy), shift.begins))
