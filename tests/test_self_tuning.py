@@ -10,6 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
+from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.gp import tuner
 from fieldfleet.estimators.gp.likelihood import Likelihood, Sample
 from fieldfleet.truth import make_truths
@@ -118,7 +119,7 @@ def test_a_long_survey_moves_to_nodes_and_keeps_its_map(mission):
     loaded, readings, points, truth = survey(mission, count=9000, length_scale=20)
     estimator = mapped(loaded, readings)
     mean, std = estimator.predict(points, 150)
-    assert type(estimator.field).__name__ == "FilteredField"
+    assert isinstance(estimator.field, FilteredField)
     assert np.std(mean - truth) < 0.2
     assert np.mean(np.abs(mean - truth) < 1.96 * std) > 0.9
 

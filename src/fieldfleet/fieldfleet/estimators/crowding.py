@@ -30,16 +30,21 @@ class Crowding:
 
     def __init__(self, timeline: Timeline, cell: float, window: float) -> None:
         self._timeline, self._cell, self._window = timeline, cell, window + SAME_MOMENT
+        self._is_idle = window == 0
         self._counts: Counter[complex] = Counter()
         self._end = -math.inf  # of the window, which stops just short of it
 
     def notice(self, rows: Array) -> None:
         """To be told of all rows that join the timeline."""
+        if self._is_idle:
+            return
         within = (self._end - self._window <= rows[:, 0]) & (rows[:, 0] < self._end)
         self._counts.update(self._cells(rows[within]).tolist())
 
     def earlier(self, rows: Array) -> Array:
         """For consecutive rows of the timeline."""
+        if self._is_idle:
+            return np.zeros(len(rows))
         times, cells = rows[:, 0], self._cells(rows)
         self._slide_to(float(times[0]))
         counts = np.array([self._counts[cell] for cell in cells.tolist()], dtype=float)

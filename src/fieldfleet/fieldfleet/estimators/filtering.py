@@ -154,15 +154,7 @@ class FilteredField:
 
     def _project(self, state: State, xy: Array, time: float) -> _Projection:
         observation = state.observe(self._basis.remembered_features(xy), max(time, state.time))
-        mean, *of_ones = (observation.T @ state.mean).T
-        doubt = np.zeros(len(xy))
-        if of_ones:
-            # Generalised least squares for the mean, from a column of ones filtered beside the values.
-            precision = max(state.innovations[1, 1], LEAST_MEAN_PRECISION)
-            unexplained = 1 - of_ones[0]
-            mean = mean + unexplained * state.innovations[0, 1] / precision
-            doubt = unexplained / math.sqrt(precision)
-        return _Projection(observation, mean, doubt)
+        return _Projection(observation, *with_solved_mean(observation.T @ state.mean, state.innovations))
 
     def _prior_state(self, time: float) -> State:
         return State.prior(self._dynamics, self._basis.size, 2 if self._solves_mean else 1, time)
@@ -171,7 +163,19 @@ class FilteredField:
         times, xy = rows[:, 0], rows[:, 1:3]
         features = self._basis.features(xy)
         noise = rows[:, 4] / self._std**2 + (1 + crowd) * self._residual(xy, features)
-        values = (rows[:, 3] - self._expected(xy, times))[:, None] / self._std
-        if self._solves_mean:
-            values = np.column_stack([values, np.ones(len(rows))])
-        return Block(times, features, values, np.maximum(noise, LEAST_NOISE))
+        return Block(times, features, self._values(rows), np.maximum(noise, LEAST_NOISE))
+
+    def _values(self, rows: Array) -> Array:
+        values = (rows[:, 3] - self._expected(rows[:, 1:3], rows[:, 0]))[:, None] / self._std
+        return np.column_stack([values, np.ones(len(rows))]) if self._solves_mean else values
+
+
+def with_solved_mean(filtered: Array, innovations: Array) -> tuple[Array, Array]:
+    """Generalised least squares for the mean, if a column of ones was filtered beside the values.
+
+    Gives the field's mean at each point, and what doubt about the overall mean adds to its standard deviation.
+    """
+    if filtered.shape[1] == 1:
+        return filtered[:, 0], np.zeros(len(filtered))
+    precision, unexplained = max(innovations[1, 1], LEAST_MEAN_PRECISION), 1 - filtered[:, 1]
+    return filtered[:, 0] + unexplained * innovations[0, 1] / precision, unexplained / math.sqrt(precision)

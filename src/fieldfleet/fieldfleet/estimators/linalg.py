@@ -33,6 +33,9 @@ def triangular_product(scale: float, upper: Array, columns: Array) -> Array:
     """scale * triu(upper) @ columns."""
     size, count = _fitted(upper, columns)
     result = _copy(columns)
+    if count == 1:  # the routine for matrices would first copy the whole triangle
+        _call("dtrmv", "U", "N", "N", size, _f(upper), size, result, 1)
+        return scale * result
     _call("dtrmm", "L", "U", "N", "N", size, count, float(scale), _f(upper), size, result, size)
     return result
 
@@ -50,7 +53,9 @@ def solve_lower(root: Array, right: Array, transposed: bool = False, overwrite: 
     """The x for which tril(root) @ x, or its transpose @ x, is `right`."""
     size, count = _fitted(root, right)
     result = _f(right) if overwrite else _copy(right)
-    if size:
+    if size and count == 1:
+        _call("dtrsv", "L", "T" if transposed else "N", "N", size, _f(root), size, result, 1)
+    elif size:
         _call("dtrsm", "L", "L", "T" if transposed else "N", "N", size, count, 1.0, _f(root), size, result, size)
     return result
 

@@ -38,10 +38,15 @@ class ReplayFilter:
     """
 
     def __init__(
-        self, prior: Callable[[float], State], block: Callable[[Array, Array], Block], cell: float, window: float
+        self,
+        prior: Callable[[float], State],
+        block: Callable[[Array, Array], Block],
+        cell: float,
+        window: float,
+        checkpoint_gap: int = READINGS_PER_CHECKPOINT,
     ) -> None:
         """`block` is given rows, and how many others came in the same `cell` in the `window` before each."""
-        self._prior, self._block = prior, block
+        self._prior, self._block, self._checkpoint_gap = prior, block, checkpoint_gap
         self._timeline = Timeline(width=5)
         self._crowding = Crowding(self._timeline, cell, window)
         self._pending: list[Array] = []
@@ -97,7 +102,7 @@ class ReplayFilter:
         if self._head is None or self._absorbed > count:
             undisturbed, self._head = min(self._absorbed, count), None
             self._absorbed, self._head = self._restore(count)
-            if undisturbed >= self._absorbed + READINGS_PER_CHECKPOINT:
+            if undisturbed >= self._absorbed + self._checkpoint_gap:
                 # Stopping here leaves a checkpoint, which will serve the next reading that is as late as this one.
                 self._run(self._head, undisturbed)
         self._run(self._head, count)
@@ -123,7 +128,7 @@ class ReplayFilter:
 
     def _save(self, absorbed: int, state: State) -> None:
         saved = self._checkpoints
-        if absorbed < READINGS_PER_CHECKPOINT + (saved[-1].absorbed if saved else 0):
+        if absorbed < self._checkpoint_gap + (saved[-1].absorbed if saved else 0):
             return
         if len(saved) == checkpoints_for(len(state.mean)):
             # Drop the one whose neighbours are closest in age, so that the gaps widen into the past.

@@ -4,6 +4,7 @@ import math
 
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
 from fieldfleet.estimators.filtering import FilteredField
+from fieldfleet.estimators.gp.node_values import GriddedField
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.kernels import Prior
 from fieldfleet.estimators.learnt.covariance import LearntCovariance
@@ -21,7 +22,9 @@ def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedM
     kernel = LearntCovariance(model, shape) if model else shape
     cell, window = CROWDING_CELL * settings.spacing, CROWDING_WINDOW * settings.time_scale
     basis = shared_basis(shape, area, kernel)
-    return FilteredField(basis, _dynamics(settings), settings.scales, model or settings.mean, cell, window)
+    dynamics = _dynamics(settings)
+    kind = GriddedField if isinstance(dynamics, Exponential) and not model else FilteredField
+    return kind(basis, dynamics, settings.scales, model or settings.mean, cell, window)
 
 
 def count_states(prior: Prior, area: Area) -> int:
