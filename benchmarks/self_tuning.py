@@ -34,7 +34,9 @@ if __name__ == "__main__":
     for name, starts in itertools.product(FIXED, ("scattered", "one site")):
         keys = {"planner": None, "fleet.robots": [{"start": start} for start in SITES[name]] * (starts == "one site")}
         (rmse, late, early), worst = measure(name, keys | {"estimator": {"type": "gp"}, "output.frames": 11})
-        blocks = [{"kernel": kernel, "std": std, "length_scale": length, "fit": []} for kernel, std, length in FIXED[name]]
+        blocks = [
+            {"kernel": kernel, "std": std, "length_scale": length, "fit": []} for kernel, std, length in FIXED[name]
+        ]
         best = min(measure(name, keys | {"estimator": block, "output.frames": 2})[0][0] for block in blocks)
         cells = name, starts, f"{rmse:.3g}", f"{rmse / best:.2f}", f"{late:.2f} ({worst[1]:.2f})", f"{early:.2f}"
         print("|", " | ".join(cells), "|", flush=True)

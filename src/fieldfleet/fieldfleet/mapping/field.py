@@ -11,8 +11,9 @@ from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators import Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.estimators.gp.estimator import fitted_keys, parameters_of
+from fieldfleet.estimators.gp.fitting import Fit
 from fieldfleet.estimators.gp.hindsight import Hindsight, plausible_fits
-from fieldfleet.mapping.validation import FOLDS, LEAST_READINGS, Trial, stretches
+from fieldfleet.mapping.validation import FOLDS, LEAST_READINGS, Trial, patches, stretches
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
 from fieldfleet.scoring.maps import MapSeries
@@ -33,8 +34,6 @@ class FieldMap:
     series: MapSeries
     validation: dict[str, Any] | None  # rmse, coverage95, stretches, readings; None if there are too few readings
     next_places: Array  # up to 5 rows of x and y, the best first
-    fitted: dict[str, Any]  # the mission's `estimator` block, ready for the next mission
-    noise_std: float
 
 
 def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
@@ -60,38 +59,42 @@ def best_model(
         estimator.noise_std,
         estimator.area,
     )
-    options = [Hindsight(rows, folds, fit, noise_std, area) for fit in plausible_fits(rows, settings, noise_std, area)]
+    fits = plausible_fits(rows, settings, noise_std, area)
     if len(readings) < LEAST_READINGS:
-        return options[0], None
-    trials = {option: Trial.of(option.foretell, folds, rows[:, 3]) for option in options}
-    chosen = min(options, key=lambda option: trials[option].rmse * _handicap(option, options[0]))
-    trial, is_calibrated = trials[chosen], "std" in settings.fit
+        return Hindsight(rows, folds, fits[0], noise_std, area), None
+    used = patches(readings.xy, fits[0].settings.length_scale, area.size)
+    used |= used.sum() < 10 * LEAST_READINGS
+    models = (Hindsight(rows[used], folds[used], fit, noise_std, area) for fit in fits)
+    trials = [(model.fit, Trial.of(model.foretell, folds[used], rows[used, 3])) for model in models]
+    fit, trial = min(trials, key=lambda tried: tried[1].rmse * _handicap(tried[0], fits[0]))
+    is_calibrated = "std" in settings.fit
     validation = trial.summary(is_calibrated)
     if settings.transform == "log":
         validation["rmse"] = trial._replace(mean=np.exp(trial.mean), value=np.exp(trial.value)).rmse
     if is_calibrated:
-        chosen.calibrate(trial.calibration())
-    return chosen, validation
+        fit = replace(fit, widening=trial.calibration() * fit.widening)
+    return Hindsight(rows, folds, fit, noise_std, area), validation
 
 
 def _in_hindsight(
     mission: Mission, index: int, estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
 ) -> FieldMap:
     chosen, validation = best_model(estimator, readings, folds)
-    fit = chosen.fit
+    fit = chosen.reported_fit
     times = _frames(mission, fit.settings.time_scale)
     parameters = parameters_of(fit, dict(enumerate(robot.name for robot in mission.robots)))
     fitted = fitted_keys(fit) if fit.estimates else {}
     series = MapSeries(*chosen.maps(mission.raster.points, times), None, {}, [parameters], fitted=fitted)
+    if mission.raster.resolution > fit.settings.length_scale / 2:
+        series.cautions.append(
+            f"the cells are too large for such detail. Try --resolution {fit.settings.length_scale / 4:.2g}"
+        )
     places = _next_places(mission, lambda xy: chosen.latest.covariance(xy, xy, mission.duration))
-    return FieldMap(times, series, validation, places, mission.quantities[index].estimator.dump(), fit.noise_std)
+    return FieldMap(times, series, validation, places)
 
 
-def _handicap(option: Hindsight, likeliest: Hindsight) -> float:
-    is_changing, is_other = (
-        "time_scale" in option.fit.estimates,
-        option.fit.settings.kernel != likeliest.fit.settings.kernel,
-    )
+def _handicap(fit: Fit, likeliest: Fit) -> float:
+    is_changing, is_other = "time_scale" in fit.estimates, fit.settings.kernel != likeliest.settings.kernel
     return CHANGE_MUST_GAIN**is_changing * OTHER_KERNEL_MUST_GAIN**is_other
 
 
@@ -118,7 +121,7 @@ def _as_a_robot_would(
         places = _next_places(mission, lambda xy: estimator.covariance(xy, xy, end))
     else:
         places = np.empty((0, 2))
-    return FieldMap(times, series, validation, places, quantity.estimator.dump(), quantity.noise_std)
+    return FieldMap(times, series, validation, places)
 
 
 def _frames(mission: Mission, time_scale: float) -> Array:

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldfleet.arrays import Array, Indices, Mask, norms
+from fieldfleet.arrays import Array, Indices, Mask, irregular, norms
 from fieldfleet.estimators import Readings
 from fieldfleet.estimators.base import Z95
 
 FOLDS = 5
 LEAST_READINGS, MOST_TESTED = 30, 4000
-FEWEST_STRETCHES, MOST_STRETCHES = 20, 60
+FEWEST_STRETCHES, MOST_STRETCHES = 20, 100_000
 GAPS_PER_STRETCH = 16
+LARGE_SITE, PATCHES, PATCH_RADIUS = 300, 8, 4  # in length scales
 MOST_NARROWING = 0.8
 
 Foretell = Callable[[int, Mask], tuple[Array, Array]]
@@ -29,6 +30,14 @@ def stretches(readings: Readings, cells: Array) -> Indices:
     # By distance and by count alike, so that neither a halt nor a dash fills a stretch.
     progress = np.cumsum(steps / (steps.sum() or 1) + 1 / len(steps))
     return np.unique(np.minimum(count * progress // progress[-1], count - 1), return_inverse=True)[1]
+
+
+def patches(xy: Array, length_scale: float, area_size: float) -> Mask:
+    """The readings to test with. Of a very large site, a few patches tell as much as the whole."""
+    if area_size <= LARGE_SITE * length_scale**2 or len(xy) <= MOST_TESTED:
+        return np.ones(len(xy), dtype=bool)
+    centres = xy[(len(xy) * irregular(PATCHES)).astype(int)]
+    return KDTree(centres).query(xy)[0] <= PATCH_RADIUS * length_scale
 
 
 class Trial(NamedTuple):

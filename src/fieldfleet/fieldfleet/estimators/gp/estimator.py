@@ -139,8 +139,6 @@ class GaussianProcessEstimator(FieldEstimator):
         return field_on_nodes(replace(self.settings, spacing=spacing), self.area, self._model)
 
     def _suits_nodes(self, settings: GaussianProcessSettings) -> bool:
-        if self._built and self._built[0].settings is settings and self._built[1]:
-            return True
         if self._tuner and "length_scale" in settings.fit:
             most = min(MOST_FITTED_STATES, self._tuner.fitted_to / READINGS_PER_STATE)
             return self.area.size / settings.spacing**2 <= most and count_states(settings, self.area) <= most

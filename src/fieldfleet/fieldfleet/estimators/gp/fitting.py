@@ -21,7 +21,7 @@ EVIDENCE_NEEDED = {"offsets": 3.5, "time_scale": 10.0, "noise_std": 6.0}
 PRIOR_WIDTHS = {"std": 1.5, "length_scale": 1.0, "time_scale": 2.5, "noise_std": 2.5, "offsets": 2.0}  # logarithmic
 LEAST_SURPRISE = 0.3
 MOST_STEPS, LONGEST_STEP, CLOSE_ENOUGH = 25, 1.5, 0.02
-LEAST_CELLS_ACROSS = 32
+LEAST_CELLS_ACROSS, MOST_CELLS_ACROSS = 32, 1000
 PROBES = 60
 # A real field is rougher in some parts than in others, and most doubtful are the parts not yet visited.
 UNEVENNESS, UNSEEN_UNEVENNESS = 1.1, 0.5
@@ -117,8 +117,8 @@ def _concluded(peak: _Peak, likelihood: Likelihood, settings: GaussianProcessSet
     changes: dict[str, Any] = {name: values[name] for name in ("std", "length_scale", "time_scale")}
     if "spacing" in settings.fit:
         spacing = values["length_scale"] / KERNELS[peak.kernel].nodes_per_length
-        is_free = "length_scale" in peak.free
-        changes["spacing"] = _rounded(min(spacing, math.sqrt(area.size) / LEAST_CELLS_ACROSS)) if is_free else spacing
+        limited = min(max(spacing, math.sqrt(area.size) / MOST_CELLS_ACROSS), math.sqrt(area.size) / LEAST_CELLS_ACROSS)
+        changes["spacing"] = _rounded(limited) if "length_scale" in peak.free else spacing
     offsets, offset_stds = _offsets(likelihood, peak.kernel, values) if estimates.pop("offsets", None) else ({}, {})
     widening = _widening(likelihood, peak, doubt, area) if peak.free else 1.0
     fitted = replace(settings, kernel=peak.kernel, **changes)  # type: ignore[arg-type]

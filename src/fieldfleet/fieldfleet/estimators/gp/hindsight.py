@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.estimators.base import Estimate
 from fieldfleet.estimators.gp.estimator import in_own_unit
 from fieldfleet.estimators.gp.fitting import Fit, fit_sample
 from fieldfleet.estimators.gp.kriging import EVEN_SPAN
@@ -63,8 +64,13 @@ class Hindsight:
         """As a robot would hold it at the end."""
         return self.field(is_live=True)
 
-    def calibrate(self, factor: float) -> None:
-        self.fit = replace(self.fit, widening=factor * self.fit.widening)
+    @property
+    def reported_fit(self) -> Fit:
+        """With the widening in its `std`, so that a next mission's error bars keep it."""
+        if "std" not in (fit := self.fit).estimates:
+            return fit
+        std = Estimate(*(float(f"{fit.widening * part:.3g}") for part in fit.estimates["std"]))
+        return replace(fit, settings=replace(fit.settings, std=std.value), estimates=fit.estimates | {"std": std})
 
     def foretell(self, group: int, readings: Mask) -> tuple[Array, Array]:
         """What these readings should be, and their standard deviation, by the other groups."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.estimators import linalg
@@ -19,7 +18,7 @@ from fieldfleet.estimators.nodes import NodeBasis
 from fieldfleet.estimators.replay import ReplayFilter
 
 CHECKPOINT_GAP = 256  # readings; one costs as much as taking in twenty
-ON_NODE = 1e-12  # node spacings
+DIGITS = 11  # to which a place must match a node's
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ class GriddedField(FilteredField):
 
     def __init__(self, basis: NodeBasis, *others: Any) -> None:
         super().__init__(basis, *others)
-        self._nodes, self._tree = basis.nodes, KDTree(basis.nodes)
+        self._nodes = basis.nodes
+        self._numbers = {place: node for node, place in enumerate(self._places(basis.nodes))}
         self._short_cut: ReplayFilter | None = ReplayFilter(
             self._node_prior, self._node_block, self._cell, 0.0, CHECKPOINT_GAP
         )
@@ -74,14 +74,17 @@ class GriddedField(FilteredField):
         return self._expected(xy, np.array([time])) + self._std * mean, self._std * np.sqrt(np.maximum(variance, 0))
 
     def _nodes_at(self, xy: Array) -> Indices | None:
-        distance, nodes = self._tree.query(xy)
-        return nodes if (distance <= ON_NODE * self._cell).all() else None
+        nodes = np.array([self._numbers.get(place, -1) for place in self._places(xy)], dtype=np.intp)
+        return nodes if nodes.min(initial=0) >= 0 else None
+
+    def _places(self, xy: Array) -> list[complex]:
+        return list((np.round(xy / self._cell, DIGITS) @ [1, 1j]).tolist())
 
     def _node_prior(self, time: float) -> State:
         return NodeState.prior(self._dynamics, len(self._nodes), 2 if self._solves_mean else 1, time)
 
     def _node_block(self, rows: Array, _crowd: Array) -> Block:
-        nodes, noise = self._tree.query(rows[:, 1:3])[1], np.maximum(rows[:, 4] / self._std**2, LEAST_NOISE)
+        nodes, noise = np.asarray(self._nodes_at(rows[:, 1:3])), np.maximum(rows[:, 4] / self._std**2, LEAST_NOISE)
         return NodeBlock(
             rows[:, 0], self._basis.covariance(self._nodes, self._nodes[nodes]), self._values(rows), noise, nodes
         )

@@ -1,5 +1,6 @@
 """The space-time Kalman filter of Wang, Agrawal and Panagou, on a grid of nodes, for readings taken anywhere."""
 
+import functools
 import math
 
 from fieldfleet.estimators.dynamics import Dynamics, Exponential, Matern32
@@ -27,6 +28,7 @@ def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedM
     return kind(basis, dynamics, settings.scales, model or settings.mean, cell, window)
 
 
+@functools.lru_cache(maxsize=8)
 def count_states(prior: Prior, area: Area) -> int:
     nodes = round(area.size / prior.spacing**2 + area.shape.length / prior.spacing)
     return (len(node_grid(prior, area)) if nodes < MOST_COUNTED else nodes) * _dynamics(prior).order

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.kernels import Prior, Scales
@@ -41,13 +41,14 @@ class GaussianProcessSettings(Prior):
         if self.fit is not None or self.model:
             return self
         lacking = [key for key in STATISTICS if getattr(self, key) is None]
-        lacking += ["spacing"] if self.spacing is None and {"kernel", "length_scale"} & set(lacking) else []
         lacking += ["noise_std"] if noise else []
         return replace(self, fit=(*lacking, "offsets") if lacking else ())
 
     def completed(self, area: Area) -> "GaussianProcessSettings":
         settings = self._with_model(area) if self.model else self.with_fit()
-        return replace(settings, fit=tuple(dict.fromkeys(settings.fit))).for_area(area)
+        is_spacing_derived = settings.spacing is None and {"kernel", "length_scale"} & set(settings.fit)
+        wanted = {*settings.fit, *(["spacing"] if is_spacing_derived else [])}
+        return replace(settings, fit=tuple(key for key in get_args(Fitted) if key in wanted)).for_area(area)
 
     def _with_model(self, area: Area) -> "GaussianProcessSettings":
         assert self.model
