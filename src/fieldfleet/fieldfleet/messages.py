@@ -186,7 +186,7 @@ class Holding(NamedTuple):
     robot: int
     boot: int
     next_boot: int  # counting on round zero, so a robot's only boot is its own next
-    edges: tuple[int, ...]  # first, last + 1, first, last + 1... of each unbroken run
+    edges: tuple[int, ...]  # first, last + 1, first, last + 1... of each unbroken run. Of many gaps, some are left out
 
     def speaks_of(self, boot: int) -> bool:
         return (boot - self.boot) % BOOTS <= (self.next_boot - self.boot - 1) % BOOTS
@@ -257,6 +257,31 @@ class Envelope:
     pulse: Pulse | None = None
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
+
+    # In the simulator all listeners share one envelope, and so the work and memory of what is cached.
+    @cached_property
+    def reading_ids(self) -> tuple[ReadingId, ...]:
+        return tuple(reading.id for reading in self.readings)
+
+    @cached_property
+    def highest_numbers(self) -> tuple[int, int]:
+        """Of the robots, and of the quantities, that it speaks of."""
+        robots = [0 if self.sender == STATION else self.sender, self.beacon.robot if self.beacon else 0]
+        robots += [r.robot for r in self.readings] + [h.robot for h in self.holdings]
+        robots += [block.owner for block in self.parameters]
+        return max(robots), max([0, *(r.quantity for r in self.readings), *(p.quantity for p in self.parameters)])
+
+    @cached_property
+    def has_sound_values(self) -> bool:
+        pulse, beacon = self.pulse, self.beacon
+        return (
+            all(reading.variance >= 0 and math.isfinite(sum(reading)) for reading in self.readings)
+            and all(math.isfinite(block.time + sum(block.values)) for block in self.parameters)
+            and all(math.isfinite(sum(command)) for command in self.commands)
+            and all(list(holding.edges) == sorted(holding.edges) for holding in self.holdings)
+            and (not pulse or (math.isfinite(pulse.time) and pulse.mode < len(Mode)))
+            and (not beacon or math.isfinite(sum(beacon[:4]) + sum(map(sum, beacon.plan))))
+        )
 
     @cached_property
     def size(self) -> int:

@@ -2,10 +2,11 @@
 
 import bisect
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
-from fieldfleet.messages import Reading, ReadingId, Stream
+from fieldfleet.messages import Reading, ReadingId
 
 if TYPE_CHECKING:  # it needs POSIX, and the simulator does not
     from fieldfleet.log import Log
@@ -14,12 +15,15 @@ if TYPE_CHECKING:  # it needs POSIX, and the simulator does not
 class NumberSet:
     """Whole numbers, kept as the edges of their unbroken runs: first, last + 1, first, last + 1..."""
 
-    def __init__(self) -> None:
-        self.edges: list[int] = []
+    def __init__(self, edges: Iterable[int] = ()) -> None:
+        self.edges = list(edges)
 
     def add(self, number: int) -> bool:
         """True if the number is new."""
         edges = self.edges
+        if edges and edges[-1] == number:  # nearly always
+            edges[-1] += 1
+            return True
         at = bisect.bisect_right(edges, number)
         if at % 2:
             return False
@@ -30,7 +34,7 @@ class NumberSet:
 
     def without(self, other_edges: Sequence[int]) -> Iterator[int]:
         """The numbers here that the other set lacks, in order."""
-        for number, end in zip(self.edges[::2], self.edges[1::2], strict=True):
+        for number, end in zip(self.edges[::2], self.edges[1::2], strict=False):
             while number < end:
                 at = bisect.bisect_right(other_edges, number)
                 next_edge = min(other_edges[at], end) if at < len(other_edges) else end
@@ -44,17 +48,18 @@ class Ledger:
 
     def __init__(self) -> None:
         self.count = 0
-        self._numbers: defaultdict[Stream, NumberSet] = defaultdict(NumberSet)
+        self._by_robot: defaultdict[int, defaultdict[int, NumberSet]] = defaultdict(partial(defaultdict, NumberSet))
 
     def add(self, reading_id: ReadingId) -> bool:
         """True if the reading is new."""
-        is_new = self._numbers[reading_id[:2]].add(reading_id[2])
+        robot, boot, number = reading_id
+        is_new = self._by_robot[robot][boot].add(number)
         self.count += is_new
         return is_new
 
-    def boots(self, robot: int) -> dict[int, NumberSet]:
+    def boots(self, robot: int) -> Mapping[int, NumberSet]:
         """What is held from each boot of one robot."""
-        return {boot: numbers for (origin, boot), numbers in self._numbers.items() if origin == robot}
+        return self._by_robot.get(robot, {})
 
 
 class ReadingStore:
@@ -68,9 +73,13 @@ class ReadingStore:
 
     def add(self, reading: Reading) -> bool:
         """True if the reading is new."""
-        if is_new := self.ledger.add(reading.id):
-            self._in_memory[reading.id] = reading
-        return is_new
+        return bool(self.add_all([reading.id], [reading]))
+
+    def add_all(self, ids: Sequence[ReadingId], readings: Sequence[Reading]) -> list[Reading]:
+        """Returns those that are new."""
+        new = {key: reading for key, reading in zip(ids, readings, strict=True) if self.ledger.add(key)}
+        self._in_memory.update(new)
+        return list(new.values())
 
     @property
     def unsaved(self) -> list[Reading]:

@@ -1,6 +1,5 @@
 """One member's end of the radio: it signs what leaves, and checks what arrives."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +7,7 @@ from typing import Any
 
 from fieldfleet import trust
 from fieldfleet.estimators.base import Sharing
-from fieldfleet.messages import DATAGRAM_BYTES, PROTOCOL_VERSION, SIGNATURE_BYTES, STATION, Envelope, Mode, Teammate
+from fieldfleet.messages import DATAGRAM_BYTES, PROTOCOL_VERSION, SIGNATURE_BYTES, STATION, Envelope, Teammate
 
 
 @dataclass(frozen=True)
@@ -65,19 +64,6 @@ class Link:
             return "not signed with this team's key"
         if envelope.settings != network.settings:
             return "different settings"
-        return None if self._is_sound(envelope) else "malformed"
-
-    def _is_sound(self, envelope: Envelope) -> bool:
-        robots, quantities = len(self._network.team), len(self._network.sharing)
-        pulse, beacon = envelope.pulse, envelope.beacon
-        return (
-            (envelope.sender < robots or envelope.sender == STATION)
-            and all(r.robot < robots and r.quantity < quantities and r.variance >= 0 for r in envelope.readings)
-            and all(math.isfinite(sum(reading)) for reading in envelope.readings)
-            and all(p.owner < robots and p.quantity < quantities for p in envelope.parameters)
-            and all(math.isfinite(p.time + sum(p.values)) for p in envelope.parameters)
-            and all(math.isfinite(sum(command)) for command in envelope.commands)
-            and all(list(holding.edges) == sorted(holding.edges) for holding in envelope.holdings)
-            and (not pulse or (math.isfinite(pulse.time) and pulse.mode < len(Mode)))
-            and (not beacon or (beacon.robot < robots and math.isfinite(sum(beacon[:4]) + sum(map(sum, beacon.plan)))))
-        )
+        robot, quantity = envelope.highest_numbers
+        is_sound = robot < len(network.team) and quantity < len(network.sharing) and envelope.has_sound_values
+        return None if is_sound else "malformed"

@@ -5,17 +5,17 @@ lacks something sends it, so readings cross any chain of contacts. Estimators th
 those broadcast as they come. A command from the station is answered each time it is heard, and obeyed once.
 """
 
-import itertools
 import math
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fieldfleet.consensus.link import Link, Network
 from fieldfleet.consensus.orders import Orders
+from fieldfleet.consensus.repairs import NEIGHBOUR_BEATS, Repairs
 from fieldfleet.consensus.roster import Roster
+from fieldfleet.consensus.summary import Summariser
 from fieldfleet.messages import (
     CLOSE_BEACONS,
     DATAGRAM_BYTES,
@@ -25,25 +25,17 @@ from fieldfleet.messages import (
     Command,
     Envelope,
     Fault,
-    Holding,
     Mode,
     Parameters,
     Pose,
     Progress,
     Pulse,
     Reading,
-    ReadingId,
     first_beacons,
     rounded,
 )
-from fieldfleet.store import NumberSet, ReadingStore
+from fieldfleet.store import ReadingStore
 
-ROBOTS_PER_SUMMARY = 4  # larger teams are described in turn, so a beat's size does not grow with the team
-BOOTS_PER_SUMMARY = 3
-EDGES_PER_HOLDING = 16  # leaving out later runs only understates what is held, which is safe
-REPAIRS_PER_BEAT = 200
-LONGEST_LATENCY_BEATS = 20  # any longer is more likely a wrong clock
-NEIGHBOUR_BEATS = 10
 SILENT_PROBE = 10  # beats or readings' periods, whichever are longer
 CLOSE_BEATS = 3  # team-mates this near, at their closing speed, send beacons more often
 
@@ -71,17 +63,13 @@ class Consensus:
     ) -> None:
         self.store, self.link = store, Link(member, network)
         self.roster = Roster(network.beat, network.shares_a_clock)
-        self._member, self._network, self._rng, self._boot = member, network, rng, boot
+        self._member, self._network, self._boot = member, network, boot
         self._orders = Orders(boot, network.beat)
         self._unsent: list[Reading] = []
-        self._owed: dict[ReadingId, None] = {}
-        self._aired: dict[ReadingId, float] = {}
-        self._last_heard: dict[int, float] = {}
+        self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
+        self._summariser = Summariser(member, len(network.team), store.ledger, rng)
         self._beacons = first_beacons(network.team, member) if network.shares_a_clock else {}
-        self._robots_in_turn = itertools.cycle(range(len(network.team)))
-        self._boot_turns: Counter[int] = Counter()
         self._last_slot = -1
-        self._latency = 0.0
         self._mode = Mode.SURVEYING if network.shares_a_clock else Mode.WAITING
         self._last_reading, self._longest_silence = -math.inf, SILENT_PROBE * max(reading_period, network.beat)
 
@@ -113,8 +101,9 @@ class Consensus:
             self.store.save(now)  # before anybody is told
         beacon = self._beacon(pose, progress)
         if is_beat:
-            first = self.link.draft(beacon=beacon, holdings=self._summary(), pulse=self._pulse(now, mode, progress))
-            traffic.envelopes = self._pack(first, self._take_due(now))
+            holdings = self._summariser.holdings() if self._network.carries_readings else ()
+            first = self.link.draft(beacon=beacon, holdings=holdings, pulse=self._pulse(now, mode, progress))
+            traffic.envelopes, self._unsent = self._pack(first, self._repairs.take_due(now, self._unsent)), []
         elif mode != self._mode:
             traffic.envelopes = [self.link.draft(beacon=beacon, pulse=self._pulse(now, mode, progress))]
         elif slot != self._last_slot and beacon and self._is_close(beacon):
@@ -126,10 +115,6 @@ class Consensus:
                 self._attach(block, traffic.envelopes)
         traffic.envelopes = self.link.seal(traffic.envelopes + receipts)
         return traffic
-
-    @property
-    def _round_trip(self) -> float:
-        return 2 * max(self._latency, self._network.beat)
 
     def _beacon(self, pose: Pose | None, progress: Progress | None) -> Beacon | None:
         if not (pose and math.isfinite(pose.time + pose.x + pose.y)):
@@ -159,63 +144,17 @@ class Consensus:
 
     def _receive(self, now: float, envelope: Envelope, traffic: Traffic) -> None:
         self.roster.hear(now, envelope)
-        if envelope.sender != STATION:
-            self._last_heard[envelope.sender] = now
-        for reading in envelope.readings:
-            self._aired[reading.id] = now
-            self._owed.pop(reading.id, None)  # somebody else has answered
-            if self.store.add(reading):
-                traffic.readings.append(reading)
+        traffic.readings += self.store.add_all(envelope.reading_ids, envelope.readings)
         beacon = envelope.beacon
         if beacon and (time := self.roster.our_time(envelope.sender, beacon.time)) is not None:
-            self._latency = min(max(now - time, 0.0), LONGEST_LATENCY_BEATS * self._network.beat)
+            self._repairs.note_latency(now - time)
             last = self._beacons.get(beacon.robot)
             if beacon.robot != self._member and (not last or time >= min(last.time, now)):
-                self._beacons[beacon.robot] = beacon._replace(time=time)
+                self._beacons[beacon.robot] = beacon if time == beacon.time else beacon._replace(time=time)
                 traffic.beacons.append(self._beacons[beacon.robot])
         traffic.parameters += envelope.parameters
-        self._note_gaps(now, envelope.holdings)
-
-    def _note_gaps(self, now: float, holdings: Sequence[Holding]) -> None:
-        beat = self._network.beat
-        # A robot always repairs its own readings. For others', about one of the neighbours steps in.
-        helpers = sum(now - time < NEIGHBOUR_BEATS * beat for time in self._last_heard.values()) - 1
-        my_turn = self._rng.random() * helpers < 1
-        for holding in holdings:
-            mine = holding.robot == self._member
-            # What was on the air after this may have crossed their summary.
-            in_flight = now - self._round_trip - ((not mine) - 0.5) * beat
-            if mine or my_turn:
-                overdue = (key for key in self._lacking(holding) if self._aired.get(key, -math.inf) < in_flight)
-                self._owed.update(dict.fromkeys(itertools.islice(overdue, REPAIRS_PER_BEAT)))
-
-    def _lacking(self, theirs: Holding) -> Iterator[ReadingId]:
-        for boot, numbers in self.store.ledger.boots(theirs.robot).items():
-            if theirs.speaks_of(boot):
-                for number in numbers.without(theirs.edges if boot == theirs.boot else ()):
-                    yield theirs.robot, boot, number
-
-    def _take_due(self, now: float) -> list[Reading]:
-        due = self._unsent + self.store.find(itertools.islice(self._owed, REPAIRS_PER_BEAT))
-        due = list(dict.fromkeys(due))
-        self._unsent, self._owed = [], {}
-        horizon = now - self._round_trip - self._network.beat
-        self._aired = {key: time for key, time in self._aired.items() if time > horizon}
-        self._aired.update((reading.id, now) for reading in due)
-        return due
-
-    def _summary(self) -> tuple[Holding, ...]:
-        if not self._network.carries_readings:
-            return ()
-        holdings = []
-        for robot in itertools.islice(self._robots_in_turn, min(ROBOTS_PER_SUMMARY, len(self._network.team))):
-            held = self.store.ledger.boots(robot) or {0: NumberSet()}
-            boots = sorted(held)
-            for _ in range(min(BOOTS_PER_SUMMARY, len(boots))):
-                self._boot_turns[robot] += 1
-                boot, next_boot = (boots[(self._boot_turns[robot] + ahead) % len(boots)] for ahead in (0, 1))
-                holdings.append(Holding(robot, boot, next_boot, tuple(held[boot].edges[:EDGES_PER_HOLDING])))
-        return tuple(holdings)
+        self._repairs.hear(now, envelope)
+        self._summariser.hear(envelope.holdings)
 
     def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
         envelopes: list[Envelope] = []

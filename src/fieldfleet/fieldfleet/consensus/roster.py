@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from fieldfleet.messages import Envelope, Pulse, Stream
 
@@ -10,8 +10,7 @@ SKEW_PULSES = 20
 SILENT_BEATS = 10
 
 
-@dataclass(frozen=True)
-class Peer:
+class Peer(NamedTuple):
     pulse: Pulse
     heard_at: float
     skew: float  # add this to our time to get theirs

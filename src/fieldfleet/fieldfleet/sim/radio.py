@@ -1,16 +1,13 @@
 """A broadcast radio with a range, loss and delay."""
 
-import heapq
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask, norms
-from fieldfleet.messages import STATION, Envelope, Stream
+from fieldfleet.messages import STATION, Envelope, ReadingId
 from fieldfleet.mission.schema import RadioSettings
-from fieldfleet.store import NumberSet
 
 SETTLED = 1e-8
 
@@ -24,11 +21,11 @@ class Radio:
         # The station has no place, so range cannot part it from a robot that has a radio at all.
         self._station_loss, self._station_delay = np.where(reach > 0, loss, 1.0), delay
         self._rng = rng
-        self._in_flight: list[tuple[float, int, int, Envelope]] = []
+        self._in_flight: defaultdict[float, list[tuple[Envelope, Mask]]] = defaultdict(list)  # by time of arrival
         self._estimates: dict[tuple[int, ...], Array] = {}
         self._estimates_moved = False
-        self._sent = itertools.count()
-        self._known: list[defaultdict[Stream, NumberSet]] = [defaultdict(NumberSet) for _ in radios]
+        self._seen_by: defaultdict[ReadingId, int] = defaultdict(int)  # a bit for each robot
+        self._unshared: set[ReadingId] = set()
 
     def links(self, positions: Array) -> Mask:
         """Which robots can hear each other at all."""
@@ -44,28 +41,33 @@ class Radio:
             if sender == STATION:
                 loss, delay = self._station_loss, self._station_delay
             elif sender < len(links):
-                self._note(sender, envelope)
+                self._note(1 << sender, envelope)
                 self._note_parameters(envelope)
                 loss, delay = np.where(links[sender], self._loss[sender], 1.0), self._delay[sender]
             else:
                 continue  # not of this team
-            (listeners,) = (self._rng.random(len(links)) >= loss).nonzero()
-            for listener, wait in zip(listeners.tolist(), delay[listeners].tolist(), strict=True):
-                heapq.heappush(self._in_flight, (time + wait, next(self._sent), listener, envelope))
+            reached = self._rng.random(len(links)) >= loss
+            for wait in set(delay[reached].tolist()):
+                self._in_flight[time + wait].append((envelope, reached & (delay == wait)))
 
     def deliver(self, time: float) -> list[list[Envelope]]:
         """What has reached each robot since the last call."""
-        delivered: list[list[Envelope]] = [[] for _ in self._known]
-        while self._in_flight and self._in_flight[0][0] <= time + 1e-9:
-            _, _, listener, envelope = heapq.heappop(self._in_flight)
-            self._note(listener, envelope)
-            delivered[listener].append(envelope)
+        delivered: list[list[Envelope]] = [[] for _ in self._range]
+        for arrival in sorted(arrival for arrival in self._in_flight if arrival <= time + 1e-9):
+            for envelope, reached in self._in_flight.pop(arrival):
+                self._note(_as_bits(reached), envelope)
+                for listener in reached.nonzero()[0].tolist():
+                    delivered[listener].append(envelope)
         return delivered
 
     def nothing_to_tell(self, positions: Array) -> bool:
         """Whether every two robots in contact have seen the same readings."""
-        seen = [{stream: numbers.edges for stream, numbers in known.items()} for known in self._known]
-        return all(seen[a] == seen[b] for a, b in np.argwhere(np.triu(self.links(positions))))
+        contacts = [_as_bits(row) for row in self.links(positions)]
+        return not any(
+            seen >> robot & 1 and others & ~seen
+            for seen in {self._seen_by[key] for key in self._unshared}
+            for robot, others in enumerate(contacts)
+        )
 
     def _note_parameters(self, envelope: Envelope) -> None:
         for block in envelope.parameters:
@@ -80,6 +82,14 @@ class Radio:
         moved, self._estimates_moved = self._estimates_moved, False
         return not moved
 
-    def _note(self, robot: int, envelope: Envelope) -> None:
-        for reading in envelope.readings:
-            self._known[robot][reading.robot, reading.boot].add(reading.number)
+    def _note(self, robots: int, envelope: Envelope) -> None:
+        for key in envelope.reading_ids:
+            self._seen_by[key] |= robots
+            if self._seen_by[key].bit_count() < len(self._range):
+                self._unshared.add(key)
+            else:
+                self._unshared.discard(key)
+
+
+def _as_bits(robots: Mask) -> int:
+    return int.from_bytes(np.packbits(robots, bitorder="little").tobytes(), "little")
