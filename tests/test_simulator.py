@@ -114,7 +114,8 @@ def test_scores_see_what_happens_between_steps():
         ),
     ],
 )
-def test_a_simulation_that_could_not_finish_is_refused(mission, keys, message):
+def test_a_simulation_that_could_not_finish_is_refused(mission, keys, message, monkeypatch):
+    monkeypatch.setattr("fieldfleet.sim.limits.memory_present", lambda: 8e9)
     with pytest.raises(ff.InputError, match=message):
         ff.simulate(mission(**keys))
 

@@ -10,6 +10,7 @@ from fieldfleet.mission import Mission
 MAX_ROBOT_STEPS = 20_000_000
 MAX_READINGS = 5_000_000
 MAX_MAP_VALUES = 50_000_000
+BYTES_PER_READING, BYTES_PER_HOLDER = 500, 60  # for the reading itself, and for each robot that holds it
 
 
 def count_readings(mission: Mission) -> int:
@@ -21,9 +22,15 @@ def estimator_memory(mission: Mission) -> int:
     return sum(q.estimator.cls.memory(q.estimator.settings, mission.area) for q in mission.quantities)
 
 
+def readings_memory(mission: Mission) -> int:
+    """Each robot holds the readings of all, so this grows as the square of the team."""
+    holders = len(mission.robots) if mission.network.carries_readings else 1
+    return count_readings(mission) * (BYTES_PER_READING + holders * BYTES_PER_HOLDER)
+
+
 def simulation_memory(mission: Mission) -> int:
-    """Bytes for every robot's maps, and those that are scored."""
-    return estimator_memory(mission) * (len(mission.robots) + 1)
+    """Bytes for every robot's readings and maps, and the maps that are scored."""
+    return estimator_memory(mission) * (len(mission.robots) + 1) + readings_memory(mission)
 
 
 def check_limits(mission: Mission) -> None:
@@ -44,9 +51,12 @@ def check_limits(mission: Mission) -> None:
             "Use fewer frames or a coarser resolution."
         )
     if (needed := simulation_memory(mission)) > (present := memory_present()):
+        cause, mend = "estimator: its grid is", "Raise estimator.spacing"
+        if readings_memory(mission) > needed / 2:
+            cause, mend = f"fleet.sensor.rate: the store of {readings:,} readings is", "Lower the rate"
         raise InputError(
-            f"estimator: its grid is too large for memory: {robots} robots need about {needed / 1e9:.1f} GB, and this "
-            f"machine has {present / 1e9:.1f} GB. Raise estimator.spacing, or simulate fewer robots."
+            f"{cause} too large for memory: {robots} robots need about {needed / 1e9:.1f} GB, and this "
+            f"machine has {present / 1e9:.1f} GB. {mend}, or simulate fewer robots."
         )
 
 
