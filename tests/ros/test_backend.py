@@ -217,3 +217,20 @@ def test_a_formation_finds_the_source_and_the_diffusivity_at_20_percent_loss(tmp
     miss, error = misses(ff.load_mission(example), summary_in(tmp_path / "run"))
     assert miss <= 2
     assert error <= tolerance
+
+
+def test_twelve_robots_on_dds_end_with_one_map(mission_file, tmp_path):
+    mission = mission_file(
+        duration=3,
+        step=1,
+        fleet={"count": 12},
+        estimator={"length_scale": 16, "spacing": 10},
+        planner={"type": "random"},
+        output={"frames": 2, "resolution": 2},
+    )
+    result = cli("run", mission, "--backend", "ros", "--out", tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    on_ros, on_sim = summary_in(tmp_path / "run"), ff.simulate(ff.load_mission(mission)).summary
+    assert on_ros["quantities"]["field"]["disagreement"] <= 1e-9
+    assert on_ros["quantities"]["field"]["readings"] == on_sim["quantities"]["field"]["readings"] > 40
+    assert on_ros["distance_total"] == pytest.approx(on_sim["distance_total"], abs=1e-4)

@@ -18,6 +18,8 @@ from fieldfleet_ros.lockstep import ACK_TOPIC, TICK_TOPIC, counts_in, counts_sen
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 from fieldfleet_ros.process import run_nodes
 
+USUAL_PROCESSES = 5  # starting any more on the same cores takes longer in proportion
+
 
 class WorldNode(SteppedNode):
     def __init__(self) -> None:
@@ -81,9 +83,10 @@ class WorldNode(SteppedNode):
     def _watch(self) -> None:
         if self._number == 0 and self.count_publishers(TICK_TOPIC) > 1:
             raise RunError("another simulation is running on this ROS domain. Set ROS_DOMAIN_ID to a free one.")
-        if self._world.phase != Phase.FINISHED and time.monotonic() - self._announced > self._timeout:
+        patience = self._timeout * (1 if self._number else max(len(self._followers) / USUAL_PROCESSES, 1))
+        if self._world.phase != Phase.FINISHED and time.monotonic() - self._announced > patience:
             silent = ", ".join(sorted(self._followers - set(self._acks))) or "a robot's message"
-            raise RunError(f"the world waited {self._timeout:g} s for {silent} at mission time {self._world.time:g} s")
+            raise RunError(f"the world waited {patience:g} s for {silent} at mission time {self._world.time:g} s")
 
 
 def main() -> None:
