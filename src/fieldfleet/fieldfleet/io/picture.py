@@ -1,6 +1,5 @@
 """A map and its uncertainty side by side, as a picture for a report."""
 
-import itertools
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter
 
 from fieldfleet.arrays import Array
-from fieldfleet.report.colours import PALETTES, ROBOT_COLOURS
+from fieldfleet.report.colours import PALETTES, robot_colour
 from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.results import Results
 
@@ -44,8 +43,8 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
     _panel(right, shape, std, "doubt", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
     tracks = spots(results.tracks, shape)
     dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
-    for track, colour in zip(tracks, itertools.cycle(ROBOT_COLOURS)):
-        right.plot(*track[:, 1:].T, ".", markersize=dot, markeredgewidth=0, color=colour)
+    for robot, track in enumerate(tracks):
+        right.plot(*track[:, 1:].T, ".", markersize=dot, markeredgewidth=0, color=robot_colour(robot))
     for rank, place in enumerate(summary["next_places"], 1):
         ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)

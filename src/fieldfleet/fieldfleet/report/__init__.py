@@ -12,7 +12,7 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo.roadmap import pieces
-from fieldfleet.report.colours import PALETTES, ROBOT_COLOURS, palette
+from fieldfleet.report.colours import PALETTES, palette, robot_colour
 from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
@@ -86,7 +86,7 @@ def _page_data(results: Results) -> dict[str, Any]:
             for quantity, series, metrics in zip(mission.quantities, results.maps, results.metrics, strict=True)
         ],
         "palettes": {role: palette(role).tolist() for role in PALETTES},
-        "robotColours": ROBOT_COLOURS,
+        "robotColours": [robot_colour(index) for index in range(len(mission.robots))],
     }
 
 

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from matplotlib.colors import to_rgb
 
 from fieldfleet.mission import Mission
-from fieldfleet.report.colours import ROBOT_COLOURS
+from fieldfleet.report.colours import robot_colour
 from fieldfleet_gazebo.sdf.elements import Colour, collision, element, our_system, stock_system, visual
 from fieldfleet_gazebo.topics import gz_topic
 
@@ -44,7 +44,7 @@ def robot_model(mission: Mission, index: int) -> Element:
         included.append(name := Element("name"))
         name.text = robot.name
         return included
-    size, colour = body_radius(mission), to_rgb(ROBOT_COLOURS[index % len(ROBOT_COLOURS)])
+    size, colour = body_radius(mission), to_rgb(robot_colour(index))
     build = _rover if robot.vehicle.motion == "differential" else _puck
     # With no separation the mission treats robots as points, which may pass through each other.
     parts = build(robot.name, size, colour, robot.separation > 0)

@@ -11,7 +11,7 @@ from fieldfleet.arrays import Array, Point
 from fieldfleet.consensus.roster import SILENT_BEATS
 from fieldfleet.estimators import Belief
 from fieldfleet.geo.roadmap import pieces
-from fieldfleet.report.colours import ROBOT_COLOURS
+from fieldfleet.report.colours import robot_colour
 from fieldfleet.scoring.record import agreed_source
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.display.shapes import (
@@ -96,7 +96,7 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
 
 def _draw_robot(scene: Scene, robot: int) -> list[Shape]:
     layout, pose = scene.layout, scene.poses[robot]
-    colour, here = _colour_of(robot), np.array(pose.xy)
+    colour, here = robot_colour(robot), np.array(pose.xy)
     trail = shapely.LineString([*scene.trails[robot], pose.xy]).simplify(layout.line / 3, preserve_topology=False)
     plan = scene.beacons[robot].plan if robot in scene.beacons else ()
     goals = [ring(scene.goals[robot].xy, r * layout.robot) for r in (0.15, 1.2)] if robot in scene.goals else []
@@ -114,7 +114,7 @@ def _draw_names(scene: Scene, source: Point | None) -> list[Shape]:
     for robot, pose in sorted(scene.poses.items()):
         age = scene.time - pose.time
         remark = f" (silent {age:,.0f} s)" if age >= SILENT_BEATS * scene.mission.beat else ""
-        tags.append(("names", scene.mission.robots[robot].name + remark, pose.xy, _colour_of(robot)))
+        tags.append(("names", scene.mission.robots[robot].name + remark, pose.xy, robot_colour(robot)))
     if source:
         tags.append(("source", "source", source, SOURCE))
     sizes = np.array([plate_size(words, layout.letter) for _, words, _, _ in tags])
@@ -128,10 +128,6 @@ def _draw_names(scene: Scene, source: Point | None) -> list[Shape]:
 
 def _label(scene: Scene, group: str, words: str, centre: Array) -> list[Shape]:
     return label(group, words, centre, scene.layout.letter, PLATES * scene.layout.lift, scene.layout.lift)
-
-
-def _colour_of(robot: int) -> str:
-    return ROBOT_COLOURS[robot % len(ROBOT_COLOURS)]
 
 
 def _outlines(region: shapely.Geometry, tolerance: float) -> list[Array]:

@@ -3,7 +3,7 @@
 const MAP_MARGIN = { left: 48, right: 74, top: 8, bottom: 36 };
 
 function robotColour(index) {
-  return run.robotColours[index % run.robotColours.length];
+  return run.robotColours[index];
 }
 
 function bytes(base64) {
