@@ -1,0 +1,77 @@
+"""How traffic, time and memory grow with the team."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import yaml
+from _measure import apart, table, timed
+
+import fieldfleet as ff
+
+SIDE, DURATION, SEPARATION = 200, 120, 2
+MISSION = {
+    "duration": DURATION,
+    "area": {"size": [SIDE, SIDE]},
+    "fleet": {"separation": SEPARATION},
+    "estimator": {"length_scale": 50, "spacing": 20, "fit": []},
+    "output": {"frames": 2, "resolution": 10},
+}
+RADIOS = {
+    "Perfect": {},
+    "30% lost": {"fleet.radio.loss": 0.3},
+    "30% lost; 5 readings a second": {"fleet.radio.loss": 0.3, "fleet.sensor.rate": 5, "duration": 60},
+    "Perfect; 80 m square, 0.2 s steps": {"area.size": [80, 80], "step": 0.2, "duration": 20},
+}
+
+
+def run(robots: int, planner: str, overrides: dict[str, Any]) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "team.yaml")).write_text(yaml.safe_dump(MISSION))
+        mission = ff.load_mission(path, {"fleet.count": robots, "planner.type": planner, **overrides})
+    result, seconds = timed(ff.simulate, mission)
+    summary = result.summary
+    return {
+        "bytes": summary["bytes_per_robot_s"],
+        "seconds": seconds / robots,
+        "disagreement": summary["quantities"]["field"]["disagreement"],
+        "closest": summary["min_separation"],
+    }
+
+
+def traffic() -> None:
+    rows = []
+    for name, overrides in RADIOS.items():
+        few, many = (run(robots, "lawnmower", overrides) for robots in (3, 30))
+        sizes = [round(few["bytes"]), round(many["bytes"]), many["bytes"] / few["bytes"]]
+        rows.append([name, *sizes, f"{many['disagreement']:.0e}", many["closest"]])
+    table(["Radio, all in range", "B/s, 3 robots", "B/s, 30", "Ratio", "Disagreement, 30", "Closest, m"], rows)
+    floors = [sum(1 - (1 - 0.3**sent) ** listeners for sent in range(50)) for listeners in (2, 29)]
+    print(
+        f"At 30% loss a reading must be sent {floors[0]:.2f} times on average to reach 2 listeners, and "
+        f"{floors[1]:.2f} times to reach 29,\nso with a fast probe the ratio tends to {floors[1] / floors[0]:.1f}. "
+        "The last row is a crowd, in which robots send their positions\nfive times a beat, as they do on hardware "
+        "when close."
+    )
+
+
+def cost() -> None:
+    rows = []
+    for planner in ("lawnmower", "greedy", "survey"):
+        (few, few_mb), (many, many_mb) = (apart(run, robots, planner, {"duration": 60}) for robots in (5, 50))
+        times = [few["seconds"], many["seconds"], many["seconds"] / few["seconds"]]
+        memory = f"{math.ceil(few_mb)}, {math.ceil(many_mb)}"
+        rows.append([f"`{planner}`", *times, memory, f"{many['disagreement']:.0e}", many["closest"]])
+    heads = ["Planner", "CPU s per robot, 5 robots", "50 robots", "Ratio", "Peak MB", "Disagreement, 50", "Closest, m"]
+    table(heads, rows)
+
+
+if __name__ == "__main__":
+    print(
+        f"## Large teams\n\nRobots map a {SIDE} m square on 121 nodes, at 1 m/s and a reading a second, "
+        f"keeping {SEPARATION} m apart. Traffic is\n`bytes_per_robot_s` of a `lawnmower` survey of up to {DURATION} s."
+    )
+    traffic()
+    print("\nThe whole simulation of a 60 s survey, on a perfect radio. Every robot filters the readings of all.")
+    cost()
