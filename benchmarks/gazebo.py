@@ -13,6 +13,7 @@ RUNS: tuple[tuple[str, float, dict[str, Any]], ...] = (
     ("rovers", 1, {}),
     ("rovers", 100, {}),
     ("rovers", 3, {"planner": {"type": "lawnmower"}}),
+    ("rovers", 3, {"planner": {"type": "survey"}}),
     *(("rovers", 3, {"planner": {"type": "greedy"}, "seed": seed}) for seed in (1, 2, 3)),
     ("rover_formation", 1, {}),
     ("rover_formation", 100, {}),

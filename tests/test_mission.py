@@ -81,7 +81,7 @@ def test_the_saved_mission_loads_to_itself_from_anywhere(written, tmp_path):
 
 def test_a_duration_and_an_area_are_enough(written):
     mission = written("duration: 60\narea: {size: [20, 20]}")
-    assert (mission.name, len(mission.robots), mission.planner.name) == ("m", 3, "greedy")
+    assert (mission.name, len(mission.robots), mission.planner.name) == ("m", 3, "survey")
     assert [quantity.name for quantity in mission.quantities] == ["field"]
 
 

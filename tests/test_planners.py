@@ -46,7 +46,12 @@ def first_route(survey, estimator=None, beacons=()):
 
 def test_greedy_heads_for_what_is_unknown_and_leaves_what_a_team_mate_will_cover(mission):
     robots = [{"start": [30, 2]}, {"start": [28, 4]}]
-    survey = mission(area={"size": [60, 5]}, fleet={"robots": robots}, estimator={"length_scale": 8, "mean": 0})
+    survey = mission(
+        area={"size": [60, 5]},
+        fleet={"robots": robots},
+        estimator={"length_scale": 8, "mean": 0},
+        planner={"type": "greedy"},
+    )
     for side in (-1, 1):
         known = ff.make_estimator(survey)
         xy = survey.raster.points[side * (survey.raster.points[:, 0] - 30) > 0]
@@ -59,7 +64,11 @@ def test_greedy_heads_for_what_is_unknown_and_leaves_what_a_team_mate_will_cover
 def test_greedy_finds_unknown_water_round_a_corner(mission):
     bend = [[0, 0], [60, 0], [60, 20], [0, 20], [0, 14], [54, 14], [54, 6], [0, 6]]
     survey = mission(
-        duration=500, area={"polygon": bend}, fleet={"robots": [{"start": [20, 3]}]}, estimator={"length_scale": 9}
+        duration=500,
+        area={"polygon": bend},
+        fleet={"robots": [{"start": [20, 3]}]},
+        estimator={"length_scale": 9},
+        planner={"type": "greedy"},
     )
     estimator, south = ff.make_estimator(survey), survey.raster.points[survey.raster.points[:, 1] < 14]
     estimator.update(ff.Readings(0, south, np.zeros(len(south))))

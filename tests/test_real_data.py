@@ -9,7 +9,7 @@ import fieldfleet as ff
 from helpers import POND, columns, table
 
 
-@pytest.mark.parametrize(("planner", "limit"), [("greedy", 0.11), ("lawnmower", 0.09)])
+@pytest.mark.parametrize(("planner", "limit"), [("greedy", 0.11), ("survey", 0.07)])
 def test_the_pond_over_two_more_seeds(data, planner, limit):
     """The next test and ROS's have seed 1, and benchmarks/validate.py has five."""
     errors = []

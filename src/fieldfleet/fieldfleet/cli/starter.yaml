@@ -24,6 +24,6 @@ estimator:                # whatever you leave out is fitted from the readings
   # length_scale: 20      # over what distance
   # time_scale: .inf      # how long it takes to change, such as 2 h
 
-planner: {type: greedy}   # or lawnmower, random, stationary, waypoints, or my_planner.py:MyPlanner
+planner: {type: survey}   # or greedy, lawnmower, random, stationary, waypoints, or my_planner.py:MyPlanner
 
 truth: {type: gp, mean: 18, std: 1, length_scale: 20}   # a random field; or {type: file, path: field.nc, variable: temperature}

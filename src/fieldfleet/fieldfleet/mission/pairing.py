@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fieldfleet.errors import InputError, blame
+from fieldfleet.estimators import Estimator
 from fieldfleet.geo import Area
 from fieldfleet.mission.document import DEFAULT_TYPES, layered
 from fieldfleet.mission.mission import Member, Quantity, crew
@@ -21,7 +22,7 @@ def choose_planner(
     steering, team = quantities[0], [robot.as_teammate for robot in crew(robots)]
     provided = steering.estimator.cls.provides(steering.estimator.settings)
     local = [quantity.estimator for quantity in quantities if quantity.estimator.cls.is_local]
-    usual = "gradient" if local else _usual_survey(provided)
+    usual = "gradient" if local else _usual_survey(steering.estimator, provided)
     planner = choose("planners", Planner, layered({"type": usual}, block), "planner", folder)
     with blame("planner"):
         if lacking := set(planner.cls.needs) - provided:
@@ -44,7 +45,8 @@ def choose_planner(
     return planner
 
 
-def _usual_survey(provided: frozenset[str]) -> str:
+def _usual_survey(estimator: Choice[Estimator], provided: frozenset[str]) -> str:
     if "covariance" in provided:
-        return DEFAULT_TYPES["planner"]
+        # `survey` takes the field to be alike everywhere. `greedy` can use a model that knows better.
+        return DEFAULT_TYPES["planner"] if estimator.name == "gp" and not estimator.settings.model else "greedy"
     return "centre_tour" if "centres" in provided else "lawnmower"

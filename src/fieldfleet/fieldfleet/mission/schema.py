@@ -118,7 +118,9 @@ class MissionSettings:
     )
     fleet: Block = setting({}, "The robots.")
     estimator: Block = setting({}, "Default: `{type: gp}`.")
-    planner: Block = setting({}, "Default: `greedy`, or else `centre_tour` or `gradient`, to suit the estimator.")
+    planner: Block = setting(
+        {}, "Default: `survey`, or else `greedy`, `centre_tour` or `gradient`, to suit the estimator."
+    )
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")
     output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")

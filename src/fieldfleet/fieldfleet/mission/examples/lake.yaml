@@ -29,5 +29,5 @@ fleet:
     - {name: teal, start: [74, 13], heading: 90 deg}
 
 estimator: {type: gp, kernel: matern52, std: 1.5, length_scale: 35, time_scale: 90 min}
-planner: {type: greedy}
+planner: {type: survey}
 truth: {type: gp, mean: 18}

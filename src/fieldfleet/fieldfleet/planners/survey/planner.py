@@ -68,7 +68,7 @@ class SurveyPlanner(Planner):
         self._review_period = max(self._agreed.duration / REVIEWS, SHORTEST_REVIEW * situation.beat)
         self._review = math.floor(situation.time / self._review_period)
         looks = min(LOOKS_PER_REVIEW, round(self._review_period / situation.beat))
-        self._watch = Watch(self._agreed.mates(), self._review_period / looks)
+        self._watch = Watch(self._agreed.mates(), self._review_period / looks, self._agreed.grain)
         self._route, self._driven, self._time = self._agreed.routes[situation.index], 0.0, 0.0
         self._past = self._route[:1]  # what it drove before this route
         self._is_upset = self._seemed_to_change = False

@@ -23,7 +23,7 @@ from fieldfleet.planners.survey.shift import SAMPLED_AT, Shift
 
 SHARED_CELLS, CELLS_PER_ROBOT = 400, 16
 EFFORT, MOST_REFINED = 600, 3000  # cells: over the drafts refined besides the best; and in a territory
-LOYALTY = 0.5  # a territory is drawn round a point this far from the robot towards the middle of its last
+LOYALTY = 0.9  # a territory is drawn round a point this far from the robot towards the middle of its last
 CHANGE_OF_PLAN = 0.98  # a new route must leave less than this share of the error, or robots would dither
 
 

@@ -35,10 +35,10 @@ class Mate:
 
 
 class Watch:
-    def __init__(self, mates: list[Mate], interval: float) -> None:
+    def __init__(self, mates: list[Mate], interval: float, near: float) -> None:
         """`mates` are in the team's order, this robot included. It looks every `interval` seconds."""
-        self.mates, self.interval = mates, interval
-        self.has_gaps = False  # somebody has driven unobserved
+        self.mates, self.interval, self._near = mates, interval, near
+        self.has_gaps = False  # somebody has driven unobserved, and not by the plan
         self._reach, self._time = 0.0, math.inf
         self._were_slow: set[int] = set()
 
@@ -85,12 +85,18 @@ class Watch:
         if mate.track and passed <= 0:
             return
         if passed > 3 * self.interval + MISSING_BEATS * beat:
-            self.has_gaps = True
+            self._fill_gap(mate, place, time)
         elif mate.track and passed < 2 * self.interval + beat:
             mate.moved += math.dist(place, mate.track[-1])
             mate.watched += passed
         mate.track.append(place)
         mate.heard_at = time
+
+    def _fill_gap(self, mate: Mate, place: Array, time: float) -> None:
+        if mate.due is not None and norms(mate.expected(time, (time - mate.heard_at) / 10) - place).min() < self._near:
+            mate.track += list(mate.claim[(mate.due > mate.heard_at) & (mate.due < time)])
+        elif not mate.track or math.dist(place, mate.track[-1]) > self._near:
+            self.has_gaps = True
 
 
 def place_now(situation: Situation, index: int) -> Array:
