@@ -9,6 +9,9 @@ import yaml
 from _measure import apart, table, timed
 
 import fieldfleet as ff
+from fieldfleet.io.run import Run
+from fieldfleet.scoring.record import Record
+from fieldfleet.sim.simulator import run_in_process
 
 SIDE, DURATION, SEPARATION = 200, 120, 2
 MISSION = {
@@ -30,10 +33,12 @@ def run(robots: int, planner: str, overrides: dict[str, Any]) -> dict[str, float
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "team.yaml")).write_text(yaml.safe_dump(MISSION))
         mission = ff.load_mission(path, {"fleet.count": robots, "planner.type": planner, **overrides})
-    result, seconds = timed(ff.simulate, mission)
-    summary = result.summary
+    record = Record(mission, "sim")
+    _, seconds = timed(run_in_process, record, lambda: None)
+    summary = Run(record).summary
     return {
         "bytes": summary["bytes_per_robot_s"],
+        "total": record.bytes_sent / robots,
         "seconds": seconds / robots,
         "disagreement": summary["quantities"]["field"]["disagreement"],
         "closest": summary["min_separation"],
@@ -44,9 +49,9 @@ def traffic() -> None:
     rows = []
     for name, overrides in RADIOS.items():
         few, many = (run(robots, "lawnmower", overrides) for robots in (3, 30))
-        sizes = [round(few["bytes"]), round(many["bytes"]), many["bytes"] / few["bytes"]]
+        sizes = [round(few["bytes"]), round(many["bytes"]), *(many[key] / few[key] for key in ("bytes", "total"))]
         rows.append([name, *sizes, f"{many['disagreement']:.0e}", many["closest"]])
-    table(["Radio, all in range", "B/s, 3 robots", "B/s, 30", "Ratio", "Disagreement, 30", "Closest, m"], rows)
+    table(["Radio, all in range", "B/s, 3 robots", "30", "Ratio", "Of totals", "Disagreement, 30", "Closest, m"], rows)
     floors = [sum(1 - (1 - 0.3**sent) ** listeners for sent in range(50)) for listeners in (2, 29)]
     print(
         f"At 30% loss a reading must be sent {floors[0]:.2f} times on average to reach 2 listeners, and "
@@ -70,8 +75,13 @@ def cost() -> None:
 if __name__ == "__main__":
     print(
         f"## Large teams\n\nRobots map a {SIDE} m square on 121 nodes, at 1 m/s and a reading a second, "
-        f"keeping {SEPARATION} m apart. Traffic is\n`bytes_per_robot_s` of a `lawnmower` survey of up to {DURATION} s."
+        f"keeping {SEPARATION} m apart. Traffic is\n`bytes_per_robot_s` of a `lawnmower` survey of up to {DURATION} s. "
+        "It includes the seconds after the survey in which robots\nfinish sharing. A large team needs more of those, "
+        "so the ratio of total bytes is higher."
     )
     traffic()
-    print("\nThe whole simulation of a 60 s survey, on a perfect radio. Every robot filters the readings of all.")
+    print(
+        "\nSimulating a 60 s survey, with each robot's final map, on a perfect radio. "
+        "Every robot filters the readings of all."
+    )
     cost()

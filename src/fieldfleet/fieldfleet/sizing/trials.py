@@ -27,7 +27,7 @@ FORECAST_PLANNERS = ("lawnmower", "stationary")
 MOST_SCORED_POINTS = 4000
 # Rough seconds on one core. They are counted and not timed, so that the advice is the same on every machine.
 REHEARSAL_BUDGET = 30.0
-ROBOT_STEP, HEARING, PLAN, PER_READING_AND_BYTE = 4e-4, 4e-5, 0.03, 1e-11
+ROBOT_STEP, HEARING, PLAN, PER_READING_AND_BYTE = 4e-4, 3e-5, 0.03, 1e-11
 SURVEY_PLAN, SURVEY_ROUTE = 0.7, 0.1
 
 
