@@ -24,7 +24,7 @@ LOGS = {
     "Street CO2": ("gas_data_spot2_urban_beta2.txt", "3"),
     "Yacht's depths": ("plaka.log", "depth"),
 }
-STRETCHES, FITTED, CONDITIONED = 40, 600, 2000
+STRETCHES, FITTED, CONDITIONED, MOST_TESTED = 40, 500, 2000, 1500
 HEAD = """## Maps from logs
 
 Each log is cut into {} stretches, and each fifth of them is foretold from the rest alone. The peers
@@ -69,15 +69,16 @@ def compare(name, file, column):
     peers = [(scikit_learn, nu) for nu in (0.5, 1.5)]
     peers += [(kriging, lambda: gstools.Exponential(dim=2)), (kriging, lambda: gstools.Matern(dim=2, nu=1.5))]
     means, std, seconds = np.zeros((5, len(readings))), np.zeros(len(readings)), np.zeros(5)
+    tested = np.arange(len(readings)) % (1 + len(readings) // MOST_TESTED) == 0
     for fold in range(FOLDS):
-        known, held = part(readings, folds != fold), part(readings, at := folds == fold)
+        known, held = part(readings, folds != fold), part(readings, at := tested & (folds == fold))
         (means[0, at], std[at]), taken = timed(ours, survey.mission, known, held)
         seconds[0] += taken
         for index, (peer, setting) in enumerate(peers, 1):
             means[index, at], taken = timed(peer, known, held, setting)
             seconds[index] += taken
-    errors = np.sqrt(np.mean((means - readings.value) ** 2, axis=1)).tolist()
-    coverage, best = np.mean(np.abs(means[0] - readings.value) < 1.96 * std), 1 + np.argmin(errors[1:])
+    errors = np.sqrt(np.mean((means - readings.value) ** 2, axis=1, where=tested)).tolist()
+    coverage, best = np.mean(np.abs(means[0] - readings.value) < 1.96 * std, where=tested), 1 + np.argmin(errors[1:])
     ratios = f"{errors[0] / errors[best]:.2f}", f"{coverage:.2f}", f"{seconds[0] / seconds[best]:.1f}"
     return name, errors[0], min(errors[1:3]), min(errors[3:]), *ratios
 
