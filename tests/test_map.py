@@ -11,9 +11,9 @@ import yaml
 from scipy.signal import lfilter
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs.model import Fixes, Times
 from fieldfleet.mapping.footprint import footprint
 from fieldfleet.mapping.strays import find_strays
+from fieldfleet.readers.model import Fixes, Times
 from surveys import (
     LAT,
     LON,

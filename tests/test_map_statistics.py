@@ -6,11 +6,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
-from fieldfleet.logs.model import Choices
 from fieldfleet.mapping.field import UNFORETOLD, best_model, map_field
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
 from fieldfleet.mapping.validation import FOLDS, stretches
+from fieldfleet.readers.model import Choices
 from fieldfleet.truth import make_truths
 
 

@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from fieldfleet.errors import InputError, blame
-from fieldfleet.logs import counters, dates, degrees
-from fieldfleet.logs.delimited import SEPARATORS
-from fieldfleet.logs.gates import Gate
-from fieldfleet.logs.model import Choices
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.fleet import check_name
 from fieldfleet.mission.quantities import MAP_COORDINATES
+from fieldfleet.readers import counters, dates, degrees
+from fieldfleet.readers.delimited import SEPARATORS
+from fieldfleet.readers.gates import Gate
+from fieldfleet.readers.model import Choices
 from fieldfleet.settings.units import Dimension, to_si
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -8,10 +8,10 @@ from fieldfleet.cli.describe import area_size, describe_fit, table
 from fieldfleet.errors import InputError
 from fieldfleet.io.exports import check_exports, write_exports
 from fieldfleet.io.run import check_run_folder, save_results
-from fieldfleet.logs.reading import source_of
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.results import SurveyResults
 from fieldfleet.mapping.survey import make_survey
+from fieldfleet.readers.reading import source_of
 
 
 def run_map(request: Request, out: Path, overwrite: bool) -> None:

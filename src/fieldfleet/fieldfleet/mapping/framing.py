@@ -12,11 +12,11 @@ from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
 from fieldfleet.geo.area_files import FARTHEST_DATUM
-from fieldfleet.logs.model import Clock, Fixes, Log
 from fieldfleet.mapping.briefing import Briefing
 from fieldfleet.mapping.placing import Route
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.strays import find_strays
+from fieldfleet.readers.model import Clock, Fixes, Log
 
 FARTHEST_ORIGIN = 100  # extents; further off, single precision could not tell readings apart
 

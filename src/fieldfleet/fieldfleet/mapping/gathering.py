@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from fieldfleet.errors import InputError, blame
-from fieldfleet.logs.dates import DayOrMonth
-from fieldfleet.logs.limits import check_rows
-from fieldfleet.logs.model import DAY, Choices, Log, Times
-from fieldfleet.logs.reading import read_logs
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.schema import MAX_ROBOTS
+from fieldfleet.readers.dates import DayOrMonth
+from fieldfleet.readers.limits import check_rows
+from fieldfleet.readers.model import DAY, Choices, Log, Times
+from fieldfleet.readers.reading import read_logs
 
 HALF_HOUR = 1800.0
 

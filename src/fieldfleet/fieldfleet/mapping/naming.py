@@ -6,10 +6,10 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs import names
-from fieldfleet.logs.model import Log
 from fieldfleet.mission.fleet import TAKEN_NAMES
 from fieldfleet.mission.quantities import MAP_COORDINATES
+from fieldfleet.readers import names
+from fieldfleet.readers.model import Log
 
 LONGEST = 56
 

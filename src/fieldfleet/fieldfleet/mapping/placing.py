@@ -7,8 +7,8 @@ import shapely
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
-from fieldfleet.logs.model import Channel, Log, Times
 from fieldfleet.messages import Sample
+from fieldfleet.readers.model import Channel, Log, Times
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.sensing.lag import Lag
 from fieldfleet.settings.schema import LARGEST

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fieldfleet.logs.model import Choices
+from fieldfleet.readers.model import Choices
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Mask, norms
-from fieldfleet.logs.model import Fixes
+from fieldfleet.readers.model import Fixes
 
 METRES_PER_DEGREE = 111_200.0
 LEAST_FIXES = 6

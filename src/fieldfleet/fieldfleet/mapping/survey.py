@@ -9,8 +9,6 @@ import numpy as np
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.estimators import Readings
-from fieldfleet.logs.model import Account, Log
-from fieldfleet.logs.names import tidy
 from fieldfleet.mapping import naming
 from fieldfleet.mapping.briefing import Briefing
 from fieldfleet.mapping.footprint import footprint
@@ -20,6 +18,8 @@ from fieldfleet.mapping.placing import REASONS, USED, Placed, Route, Rules, plac
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
+from fieldfleet.readers.model import Account, Log
+from fieldfleet.readers.names import tidy
 from fieldfleet.settings import dump
 from fieldfleet.settings.units import readable
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
-from fieldfleet.logs import degrees, names
-from fieldfleet.logs.bag_files import Bag, open_bag
-from fieldfleet.logs.counters import UNIX_TIMES
-from fieldfleet.logs.limits import check_rows
-from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.logs.numbers import missing_codes
+from fieldfleet.readers import degrees, names
+from fieldfleet.readers.bag_files import Bag, open_bag
+from fieldfleet.readers.counters import UNIX_TIMES
+from fieldfleet.readers.limits import check_rows
+from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.numbers import missing_codes
 from fieldfleet.sensing.fields import read_field
 
 Source = tuple[str, str | None]  # a topic, and the path of a field in it

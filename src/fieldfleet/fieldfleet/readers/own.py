@@ -17,11 +17,11 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
 from fieldfleet.log import APPLICATION_ID, check_format, read_about
-from fieldfleet.logs import names
-from fieldfleet.logs.counters import UNIX_TIMES
-from fieldfleet.logs.limits import check_lines, check_rows
-from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.mission.document import layered, read_document
+from fieldfleet.readers import names
+from fieldfleet.readers.counters import UNIX_TIMES
+from fieldfleet.readers.limits import check_lines, check_rows
+from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.scoring.results import RUN_FORMAT
 from fieldfleet.settings.text import parse_yaml, read_text
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
-from fieldfleet.logs.gates import Gate
+from fieldfleet.readers.gates import Gate
 
 Clock = Literal["date", "day", "elapsed", "none"]
 Account = list[tuple[str, str]]  # what was chosen, as label and text

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs import names
-from fieldfleet.logs.limits import MAX_COLUMNS, check_rows
-from fieldfleet.logs.model import Account, Choices
-from fieldfleet.logs.numbers import decimal_marks, is_blank, split_number
-from fieldfleet.logs.table import BETWEEN_CELLS, Table
+from fieldfleet.readers import names
+from fieldfleet.readers.limits import MAX_COLUMNS, check_rows
+from fieldfleet.readers.model import Account, Choices
+from fieldfleet.readers.numbers import decimal_marks, is_blank, split_number
+from fieldfleet.readers.table import BETWEEN_CELLS, Table
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 1000

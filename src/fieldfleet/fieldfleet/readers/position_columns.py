@@ -8,10 +8,10 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
-from fieldfleet.logs import degrees, names
-from fieldfleet.logs.layout import is_value
-from fieldfleet.logs.model import Choices
-from fieldfleet.logs.table import Table
+from fieldfleet.readers import degrees, names
+from fieldfleet.readers.layout import is_value
+from fieldfleet.readers.model import Choices
+from fieldfleet.readers.table import Table
 from fieldfleet.settings.units import UNITS
 
 Pair = tuple[int, int]  # east, north

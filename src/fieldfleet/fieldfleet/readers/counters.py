@@ -3,8 +3,8 @@
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.logs import names
-from fieldfleet.logs.model import DAY, Times
+from fieldfleet.readers import names
+from fieldfleet.readers.model import DAY, Times
 
 UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": DAY}
 _SPELLINGS = {

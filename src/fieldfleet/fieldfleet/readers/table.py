@@ -6,8 +6,8 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import blame
-from fieldfleet.logs.model import Account
-from fieldfleet.logs.numbers import Numbers, parse_numbers
+from fieldfleet.readers.model import Account
+from fieldfleet.readers.numbers import Numbers, parse_numbers
 
 BETWEEN_CELLS = "\x1f"
 

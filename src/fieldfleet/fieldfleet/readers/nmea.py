@@ -12,10 +12,10 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
-from fieldfleet.logs import degrees, names
-from fieldfleet.logs.limits import check_rows
-from fieldfleet.logs.model import DAY, Channel, Choices, Fixes, Log, Times
-from fieldfleet.logs.numbers import missing_codes
+from fieldfleet.readers import degrees, names
+from fieldfleet.readers.limits import check_rows
+from fieldfleet.readers.model import DAY, Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.numbers import missing_codes
 
 SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),([ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?")
 # The fields of the time, the latitude and the status, and the statuses that mean no fix.

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs.bags import read_bag
-from fieldfleet.logs.dates import DayOrMonth
-from fieldfleet.logs.delimited import read_delimited
-from fieldfleet.logs.excel import read_workbook
-from fieldfleet.logs.limits import MAX_TEXT_BYTES, check_lines, check_size
-from fieldfleet.logs.model import Choices, Log
-from fieldfleet.logs.nmea import is_nmea, read_nmea
-from fieldfleet.logs.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
-from fieldfleet.logs.tabular import logs_in_table
+from fieldfleet.readers.bags import read_bag
+from fieldfleet.readers.dates import DayOrMonth
+from fieldfleet.readers.delimited import read_delimited
+from fieldfleet.readers.excel import read_workbook
+from fieldfleet.readers.limits import MAX_TEXT_BYTES, check_lines, check_size
+from fieldfleet.readers.model import Choices, Log
+from fieldfleet.readers.nmea import is_nmea, read_nmea
+from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
+from fieldfleet.readers.tabular import logs_in_table
 from fieldfleet.settings.text import read_text
 
 HEAD_BYTES = 65536

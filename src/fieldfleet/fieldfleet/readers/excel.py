@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError, needing, suggest
-from fieldfleet.logs import names
-from fieldfleet.logs.delimited import read_delimited
-from fieldfleet.logs.layout import build_table
-from fieldfleet.logs.limits import MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, check_size
-from fieldfleet.logs.model import Choices
-from fieldfleet.logs.table import BETWEEN_CELLS, Table
+from fieldfleet.readers import names
+from fieldfleet.readers.delimited import read_delimited
+from fieldfleet.readers.layout import build_table
+from fieldfleet.readers.limits import MAX_UNPACKED_BYTES, MAX_WORKBOOK_BYTES, check_size
+from fieldfleet.readers.model import Choices
+from fieldfleet.readers.table import BETWEEN_CELLS, Table
 
 SAVE_AS_TEXT = "Save it as CSV."
 

@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs.layout import COMMENT, SAMPLE_ROWS, Row, build_table, is_value
-from fieldfleet.logs.limits import MAX_LINE
-from fieldfleet.logs.model import Choices
-from fieldfleet.logs.table import BETWEEN_CELLS, Table
+from fieldfleet.readers.layout import COMMENT, SAMPLE_ROWS, Row, build_table, is_value
+from fieldfleet.readers.limits import MAX_LINE
+from fieldfleet.readers.model import Choices
+from fieldfleet.readers.table import BETWEEN_CELLS, Table
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")

@@ -10,8 +10,8 @@ from dateutil import parser
 
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError
-from fieldfleet.logs.counters import DAY_ZEROS
-from fieldfleet.logs.model import DAY, Choices, Times
+from fieldfleet.readers.counters import DAY_ZEROS
+from fieldfleet.readers.model import DAY, Choices, Times
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 HOUR = 3600.0

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from fieldfleet.errors import InputError
-from fieldfleet.logs import names
-from fieldfleet.logs.layout import is_value
-from fieldfleet.logs.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.logs.numbers import is_blank, missing_codes, split_number
-from fieldfleet.logs.position_columns import find_position
-from fieldfleet.logs.table import Table
-from fieldfleet.logs.time_columns import find_time
 from fieldfleet.mission.schema import MAX_ROBOTS
+from fieldfleet.readers import names
+from fieldfleet.readers.layout import is_value
+from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.numbers import is_blank, missing_codes, split_number
+from fieldfleet.readers.position_columns import find_position
+from fieldfleet.readers.table import Table
+from fieldfleet.readers.time_columns import find_time
 
 ROBOT_COLUMNS = {"robot", "robot id", "robot name", "vehicle", "vehicle id", "boat"}
 KIND_COLUMNS = {"quantity", "parameter", "variable", "measurement", "characteristic name", "analyte"}

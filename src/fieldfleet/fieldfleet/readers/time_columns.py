@@ -8,12 +8,12 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
-from fieldfleet.logs import names
-from fieldfleet.logs.counters import UNITS, UNIX_TIMES, count_times, is_packed_clock, unit_in
-from fieldfleet.logs.dates import DayOrMonth, looks_like_date, looks_like_time, parse_times
-from fieldfleet.logs.model import DAY, Choices, Times
-from fieldfleet.logs.numbers import is_blank
-from fieldfleet.logs.table import Table
+from fieldfleet.readers import names
+from fieldfleet.readers.counters import UNITS, UNIX_TIMES, count_times, is_packed_clock, unit_in
+from fieldfleet.readers.dates import DayOrMonth, looks_like_date, looks_like_time, parse_times
+from fieldfleet.readers.model import DAY, Choices, Times
+from fieldfleet.readers.numbers import is_blank
+from fieldfleet.readers.table import Table
 
 CALENDAR = ("year yr yyyy", "month mon mo", "day dd dy", "hour hr hh", "minute min mn", "second sec ss")
 BARE_NAMES = {"t", "ts", "s", "sec", "secs", "seconds", "ms", "msec", "us", "usec", "ns", "milliseconds"}
