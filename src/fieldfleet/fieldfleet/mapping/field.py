@@ -19,7 +19,6 @@ from fieldfleet.mission.mission import make_estimator
 from fieldfleet.scoring.maps import MapSeries
 
 CHANGE_MUST_GAIN = 1.15  # in held-out error: a changing model also soaks up a probe's slow errors
-OTHER_KERNEL_MUST_GAIN = 1.01
 NEXT_PLACES, CANDIDATE_PLACES = 5, 800
 FORETOLD_MOMENTS = 10
 NO_SKILL = 0.9  # of the readings' own spread
@@ -66,7 +65,7 @@ def best_model(
     used |= used.sum() < 10 * LEAST_READINGS
     models = (Hindsight(rows[used], folds[used], fit, noise_std, area) for fit in fits)
     trials = [(model.fit, Trial.of(model.foretell, folds[used], rows[used, 3])) for model in models]
-    fit, trial = min(trials, key=lambda tried: tried[1].rmse * _handicap(tried[0], fits[0]))
+    fit, trial = _chosen(trials)
     is_calibrated = "std" in settings.fit
     validation = trial.summary(is_calibrated)
     if settings.transform == "log":
@@ -93,9 +92,11 @@ def _in_hindsight(
     return FieldMap(times, series, validation, places)
 
 
-def _handicap(fit: Fit, likeliest: Fit) -> float:
-    is_changing, is_other = "time_scale" in fit.estimates, fit.settings.kernel != likeliest.settings.kernel
-    return CHANGE_MUST_GAIN**is_changing * OTHER_KERNEL_MUST_GAIN**is_other
+def _chosen(trials: list[tuple[Fit, Trial]]) -> tuple[Fit, Trial]:
+    """First whether the field changes, and then the kernel."""
+    least_wrong, _ = min(trials, key=lambda one: one[1].rmse * CHANGE_MUST_GAIN ** ("time_scale" in one[0].estimates))
+    alike = [one for one in trials if ("time_scale" in one[0].estimates) == ("time_scale" in least_wrong.estimates)]
+    return min(alike, key=lambda one: one[1].score)
 
 
 def _as_a_robot_would(

@@ -60,6 +60,11 @@ class Trial(NamedTuple):
     def rmse(self) -> float:
         return float(np.sqrt(np.mean((self.mean - self.value) ** 2)))
 
+    @property
+    def score(self) -> float:
+        """The error, and more for a model that was too sure: that one will go far wrong in a wider gap."""
+        return self.rmse * max(self.calibration(), 1)
+
     def calibration(self, without: int | None = None) -> float:
         """The factor on the standard deviations that would make 95% intervals cover 95%."""
         misses = (np.abs(self.mean - self.value) / self.std)[self.folds != without]

@@ -10,7 +10,7 @@ from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators.base import Estimate
 from fieldfleet.estimators.gp.estimator import in_own_unit
 from fieldfleet.estimators.gp.fitting import Fit, fit_sample
-from fieldfleet.estimators.gp.kriging import EVEN_SPAN
+from fieldfleet.estimators.gp.kriging import EVEN_SPAN, MOST_POOLS
 from fieldfleet.estimators.gp.pools import merge
 from fieldfleet.estimators.gp.sample import shuffled, subsample
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
@@ -22,7 +22,6 @@ from fieldfleet.geo import Area
 SAMPLE_SIZE = 500
 MOST_CANDIDATES = 100_000
 TRIED_KERNELS = ("matern12", "matern32")
-THINNING_CELL = 0.5  # of the spacing
 
 
 def plausible_fits(rows: Array, settings: GaussianProcessSettings, noise_std: float, area: Area) -> list[Fit]:
@@ -48,7 +47,7 @@ class Hindsight:
 
     def __init__(self, rows: Array, groups: Indices, fit: Fit, noise_std: float, area: Area) -> None:
         self.fit, self._rows, self._noise_std, self._area = fit, rows, noise_std, area
-        settings, cell = fit.settings, THINNING_CELL * fit.settings.spacing
+        settings, cell = fit.settings, fit.settings.spacing / (2 if len(rows) > MOST_POOLS else 16)
         bins = np.floor(rows[:, :3] / [EVEN_SPAN * settings.time_scale, cell, cell])
         labels = group_labels(groups.astype(float), *bins.T)
         self._thinned = np.column_stack(merge(corrected(rows, fit, noise_std), labels, settings))

@@ -13,7 +13,7 @@ EVEN_SPAN = 0.01  # time scales
 COARSENING = 1.15
 
 
-def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None) -> Pools:
+def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None, is_patient: bool) -> Pools:
     """Finest near the `moment`, or without one evenly over time. If they are too many, all are made coarser."""
 
     def label(cell: float, coarseness: float) -> Indices:
@@ -22,8 +22,9 @@ def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None)
         sizes = coarseness * np.array([EVEN_SPAN * settings.time_scale * coarseness, cell, cell])
         return group_labels(*np.floor(rows[:, :3] / sizes + 0.5).T)
 
-    labels, coarseness = label(settings.spacing / (2 if len(rows) > CHEAP_POOLS else 16), 1.0), 1.0
-    if labels.max() >= CHEAP_POOLS:
+    few = MOST_POOLS if is_patient else CHEAP_POOLS
+    labels, coarseness = label(settings.spacing / (2 if len(rows) > few else 16), 1.0), 1.0
+    if labels.max() >= few:
         labels = label(settings.spacing, coarseness)
     while (count := labels.max() + 1) > MOST_POOLS:
         coarseness *= max(COARSENING, (count / MOST_POOLS) ** 0.3)

@@ -158,7 +158,12 @@ class TiledField:
         return self._used(tile)
 
     def _solve(self, rows: Array, moment: float) -> Kriging:
-        pools = pooled(rows, self._settings, moment if self._is_live else None)
+        pools = pooled(
+            rows,
+            self._settings,
+            moment if self._is_live else None,
+            is_patient=self._counts.prod() == 1 and not self._is_live,
+        )
         return self._used(Kriging(pools, self._settings, self._level or 0.0))
 
     def _used(self, tile: Kriging) -> Kriging:
