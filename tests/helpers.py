@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -56,6 +57,10 @@ def overheard(path, heard=lambda robot, time: True, with_readings=True):
     poses = [(robot, pose) for robot, pose in poses if heard(robot, pose.time)]
     record.add(simulated.time, poses, simulated.readings if with_readings else (), parameters=simulated.parameters)
     return simulated, record
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def summary_in(folder):

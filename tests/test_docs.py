@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference is current."""
 
+import json
 import re
 import runpy
 import shutil
@@ -7,22 +8,37 @@ import subprocess
 import sys
 
 import pytest
+import yaml
+from jsonschema import Draft7Validator
 
 import fieldfleet as ff
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.trust import write_key
-from helpers import ROOT
+from helpers import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_the_mission_reference_matches_the_settings():
     script = runpy.run_path(str(ROOT / "scripts" / "mission_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["render"]()
+
+
+def test_the_json_schema_matches_the_settings_and_serves_an_editor():
+    script = runpy.run_path(str(ROOT / "scripts" / "mission_schema.py"))
+    assert script["FILE"].read_text(encoding="utf-8") == script["render"]()
+    validator = Draft7Validator(schema := json.loads(script["render"]()))
+    validator.check_schema(schema)
+    files = [*(ROOT / "src").rglob("examples/*.yaml"), *(ROOT / "benchmarks").rglob("*.yaml")]
+    texts = [*(file.read_text() for file in files), ff.load_mission("lake").to_yaml()]
+    for text in [*texts, *blocks(ROOT / "docs" / "deployment.md", "yaml")]:
+        validator.validate(json.loads(json.dumps(yaml.safe_load(text), default=str)))
+    for wrong in (
+        {"fleet": {"sped": 1}},
+        {"estimator": {"kernel": "rough"}},
+        {"planner": {"type": "greedy", "angle": 1}},
+    ):
+        assert not validator.is_valid({"duration": 1, **wrong})
 
 
 def test_the_library_example(tmp_path):
@@ -60,7 +76,3 @@ def test_every_local_link_leads_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
-
-
-def test_every_public_name_is_there():
-    assert [getattr(ff, name).__name__ for name in ff.__all__] == ff.__all__

@@ -17,7 +17,7 @@ setup(
     name=project["name"],
     version=project["version"],
     packages=find_packages(),
-    package_data={"fieldfleet": ["py.typed", "mission/examples/*", "cli/*.yaml", "report/assets/*"]},
+    package_data={"fieldfleet": ["py.typed", "mission/*.json", "mission/examples/*", "cli/*.yaml", "report/assets/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/fieldfleet"]),
         ("share/fieldfleet", ["package.xml"]),

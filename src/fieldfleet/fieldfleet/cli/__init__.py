@@ -52,6 +52,8 @@ def new(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("xb") as target:
+            schema = Path(__file__).parents[1] / "mission" / "mission.schema.json"
+            target.write(f"# yaml-language-server: $schema={schema.as_uri()}\n".encode())
             target.write(Path(__file__).with_name("starter.yaml").read_bytes())
     except OSError as error:
         raise InputError(f"{file}: cannot be written ({error.strerror}). Name a new file.") from None
@@ -138,7 +140,7 @@ def size(
     assignments: Assignments = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot if it exists.")] = False,
 ) -> None:
-    """Say how many robots reach an accuracy, and for a static field how long they take."""
+    """Say how many robots reach an accuracy, or how long they take."""
     from fieldfleet.cli.sizing import size_mission
 
     size_mission(mission, assignments or [], rmse, clarity, as_json, plot, paper_only, overwrite)
@@ -156,7 +158,7 @@ def learn(
     until: Annotated[Optional[str], typer.Option(metavar="DATE", help="Use only the frames before this.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace MODEL if it exists.")] = False,
 ) -> None:
-    """Learn a site's model from its history, for the gp and dmd estimators."""
+    """Learn a site's model from its past fields, for gp or dmd."""
     from fieldfleet.cli.learning import learn_model
 
     print(learn_model(fields, variable, rank, damping, until, out, overwrite))
