@@ -2,9 +2,11 @@ SHELL := bash
 MISSION ?= lake
 BACKEND ?= ros
 export MISSION BACKEND PYTHON
+ROBOT_TESTS := commands consensus cooperative diffusion duty geo gp gradient learnt_estimators linalg log long_runs \
+    mission nav2_map pairs periodic pilot planners rbf self_tuning sensing stored survey tiles trust
 ENTER := . install/env.sh &&
 
-.PHONY: demo test lint bench setup clean
+.PHONY: demo test test-oldest lint bench setup clean
 
 demo: setup
 	@$(ENTER) fieldfleet check "$$MISSION"
@@ -21,6 +23,12 @@ test: setup
 	$(ENTER) python -m pytest --numprocesses 2 tests/gazebo -k "not rovers"
 	$(ENTER) python -m pytest tests/gazebo -k rovers
 
+# The robot's side, on the versions that Ubuntu 24.04 ships.
+test-oldest: setup
+	$(ENTER) uv venv --quiet --clear .oldest && uv pip install --quiet --python .oldest/bin/python --editable . \
+	    -r scripts/requirements-oldest.txt hypothesis pytest pytest-xdist scikit-learn
+	env -u PYTHONPATH .oldest/bin/python -m pytest --numprocesses 2 $(ROBOT_TESTS:%=tests/test_%.py)
+
 lint: setup
 	$(ENTER) ruff check . && ruff format --check . && mypy && lint-imports
 
@@ -33,4 +41,4 @@ setup:
 	@if [ "$$BACKEND" = gazebo ]; then bash scripts/setup-gazebo.sh; fi
 
 clean:
-	rm -rf .venv .gazebo .bench build install log
+	rm -rf .venv .gazebo .bench .oldest build install log

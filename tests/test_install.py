@@ -1,68 +1,121 @@
-"""The wheel, outside the checkout and without ROS; and the set-up script's refusals."""
+"""Each way to install, tried outside the checkout; and the set-up script's refusals."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import pytest
 
-from helpers import ROOT, RUN_FILES, summary_in
+from helpers import ROOT, RUN_FILES, blocks, summary_in
 
 WITHOUT_ROS = {
     key: value
     for key, value in os.environ.items()
     if not key.startswith(("PYTHONPATH", "AMENT", "COLCON", "ROS_", "_ROS", "LD_LIBRARY_PATH", "VIRTUAL_ENV"))
 }
+OLDEST = (ROOT / "scripts" / "requirements-oldest.txt").read_text().split("\n", 1)[1].split()
+ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib", "tf_transformations": "python3-transforms3d"}
+NO_ROSDEP_KEY = {"distributed", "python_calamine", "rosbags", "threadpoolctl"}  # a robot does without them
 
 
-@pytest.mark.parametrize(
-    "versions",
-    [
-        pytest.param([], id="newest"),
-        pytest.param(
-            ["numpy==1.26.4", "scipy==1.11.4", "shapely==2.0.3", "pyproj==3.6.1", "typer==0.9.0", "click==8.1.6"],
-            id="ubuntu-24.04",
-            marks=pytest.mark.skipif(
-                sys.version_info >= (3, 13), reason="those versions have no wheels for this Python"
-            ),
-        ),
-    ],
-)
-def test_the_wheel_runs_the_example_with_no_ros(tmp_path, versions):
-    # uv compiles nothing, so without a cache each command would compile NumPy and SciPy again.
-    environment = {**WITHOUT_ROS, "PYTHONDONTWRITEBYTECODE": ""}
+class Shell:
+    def __init__(self, folder, environment=WITHOUT_ROS):
+        # uv compiles nothing, so without a cache each command would compile NumPy and SciPy again.
+        self.folder, self.environment = folder, {**environment, "PYTHONDONTWRITEBYTECODE": ""}
 
-    def run(*command):
-        return subprocess.run(list(map(str, command)), cwd=tmp_path, env=environment, capture_output=True, text=True)
+    def run(self, *command):
+        words = list(map(str, command))
+        return subprocess.run(words, cwd=self.folder, env=self.environment, capture_output=True, text=True)
 
-    def succeed(*command):
-        result = run(*command)
-        assert result.returncode == 0, result.stderr
+    def succeed(self, *command):
+        result = self.run(*command)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
 
-    uv, bin_folder = shutil.which("uv"), tmp_path / "venv" / "bin"
-    succeed(uv, "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, ROOT)
-    succeed(uv, "venv", "--python", sys.executable, "venv")
-    succeed(uv, "pip", "install", "--python", bin_folder / "python", *tmp_path.glob("*.whl"), *versions)
+    def install(self, *wanted):
+        self.succeed(shutil.which("uv"), "venv", "--python", sys.executable, "venv")
+        self.succeed(shutil.which("uv"), "pip", "install", "--python", "venv/bin/python", *wanted)
 
-    assert run(bin_folder / "python", "-c", "import rclpy").returncode == 1
-    succeed(bin_folder / "fieldfleet", "new")
-    succeed(bin_folder / "fieldfleet", "run", "mission.yaml", "--out", "mown", "--set", "planner.type=lawnmower")
-    succeed(
-        bin_folder / "fieldfleet",
-        "run",
-        "lake",
-        "--out",
-        "run",
-        "--set",
-        "duration=40",
-        "--set",
-        "datum={lat: 1, lon: 2}",
-    )
+
+def copy_of_the_repository(folder):
+    def left_out(place, names):
+        made = ("build", "install", "log", "runs") if place == str(ROOT) else ()
+        return [name for name in names if name.startswith((".", "__pycache__")) or name in made]
+
+    return shutil.copytree(ROOT, folder, ignore=left_out)
+
+
+def test_the_wheel_runs_and_maps_with_no_ros_and_takes_another_packages_plug_ins(tmp_path):
+    shell, command = Shell(tmp_path), "venv/bin/fieldfleet"
+    shell.succeed(shutil.which("uv"), "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, ROOT)
+    page, package = ROOT / "docs" / "extending.md", tmp_path / "mine"
+    package.mkdir()
+    (package / "pyproject.toml").write_text(*blocks(page, "toml"))
+    (package / "hotspot.py").write_text(blocks(page, "python")[1])
+    (package / "nearest.py").write_text(blocks(page, "python")[2])
+    shell.install(*tmp_path.glob("*.whl"), package)
+
+    assert shell.run("venv/bin/python", "-c", "import rclpy").returncode == 1
+    shell.succeed(command, "new")
+    keys = ["--set=duration=40", "--set=datum={lat: 1, lon: 2}", "--set=output.frames=2"]
+    shell.succeed(command, "run", "mission.yaml", "--out", "run", *keys)
     assert {file.name for file in (tmp_path / "run").iterdir()} == RUN_FILES
-    assert summary_in(tmp_path / "run")["quantities"]["temperature"]["readings"] == 4 * 41
-    refused = run(bin_folder / "fieldfleet", "run", "lake", "--out", "other", "--backend", "ros")
+    shell.succeed(command, "map", "run", "--out", "map")
+    assert summary_in(tmp_path / "map")["quantities"]["temperature"]["readings"] == 3 * 41
+    shell.succeed(
+        command, "run", "lake", "--out=own", "--set=planner.type=hotspot", "--set=estimator.type=nearest", *keys
+    )
+    assert summary_in(tmp_path / "own")["quantities"]["temperature"]["rmse"] < 3
+    refused = shell.run(command, "run", "lake", "--out", "other", "--backend", "ros")
     assert (refused.returncode, "make setup" in refused.stderr) == (2, True)
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="Ubuntu 24.04's versions have no wheels for this Python")
+def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path):
+    """`make test-oldest` runs all of the robot's tests on them."""
+    shell, clone = Shell(tmp_path), copy_of_the_repository(tmp_path / "clone")
+    git = ["git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@fieldfleet.invalid"]
+    for words in (["init"], ["add", "."], ["commit", "-m", "All"]):
+        shell.succeed(*git, *words)
+    shell.install(f"git+{clone.as_uri()}", *OLDEST, "pytest", "hypothesis", "scikit-learn")
+    shutil.rmtree(clone / "src")
+    shell.succeed("venv/bin/fieldfleet", "run", "lake", "--out", "run", "--set=duration=20", "--set=output.frames=2")
+    assert summary_in(tmp_path / "run")["versions"]["numpy"] == "1.26.4"
+    files = [clone / "tests" / f"test_{name}.py" for name in ("linalg", "log", "trust", "tiles", "stored")]
+    shell.succeed("venv/bin/python", "-m", "pytest", "-q", *files)
+
+
+def test_a_colcon_workspace_with_the_repository_under_src_runs_on_ros(tmp_path):
+    """Without --symlink-install, so only what the packages install is there. The messages are the checkout's build."""
+    shell = Shell(tmp_path, os.environ)
+    copy_of_the_repository(tmp_path / "src" / "fieldfleet")
+    listed = shell.succeed(sys.executable, "-m", "colcon", "list", "--names-only").split()
+    assert listed == sorted(folder.name for folder in (ROOT / "src").iterdir())
+    shell.succeed(sys.executable, "-m", "colcon", "build", "--packages-ignore", "fieldfleet_msgs")
+    shutil.rmtree(tmp_path / "src")
+    script = """. install/local_setup.sh && command -v fieldfleet && fieldfleet new &&
+        python -c 'import fieldfleet, fieldfleet_ros as ros; print(fieldfleet.__file__, ros.__file__)' &&
+        fieldfleet run mission.yaml --backend ros --out run --set duration=5 --set fleet.count=1"""
+    assert shell.succeed("bash", "-c", script).count(str(tmp_path / "install")) == 3
+    assert summary_in(tmp_path / "run")["quantities"]["temperature"]["readings"] == 6
+    assert (tmp_path / "install/fieldfleet_bringup/share/fieldfleet_bringup/launch/sim.launch.py").is_file()
+
+
+@pytest.mark.parametrize("package", ["fieldfleet", "fieldfleet_ros", "fieldfleet_gazebo"])
+def test_a_manifest_names_all_that_its_package_imports(package):
+    declared = {key.text for key in ElementTree.parse(ROOT / "src" / package / "package.xml").findall("exec_depend")}
+    imported = {
+        name.partition(".")[0]
+        for file in (ROOT / "src" / package / package).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in ([node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names])
+    }
+    outside = imported - sys.stdlib_module_names - NO_ROSDEP_KEY - {package}
+    assert [name for name in outside if not declared & {name, f"python3-{name.lower()}", ROSDEP_KEYS.get(name)}] == []
 
 
 @pytest.mark.parametrize(
