@@ -6,7 +6,7 @@ ROBOT_TESTS := commands consensus cooperative diffusion duty geo gp gradient lea
     mission nav2_map pairs periodic pilot planners rbf self_tuning sensing stored survey tiles trust
 ENTER := . install/env.sh &&
 
-.PHONY: demo test test-oldest lint bench setup clean
+.PHONY: demo test test-oldest lint generated bench setup clean
 
 demo: setup
 	@$(ENTER) fieldfleet check "$$MISSION"
@@ -31,6 +31,9 @@ test-oldest: setup
 
 lint: setup
 	$(ENTER) ruff check . && ruff format --check . && mypy && lint-imports
+
+generated: setup
+	$(ENTER) python scripts/mission_reference.py && python scripts/mission_schema.py && python tests/test_public_surface.py
 
 bench:
 	@bash scripts/setup-bench.sh

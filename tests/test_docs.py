@@ -3,6 +3,7 @@
 import json
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from jsonschema import Draft7Validator
 import fieldfleet as ff
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.trust import write_key
-from helpers import ROOT, blocks
+from helpers import COMMAND, ROOT, blocks, summary_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -39,6 +40,22 @@ def test_the_json_schema_matches_the_settings_and_serves_an_editor():
         {"planner": {"type": "greedy", "angle": 1}},
     ):
         assert not validator.is_valid({"duration": 1, **wrong})
+
+
+def test_the_first_mission(tmp_path):
+    page = ROOT / "docs" / "first-mission.md"
+    (tmp_path / "pond.geojson").write_text(*blocks(page, "json"))
+    (tmp_path / "pond.yaml").write_text(*blocks(page, "yaml"))
+    script = f'fieldfleet() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
+    printed = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path, text=True)
+    assert re.search(r"It takes \d robots?", printed)
+    assert summary_in(tmp_path / "runs" / "first")["quantities"]["temperature"]["rmse"] < 0.3
+    assert (tmp_path / "maps" / "first" / "temperature.tif").exists()
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, fieldfleet.cli; print(*sys.modules)"
+    assert not {"numpy", "yaml", "rich"} & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
 def test_the_library_example(tmp_path):

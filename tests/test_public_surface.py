@@ -1,6 +1,6 @@
 """Every line of public_surface.txt is a promise: a later release may add lines, but keeps those that were released.
 
-After adding to the surface on purpose, run this file as a script to write the list again.
+After adding to the surface on purpose, `make generated` writes the list again.
 """
 
 import dataclasses

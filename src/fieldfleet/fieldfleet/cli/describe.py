@@ -115,9 +115,11 @@ def _shown(value: float | None, form: str, unit: str = "") -> str:
 
 
 def _block(choice: Choice[Any]) -> str:
-    values = {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in choice.dump().items()}
-    keys = ", ".join(f"{key} {value[:100]}" for key, value in values.items() if key != "type")
-    return f"{choice.name}: {keys}" if keys else choice.name
+    block = choice.dump()
+    fitted = block.pop("fit", [])
+    values = {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in block.items()}
+    keys = ", ".join(f"{key} {value[:100]}" for key, value in values.items() if key not in ("type", *fitted))
+    return choice.name + f": {keys}" * bool(keys) + f"; it fits {', '.join(fitted)}" * bool(fitted)
 
 
 def table(rows: Iterable[tuple[str, object]]) -> list[str]:
