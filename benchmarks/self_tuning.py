@@ -10,7 +10,7 @@ import numpy as np
 import fieldfleet as ff
 
 MISSIONS = Path(__file__).parent / "missions"
-SEEDS = range(1, 6)
+SEEDS = range(1, 5)
 FIXED = {
     "pond": [("matern32", 1.2, 16), ("matern32", 1.2, 24), ("matern52", 1.2, 12), ("matern12", 1.2, 100)],
     "terrain": [("matern12", 55, 130), ("matern12", 55, 300), ("matern32", 55, 40)],

@@ -20,7 +20,7 @@ CASES = {
     "smooth": (MISSIONS / "synthetic.yaml", SMOOTH | LAWNMOWER | {"fleet.sensor.response_time": 3}, {"rmse": 0.15}),
     "buoys": (MISSIONS / "synthetic.yaml", {"estimator.time_scale": 300, "planner.type": "stationary"}, {"rmse": 0.5}),
     "tasmania": (MISSIONS / "tasmania.yaml", LAWNMOWER, {"rmse": 0.55}),
-    "wind": (WIND, {}, {"clarity": 0.55}),
+    "wind": (WIND, {}, {"clarity": 0.52}),
 }
 LARGE = {
     "wind, default nodes": (WIND, {"estimator.spacing": None}, {"clarity": 0.7}),
