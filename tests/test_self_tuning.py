@@ -98,7 +98,7 @@ def test_it_tells_kinds_of_field_apart(mission, truth):
 def test_offsets_between_probes_are_found_and_taken_out(mission):
     loaded, readings, points, truth = survey(mission, bias=0.8)
     estimator, clean = mapped(loaded, readings), mapped(loaded, survey(mission)[1])
-    offsets = [estimator.parameters(150)[f"offset_{name}"].value for name in ("robot1", "1", "2")]
+    offsets = [estimator.parameters(150)[f"offset_{name}"].value for name in "012"]
     assert offsets == pytest.approx([-0.8, 0, 0.8], abs=0.1)
     assert np.std(estimator.mean(points, 150) - truth) < 1.1 * np.std(clean.mean(points, 150) - truth)
 

@@ -10,8 +10,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators import Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
-from fieldfleet.estimators.gp.estimator import fitted_keys, parameters_of
-from fieldfleet.estimators.gp.fitting import Fit
+from fieldfleet.estimators.gp.fit import Fit
 from fieldfleet.estimators.gp.hindsight import Hindsight, plausible_fits
 from fieldfleet.mapping.validation import FOLDS, LEAST_READINGS, Trial, patches, stretches
 from fieldfleet.mission import Mission
@@ -81,8 +80,8 @@ def _in_hindsight(
     chosen, validation = best_model(estimator, readings, folds)
     fit = chosen.reported_fit
     times = _frames(mission, fit.settings.time_scale)
-    parameters = parameters_of(fit, dict(enumerate(robot.name for robot in mission.robots)))
-    fitted = fitted_keys(fit) if fit.estimates else {}
+    parameters = fit.parameters(dict(enumerate(robot.name for robot in mission.robots)))
+    fitted = fit.as_keys() if fit.estimates else {}
     series = MapSeries(*chosen.maps(mission.raster.points, times), None, {}, [parameters], fitted=fitted)
     if mission.raster.resolution > fit.settings.length_scale / 2:
         series.cautions.append(

@@ -2,20 +2,20 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.kernels import KERNELS
 from fieldfleet.mission import Mission
 from fieldfleet.mission.schema import MAX_ROBOTS
-from fieldfleet.settings.units import readable
+from fieldfleet.sizing.axes import Axis
 from fieldfleet.sizing.search import least_sufficient
 from fieldfleet.sizing.target import Accuracy, Target
-from fieldfleet.sizing.trials import AS_IT_IS, Fleet, TooLarge, Trials, Upgrade
+from fieldfleet.sizing.trials import AS_IT_IS, TooLarge, Trials, Upgrade
 from fieldfleet.sizing.unlimited import unlimited_speed
 
 ADVICE_FORMAT = 1
@@ -24,17 +24,6 @@ UPGRADES = {
     "half_the_noise": Upgrade(noise_std=0.5),
     "twice_the_rate": Upgrade(rate=2),
 }
-LONGEST_SURVEY = 1000  # times the mission's duration
-ROUND_DIGITS = (*range(100, 300, 5), *range(300, 1000, 10))
-ROUGH_RATIO = 1.12  # between the sizes that are tried for an upgrade
-
-
-class Axis(NamedTuple):
-    """What is varied to reach the target."""
-
-    name: str
-    sizes: Sequence[float]
-    fleet: Callable[[float], Fleet]
 
 
 @dataclass
@@ -104,8 +93,7 @@ def paper_summary(mission: Mission, target: Target, counts: Mapping[str, int | N
 def advise(trials: Trials, target: Target) -> Advice:
     mission = trials.mission
     counts, count = unlimited_counts(mission, target), len(mission.robots)
-    by_robots = Axis("robots", range(1, MAX_ROBOTS + 1), lambda size: Fleet(int(size), mission.duration))
-    by_time = Axis("time", _durations(mission), lambda size: Fleet(count, size))
+    by_robots, by_time = Axis.of_robots(mission), Axis.of_time(mission)
     is_static = math.isinf(trials.time_scale)
     robots = _answer(trials, target, by_robots, max(count, counts["robots_corrected"] or 1))
     timed = None
@@ -121,16 +109,16 @@ def _answer(trials: Trials, target: Target, axis: Axis, guess: float) -> Answer:
     size, stopped_by = (None, "") if obstacle else _on_patrols(trials, target, axis, guess)
     answer = Answer(size, size, trials.planner, obstacle=obstacle)
     for share in (1 / 8, 1 / 4, 1 / 2, 1.5, 1.5 + 4 / size) if size else (1, 2, 4):
-        wanted = share * (size or (len(trials.mission.robots) if axis.name == "robots" else trials.mission.duration))
         with suppress(TooLarge):
-            trials.forecast(axis.fleet(_nearest(_rough(axis.sizes), wanted)))
-    answer.forecasts = _along(axis, {fleet: found for (fleet, up), found in trials.forecasts.items() if up == AS_IT_IS})
+            trials.forecast(axis.fleet(axis.rough().nearest(share * (size or axis.own))))
+    answer.forecasts = axis.along({fleet: found for (fleet, up), found in trials.forecasts.items() if up == AS_IT_IS})
     if size:
         _rehearse(trials, target, axis, answer, size)
     elif not obstacle:
         largest = max(answer.forecasts, default=0)
-        most = f"{largest} robots" if axis.name == "robots" else readable(largest, "time")
-        reached = f"{most} reach {target.read(answer.forecasts[largest]):.3g}" if largest else "nothing can be tried"
+        reached = "nothing can be tried"
+        if largest:
+            reached = f"{axis.in_words(largest)} reach {target.read(answer.forecasts[largest]):.3g}"
         answer.obstacle = f"{reached}, and more cannot be tried: {stopped_by}"
     return answer
 
@@ -156,7 +144,7 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
     """Puts the forecast right by real runs, as far as they are quick."""
     with suppress(TooLarge):
         least_sufficient(axis.sizes, lambda size: target.shortfall(trials.rehearse(axis.fleet(size))), guess, True)
-    answer.rehearsals = _along(axis, trials.rehearsals)
+    answer.rehearsals = axis.along(trials.rehearsals)
     enough = [size for size, accuracy in answer.rehearsals.items() if target.shortfall(accuracy) <= 0]
     if enough:
         answer.size, answer.planner, answer.is_rehearsed = min(enough), trials.mission.planner.name, True
@@ -169,10 +157,8 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
 
 def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dict[str, float | None]:
     """By the forecast, and roughly."""
-    now = answer.on_patrols
-    sizes = sorted({*_rough(axis.sizes), *([now] if now else [])})
-    rough, guess = axis._replace(sizes=[size for size in sizes if size <= (now or math.inf)]), now or sizes[-1] / 4
-    found = {}
+    now, rough, found = answer.on_patrols, axis.rough(answer.on_patrols), {}
+    guess = now or rough.sizes[-1] / 4
     for name, upgrade in UPGRADES.items() if not _beyond_any_fleet(trials, target) else ():
         found[name] = _on_patrols(trials, target, rough, guess / upgrade.speed, upgrade)[0] or now
     if spacing := _finer_spacing(trials.mission):
@@ -204,29 +190,6 @@ def _finer_spacing(mission: Mission) -> float | None:
         return None
     usual = prior.length_scale / KERNELS[prior.kernel].nodes_per_length
     return usual if prior.spacing > 1.1 * usual else None
-
-
-def _durations(mission: Mission) -> list[float]:
-    """Round numbers about 3% apart."""
-    shortest, longest = 2 / mission.robots[0].sensors[0].rate, min(LONGEST_SURVEY * mission.duration, 1e9)
-    round_ = [float(f"{digits}e{power}") for power in range(-4, 8) for digits in ROUND_DIGITS]
-    return sorted({mission.duration, *(time for time in round_ if shortest <= time <= longest)})
-
-
-def _rough(sizes: Sequence[float]) -> list[float]:
-    kept = [sizes[0]]
-    for size in sizes[1:]:
-        if size >= ROUGH_RATIO * kept[-1]:
-            kept.append(size)
-    return kept
-
-
-def _nearest(sizes: Sequence[float], wanted: float) -> float:
-    return min(sizes, key=lambda size: abs(math.log(size / wanted)))
-
-
-def _along(axis: Axis, found: Mapping[Fleet, Accuracy]) -> dict[float, Accuracy]:
-    return {size: found[axis.fleet(size)] for size in axis.sizes if axis.fleet(size) in found}
 
 
 def _details(answer: Answer, name: str) -> dict[str, Any]:

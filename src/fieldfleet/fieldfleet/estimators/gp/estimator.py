@@ -15,10 +15,10 @@ from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimate, Readings, Seat
 from fieldfleet.estimators.field import Field, FieldEstimator
 from fieldfleet.estimators.filtering import FilteredField
-from fieldfleet.estimators.gp.fitting import Fit
-from fieldfleet.estimators.gp.logarithm import from_logarithm, to_logarithm
+from fieldfleet.estimators.gp.fit import Fit
+from fieldfleet.estimators.gp.logarithm import to_logarithm
 from fieldfleet.estimators.gp.on_nodes import count_states, field_on_nodes
-from fieldfleet.estimators.gp.settings import LEARNT_KEYS, STATISTICS, GaussianProcessSettings
+from fieldfleet.estimators.gp.settings import LEARNT_KEYS, GaussianProcessSettings
 from fieldfleet.estimators.gp.tiles import HELD_BYTES, TiledField
 from fieldfleet.estimators.gp.tuner import Tuner, corrected
 from fieldfleet.estimators.kernels import Scales
@@ -43,7 +43,7 @@ class GaussianProcessEstimator(FieldEstimator):
         super().__init__(settings, area, noise_std, seat)
         self._model = PlacedModel(read_model(settings.model), seat.frame) if settings.model else None
         self._tuner = Tuner(settings, noise_std, area) if settings.fit else None
-        self._names: dict[float, str] = dict(enumerate(mate.name for mate in seat.team))
+        self._names: dict[float, str] = {} if seat.is_alone else dict(enumerate(mate.name for mate in seat.team))
         self._built: tuple[Fit, bool] | None = None  # the field's fit, and whether it is on nodes
 
     @property
@@ -104,7 +104,7 @@ class GaussianProcessEstimator(FieldEstimator):
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
         mean, std = super().predict(xy, time)
-        return in_own_unit(self.fit, mean, std)
+        return self.fit.in_own_unit(mean, std)
 
     def mean(self, xy: ArrayLike, time: float) -> Array:
         mean = super().mean(xy, time)
@@ -122,11 +122,11 @@ class GaussianProcessEstimator(FieldEstimator):
         return self._as_stated.dynamics(as_points(xy), step, most_states)
 
     def parameters(self, time: float) -> dict[str, Estimate]:
-        return parameters_of(self.fit, self._names)
+        return self.fit.parameters(self._names)
 
     def fitted(self) -> dict[str, Any]:
         fit = self.fit
-        return fitted_keys(fit) if self._tuner and self._tuner.fitted_to else {}
+        return fit.as_keys() if self._tuner and self._tuner.fitted_to else {}
 
     def cautions(self, time: float) -> list[str]:
         return self.field.cautions(time) if self._model and isinstance(self.field, FilteredField) else []
@@ -194,25 +194,3 @@ class GaussianProcessEstimator(FieldEstimator):
         states = count_states(settings, area)
         is_dense = settings.model or (states <= MOST_DENSE_STATES and "length_scale" not in settings.fit)
         return memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5))
-
-
-def in_own_unit(fit: Fit, mean: Array, std: Array) -> tuple[Array, Array]:
-    """A field's prediction as the user should see it."""
-    # Nothing tells which probe is right, so the map's level is only as good as the mean of their offsets.
-    offsets = np.array(list(fit.offsets.values()))
-    level_variance = offsets @ offsets / (len(offsets) * (len(offsets) - 1)) if len(offsets) else 0.0
-    std = np.sqrt((fit.widening * std) ** 2 + level_variance)
-    return from_logarithm(mean, std) if fit.settings.transform == "log" else (mean, std)
-
-
-def parameters_of(fit: Fit, names: dict[float, str]) -> dict[str, Estimate]:
-    return fit.estimates | {
-        f"offset_{names.get(robot, f'{robot:g}')}": Estimate.normal(offset, fit.offset_stds[robot])
-        for robot, offset in fit.offsets.items()
-    }
-
-
-def fitted_keys(fit: Fit) -> dict[str, Any]:
-    found = {key: getattr(fit.settings, key) for key in (*STATISTICS, "spacing")}
-    has_noise = "noise_std" in fit.settings.fit and fit.settings.transform == "none"
-    return found | ({"noise_std": fit.noise_std} if has_noise else {})

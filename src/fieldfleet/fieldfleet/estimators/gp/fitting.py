@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Z95, Estimate
+from fieldfleet.estimators.gp.fit import Fit
 from fieldfleet.estimators.gp.likelihood import Likelihood, Sample, Values
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.kernels import KERNELS
@@ -26,16 +27,6 @@ PROBES = 60
 # A real field is rougher in some parts than in others, and most doubtful are the parts not yet visited.
 UNEVENNESS, UNSEEN_UNEVENNESS = 1.1, 0.5
 VISITED = 1 / 6  # of the square root of the area
-
-
-@dataclass(frozen=True)
-class Fit:
-    settings: GaussianProcessSettings
-    noise_std: float
-    offsets: dict[float, float] = field(default_factory=dict)  # by robot
-    widening: float = 1.0  # of every standard deviation, for the doubt about the settings themselves
-    estimates: dict[str, Estimate] = field(default_factory=dict, compare=False)
-    offset_stds: dict[float, float] = field(default_factory=dict, compare=False)
 
 
 class _Peak(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators.base import Estimate
-from fieldfleet.estimators.gp.estimator import in_own_unit
-from fieldfleet.estimators.gp.fitting import Fit, fit_sample
+from fieldfleet.estimators.gp.fit import Fit
+from fieldfleet.estimators.gp.fitting import fit_sample
 from fieldfleet.estimators.gp.kriging import EVEN_SPAN, MOST_POOLS
 from fieldfleet.estimators.gp.pools import merge
 from fieldfleet.estimators.gp.sample import shuffled, subsample
@@ -83,4 +83,4 @@ class Hindsight:
         frames = [field.predict(xy, time) for time in times[:-1].tolist()]
         frames.append(self.latest.predict(xy, float(times[-1])))
         mean, std = np.moveaxis(np.array(frames), 1, 0)
-        return in_own_unit(self.fit, mean, std)
+        return self.fit.in_own_unit(mean, std)

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.estimators.gp.fitting import Fit, fit_sample
+from fieldfleet.estimators.gp.fit import Fit
+from fieldfleet.estimators.gp.fitting import fit_sample
 from fieldfleet.estimators.gp.likelihood import Sample
 from fieldfleet.estimators.gp.sample import shuffled, subsample
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
