@@ -1,5 +1,6 @@
 """`survey` against our own `lawnmower` and `greedy`, in whole simulated missions."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def rows_for(label: str, name: str | Path, starts: list[dict[str, Any]], *others
         means, worst = ours.mean(axis=0) / theirs.mean(axis=0), (ours / theirs).max(axis=0)
         final = f"{ours[:, 1].mean():.3g} / {theirs[:, 1].mean():.3g}"
         rows.append([label, f"`{other}`", final, *(f"{a:.2f} ({b:.2f})" for a, b in zip(means, worst, strict=True))])
+    print(*rows, sep="\n", file=sys.stderr)  # the whole section takes minutes
     return rows
 
 
