@@ -19,7 +19,7 @@ DEPOTS = {"pond": (3, [(-30, -7), (0, -4), (22, -8)]), "terrain": (4, [(5, 5), (
 
 def figures(name: str | Path, starts: list[dict[str, Any]], planner: str) -> np.ndarray:
     runs = (
-        ff.simulate(ff.load_mission(name, {**keys, "planner.type": planner, "output.frames": 2})) for keys in starts
+        ff.simulate(ff.load_mission(name, {**keys, "planner.type": planner, "output.frames": 21})) for keys in starts
     )
     return np.array([[next(iter(run.summary["quantities"].values()))[key] for key in FIGURES] for run in runs])
 
