@@ -8,19 +8,21 @@ by backward Euler in its own state, which is stable for any gain, step, delay or
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fieldfleet.arrays import Array, Indices
+from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators.base import SAME_MOMENT, Seat
+from fieldfleet.estimators.metronome import Metronome
 from fieldfleet.estimators.rbf.basis import Basis
+from fieldfleet.estimators.rbf.law import Law
 from fieldfleet.estimators.rbf.settings import RbfSettings
 from fieldfleet.estimators.rbf.sums import Sums, solve
-from fieldfleet.messages import Parameters, in_blocks
+from fieldfleet.messages import STATION, Parameters, in_blocks
 
 NEIGHBOUR_LIFE_BEATS = 30
 MOST_FOLLOWED = 0.6  # of the way to its source, by a copy in one round trip
@@ -32,11 +34,11 @@ class _Heard(NamedTuple):
     block: Parameters
 
 
-class AdaptiveLaw(ABC):
+class AdaptiveLaw(Law):
     def __init__(self, settings: RbfSettings, basis: Basis, seat: Seat, owners: Indices, noise_std: float) -> None:
         """`owners` gives the robot in whose cell each centre lies."""
         self.weights = np.zeros(len(basis))
-        self.freeze_time = math.inf  # later readings are not taken
+        self.answers_for = np.arange(len(basis)) if seat.index == STATION else np.flatnonzero(owners == seat.index)
         self._settings, self._basis, self._seat, self._owners = settings, basis, seat, owners
         self._gain = settings.gain or 10 / (seat.reading_period * seat.beat)
         # The prior of `exact`, as seconds of data. The paper's readings have no noise, and then this is zero.
@@ -44,30 +46,64 @@ class AdaptiveLaw(ABC):
         self._sums = Sums(len(basis) + 1, settings.forgetting_time)
         self._heard: dict[tuple[int, int], _Heard] = {}
         self._time: float | None = None
+        self._first_time = math.inf  # of any reading
+        self._metronome = Metronome(seat.beat)
 
-    def add(self, times: Array, xy: Array, values: Array) -> None:
-        kept = times <= self.freeze_time
+    def update(self, times: Array, xy: Array, values: Array, variance: Array) -> Mask:
+        self._first_time = float(times.min(initial=self._first_time))
+        if self._seat.is_alone:
+            # Nobody will call `exchange`, so the law keeps time by the readings.
+            beats = np.ceil((times - self._first_time - SAME_MOMENT) / self._seat.beat)
+            for beat in np.unique(beats):
+                self._add(times[beats == beat], xy[beats == beat], values[beats == beat])
+                self._advance(float(times[beats == beat].max()))
+        elif self._seat.index != STATION:
+            self._add(times, xy, values)
+        return times <= self._freeze_time
+
+    def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
+        self._hear(now, heard)
+        if self._seat.index == STATION:
+            self._observe()
+        elif self._metronome.strikes(now):
+            self._advance(now)
+            return list(self._messages(now))
+        return []
+
+    def predict(self, xy: Array, time: float) -> tuple[Array, Array]:
+        return self._basis(xy) @ self.weights, np.full(len(xy), np.nan)
+
+    def coefficients(self, time: float) -> tuple[Array, Array]:
+        return self.weights, np.full(len(self.weights), np.nan)
+
+    @property
+    def _freeze_time(self) -> float:
+        """Later readings are not taken."""
+        return self._first_time + self._settings.freeze_after + SAME_MOMENT
+
+    def _add(self, times: Array, xy: Array, values: Array) -> None:
+        kept = times <= self._freeze_time
         self._sums.add(times[kept], self._rows(self._basis(xy[kept]), values[kept]), self._seat.reading_period)
 
-    def hear(self, now: float, blocks: Iterable[Parameters]) -> None:
+    def _hear(self, now: float, blocks: Iterable[Parameters]) -> None:
         for block in blocks:
             known = self._heard.get((block.owner, block.first))
             fits = block.first + len(block.values) <= len(self._places(block.owner))
             if fits and block.owner != self._seat.index and (known is None or block.time > known.block.time):
                 self._heard[block.owner, block.first] = _Heard(now, block)
 
-    def advance(self, now: float) -> None:
+    def _advance(self, now: float) -> None:
         before = now if self._time is None else self._time
         dt, self._time = max(now - before, min(self._seat.reading_period, self._seat.beat)), max(now, before)
-        sums = self._sums.at(min(now, self.freeze_time))
+        sums = self._sums.at(min(now, self._freeze_time))
         self._step(now, dt, sums[:-1, :-1], sums[:-1, -1])
 
-    def observe(self) -> None:
+    def _observe(self) -> None:
         """For a station: each weight is the mean of the robots' estimates of it."""
         total, count = self._pooled(self._heard.values())
         self.weights = total / np.maximum(count, 1)
 
-    def messages(self, now: float) -> Iterator[Parameters]:
+    def _messages(self, now: float) -> Iterator[Parameters]:
         yield from in_blocks(now, self._seat.index, self.weights[self._places(self._seat.index)])
 
     def _pooled(self, heard: Iterable[_Heard]) -> tuple[Array, Array]:
@@ -109,12 +145,12 @@ class FullLaw(AdaptiveLaw):
 class PartitionedLaw(AdaptiveLaw):
     """S2: each robot estimates its own cell's weights, and takes the rest of the field for a disturbance."""
 
-    def add(self, times: Array, xy: Array, values: Array) -> None:
+    def _add(self, times: Array, xy: Array, values: Array) -> None:
         # In another robot's cell, that disturbance is all there is to read.
         nearest_start = np.argmin(cdist(xy, [mate.start for mate in self._seat.team]), axis=1)
         nearest_centre = np.argmin(cdist(xy, self._basis.centres), axis=1)
         home = (nearest_start == self._seat.index) | (self._owners[nearest_centre] == self._seat.index)
-        super().add(times[home], xy[home], values[home])
+        super()._add(times[home], xy[home], values[home])
 
     def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
         own, inertia = self._places(self._seat.index), 1 / (self._gain * dt)
@@ -132,8 +168,8 @@ class RelayedLaw(PartitionedLaw):
 
     _largest_reading = 0.0
 
-    def messages(self, now: float) -> Iterator[Parameters]:
-        yield from super().messages(now)
+    def _messages(self, now: float) -> Iterator[Parameters]:
+        yield from super()._messages(now)
         for _, block in self._heard.values():
             yield block._replace(values=tuple(self.weights[self._places_of(block)].tolist()))
 

@@ -1,6 +1,5 @@
 """The `rbf` estimator: one basis, the chosen law, and the excitation that the data gives."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import SAME_MOMENT, Estimate, Estimator, Excitation, Readings, Seat, Sharing
-from fieldfleet.estimators.metronome import Metronome
-from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS, AdaptiveLaw
+from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
+from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS
 from fieldfleet.estimators.rbf.basis import Basis
 from fieldfleet.estimators.rbf.exact import LeastSquares
+from fieldfleet.estimators.rbf.law import Law
 from fieldfleet.estimators.rbf.settings import RbfSettings
 from fieldfleet.estimators.rbf.sums import Sums, worth_in_readings
 from fieldfleet.geo import Area
 from fieldfleet.geo.cells import nearest_site
-from fieldfleet.messages import STATION, Parameters
+from fieldfleet.messages import Parameters
 
 # Wide bumps fit best, but are so alike that adaptive laws separate them slowly, and they leak into the next cell.
 WIDTH_IN_SPACINGS = {"exact": 1.0, "full": 0.6, "partitioned": 0.5, "relayed": 0.6}
@@ -42,19 +41,8 @@ class RadialBasisEstimator(Estimator):
         self.basis = basis = Basis(settings.points(area), settings.width)
         self.length_scale, self.time_scale = 2 * settings.width, settings.forgetting_time
         self._visits = Sums(len(basis), settings.forgetting_time)
-        self._answers_for = np.arange(len(basis))
-        self._metronome = Metronome(seat.beat)
-        self._first_time = math.inf  # of any reading
         self._known_mean = 0.0 if settings.mean == "learn" else settings.mean
-        self._has_error_bars = "variance" in self.provides(settings)
-        self._law: LeastSquares | AdaptiveLaw
-        if settings.law == "exact":
-            self._law = LeastSquares(settings, basis)
-            return
-        owners = nearest_site(area, np.array([mate.start for mate in seat.team]), basis.centres)
-        self._law = ADAPTIVE_LAWS[settings.law](settings, basis, seat, owners, noise_std)
-        if seat.index != STATION:
-            self._answers_for = np.flatnonzero(owners == seat.index)
+        self._law = _make_law(settings, basis, area, noise_std, seat)
 
     @classmethod
     def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
@@ -72,9 +60,7 @@ class RadialBasisEstimator(Estimator):
 
     @classmethod
     def provides(cls, settings: RbfSettings) -> frozenset[str]:
-        # Neither an adaptive law's transient nor the drift that forgetting follows has a known distribution.
-        honest = settings.law == "exact" and math.isinf(settings.forgetting_time)
-        return frozenset({"centres", "variance", "covariance"} if honest else {"centres"})
+        return frozenset({"centres", "variance", "covariance"} if settings.has_error_bars else {"centres"})
 
     @classmethod
     def shares(cls, settings: RbfSettings) -> Sharing:
@@ -85,65 +71,39 @@ class RadialBasisEstimator(Estimator):
         return 8 * 8 * (len(settings.points(area)) * (6 if settings.centre_error else 1)) ** 2
 
     def update(self, readings: Readings) -> None:
-        law, values = self._law, readings.value - self._known_mean
-        self._first_time = float(readings.time.min(initial=self._first_time))
-        if isinstance(law, AdaptiveLaw):
-            law.freeze_time = self._first_time + self.settings.freeze_after + SAME_MOMENT
-        used = readings.time <= (law.freeze_time if isinstance(law, AdaptiveLaw) else math.inf)
+        values, variance = readings.value - self._known_mean, readings.variance_or(self.noise_std**2)
+        used = self._law.update(readings.time, readings.xy, values, variance)
         self._visits.add(readings.time[used], self.basis(readings.xy[used]), 1.0)
-        if isinstance(law, LeastSquares):
-            law.add(readings.time, readings.xy, values, readings.variance_or(self.noise_std**2))
-        elif self.seat.is_alone:
-            # Nobody will call `exchange`, so the law keeps time by the readings.
-            beats = np.ceil((readings.time - self._first_time - SAME_MOMENT) / self.seat.beat)
-            for beat in np.unique(beats):
-                law.add(readings.time[beats == beat], readings.xy[beats == beat], values[beats == beat])
-                law.advance(float(readings.time[beats == beat].max()))
-        elif self.seat.index != STATION:
-            law.add(readings.time, readings.xy, values)
 
     def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
-        if isinstance(self._law, LeastSquares):
-            return []
-        self._law.hear(now, heard)
-        if self.seat.index == STATION:
-            self._law.observe()
-        elif self._metronome.strikes(now):
-            self._law.advance(now)
-            return list(self._law.messages(now))
-        return []
+        return self._law.exchange(now, heard)
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
         points, time = as_points(xy), as_time(time)
-        mean, variance = np.full((2, len(points)), np.nan)
+        mean, variance = np.empty((2, len(points)))
         for part in in_parts(len(points), POINTS_AT_ONCE):
-            if isinstance(self._law, AdaptiveLaw):
-                mean[part] = self.basis(points[part]) @ self._law.weights
-                continue
-            features, fit = self._law.features(points[part]), self._law.fit(time)
-            mean[part] = features @ fit.coefficients
-            if self._has_error_bars:
-                variance[part] = np.sum(fit.spread(features) ** 2, axis=0) + fit.misfit
+            mean[part], variance[part] = self._law.predict(points[part], time)
         return mean + self._known_mean, np.sqrt(variance)
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
-        if isinstance(self._law, AdaptiveLaw) or not self._has_error_bars:
-            return super().covariance(a, b, time)
-        left, right, fit = as_points(a), as_points(b), self._law.fit(time)
-        same_point = (left[:, None] == right).all(axis=2)
-        return fit.spread(self._law.features(left)).T @ fit.spread(self._law.features(right)) + fit.misfit * same_point
+        covariance = self._law.covariance(as_points(a), as_points(b), time)
+        return super().covariance(a, b, time) if covariance is None else covariance
 
     def parameters(self, time: float) -> dict[str, Estimate]:
         places = {f"weight_{j}": j for j in range(len(self.basis))} | (
             {"mean": -1} if self.settings.mean == "learn" else {}
         )
-        values = self._law.weights if isinstance(self._law, AdaptiveLaw) else self._law.fit(time).coefficients
-        spreads = np.full(len(values), np.nan)
-        if isinstance(self._law, LeastSquares) and self._has_error_bars:
-            spreads = np.linalg.norm(self._law.fit(time).spread(np.eye(len(values))), axis=0)
+        values, spreads = self._law.coefficients(time)
         return {name: Estimate.normal(float(values[j]), float(spreads[j])) for name, j in places.items()}
 
     def excitation(self, time: float) -> Excitation:
-        own = np.ix_(self._answers_for, self._answers_for)
+        own = np.ix_(self._law.answers_for, self._law.answers_for)
         worth = worth_in_readings(self._visits.at(time)[own], self.basis.at_centres[own])
-        return Excitation(self.basis.centres[self._answers_for], worth, worth < ENOUGH_READINGS)
+        return Excitation(self.basis.centres[self._law.answers_for], worth, worth < ENOUGH_READINGS)
+
+
+def _make_law(settings: RbfSettings, basis: Basis, area: Area, noise_std: float, seat: Seat) -> Law:
+    if settings.law == "exact":
+        return LeastSquares(settings, basis)
+    owners = nearest_site(area, np.array([mate.start for mate in seat.team]), basis.centres)
+    return ADAPTIVE_LAWS[settings.law](settings, basis, seat, owners, noise_std)

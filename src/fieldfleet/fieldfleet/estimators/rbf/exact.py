@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.estimators import linalg
 from fieldfleet.estimators.rbf.basis import Basis
+from fieldfleet.estimators.rbf.law import Law
 from fieldfleet.estimators.rbf.settings import RbfSettings
 from fieldfleet.estimators.rbf.sums import Sums, factor
 
@@ -41,9 +42,10 @@ class _Group(NamedTuple):
     noise: float
 
 
-class LeastSquares:
+class LeastSquares(Law):
     def __init__(self, settings: RbfSettings, basis: Basis) -> None:
         self._settings, self._basis = settings, basis
+        self.answers_for = np.arange(len(basis))
         self._learns_mean = settings.mean == "learn"
         spreads = [basis.weight_std(settings.std)] * len(basis)
         if settings.centre_error:
@@ -57,24 +59,43 @@ class LeastSquares:
         self._count = 0
         self._fitted: tuple[float, Fit] | None = None
 
-    def features(self, xy: Array) -> Array:
-        shifts = [self._basis.shifts(xy)] if self._settings.centre_error else []
-        return np.hstack([self._basis(xy), *shifts, np.ones((len(xy), int(self._learns_mean)))])
-
-    def add(self, times: Array, xy: Array, values: Array, variance: Array) -> None:
+    def update(self, times: Array, xy: Array, values: Array, variance: Array) -> Mask:
         if self._learns_mean and not self._count and len(values):
             self._level = float(values[0])
         variance = np.maximum(variance, LEAST_NOISE * self._settings.std**2)
         # The last two columns come to the count of readings and their total precision.
-        rows = np.column_stack([self.features(xy), values - self._level, np.sqrt(variance), np.ones(len(xy))])
+        rows = np.column_stack([self._features(xy), values - self._level, np.sqrt(variance), np.ones(len(xy))])
         grades = np.floor(np.log2(variance) / 2)
         for grade in set(grades.tolist()):
             chosen = grades == grade
             self._sums[grade].add(times[chosen], rows[chosen], 1 / variance[chosen])
         self._count, self._total = self._count + len(values), self._total + float(np.sum(values - self._level))
         self._fitted = None
+        return np.ones(len(times), dtype=bool)
 
-    def fit(self, time: float) -> Fit:
+    def predict(self, xy: Array, time: float) -> tuple[Array, Array]:
+        features, fit = self._features(xy), self._fit(time)
+        if not self._settings.has_error_bars:
+            return features @ fit.coefficients, np.full(len(xy), np.nan)
+        return features @ fit.coefficients, np.sum(fit.spread(features) ** 2, axis=0) + fit.misfit
+
+    def covariance(self, a: Array, b: Array, time: float) -> Array | None:
+        if not self._settings.has_error_bars:
+            return None
+        fit, same_point = self._fit(time), (a[:, None] == b).all(axis=2)
+        return fit.spread(self._features(a)).T @ fit.spread(self._features(b)) + fit.misfit * same_point
+
+    def coefficients(self, time: float) -> tuple[Array, Array]:
+        fit = self._fit(time)
+        if not self._settings.has_error_bars:
+            return fit.coefficients, np.full(len(fit.coefficients), np.nan)
+        return fit.coefficients, np.linalg.norm(fit.spread(np.eye(len(fit.coefficients))), axis=0)
+
+    def _features(self, xy: Array) -> Array:
+        shifts = [self._basis.shifts(xy)] if self._settings.centre_error else []
+        return np.hstack([self._basis(xy), *shifts, np.ones((len(xy), int(self._learns_mean)))])
+
+    def _fit(self, time: float) -> Fit:
         time = time if math.isfinite(self._settings.forgetting_time) else 0.0
         if self._fitted is None or self._fitted[0] != time:
             totals = [self._sums[grade].at(time) for grade in sorted(self._sums)]

@@ -34,3 +34,8 @@ class RbfSettings(Layout):
         least=0,
         infinite=True,
     )
+
+    @property
+    def has_error_bars(self) -> bool:
+        """Neither an adaptive law's transient nor the drift that forgetting follows has a known distribution."""
+        return self.law == "exact" and math.isinf(self.forgetting_time)
