@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.estimators.kernels import KERNELS
-from fieldfleet.estimators.learnt.model import Blend, Scales
+from fieldfleet.estimators.learnt.model import Blend, Coherence
 from fieldfleet.learning.trials import Fold, Skill, Trial, judge
 
 MOST_ITERATIONS = 25
@@ -60,7 +60,7 @@ class _Pairs:
         )
 
 
-def fit_blend(folds: Sequence[Fold], positions: Array, guess: Scales, doubt: float) -> tuple[Blend, Skill]:
+def fit_blend(folds: Sequence[Fold], positions: Array, guess: Coherence, doubt: float) -> tuple[Blend, Skill]:
     """`doubt` is variance that the frames lack, being smooth estimates. It joins the stationary part."""
     trials = [(fold, trial) for fold in folds for trial in fold.trials]
     readings = [_Pairs(fold, trial, positions, trial.is_read) for fold, trial in trials]

@@ -7,14 +7,14 @@ from scipy.spatial.distance import pdist
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.kernels import KERNELS
-from fieldfleet.estimators.learnt.model import Scales
+from fieldfleet.estimators.learnt.model import Coherence
 from fieldfleet.learning.history import History
 
 DISTANCE_BINS = 30
 TINY = 1e-300
 
 
-def measure_scales(frames: Array, positions: Array, history: History) -> Scales:
+def measure_scales(frames: Array, positions: Array, history: History) -> Coherence:
     """Those of the Matern-3/2 and exponential kernels that fall as the frames' own correlations do."""
     before, after = frames[:-1][history.is_step], frames[1:][history.is_step]
     persistence = np.vdot(before, after) / (math.sqrt(np.vdot(before, before) * np.vdot(after, after)) + TINY)
@@ -28,4 +28,4 @@ def measure_scales(frames: Array, positions: Array, history: History) -> Scales:
     bins = np.searchsorted(edges[:-1], distance)
     counts, sums = (np.bincount(bins, weights, DISTANCE_BINS) for weights in (None, correlation))
     unlike = sums < counts * KERNELS["matern32"].correlation(np.ones(1))
-    return Scales(float(edges[np.argmax(unlike) if unlike.any() else -1]), time)
+    return Coherence(float(edges[np.argmax(unlike) if unlike.any() else -1]), time)

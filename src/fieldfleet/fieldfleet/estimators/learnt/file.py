@@ -16,7 +16,7 @@ import numpy as np
 
 from fieldfleet.destinations import check_file
 from fieldfleet.errors import InputError, blame
-from fieldfleet.estimators.learnt.model import Blend, Scales, SiteModel
+from fieldfleet.estimators.learnt.model import Blend, Coherence, SiteModel
 from fieldfleet.estimators.linear import LinearModel
 from fieldfleet.geo import Datum
 from fieldfleet.geo.grid import Grid
@@ -133,8 +133,8 @@ def _assemble(header: dict[str, Any], arrays: dict[str, Any]) -> SiteModel:
         mean=arrays["mean"],
         dmd=LinearModel(*(arrays[name] for name in ("modes", "residual", "transition", "process_noise", "prior"))),
         damping=header["damping"],
-        anomaly_scales=Scales(**header["anomaly_scales"]),
-        residual_scales=Scales(**header["residual_scales"]),
+        anomaly_scales=Coherence(**header["anomaly_scales"]),
+        residual_scales=Coherence(**header["residual_scales"]),
         patterns=arrays["patterns"],
         blend=Blend(**header["blend"]),
     )

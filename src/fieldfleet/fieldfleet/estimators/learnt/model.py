@@ -18,7 +18,7 @@ def cycle_terms(periods: Array, times: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Scales:
+class Coherence:
     """Metres and seconds over which something stays alike."""
 
     length: float
@@ -53,8 +53,8 @@ class SiteModel:
     mean: Array  # a column for each of the cycle's terms
     dmd: LinearModel  # over one step
     damping: float  # already applied
-    anomaly_scales: Scales
-    residual_scales: Scales  # of what the DMD modes leave out
+    anomaly_scales: Coherence
+    residual_scales: Coherence  # of what the DMD modes leave out
     patterns: Array  # times its transpose, the history's covariance, scaled to a mean variance of 1
     blend: Blend
 
