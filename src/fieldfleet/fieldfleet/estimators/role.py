@@ -11,13 +11,15 @@ from fieldfleet.messages import STATION, Parameters, Reading
 class Maps:
     def __init__(self, estimators: Sequence[Estimator]) -> None:
         self.estimators = estimators
+        self._takes_all = [
+            "readings" in each.shares(each.settings) or each.seat.index == STATION for each in estimators
+        ]
 
     def update(self, readings: Iterable[Reading]) -> None:
         by_quantity: dict[int, list[Reading]] = {}
         for reading in readings:
-            estimator = self.estimators[reading.quantity]
             # Another quantity's estimator may be why this reading crossed the radio.
-            if "readings" in estimator.shares(estimator.settings) or estimator.seat.index in (reading.robot, STATION):
+            if self._takes_all[reading.quantity] or reading.robot == self.estimators[reading.quantity].seat.index:
                 by_quantity.setdefault(reading.quantity, []).append(reading)
         for quantity, batch in by_quantity.items():
             time, x, y, value, variance = np.array([(r.time, r.x, r.y, r.value, r.variance) for r in batch]).T
