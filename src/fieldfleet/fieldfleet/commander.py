@@ -37,7 +37,7 @@ class _Pending:
 class Commander:
     def __init__(self, mission: Mission) -> None:
         self.link = Link(STATION, mission.network)
-        self.roster = Roster(mission.beat, mission.network.shares_a_clock)
+        self.roster = Roster(mission.beat, shares_a_clock=not mission.is_deployed)
         self._mission = mission
         self._pending: dict[int, _Pending] = {}  # by robot
         self._last_addressed: dict[int, Command] = {}

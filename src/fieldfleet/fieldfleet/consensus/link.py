@@ -26,8 +26,9 @@ class Network:
         return any("readings" in shared for shared in self.sharing)
 
     @property
-    def shares_a_clock(self) -> bool:
-        return self.key is None
+    def is_deployed(self) -> bool:
+        """As its mission is. Each member then has a clock of its own, and waits to be started."""
+        return self.key is not None
 
     def name(self, member: int) -> str:
         return "station" if member == STATION else self.team[member].name

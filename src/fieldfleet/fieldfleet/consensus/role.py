@@ -62,15 +62,15 @@ class Consensus:
         reading_period: float,
     ) -> None:
         self.store, self.link = store, Link(member, network)
-        self.roster = Roster(network.beat, network.shares_a_clock)
+        self.roster = Roster(network.beat, shares_a_clock=not network.is_deployed)
         self._member, self._network, self._boot = member, network, boot
         self._orders = Orders(boot, network.beat)
         self._unsent: list[Reading] = []
         self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
         self._summariser = Summariser(member, len(network.team), store.ledger, rng)
-        self._beacons = first_beacons(network.team, member) if network.shares_a_clock else {}
+        self._beacons = {} if network.is_deployed else first_beacons(network.team, member)
         self._last_slot = -1
-        self._mode = Mode.SURVEYING if network.shares_a_clock else Mode.WAITING
+        self._mode = Mode.WAITING if network.is_deployed else Mode.SURVEYING
         self._last_reading, self._longest_silence = -math.inf, SILENT_PROBE * max(reading_period, network.beat)
 
     def step(
