@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,6 @@ class Process:
     executable: str
     namespace: str
     parameters: dict[str, Any]
-    remappings: list[tuple[str, str]] = field(default_factory=list)
     package: str = PACKAGE
 
     @property
@@ -38,8 +37,6 @@ class Process:
         command = [str(executable), "--ros-args", "-r", f"__ns:={self.namespace}"]
         for name, value in self.parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-        for source, target in self.remappings:
-            command += ["-r", f"{source}:={target}"]
         return command
 
 

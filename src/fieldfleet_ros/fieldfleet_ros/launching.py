@@ -38,7 +38,6 @@ def as_node(process: Process, environment: dict[str, str], **options: Any) -> Ac
         parameters=[
             {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
         ],
-        remappings=process.remappings,
         additional_env=environment,
         output="screen",
         **options,
