@@ -21,7 +21,8 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from fieldfleet.messages import Fault, Pose, Velocity
 from fieldfleet.robot import make_sensor
 from fieldfleet_ros import convert
-from fieldfleet_ros.drivers.drives import STOPS, make_drive
+from fieldfleet_ros.drivers.drives import make_drive
+from fieldfleet_ros.drivers.drives.base import STOPS
 from fieldfleet_ros.drivers.senses import Senses
 
 UNIX = 1.8e9

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from fieldfleet.messages import Pose, Sample
 from fieldfleet.mission import Mission
-from fieldfleet_ros.drivers.poses import PoseDriver
+from fieldfleet_ros.drivers.poses import make_pose_driver
 from fieldfleet_ros.drivers.probes import ProbeDriver
 from fieldfleet_ros.drivers.topics import Host
 from fieldfleet_ros.findings import Finding
@@ -15,7 +15,7 @@ class Senses:
     def __init__(self, node: Host, mission: Mission, index: int, on_pose: Callable[[Pose], None]) -> None:
         """`on_pose` gets each pose that is fit to steer by, as it comes."""
         self._robot, self._on_pose = mission.robots[index], on_pose
-        self._pose = PoseDriver(node, mission, index, self._note_pose)
+        self._pose = make_pose_driver(node, mission, index, self._note_pose)
         self._probes = [
             ProbeDriver(node, number, quantity.name, self._robot.sensors[number])
             for number, quantity in enumerate(mission.quantities)

@@ -1,0 +1,23 @@
+"""The robot's pose in the mission's frame, from whatever its drivers give."""
+
+from collections.abc import Callable
+
+from fieldfleet.mission import Mission
+from fieldfleet_ros.drivers.poses.base import OnPose, PoseDriver
+from fieldfleet_ros.drivers.poses.fix import FixDriver
+from fieldfleet_ros.drivers.poses.moored import MooredDriver
+from fieldfleet_ros.drivers.poses.odometry import OdometryDriver
+from fieldfleet_ros.drivers.poses.tf import TransformDriver
+from fieldfleet_ros.drivers.topics import Host
+
+POSE_DRIVERS: dict[str, Callable[[Host, Mission, int, OnPose], PoseDriver]] = {
+    "odom": OdometryDriver,
+    "pose": OdometryDriver,
+    "fix": FixDriver,
+    "tf": TransformDriver,
+    "fixed": MooredDriver,
+}
+
+
+def make_pose_driver(node: Host, mission: Mission, index: int, on_pose: OnPose) -> PoseDriver:
+    return POSE_DRIVERS[mission.robots[index].pose.type](node, mission, index, on_pose)

@@ -1,0 +1,29 @@
+"""Odometry or stamped poses, in the mission's frame or in one that is zero at the robot's start."""
+
+import math
+from typing import Any
+
+from fieldfleet.errors import InputError
+from fieldfleet.messages import Pose
+from fieldfleet.mission import Mission
+from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, carried, planar
+from fieldfleet_ros.drivers.poses.base import OnPose, TopicPoseDriver
+from fieldfleet_ros.drivers.topics import Host
+
+
+class OdometryDriver(TopicPoseDriver):
+    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
+        types = ODOMETRY if mission.robots[index].pose.type == "odom" else STAMPED
+        super().__init__(node, mission, index, on_pose, types)
+
+    def _receive(self, message: Any) -> None:
+        (x, y, heading), frame, robot = planar(message), message.header.frame_id.removeprefix("/"), self._robot
+        if frame and robot.pose.frame not in (frame, frame.rpartition("/")[2]):
+            if not robot.is_placed:
+                raise InputError(
+                    f"it is in the frame '{frame}', not '{robot.pose.frame}'. Give {robot.name} the start and heading "
+                    "at which that frame is zero; or, if it is the mission's frame, name it in pose.frame"
+                )
+            x, y = carried((x, y), Pose(0, 0, 0, 0), Pose(0, *robot.start, robot.heading))
+            heading = math.remainder(heading + robot.heading, math.tau)
+        self._emit(message.header, x, y, heading)
