@@ -158,3 +158,14 @@ def test_number_sets_behave_as_sets(mine, theirs):
         other.add(number)
     assert list(ours.without(other.edges)) == sorted(set(mine) - set(theirs))
     assert ours.edges == sorted(set(ours.edges))
+
+
+@pytest.mark.parametrize("pose", [None, Pose(0, np.nan, np.nan, 0)])
+def test_a_robot_without_a_pose_sends_no_beacon_but_is_still_heard(deployed, pose):
+    team = deployed(fleet={"count": 2})
+    lost, mate = make_consensus(team, 0), make_consensus(team, 1)
+    own = reading(0, 0, np.random.default_rng(0))
+    heard = mate.step(0, [], lost.step(0, [own], [], pose).envelopes)
+    assert (heard.beacons, heard.readings, list(mate.roster.present(0))) == ([], [own], [0])
+    heard = mate.step(1, [], lost.step(1, [], [], Pose(1, 4, 3, 0)).envelopes)
+    assert [(beacon.robot, beacon.xy) for beacon in heard.beacons] == [(0, (4, 3))]

@@ -18,12 +18,14 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import BatteryState, Imu, NavSatFix, Range, Temperature
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from fieldfleet.messages import Fault, Pose, Velocity
+from fieldfleet.messages import Fault, Mode, Pose, Route, Sortie, Velocity
 from fieldfleet.robot import make_sensor
 from fieldfleet_ros import convert
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.drivers.drives.base import STOPS
 from fieldfleet_ros.drivers.senses import Senses
+from fieldfleet_ros.node import Inbox
+from fieldfleet_ros.robot import controls
 
 UNIX = 1.8e9
 DATUM = {"lat": 47.0, "lon": 8.0}
@@ -319,3 +321,29 @@ def test_mavros_gets_setpoints_from_its_own_zero_and_only_while_it_obeys(graph):
     assert [message.twist for message in robot.sent["mavros/setpoint_velocity/cmd_vel"]] == [Twist()] * 50
     robot.step(6)
     assert robot.drive.faults == Fault.AUTOPILOT
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "mode", "drives"),
+    [("GUIDED", Mode.SURVEYING, True), ("MANUAL", Mode.PAUSED, False), (None, Mode.PAUSED, False)],
+)
+def test_after_a_restart_it_drives_on_only_if_nobody_has_taken_over(
+    graph, monkeypatch, tmp_path, autopilot, mode, drives
+):
+    robot = graph(pose={"type": "fix"}, drive={"type": "mavros"})
+    robot.inbox, robot.parameter = lambda kind, topic, profile: Inbox(topic), lambda *_: tmp_path / "log"
+    monkeypatch.setattr(controls, "resumed_sortie", lambda log, now: Sortie(Mode.SURVEYING, began=now))
+    restarted, setpoints = controls.HardwareControls(robot, 0), robot.sent["mavros/setpoint_position/local"]
+
+    def run(seconds, state):
+        for _ in range(seconds):
+            robot.hear("mavros/local_position/pose", posed(PoseStamped, robot.now, 5, 5))
+            if state:
+                robot.hear("mavros/state", State(connected=True, armed=True, mode=state))
+            progress = restarted.step(robot.now, Pose(robot.now, 5, 5, 0), [], Route(UNIX, ((20, 10),)), [])
+            robot.step(1)
+        return progress.sortie.mode
+
+    assert (run(3, None), setpoints) == (Mode.SURVEYING, [])
+    assert run(2 if autopilot else 9, autopilot) == mode
+    assert (run(2, "GUIDED"), bool(setpoints)) == (mode, drives)
