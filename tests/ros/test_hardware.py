@@ -296,7 +296,7 @@ def test_a_real_huskys_bag_gives_readings_where_its_fixes_put_them(bench, missio
     bench.run_until(lambda: bench.node.count_publishers("mission_pose"))
     for when, message in recorded:  # as fast as the robot keeps up, however busy the machine
         passed_on.clear()
-        play(when, message)
+        play(when + 0.45, message)  # a period late, so that a fix that overtakes its tick is not from the future
         deadline = time.monotonic() + 2
         while not passed_on and time.monotonic() < deadline:
             rclpy.spin_once(bench.node, timeout_sec=0.1)
