@@ -72,7 +72,7 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
     else:
         honesty = f"claimed {claimed}; the 95% interval covers {_shown(of['coverage95'], '.0%')} of the truth"
         if of["coverage95"] is not None and of["coverage95"] < 0.8:
-            honesty += ". That is too little: check that the estimator's std and scales suit the field"
+            honesty += ". That is too little: check that the estimator suits the field, and that the area was covered"
         yield honesty
     if "diffusivity" in of["parameters"]:
         yield _diffusivity(**of["parameters"]["diffusivity"])

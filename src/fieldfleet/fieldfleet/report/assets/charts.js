@@ -48,8 +48,8 @@ function drawAccuracy({ metrics }, summary, times, now, inUnit) {
   byId("error-title").textContent = summary.has_truth ? "Error against claimed error." : "Claimed error.";
   byId("error-chart").setAttribute("aria-label", `${summary.has_truth ? "Error and claimed" : "Claimed"} error over time`);
   byId("honesty").textContent = !summary.error_bars ? "This estimator claims none."
-    : !summary.has_truth ? "It holds if the estimator's std and scales suit the field."
-    : summary.coverage95 < 0.8 ? "The error bars are too narrow: check that the estimator's std and scales suit the field."
+    : !summary.has_truth ? "It holds if the estimator suits the field."
+    : summary.coverage95 < 0.8 ? "The error bars are too narrow: check that the estimator suits the field, and that the area was covered."
     : "Honest error bars make them agree.";
   drawChart(byId("error-chart"), {
     times, now, log: true, label: `RMSE${inUnit}`,
