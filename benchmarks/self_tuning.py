@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import sys
 import tempfile
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def measure(name, keys):
 
 if __name__ == "__main__":
     print("| Field | Starts | RMSE | Over the best fixed | Coverage at the end (worst seed) | A tenth of the way in |")
-    for name, starts in itertools.product(FIXED, ("scattered", "one site")):
+    for name, starts in itertools.product(sys.argv[1:] or FIXED, ("scattered", "one site")):
         keys = {"planner": None, "fleet.robots": [{"start": start} for start in SITES[name]] * (starts == "one site")}
         (rmse, late, early), worst = measure(name, keys | {"estimator": {"type": "gp"}, "output.frames": 11})
         blocks = [

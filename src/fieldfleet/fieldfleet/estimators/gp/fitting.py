@@ -20,7 +20,7 @@ from fieldfleet.geo import Area
 KERNEL_HANDICAPS = {"matern12": 1.0, "matern32": 0.0, "matern52": 3.0, "gaussian": 8.0}
 EVIDENCE_NEEDED = {"offsets": 3.5, "time_scale": 10.0, "noise_std": 6.0}
 PRIOR_WIDTHS = {"std": 1.5, "length_scale": 1.0, "time_scale": 2.5, "noise_std": 2.5, "offsets": 2.0}  # logarithmic
-LEAST_SURPRISE = 0.3
+LEAST_SURPRISE, STATIC_SURPRISE, OVERWHELMING = 0.2, 1.4, 40.0
 MOST_STEPS, LONGEST_STEP, CLOSE_ENOUGH = 25, 1.5, 0.02
 LEAST_CELLS_ACROSS, MOST_CELLS_ACROSS = 32, 1000
 PROBES = 60
@@ -58,13 +58,18 @@ def fit_sample(sample: Sample, settings: GaussianProcessSettings, noise_std: flo
     for name, needed in EVIDENCE_NEEDED.items():
         is_simple_without = name != "noise_std" or not {"std", "length_scale"} & set(peak.free)
         if name in peak.free and is_simple_without:
-            # A probe's own slow errors look like change along a track, but leave its crossings far too alike.
-            if name == "time_scale" and likelihood.surprise_at_crossings(peak.kernel, peak.values) < LEAST_SURPRISE:
-                needed = math.inf
             rest = [other for other in peak.free if other != name]
             plain = _climb(likelihood, peak.kernel, {**peak.values, name: given[name]}, rest, guesses)
-            peak = plain if peak.height - plain.height < needed else peak
+            is_evident = peak.height - plain.height >= needed
+            peak = peak if is_evident and (name != "time_scale" or _changes(likelihood, peak, plain)) else plain
     return _concluded(peak, likelihood, settings, area)
+
+
+def _changes(likelihood: Likelihood, changing: _Peak, static: _Peak) -> bool:
+    """Along one track, a probe's slow errors and fine detail both look like change. Where tracks meet, they do not."""
+    with_change, without = (likelihood.surprise_at_crossings(at.kernel, at.values) for at in (changing, static))
+    is_needed = without > STATIC_SURPRISE or changing.height - static.height > OVERWHELMING
+    return is_needed and with_change > LEAST_SURPRISE
 
 
 def _climb(likelihood: Likelihood, kernel: str, start: Values, free: list[str], guesses: Values) -> _Peak:
