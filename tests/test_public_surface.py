@@ -27,10 +27,10 @@ MEMBERS = {
     ff.Planner: "__init__ plan needs stride arrive_in source",
     ff.Truth: "__init__ sample",
     ff.Belief: "mean gradient variance covariance length_scale time_scale centres dominance",
-    ff.Situation: "time time_left budget position arrived belief area team index me plans plan_ages beat "
+    ff.Situation: "time time_left budget position arrived belief area team index me plans plan_ages away beat "
     "reading_spacing noise_std rng",
     Area: "size shape contains route grid random_points",
-    Teammate: "name start speed separation reading_period noise_std",
+    Teammate: "name start speed separation reading_period noise_std turn_rate endurance",
 }
 
 
