@@ -13,6 +13,7 @@ import fieldfleet as ff
 from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.gp import tuner
 from fieldfleet.estimators.gp.likelihood import Likelihood, Sample
+from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.truth import make_truths
 from helpers import POND, summary_in
 
@@ -137,15 +138,38 @@ def test_a_concentration_is_mapped_better_by_its_logarithm(mission):
 
 
 @pytest.mark.parametrize("transform", ["none", "log"])
-@pytest.mark.parametrize("case", ["constant", "zeros", "one spot", "one moment", "outside"])
+@pytest.mark.parametrize("case", ["constant", "each probe constant", "zeros", "one spot", "one moment", "outside"])
 def test_dull_readings_give_a_finite_map(mission, case, transform):
     rng = np.random.default_rng(0)
     time, xy, value = np.arange(60.0), rng.uniform(0, 20, (60, 2)), rng.normal(2, 1, 60)
-    value = {"constant": 0 * value + 7, "zeros": 0 * value}.get(case, value)
+    value = {"constant": 0 * value + 7, "zeros": 0 * value, "each probe constant": 18.25 + time % 2 / 4}.get(
+        case, value
+    )
     xy = {"one spot": 0 * xy + 5, "outside": xy - 100}.get(case, xy)
     readings = ff.Readings(0 * time if case == "one moment" else time, xy, value, robot=["a", "b"] * 30)
     estimator = mapped(mission(estimator={"transform": transform}), readings)
     assert np.isfinite(estimator.predict([[5, 5], [29, 19]], 60)).all()
+
+
+def test_two_parked_robots_with_perfect_probes_map_and_constant_readings_fit_nothing(mission):
+    keys = {"estimator": {}, "fleet": {"count": 2, "sensor": {"noise_std": 0}}, "output": {"frames": 2}}
+    assert ff.simulate(mission(**keys, planner={"type": "stationary"})).summary["quantities"]["field"]["rmse"] < 3
+    assert mapped(mission(estimator={}), ff.Readings(0, np.eye(40, 2), np.zeros(40))).fitted() == {}
+
+
+def test_a_zero_does_not_spoil_faint_concentrations(mission):
+    loaded, readings, points, _ = survey(mission, count=60, std=1, mean=-9, estimator={"transform": "log"})
+    values = np.exp(readings.value) * (np.arange(60) != 30)
+    assert mapped(loaded, ff.Readings(readings.time, readings.xy, values)).mean(points, 0).max() < 3 * values.max()
+
+
+def test_a_fitted_noise_lands_where_it_counts_and_robots_must_share_its_guess(mission, tmp_path):
+    def stating(noise):
+        return mission(quantities={"a": {"sensor": {"noise_std": noise}}}, estimator={"fit": ["noise_std"]})
+
+    assert stating(0.01).network.settings != stating(0.02).network.settings
+    (tmp_path / "next.yaml").write_text(fitted_mission(stating(0.01), [{"noise_std": 0.2}]))
+    assert ff.load_mission(tmp_path / "next.yaml").quantities[0].noise_std == 0.2
 
 
 def test_the_pond_with_nothing_to_tune_and_the_mission_that_it_leaves(data, tmp_path):

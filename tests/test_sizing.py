@@ -15,6 +15,7 @@ from fieldfleet.estimators.timeline import Timeline
 from fieldfleet.sizing import trials
 from fieldfleet.sizing.search import least_sufficient
 from fieldfleet.sizing.spectrum import Spectrum
+from fieldfleet.sizing.target import Accuracy
 from fieldfleet.sizing.unlimited import unlimited_speed
 from helpers import cli
 from sizing_paper import NODES, NOISE, PRIOR, STEP, TARGETS, TIME_SCALE, WIND, expected_clarity
@@ -227,6 +228,21 @@ def test_it_says_when_no_fleet_will_do(mission_file, monkeypatch, capsys, keys, 
     printed = capsys.readouterr().out
     assert reason in printed
     assert "It takes" not in printed
+
+
+def test_a_fleet_that_failed_its_rehearsal_is_not_advised(mission_file, monkeypatch):
+    def rehearse(self, fleet):
+        if self.rehearsals:
+            raise trials.TooLarge
+        return self.rehearsals.setdefault(fleet, Accuracy(9.0, 0.0))
+
+    monkeypatch.setattr(trials.Trials, "rehearse", rehearse)
+    monkeypatch.setattr(trials.Trials, "forecast", lambda _, fleet, upgrade=None: Accuracy(0.3 + 1 / fleet.robots, 0.5))
+    advice = sizing.size_fleet(
+        mission_file(planner={"type": "lawnmower"}), rmse=0.5, overrides={"estimator.time_scale": 9}
+    )
+    assert advice["robots"] is None
+    assert "5 robots reach 9 in a rehearsal" in advice["by_robots"]["obstacle"]
 
 
 def test_the_papers_figure_alone():

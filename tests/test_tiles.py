@@ -80,6 +80,18 @@ def test_robots_agree_whatever_the_order_and_however_little_is_kept(mission, mon
     np.testing.assert_allclose(robot.predict(points, 190), expected, rtol=0, atol=1e-9)
 
 
+@pytest.mark.parametrize("kernel", ["matern52", "gaussian"])
+def test_a_reading_reaches_every_tile_whose_halo_holds_it(mission, kernel):
+    loaded, (time, xy, value), points, _ = site(mission, 40, side=7.2 * LENGTH, kernel=kernel, spacing=2)
+    xy[-1] = 3.6 * LENGTH  # in the middle tile of nine
+    central, robot = ff.make_estimator(loaded), ff.make_estimator(loaded)
+    central.update(ff.Readings(time, xy, value))
+    for one in (slice(0, -1), slice(-1, None)):
+        robot.update(ff.Readings(time[one], xy[one], value[one]))
+        robot.mean(points[:1], 200)
+    np.testing.assert_allclose(robot.predict(points, 200), central.predict(points, 200), rtol=0, atol=1e-9)
+
+
 def test_a_team_maps_a_site_fifty_length_scales_across(mission):
     keys = {"duration": 40, "area": {"size": [200, 200]}, "estimator": {"length_scale": 4}, "output": {"frames": 2}}
     found = ff.simulate(mission(**keys, planner={"type": "greedy"})).summary["quantities"]["field"]

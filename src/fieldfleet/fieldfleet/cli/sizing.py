@@ -13,7 +13,7 @@ from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.units import readable
 from fieldfleet.sizing.advice import Advice, Answer, advise, paper_summary, unlimited_counts
 from fieldfleet.sizing.target import Target
-from fieldfleet.sizing.trials import Trials
+from fieldfleet.sizing.trials import Trials, guessed_keys
 
 BAR_WIDTH = 40
 GUESSED = "The mission leaves the estimator's {} to be fitted. The advice rests on the first guess, so state the field."
@@ -45,6 +45,7 @@ def size_mission(
         if plot:
             raise InputError("--plot draws the real fleet too, so leave --paper-only out.")
         mission = load_mission(name, overrides)
+        _warn_of(guessed_keys(mission))
         counts = unlimited_counts(mission, target)
         print(_json(paper_summary(mission, target, counts)) if as_json else "\n".join(_of_paper(counts)))
         return
@@ -53,8 +54,7 @@ def size_mission(
     trials = Trials(name, overrides)
     for note in trials.mission.notes:
         print(note, file=sys.stderr)
-    if guessed := [key for key in ("std", "length_scale", "time_scale") if key in trials.guessed]:
-        print(GUESSED.format(" and ".join(guessed)), file=sys.stderr)
+    _warn_of(trials.guessed)
     advice = advise(trials, target)
     print(_json(advice.summary) if as_json else "\n".join(_in_words(advice)))
     if plot:
@@ -62,6 +62,11 @@ def size_mission(
 
         draw_advice(advice, plot)
         print(f"Wrote {plot}.", file=sys.stderr)
+
+
+def _warn_of(guessed: Sequence[str]) -> None:
+    if guessed:
+        print(GUESSED.format(" and ".join(guessed)), file=sys.stderr)
 
 
 def _check_plot(path: Path, overwrite: bool) -> None:
@@ -120,7 +125,7 @@ def _basis(mission: Mission, answer: Answer, setting: str, on_patrols: str) -> I
         yield f"  A rehearsal with '{planner}' confirmed it{'' if is_least else '; less was not tried'}."
         if answer.on_patrols != answer.size:
             yield f"  The forecast, for patrols driven exactly on time, is {on_patrols}."
-    yield f"  To see it, run the mission with --set {setting}"
+    yield f"  To see it, run the mission as you gave it here, adding --set {setting}"
 
 
 def _of_paper(counts: Mapping[str, int | None]) -> Iterator[str]:

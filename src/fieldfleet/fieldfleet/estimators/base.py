@@ -144,6 +144,11 @@ class Estimator(ABC):
         return dump(settings)
 
     @classmethod
+    def reads_noise_std(cls, settings: Any) -> bool:
+        """Whether `noise_std` shapes the map even from readings that bring their own variance."""
+        return False
+
+    @classmethod
     def provides(cls, settings: Any) -> frozenset[str]:
         """What its belief offers beyond the mean, of "variance", "covariance", "centres" and "dynamics"."""
         return frozenset({"variance"})

@@ -23,6 +23,10 @@ def fitted_mission(mission: Mission, fits: Sequence[dict[str, Any]]) -> str:
         unsettled = [key for key in quantity.estimator.settings.fit if key not in fit]
         estimator |= {key: value for key, value in fit.items() if key != "noise_std"} | {"fit": unsettled}
         if "noise_std" in fit:
-            sensor = document["fleet"]["sensor"] if is_only else own.setdefault("sensor", {})
+            is_fleets = is_only and "noise_std" not in own.get("sensor", {})
+            sensor = document["fleet"]["sensor"] if is_fleets else own.setdefault("sensor", {})
             sensor["noise_std"] = fit["noise_std"]
+            for robot in document["fleet"]["robots"] if is_only and quantity.noise_std else ():
+                if "noise_std" in robot.get("sensor", {}):
+                    robot["sensor"]["noise_std"] *= fit["noise_std"] / quantity.noise_std
     return HEADING + format_yaml({key: document[key] for key in ("version", "estimator")} | document)

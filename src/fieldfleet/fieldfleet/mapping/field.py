@@ -81,7 +81,7 @@ def _in_hindsight(
     fit = chosen.reported_fit
     times = _frames(mission, fit.settings.time_scale)
     parameters = fit.parameters(dict(enumerate(robot.name for robot in mission.robots)))
-    fitted = fit.as_keys() if fit.estimates else {}
+    fitted = fit.as_keys()
     series = MapSeries(*chosen.maps(mission.raster.points, times), None, {}, [parameters], fitted=fitted)
     if mission.raster.resolution > fit.settings.length_scale / 2:
         series.cautions.append(

@@ -15,7 +15,7 @@ LEAST_READINGS, MOST_TESTED = 30, 4000
 FEWEST_STRETCHES, MOST_STRETCHES = 20, 100_000
 GAPS_PER_STRETCH = 16
 LARGE_SITE, PATCHES, PATCH_RADIUS = 300, 8, 4  # in length scales
-MOST_NARROWING = 0.8
+MOST_NARROWING, FAIRLY_HONEST = 0.8, 1.2  # factors on the standard deviations
 
 Foretell = Callable[[int, Mask], tuple[Array, Array]]
 """The mean and standard deviation of some readings of one fold, by the other folds."""
@@ -63,7 +63,7 @@ class Trial(NamedTuple):
     @property
     def score(self) -> float:
         """The error, and more for a model that was too sure: that one will go far wrong in a wider gap."""
-        return self.rmse * max(self.calibration(), 1)
+        return self.rmse * max(self.calibration() / FAIRLY_HONEST, 1)
 
     def calibration(self, without: int | None = None) -> float:
         """The factor on the standard deviations that would make 95% intervals cover 95%."""

@@ -45,7 +45,9 @@ class Quantity:
     @property
     def estimator_identity(self) -> dict[str, Any]:
         # A user's class is the same class wherever each robot keeps its file.
-        return {"type": self.estimator.cls.__name__, **self.estimator.cls.identity(self.estimator.settings)}
+        cls, settings = self.estimator.cls, self.estimator.settings
+        noise = {"noise_std": self.noise_std} if cls.reads_noise_std(settings) else {}
+        return {"type": cls.__name__, **cls.identity(settings), **noise}
 
     def make_estimator(self, area: Area, seat: Seat) -> Estimator:
         return self.estimator.cls(self.estimator.settings, area, self.noise_std, seat)

@@ -119,7 +119,7 @@ class MissionSettings:
     fleet: Block = setting({}, "The robots.")
     estimator: Block = setting({}, "Default: `{type: gp}`.")
     planner: Block = setting(
-        {}, "Default: `survey`, or else `greedy`, `centre_tour` or `gradient`, to suit the estimator."
+        {}, "Default: `survey`, or else `greedy`, `centre_tour`, `lawnmower` or `gradient`, to suit the estimator."
     )
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")

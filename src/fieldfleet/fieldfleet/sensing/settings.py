@@ -13,7 +13,9 @@ class SensorSettings:
     rate: float = setting(
         None, "Readings per second. Default: 1, or 3,600 in all if the mission is over an hour.", unit="rate", above=0
     )
-    noise_std: float = setting(0.05, "Standard deviation of a reading's noise, in the quantity's unit.", least=0)
+    noise_std: float = setting(
+        0.05, "Standard deviation of a reading's noise, in the quantity's unit. Left out, `gp` fits it.", least=0
+    )
     response_time: float = setting(0.0, "Time constant of the probe's lag, which is corrected.", unit="time", least=0)
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -152,7 +152,11 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
         # Turns and giving way cost what the forecast cannot see. A larger fleet is taken to lose as much.
         missed = max(answer.rehearsals)
         loss = target.shortfall(answer.rehearsals[missed]) - target.shortfall(trials.forecast(axis.fleet(missed)))
-        answer.size = max(_on_patrols(trials, target, axis, missed, loss=loss)[0] or 0, missed, guess)
+        larger = replace(axis, sizes=[size for size in axis.sizes if size > missed])
+        answer.size = _on_patrols(trials, target, larger, missed, loss=loss)[0] if larger.sizes else None
+        if not answer.size:
+            reached = target.read(answer.rehearsals[missed])
+            answer.obstacle = f"{axis.in_words(missed)} reach {reached:.3g} in a rehearsal, and more would not do"
 
 
 def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dict[str, float | None]:

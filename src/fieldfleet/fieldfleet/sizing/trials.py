@@ -56,12 +56,10 @@ class Trials:
         self.name, self.overrides = name, dict(overrides)
         self.mission = load_mission(name, overrides)
         quantity = self.mission.quantities[0]
-        choice, self.guessed = quantity.estimator, getattr(quantity.estimator.settings, "fit", ())
-        if self.guessed:  # the advice is for a field with the mission's own figures
+        choice, self.guessed = quantity.estimator, guessed_keys(self.mission)
+        if getattr(choice.settings, "fit", ()):  # the advice is for a field with the mission's own figures
             self.overrides[f"quantities.{quantity.name}.estimator.fit"] = []
             self.mission = load_mission(name, self.overrides)
-        if getattr(choice.settings, "transform", "none") != "none":
-            raise InputError(f"{name}: estimator.transform: the error then depends on the values. Size the logarithm.")
         if not issubclass(choice.cls, FieldEstimator):
             raise InputError(
                 f"{name}: estimator: the error of '{choice.name}' cannot be known before the readings are. "
@@ -141,6 +139,14 @@ class Trials:
             else np.array([[0.0, *robot.start]])
             for robot in robots
         ]
+
+
+def guessed_keys(mission: Mission) -> list[str]:
+    """Those of the field's figures that the mission leaves to be fitted. Refuses a field that cannot be sized."""
+    settings = mission.quantities[0].estimator.settings
+    if getattr(settings, "transform", "none") != "none":
+        raise InputError("estimator.transform: the error then depends on the values. Size the logarithm, without it.")
+    return [key for key in ("std", "length_scale", "time_scale") if key in getattr(settings, "fit", ())]
 
 
 def _readings(robot: Member, track: Array, duration: float, upgrade: Upgrade) -> Array:

@@ -85,7 +85,7 @@ class GaussianProcessEstimator(FieldEstimator):
 
     @property
     def fitted_scales(self) -> Scales:
-        return self.fit.settings.scales if self.fitted() else self.scales
+        return self.scales if self.fit.is_guess else self.fit.settings.scales
 
     def rows_of(self, readings: Readings) -> Array:
         rows = super().rows_of(readings)
@@ -95,6 +95,8 @@ class GaussianProcessEstimator(FieldEstimator):
 
     def update(self, readings: Readings) -> None:
         rows = self.rows_of(readings)
+        if self.settings.transform == "log" and ("noise_std" in self.settings.fit or not self.noise_std):
+            rows = rows[readings.value > 0]  # nothing says how low is too low to measure
         if not self._tuner:
             self.field.add(rows[:, :5])
             return
@@ -125,8 +127,7 @@ class GaussianProcessEstimator(FieldEstimator):
         return self.fit.parameters(self._names)
 
     def fitted(self) -> dict[str, Any]:
-        fit = self.fit
-        return fit.as_keys() if self._tuner and self._tuner.fitted_to else {}
+        return self.fit.as_keys()
 
     def cautions(self, time: float) -> list[str]:
         return self.field.cautions(time) if self._model and isinstance(self.field, FilteredField) else []
@@ -183,6 +184,10 @@ class GaussianProcessEstimator(FieldEstimator):
     @classmethod
     def identity(cls, settings: GaussianProcessSettings) -> dict[str, Any]:
         return super().identity(settings) | ({"model": fingerprint(settings.model)} if settings.model else {})
+
+    @classmethod
+    def reads_noise_std(cls, settings: GaussianProcessSettings) -> bool:
+        return "noise_std" in settings.fit or settings.transform == "log"
 
     @classmethod
     def provides(cls, settings: GaussianProcessSettings) -> frozenset[str]:

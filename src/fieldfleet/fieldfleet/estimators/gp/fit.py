@@ -17,9 +17,11 @@ class Fit:
     settings: GaussianProcessSettings
     noise_std: float
     offsets: dict[float, float] = field(default_factory=dict)  # by robot
-    widening: float = 1.0  # of every standard deviation, for the doubt about the settings themselves
+    # Fits that differ only in what follows are equal, as they give the same field.
+    widening: float = field(default=1.0, compare=False)  # of every standard deviation, for the doubt about the settings
     estimates: dict[str, Estimate] = field(default_factory=dict, compare=False)
     offset_stds: dict[float, float] = field(default_factory=dict, compare=False)
+    is_guess: bool = field(default=True, compare=False)
 
     def in_own_unit(self, mean: Array, std: Array) -> tuple[Array, Array]:
         """A field's prediction as the user should see it."""
@@ -37,6 +39,8 @@ class Fit:
 
     def as_keys(self) -> dict[str, Any]:
         """For a mission. The noise of a logarithm is no sensor's `noise_std`."""
+        if self.is_guess:
+            return {}
         found = {key: getattr(self.settings, key) for key in (*STATISTICS, "spacing")}
         has_noise = "noise_std" in self.settings.fit and self.settings.transform == "none"
         return found | ({"noise_std": self.noise_std} if has_noise else {})

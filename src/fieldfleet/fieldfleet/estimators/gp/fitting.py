@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -39,14 +40,19 @@ class _Peak(NamedTuple):
 
 def fit_sample(sample: Sample, settings: GaussianProcessSettings, noise_std: float, area: Area) -> Fit:
     """Of the keys in `settings.fit`. Change, offsets and another kernel are accepted only on clear evidence."""
+    if np.std(sample.value) > 1e-12 * np.abs(sample.value).max():
+        with suppress(np.linalg.LinAlgError):  # a robot must go on mapping, with the first guesses if need be
+            return _fitted(sample, settings, noise_std, area)
+    return Fit(settings, noise_std)
+
+
+def _fitted(sample: Sample, settings: GaussianProcessSettings, noise_std: float, area: Area) -> Fit:
     spread, span = float(np.std(sample.value)), float(np.ptp(sample.time))
     given = {"std": settings.std, "length_scale": settings.length_scale, "time_scale": settings.time_scale}
     given |= {"noise_std": noise_std, "offsets": 0.0}
     guesses = {"std": 2 * spread, "length_scale": settings.length_scale, "time_scale": 10 * span}
     guesses |= {"noise_std": spread / 20, "offsets": spread / 10 * (np.ptp(sample.robot) > 0)}
     guesses = {name: guess for name, guess in guesses.items() if name in settings.fit and guess > 0}
-    if spread <= 1e-12 * np.abs(sample.value).max():
-        return Fit(settings, noise_std)
     likelihood = Likelihood(sample, settings.time_kernel, settings.mean)
     peak = _climb(likelihood, settings.kernel, given | guesses, list(guesses), guesses)
     if "kernel" in settings.fit:
@@ -118,7 +124,7 @@ def _concluded(peak: _Peak, likelihood: Likelihood, settings: GaussianProcessSet
     offsets, offset_stds = _offsets(likelihood, peak.kernel, values) if estimates.pop("offsets", None) else ({}, {})
     widening = _widening(likelihood, peak, doubt, area) if peak.free else 1.0
     fitted = replace(settings, kernel=peak.kernel, **changes)  # type: ignore[arg-type]
-    return Fit(fitted, values["noise_std"], offsets, _rounded(widening), estimates, offset_stds)
+    return Fit(fitted, values["noise_std"], offsets, _rounded(widening), estimates, offset_stds, is_guess=False)
 
 
 def _offsets(likelihood: Likelihood, kernel: str, values: Values) -> Sequence[dict[float, float]]:

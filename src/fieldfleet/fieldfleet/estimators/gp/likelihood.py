@@ -11,7 +11,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.estimators import linalg
 from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Kernel
 
-JITTER = 1e-8  # of the field's variance
+JITTER = 1e-8  # of all the variance
 NUDGE = 1e-6
 CROSSINGS, LEAST_CROSSING_LAG = 40, 0.1  # the latter of the whole time
 
@@ -60,12 +60,16 @@ class Likelihood:
         field, noise = variance * time * space, values["noise_std"] ** 2 * self.sample.relative_noise
         offsets = values["offsets"] ** 2 * self._same_robot if values["offsets"] else 0.0
         covariance = np.add(field, offsets)
-        covariance[np.diag_indices(size)] += self.sample.known_noise + noise + JITTER * variance
+        covariance[np.diag_indices(size)] += (
+            self.sample.known_noise + noise + JITTER * (variance + values["offsets"] ** 2 + np.var(self._values))
+        )
         root = linalg.cholesky(covariance.T)
         log_determinant = 2 * np.log(root.diagonal()).sum()
         precision = linalg.inverse_from_factor(root)
         if not self._is_mean_known:
             sums = precision.sum(axis=0)
+            if sums.sum() <= 0:
+                raise np.linalg.LinAlgError("the covariance is too near singular")
             precision -= np.outer(sums, sums / sums.sum())
             log_determinant += math.log(sums.sum())
         weights = precision @ self._values

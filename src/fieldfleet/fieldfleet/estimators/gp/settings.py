@@ -24,8 +24,9 @@ class GaussianProcessSettings(Prior):
     )
     fit: tuple[Fitted, ...] = setting(
         None,
-        "What to fit from the readings; a value given for it is only the first guess. Default: all that the mission "
-        "leaves out, and then the `offsets` between probes too.",
+        "What to fit from the readings, of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, the sensor's "
+        "`noise_std` and the `offsets` between probes. Default: all that the mission leaves out, and then the offsets "
+        "too. The defaults above then only serve until the first fit.",
     )
     model: Path | None = setting(
         None,

@@ -122,10 +122,10 @@ class TiledField:
             self._level = float(rows[0, 3])
         for key, group in _grouped(self._home(rows[:, 1:3])):
             self._rows[key] = [np.vstack([*self._rows[key], rows[group]])]
-        reached = [
-            self._home(rows[:, 1:3] + self._halo * np.array(way)) for way in itertools.product((-1, 1), repeat=2)
-        ]
-        for key, _ in _grouped(np.vstack([self._home(rows[:, 1:3]), *reached])):
+        # A halo may reach past both edges of a narrow core.
+        ways = self._halo * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
+        reached = {key for way in ways for key, _ in _grouped(self._home(rows[:, 1:3] + way))}
+        for key in sorted(reached):
             seen = self._seen_by(key)
             self._earlier.pop(key, None)
             self._holding.pop(self._latest.pop(key, None), None)  # type: ignore[arg-type]
