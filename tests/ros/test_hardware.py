@@ -70,7 +70,9 @@ class Bench:
         self.tick = lambda: None
 
     def start(self, *arguments, program=COMMAND, **options):
-        self.processes.append(subprocess.Popen([*program, *map(str, arguments)], env=self.environment, **options))
+        # Under nohup, the process would rightly ignore the hang-up that a test sends it.
+        words = ["env", "--default-signal=HUP", *program, *map(str, arguments)]
+        self.processes.append(subprocess.Popen(words, env=self.environment, **options))
         return self.processes[-1]
 
     def run_until(self, condition):
