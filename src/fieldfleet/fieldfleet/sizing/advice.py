@@ -108,7 +108,7 @@ def _answer(trials: Trials, target: Target, axis: Axis, guess: float) -> Answer:
     obstacle = _beyond_any_fleet(trials, target)
     size, stopped_by = (None, "") if obstacle else _on_patrols(trials, target, axis, guess)
     answer = Answer(size, size, trials.planner, obstacle=obstacle)
-    for share in (1 / 8, 1 / 4, 1 / 2, 1.5, 1.5 + 4 / size) if size else (1, 2, 4):
+    for share in (1 / 8, 1 / 4, 1 / 2, 1.2 + 4 / size) if size else (1, 2, 4):
         with suppress(TooLarge):
             trials.forecast(axis.fleet(axis.rough().nearest(share * (size or axis.own))))
     answer.forecasts = axis.along({fleet: found for (fleet, up), found in trials.forecasts.items() if up == AS_IT_IS})

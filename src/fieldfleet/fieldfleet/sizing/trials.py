@@ -28,7 +28,7 @@ MOST_SCORED_POINTS = 4000
 # Rough seconds on one core. They are counted and not timed, so that the advice is the same on every machine.
 REHEARSAL_BUDGET = 30.0
 ROBOT_STEP, HEARING, PLAN, PER_READING_AND_BYTE = 4e-4, 3e-5, 0.03, 1e-11
-SURVEY_PLAN, SURVEY_ROUTE = 0.7, 0.1
+SURVEY_PLAN, SURVEY_ROUTE, SURVEY_UPSET = 0.7, 0.1, 0.02
 
 
 class Fleet(NamedTuple):
@@ -165,7 +165,7 @@ def _work(mission: Mission, reads_map: bool) -> float:
     if not reads_map:
         return work + filtering
     if mission.planner.name == "survey":  # it plans once for the whole team, and reads the map only after an upset
-        return work + filtering + SURVEY_PLAN + SURVEY_ROUTE * robots
+        return work + filtering + SURVEY_PLAN + SURVEY_ROUTE * robots + SURVEY_UPSET * robots**2
     driven = mission.duration * sum(robot.vehicle.speed for robot in mission.robots)
     plans = 3 * driven / (getattr(choice.settings, "length_scale", None) or math.sqrt(mission.area.size) / 3)
     return work + (robots + 1) * filtering + PLAN * plans
