@@ -83,6 +83,8 @@ def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path):
     shell.install(f"git+{clone.as_uri()}", *OLDEST, "pytest", "hypothesis", "scikit-learn")
     shutil.rmtree(clone / "src")
     shell.succeed("venv/bin/fieldfleet", "run", "lake", "--out", "run", "--set=duration=20", "--set=output.frames=2")
+    keys = ["--set=duration=2", "--set=fleet.radio.links=voronoi", "--set=output.frames=2"]
+    shell.succeed("venv/bin/fieldfleet", "run", "leaks", "--out", "cells", *keys)
     assert summary_in(tmp_path / "run")["versions"]["numpy"] == "1.26.4"
     files = [clone / "tests" / f"test_{name}.py" for name in ("linalg", "log", "trust", "tiles", "stored")]
     shell.succeed("venv/bin/python", "-m", "pytest", "-q", *files)

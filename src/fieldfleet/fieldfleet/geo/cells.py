@@ -19,5 +19,6 @@ def adjacent_cells(area: Area, sites: Array) -> Mask:
     if len(diagram) < 2:
         return np.ones((len(sites), len(sites)), dtype=bool)
     cells = diagram[np.argmin(shapely.distance(shapely.points(sites)[:, None], diagram), axis=1)]
-    borders = shapely.intersection(shapely.intersection(cells[:, None], cells), area.shape)
+    # Shapely 2.0.3 fails when it is given both an array and a view of it.
+    borders = shapely.intersection(shapely.intersection(cells[:, None].copy(), cells), area.shape)
     return shapely.length(borders) > 1e-6 * area.width
