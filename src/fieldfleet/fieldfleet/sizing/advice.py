@@ -127,6 +127,8 @@ def _on_patrols(
     trials: Trials, target: Target, axis: Axis, guess: float, upgrade: Upgrade = AS_IT_IS, loss: float = 0.0
 ) -> tuple[float | None, str]:
     """The size, or else why larger ones could not be tried. `loss` is added to each forecast's shortfall."""
+    if not axis.sizes:
+        return None, "that is the limit"
     refused = {}
 
     def shortfall(size: float) -> float:
@@ -153,7 +155,7 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
         missed = max(answer.rehearsals)
         loss = target.shortfall(answer.rehearsals[missed]) - target.shortfall(trials.forecast(axis.fleet(missed)))
         larger = replace(axis, sizes=[size for size in axis.sizes if size > missed])
-        answer.size = _on_patrols(trials, target, larger, missed, loss=loss)[0] if larger.sizes else None
+        answer.size = _on_patrols(trials, target, larger, missed, loss=loss)[0]
         if not answer.size:
             reached = target.read(answer.rehearsals[missed])
             answer.obstacle = f"{axis.in_words(missed)} reach {reached:.3g} in a rehearsal, and more would not do"

@@ -36,13 +36,13 @@ class Axis:
             times, mission.duration, lambda time: Fleet(len(mission.robots), time), lambda time: readable(time, "time")
         )
 
-    def rough(self, up_to: float | None = None) -> "Axis":
+    def rough(self, below: float | None = None) -> "Axis":
         """With fewer sizes, so that searches share their trials."""
         kept = [self.sizes[0]]
         for size in self.sizes[1:]:
             if size >= ROUGH_RATIO * kept[-1]:
                 kept.append(size)
-        return replace(self, sizes=[*(size for size in kept if size < up_to), up_to] if up_to else kept)
+        return replace(self, sizes=[size for size in kept if size * ROUGH_RATIO**0.5 < (below or math.inf)])
 
     def nearest(self, wanted: float) -> float:
         return min(self.sizes, key=lambda size: abs(math.log(size / wanted)))
