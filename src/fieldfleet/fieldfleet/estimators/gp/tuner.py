@@ -63,7 +63,9 @@ def as_sample(rows: Array, settings: GaussianProcessSettings, noise_std: float) 
     known, relative = rows[:, 4], np.zeros(len(rows))
     if "noise_std" in settings.fit:
         known, relative = relative, relative_noise(rows, settings, noise_std)
-    return Sample(rows[:, 0], rows[:, 1:3], rows[:, 3], rows[:, 5], known, relative)
+    # A time since 1970 has lost its last digits, which could tip a fitted value's rounding.
+    time = np.round(rows[:, 0] - rows[:, 0].min(), 3)
+    return Sample(time, rows[:, 1:3], rows[:, 3], rows[:, 5], known, relative)
 
 
 def relative_noise(rows: Array, settings: GaussianProcessSettings, noise_std: float) -> Array:
