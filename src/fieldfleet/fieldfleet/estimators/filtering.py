@@ -90,8 +90,9 @@ class FilteredField:
         labels = pool_labels(time - rows[:, 0], rows[:, 1:3], self._cell, self._scales)
         pools, own_noise = pool_means(labels, *rows[:, :3].T), rows[:, 4] / self._std**2
         repeats = 1 + crowds(rows[:, 0], rows[:, 1:3], self._cell, self._window)
-        ranks = np.argsort(np.argsort(pools[:, 0]))[labels]
-        pools, order = pools[np.argsort(pools[:, 0])], np.argsort(ranks)
+        by_time = np.argsort(pools[:, 0])
+        ranks = np.argsort(by_time)[labels]
+        pools, order = pools[by_time], np.argsort(ranks)
         state = self._prior_state(pools[0, 0])
         for part in in_parts(len(pools), BLOCK_READINGS):
             features = self._basis.features(pools[part, 1:])

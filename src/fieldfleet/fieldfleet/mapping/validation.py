@@ -41,8 +41,7 @@ def patches(xy: Array, length_scale: float, area_size: float) -> Mask:
 
 
 class Trial(NamedTuple):
-    tested: Mask
-    folds: Indices  # of those
+    folds: Indices  # of the readings that were tested
     mean: Array
     std: Array
     value: Array
@@ -54,7 +53,7 @@ class Trial(NamedTuple):
         for fold in np.unique(folds[tested]).tolist():
             held = tested & (folds == fold)
             mean[held], std[held] = foretell(fold, held)
-        return cls(tested, folds[tested], mean[tested], np.maximum(std[tested], 1e-150), values[tested])
+        return cls(folds[tested], mean[tested], np.maximum(std[tested], 1e-150), values[tested])
 
     @property
     def rmse(self) -> float:

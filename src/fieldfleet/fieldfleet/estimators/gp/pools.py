@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldfleet.arrays import Array, Indices
+from fieldfleet.estimators.filtering import LEAST_NOISE
 from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Prior
-
-LEAST_NOISE = 1e-10  # of the prior variance: keeps two perfect readings of one spot from being a contradiction
 
 
 class Pools(NamedTuple):

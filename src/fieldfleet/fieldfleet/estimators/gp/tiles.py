@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,6 +18,7 @@ HALO = {"matern12": 1.0, "matern32": 1.0, "matern52": 1.25, "gaussian": 2.0}
 LEAST_CORE_CELLS = 12
 MOST_TILES_ACROSS = 2000
 HELD_BYTES = 60e6
+NO_ROWS = np.empty((0, 5))
 
 Key = tuple[int, int]
 
@@ -36,7 +36,7 @@ class TiledField:
         is_small = area.size <= MOST_POOLS * settings.spacing**2
         self._counts = np.where(is_small | (extent <= CORE * unit + 2 * self._halo), 1, np.ceil(extent / CORE / unit))
         self._core = extent / self._counts
-        self._rows: defaultdict[Key, list[Array]] = defaultdict(list)  # in each core
+        self._rows: dict[Key, Array] = {}  # in each core
         self._pending: list[Array] = []
         self._latest: dict[Key, Kriging] = {}  # of each tile, as of its last reading
         self._earlier: dict[Key, tuple[float, Kriging]] = {}
@@ -121,7 +121,7 @@ class TiledField:
         if self._level is None:  # any will do; one near the values loses fewest digits
             self._level = float(rows[0, 3])
         for key, group in _grouped(self._home(rows[:, 1:3])):
-            self._rows[key] = [np.vstack([*self._rows[key], rows[group]])]
+            self._rows[key] = np.vstack([self._rows.get(key, NO_ROWS), rows[group]])
         # A halo may reach past both edges of a narrow core.
         ways = self._halo * np.array(list(itertools.product((-1, 0, 1), repeat=2)))
         reached = {key for way in ways for key, _ in _grouped(self._home(rows[:, 1:3] + way))}
@@ -132,7 +132,7 @@ class TiledField:
             if len(seen):
                 self._ends[key] = float(seen[:, 0].max())
                 self._latest[key] = self._solve(seen, self._ends[key])
-                self._shares[key] = sum(map(len, self._rows.get(key, ()))) / len(seen)
+                self._shares[key] = len(self._rows.get(key, NO_ROWS)) / len(seen)
         if self._settings.mean is None:
             # Generalised least squares. The shares keep a reading that several tiles see from counting in each.
             total, precision = sum(self._shares[key] * self._latest[key].sums for key in sorted(self._latest))  # type: ignore[misc]
@@ -143,7 +143,7 @@ class TiledField:
 
     def _seen_by(self, key: Key) -> Array:
         around = [(key[0] + east, key[1] + north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
-        rows = np.vstack([np.empty((0, 5)), *(part for other in around for part in self._rows.get(other, ()))])
+        rows = np.vstack([self._rows.get(other, NO_ROWS) for other in around])
         is_seen = (self._home(rows[:, 1:3] - self._halo) <= key) & (self._home(rows[:, 1:3] + self._halo) >= key)
         return rows[is_seen.all(axis=1)]
 
