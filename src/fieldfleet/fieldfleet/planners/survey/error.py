@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices, Mask, irregular
 from fieldfleet.estimators.kernels import KERNELS, Scales
+from fieldfleet.estimators.pooling import pool_means
 from fieldfleet.geo import Area
 
 TILE = 24  # cells
@@ -57,9 +58,7 @@ def cells_of(area: Area, width: float) -> Cells:
     if inside.sum() < 9 * TILE:
         return cells_of(area, width / 1.5)
     labels = np.unique(index[inside] // 3 @ [1 << 32, 1], return_inverse=True)[1]
-    counts = np.bincount(labels)
-    middles = np.column_stack([np.bincount(labels, column) for column in fine[inside].T]) / counts[:, None]
-    return Cells(middles, counts.astype(float) * (width / 3) ** 2)
+    return Cells(pool_means(labels, *fine[inside].T), np.bincount(labels).astype(float) * (width / 3) ** 2)
 
 
 class ExpectedError:
