@@ -6,6 +6,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
+from fieldfleet.cli.map_running import run_map
 from fieldfleet.mapping.field import UNFORETOLD, best_model, map_field
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
@@ -64,3 +65,12 @@ def test_noise_alone_is_called_so(mission):
 def test_another_estimator_is_validated_too(mission):
     loaded, readings, _ = lanes(mission, {"type": "rbf", "law": "exact", "centres": 8}, 300)
     assert map_field(loaded, 0, readings).validation["rmse"] < 0.7 * np.std(readings.value)
+
+
+def test_an_estimator_without_error_bars_reports_no_coverage(mission, mission_file, tmp_path, capsys):
+    _, readings, _ = lanes(mission, count=100)
+    rows = np.column_stack([readings.time, readings.xy, readings.value])
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="time,x,y,value", comments="")
+    path = mission_file(area={"size": [60, 30]}, estimator={"type": "rbf", "law": "full", "centres": 3})
+    run_map(Request((tmp_path / "log.csv",), mission=str(path)), tmp_path / "map", False)
+    assert "held-out stretches of track\n" in capsys.readouterr().out

@@ -56,10 +56,10 @@ def _check_inputs_are_safe(request: Request, out: Path) -> None:
 def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
     unit = f" {figures['unit']}".rstrip()
     if check := figures["cross_validation"]:
-        yield (
-            f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out stretches of track; "
-            f"the 95% interval covers {check['coverage95']:.0%} of their readings"
-        )
+        line = f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out stretches of track"
+        if check["coverage95"] is not None:
+            line += f"; the 95% interval covers {check['coverage95']:.0%} of their readings"
+        yield line
     else:
         yield "too few readings to cross-validate"
     if figures["claimed_rmse"] is not None:

@@ -82,7 +82,8 @@ def _caption(results: Results, summary: dict[str, Any]) -> str:
     first = f"{summary['readings']:,} readings."
     if check := summary["cross_validation"]:
         error = f"{check['rmse']:.3g} {summary['unit']}".strip()
-        first += f" On held-out stretches, the RMSE is {error} and the 95% interval covers {check['coverage95']:.0%}."
+        covered = "" if check["coverage95"] is None else f" and the 95% interval covers {check['coverage95']:.0%}"
+        first += f" On held-out stretches, the RMSE is {error}{covered}."
     second = ["The field at the end of the survey."] * (len(results.times) > 1)
     second += ["Numbers mark where more data would help most."] * bool(summary["next_places"])
     if datum := results.mission.frame.datum:

@@ -46,7 +46,7 @@ function showFigures() {
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
     summary.rmse !== null && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
     check && ["Cross-validated RMSE", withUnit(check.rmse, unit), `on ${check.stretches} held-out stretches`],
-    check && ["95% interval covers", `${figure(100 * check.coverage95)}%`, "of the held-out readings"],
+    check && check.coverage95 !== null && ["95% interval covers", `${figure(100 * check.coverage95)}%`, "of the held-out readings"],
     !hasTruth && summary.claimed_rmse !== null && ["Claimed error (RMSE)", withUnit(summary.claimed_rmse, unit), "of the final map"],
     summary.coverage95 !== null && ["95% interval covers", `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     summary.disagreement !== null && ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
