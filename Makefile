@@ -2,7 +2,7 @@ SHELL := bash
 MISSION ?= lake
 BACKEND ?= ros
 export MISSION BACKEND PYTHON
-ROBOT_TESTS := commands consensus cooperative diffusion duty geo gp gradient learnt_estimators linalg log long_runs \
+ROBOT_TESTS := commands consensus cooperative diffusion modes geo gp gradient learnt_estimators linalg log long_runs \
     mission nav2_map pairs periodic pilot planners rbf self_tuning sensing stored survey tiles trust
 ENTER := . install/env.sh &&
 

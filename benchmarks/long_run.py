@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import fieldfleet as ff
 from fieldfleet.arrays import Array
 from fieldfleet.messages import Pose, Reading
-from fieldfleet.robot import make_dispatcher, make_maps
+from fieldfleet.robot import make_estimator_role, make_planner_role
 
 MISSION = Path(__file__).parent / "missions" / "long_run.yaml"
 START = 1.8e9  # as on a robot whose mission has no epoch
@@ -73,7 +73,7 @@ def arrivals(seconds: int) -> Iterator[list[Reading]]:
 
 def plan(mission: ff.Mission, maps: Any, now: float, xy: tuple[float, float]) -> None:
     """A new planner at its time zero, shown the map at `now`."""
-    make_dispatcher(mission, 0).step(0.0, Pose(0.0, *xy, 0.0), [], None, maps.belief(now))
+    make_planner_role(mission, 0).step(0.0, Pose(0.0, *xy, 0.0), [], None, maps.belief(now))
 
 
 def peak_megabytes() -> float:
@@ -82,7 +82,7 @@ def peak_megabytes() -> float:
 
 def day(name: str) -> None:
     mission, end = ff.load_mission(MISSION, FIELDS[name]), DAY + BUSY_SECONDS
-    bare, maps, hours, spent, count = peak_megabytes(), make_maps(mission, 0), [], 0.0, 0
+    bare, maps, hours, spent, count = peak_megabytes(), make_estimator_role(mission, 0), [], 0.0, 0
     for second, readings in enumerate(arrivals(end), 1):
         now, began = START + second, time.process_time()
         maps.update(readings)
@@ -108,7 +108,7 @@ def day(name: str) -> None:
 
 def replay(mission: ff.Mission, seconds: int, live: tuple[Array, Array]) -> None:
     """The same readings as a log might give them at start-up: one robot after another, in chunks."""
-    maps = make_maps(mission, 0)
+    maps = make_estimator_role(mission, 0)
     for robot in range(3):
         own = (reading for readings in arrivals(seconds) for reading in readings if reading.robot == robot)
         while chunk := list(itertools.islice(own, 1000)):
@@ -151,7 +151,7 @@ def longest_stall(work: Callable[[], object]) -> float:
 def stalls(name: str) -> None:
     mission, rng = ff.load_mission(MISSION, LARGE[name]), np.random.default_rng(0)
     mower = ff.load_mission(MISSION, {**LARGE[name], "planner.type": "lawnmower", "duration": "20 min"})
-    maps, now, points = make_maps(mission, 0), START + 300, mission.raster.points
+    maps, now, points = make_estimator_role(mission, 0), START + 300, mission.raster.points
     (estimator,) = maps.estimators
 
     def update(robots: list[int], seconds: range) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import fieldfleet as ff
-from fieldfleet.robot import Robot, make_maps
+from fieldfleet.robot import Robot, make_estimator_role
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
 from fieldfleet.sim.simulator import run_in_process
@@ -151,7 +151,7 @@ def speed() -> None:
     baseline = milliseconds(lambda _: np.linalg.solve(matrix, matrix[0]))
     row("Law", "Milliseconds", "Against one NumPy solve")
     for law in ("exact", "full", "partitioned", "relayed"):
-        (estimator,) = make_maps(load(FIELD, {"law": law, "centres": 14}), 0).estimators
+        (estimator,) = make_estimator_role(load(FIELD, {"law": law, "centres": 14}), 0).estimators
 
         def update(beat: int, estimator: ff.Estimator = estimator) -> None:
             estimator.update(ff.Readings(beat / 10, rng.random((10, 2)), rng.random(10)))

@@ -20,12 +20,12 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 import fieldfleet as ff
-from fieldfleet.commander import Commander
 from fieldfleet.messages import CommandKind, Fault, Pose, Reading, Velocity
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import make_consensus
-from fieldfleet.trust import write_key
+from fieldfleet.station.commander import Commander
+from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert, qos
 from validate import row
 

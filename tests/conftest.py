@@ -15,7 +15,7 @@ from fieldfleet.estimators.learnt.file import write_model
 from fieldfleet.learning.history import read_history
 from fieldfleet.learning.site import learn_site
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.trust import write_key
+from fieldfleet.team.key import write_key
 from helpers import DATA
 from sites import HOURS, write_lagoon
 

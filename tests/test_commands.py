@@ -8,13 +8,13 @@ import pytest
 import shapely
 
 import fieldfleet as ff
-from fieldfleet.commander import Commander
-from fieldfleet.consensus.orders import COMMAND_LIFE_BEATS
 from fieldfleet.messages import STATION, Command, CommandKind, Envelope, Mode, Pose, Pulse
 from fieldfleet.mission.schema import RadioSettings
 from fieldfleet.robot import Robot, make_consensus
 from fieldfleet.sim.radio import Radio
 from fieldfleet.sim.world import Phase, World
+from fieldfleet.station.commander import Commander
+from fieldfleet.team.commands import COMMAND_LIFE_BEATS
 
 
 def run_with_goals(mission, goals):

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Envelope, Holding, Parameters, Pose, Reading
-from fieldfleet.robot import make_consensus, make_maps
-from fieldfleet.store import NumberSet
+from fieldfleet.robot import make_consensus, make_estimator_role
+from fieldfleet.storage.store import NumberSet
 
 
 def reading(robot, number, rng, boot=0):
@@ -23,7 +23,7 @@ class Team:
     def __init__(self, mission):
         self.mission, self.size, self.now = mission, len(mission.robots), 0
         self.roles = [make_consensus(mission, robot) for robot in range(self.size)]
-        self.maps = [make_maps(mission, robot) for robot in range(self.size)]
+        self.maps = [make_estimator_role(mission, robot) for robot in range(self.size)]
         self.learnt = [[] for _ in self.roles]
         self.in_flight, self.sent = [], []
 
@@ -79,7 +79,7 @@ def test_loss_duplication_reordering_and_partitions_leave_the_central_result(mis
         while team.now < 1000 and any(len(learnt) < len(everything) for learnt in team.learnt):
             team.step({}, lambda a, b: chain(a, b) if rng.random() > 0.3 else [])
 
-        central = make_maps(team.mission, 0)
+        central = make_estimator_role(team.mission, 0)
         central.update(everything)
         for learnt, maps in zip(team.learnt, team.maps, strict=True):
             assert sorted(learnt) == sorted(everything)

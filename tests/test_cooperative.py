@@ -7,7 +7,7 @@ import fieldfleet as ff
 import orbit
 from diffusion_paper import GUESSES, TRUTHS, open_loop
 from fieldfleet.arrays import directions
-from fieldfleet.robot import make_maps
+from fieldfleet.robot import make_estimator_role
 
 
 def fitted(readings, **settings):
@@ -72,7 +72,7 @@ def test_readings_may_be_unsynchronised_missing_and_in_any_order(truth):
 
 def test_robots_that_heard_different_readings_agree_through_a_chain():
     mission, readings = orbit.mission(type="cooperative_kf"), five()
-    robots = [make_maps(mission, index).estimators[0] for index in range(3)]
+    robots = [make_estimator_role(mission, index).estimators[0] for index in range(3)]
     for robot, until in zip(robots, (20, 40, 60), strict=True):
         robot.update(some_of(readings, readings.time < until))
     said = [robot.exchange(70, []) for robot in robots]

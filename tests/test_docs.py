@@ -14,7 +14,7 @@ from jsonschema import Draft7Validator
 
 import fieldfleet as ff
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.trust import write_key
+from fieldfleet.team.key import write_key
 from helpers import COMMAND, ROOT, blocks, summary_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

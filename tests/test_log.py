@@ -11,13 +11,14 @@ from contextlib import closing, contextmanager
 import pytest
 
 import fieldfleet as ff
-from fieldfleet import resume
 from fieldfleet.io.from_log import record_from_log
-from fieldfleet.log import RETRY_SECONDS, LogReader
 from fieldfleet.messages import STATION, Fault, Mode, Reading, Sortie
-from fieldfleet.resume import Diary, open_log, resumed_sortie
+from fieldfleet.mission.logs import open_log
 from fieldfleet.robot import make_consensus
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage import resume
+from fieldfleet.storage.log import RETRY_SECONDS, LogReader
+from fieldfleet.storage.resume import Diary, resumed_sortie
+from fieldfleet.storage.store import ReadingStore
 
 UNIX = 1.8e9
 ROBOT = """
@@ -25,9 +26,9 @@ import itertools, sys
 from pathlib import Path
 from fieldfleet.messages import Reading
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.resume import open_log
+from fieldfleet.mission.logs import open_log
 from fieldfleet.robot import make_consensus
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage.store import ReadingStore
 mission = load_for_hardware(sys.argv[1])
 role = make_consensus(mission, 0, ReadingStore(open_log(mission, 0, Path(sys.argv[2]))))
 for n in itertools.count():

@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 import fieldfleet as ff
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Reading
-from fieldfleet.resume import open_log
+from fieldfleet.mission.logs import open_log
 from surveys import LAT, LON, STEP, UNIX, VALUE, WHEN, X, Y, assert_is_the_survey, lines, rejected, survey_of, written
 
 SONDE = "std_msgs/Header header\nfloat64[2] values\nfloat32 conductivity\n"

@@ -15,7 +15,7 @@ from fieldfleet.estimators import replay, timeline
 from fieldfleet.estimators.kalman import State
 from fieldfleet.estimators.memo import Memo
 from fieldfleet.messages import Reading
-from fieldfleet.robot import make_maps
+from fieldfleet.robot import make_estimator_role
 
 FIELDS = {
     "static": {},
@@ -160,7 +160,7 @@ def test_the_clocks_zero_does_not_matter(name):
     second = np.maximum(np.ceil(taken.time), 3 * (taken.robot == 4))
 
     def results(origin):
-        team, heard, found = [make_maps(survey, robot) for robot in range(2)], [], []
+        team, heard, found = [make_estimator_role(survey, robot) for robot in range(2)], [], []
         rows = np.column_stack([origin + taken.time, taken.xy, taken.value])
         for now in range(11):
             new = [Reading(taken.robot[i], 0, i, 0, *rows[i], 0.01, 0.0) for i in np.flatnonzero(second == now)]

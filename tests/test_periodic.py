@@ -12,7 +12,7 @@ from fieldfleet.mission.load import load_without_truth
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.planners.periodic import schedule as schedules
 from fieldfleet.planners.periodic.outlook import settled_rmse
-from fieldfleet.robot import make_dispatcher
+from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.motion import min_separation
 from helpers import record_of
 
@@ -22,7 +22,7 @@ UNLIKE = {"separation": 2, "robots": [{}, {"speed": 0.7, "sensor": {"rate": 0.5,
 
 
 def at_start(mission, index):
-    dispatcher = make_dispatcher(mission, index)
+    dispatcher = make_planner_role(mission, index)
     return dispatcher.planner, dispatcher.at_start(prior_belief(mission))
 
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 import fieldfleet as ff
 from fieldfleet.geo import lines
 from fieldfleet.messages import Beacon, Pose
-from fieldfleet.robot import make_dispatcher
+from fieldfleet.robot import make_planner_role
 from helpers import record_of
 
 OWN_PLANNER = """
@@ -41,7 +41,7 @@ class Flat(ff.Estimator):
 def first_route(survey, estimator=None, beacons=()):
     belief = ff.Belief(estimator or ff.make_estimator(survey), 0)
     start = survey.robots[0].start
-    return np.array([start, *make_dispatcher(survey, 0).step(0, Pose(0, *start, 0), beacons, None, belief).waypoints])
+    return np.array([start, *make_planner_role(survey, 0).step(0, Pose(0, *start, 0), beacons, None, belief).waypoints])
 
 
 def test_greedy_heads_for_what_is_unknown_and_leaves_what_a_team_mate_will_cover(mission):

@@ -11,7 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import fieldfleet as ff
 from fieldfleet.messages import DATAGRAM_BYTES, Reading
-from fieldfleet.robot import Robot, make_maps
+from fieldfleet.robot import Robot, make_estimator_role
 from fieldfleet.scoring.results import Results
 from fieldfleet.sim.world import Phase, World
 from helpers import POND, columns, record_of, summary_in, table
@@ -98,7 +98,7 @@ def frozen_team(mission, law, starts, **settings):
     """Three robots that each took 30 noise-free readings at time zero."""
     fleet = {"robots": [{"start": start} for start in starts], "sensor": {"noise_std": 0}}
     survey, rng = mission(estimator={**LISTED, "law": law, **settings}, fleet=fleet), np.random.default_rng(0)
-    team, features = [make_maps(survey, robot) for robot in range(3)], []
+    team, features = [make_estimator_role(survey, robot) for robot in range(3)], []
     for robot, maps in enumerate(team):
         xy = starts[robot] + rng.normal(0, 4, (30, 2))
         features.append(bumps(xy))

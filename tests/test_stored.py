@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import fieldfleet as ff
-from fieldfleet.log import LogReader
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.resume import open_log
+from fieldfleet.mission.logs import open_log
+from fieldfleet.storage.log import LogReader
 from fieldfleet.study.design import design_study
 from fieldfleet.study.folder import open_study
 from helpers import columns, summary_in, table

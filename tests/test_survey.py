@@ -15,7 +15,7 @@ from fieldfleet.geo import lines
 from fieldfleet.messages import Pose, Velocity
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.planners.survey.error import ExpectedError, MeanError, Samples, cells_of
-from fieldfleet.robot import Outputs, Robot, make_dispatcher
+from fieldfleet.robot import Outputs, Robot, make_planner_role
 from fieldfleet.sim.routes import plan_routes
 from helpers import record_of
 
@@ -134,7 +134,7 @@ def test_a_restarted_robot_carries_on_and_one_launched_elsewhere_plans_afresh(si
     track = plan_routes(survey).by_robot["robot1"].lead
 
     def route_from(time, xy):
-        route = make_dispatcher(survey, 0).step(time, Pose(time, *xy, 0), (), None, prior_belief(survey))
+        route = make_planner_role(survey, 0).step(time, Pose(time, *xy, 0), (), None, prior_belief(survey))
         return np.array(route.waypoints)
 
     np.testing.assert_allclose(route_from(track[5, 0], track[5, 1:])[-len(track) + 6 :], track[6:, 1:], atol=0.01)

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 import fieldfleet as ff
-from fieldfleet.commander import Commander
-from fieldfleet.consensus.link import Link
 from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Command, CommandKind, Holding, Parameters, Pose, Pulse, Reading
 from fieldfleet.robot import make_consensus
-from fieldfleet.trust import read_key
+from fieldfleet.station.commander import Commander
+from fieldfleet.team.key import read_key
+from fieldfleet.team.link import Link
 from helpers import cli
 
 UNIX = 1.8e9

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker
 import fieldfleet as ff
 from fieldfleet.messages import STATION, Beacon, Command, CommandKind, Pose, Reading
 from fieldfleet.report.colours import palette
-from fieldfleet.robot import make_maps
+from fieldfleet.robot import make_estimator_role
 from fieldfleet.truth import make_truths
 from fieldfleet_ros.display.config import rviz_config
 from fieldfleet_ros.display.layers import REFRESH_SECONDS, Layer, make_layers
@@ -25,7 +25,7 @@ from helpers import record_of
 
 class Station:
     def __init__(self, mission, has_truth=True):
-        self.mission, self.scene, self.maps = mission, Scene(mission), make_maps(mission, STATION)
+        self.mission, self.scene, self.maps = mission, Scene(mission), make_estimator_role(mission, STATION)
         self.truths = make_truths(mission) if has_truth else [None] * len(mission.quantities)
         self.layers = {layer.name: layer for layer in make_layers(self.scene, self.maps, lambda: self.truths)}
         self.see(0.0, [robot.start for robot in mission.robots])

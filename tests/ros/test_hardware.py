@@ -24,11 +24,11 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from fieldfleet.commander import Commander
-from fieldfleet.log import LogReader
 from fieldfleet.messages import CommandKind, Mode, Pose
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.trust import write_key
+from fieldfleet.station.commander import Commander
+from fieldfleet.storage.log import LogReader
+from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert
 from fieldfleet_ros.graph import Process
 from helpers import COMMAND, THINKING_PLANNER, cli
@@ -42,7 +42,7 @@ class Failing(ff.Planner):
 STALLING_DISK = """
 import sys, time
 from pathlib import Path
-from fieldfleet.log import Log
+from fieldfleet.storage.log import Log
 write = Log.write
 def stall(*arguments):
     while Path(sys.argv[1]).exists():

@@ -12,8 +12,8 @@ import pytest
 from hosts import Lan, shifted_clock, wait_for
 
 import fieldfleet as ff
-from fieldfleet.log import LogReader
-from fieldfleet.trust import write_key
+from fieldfleet.storage.log import LogReader
+from fieldfleet.team.key import write_key
 from helpers import columns, summary_in, table
 
 STARTS = {"a": 4, "b": 15, "c": 26}

@@ -135,6 +135,7 @@ class Sortie(NamedTuple):
     began: float = 0.0  # when this survey would have begun, had it never been held up
     afield: float = 0.0  # seconds of its endurance used
     home: Point | None = None
+    launch: Point | None = None  # where this survey began, or would if it were started now; rounded for the radio
 
 
 class Progress(NamedTuple):
@@ -169,6 +170,7 @@ class Beacon(NamedTuple):
     priority: int  # the lowest has right of way: its own number, or that of the robot it is making way for
     plan: tuple[Point, ...] = ()
     on_errand: bool = False  # it has left its planner's route, at the operator's word
+    launch: Point | None = None  # as in `Sortie`
 
     @property
     def xy(self) -> Point:
@@ -288,7 +290,7 @@ class Envelope:
         """Bytes when DDS serialises it."""
         size = 16
         if self.beacon:
-            size += 24 + 8 * len(self.beacon.plan)
+            size += 28 + 8 * len(self.beacon.plan) + 8 * bool(self.beacon.launch)
         size += 4
         if self.readings:
             size += -size % 8 + READING_BYTES * len(self.readings)

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from fieldfleet.arrays import Point
-from fieldfleet.consensus import Consensus
 from fieldfleet.errors import calling
 from fieldfleet.estimators.base import Seat
-from fieldfleet.estimators.role import Maps
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import (
     STATION,
     Envelope,
@@ -23,15 +22,16 @@ from fieldfleet.messages import (
 )
 from fieldfleet.mission import Mission
 from fieldfleet.pilot import Pilot
-from fieldfleet.pilot.duty import Duty, Terms
-from fieldfleet.pilot.errand import Errand
-from fieldfleet.pilot.helm import Helm
+from fieldfleet.pilot.detour import Detour
+from fieldfleet.pilot.modes import ModeMachine, SortieLimits
+from fieldfleet.pilot.path_follower import PathFollower
 from fieldfleet.planners import Planner
-from fieldfleet.planners.role import Dispatcher
+from fieldfleet.planners.role import PlannerRole
 from fieldfleet.planners.simple import StationaryPlanner
 from fieldfleet.sensing import Channel, Sensor
 from fieldfleet.sensing.track import surroundings
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage.store import ReadingStore
+from fieldfleet.team.consensus import Consensus
 
 POSE_GAP_BEATS = 3
 RESPONSE_TIMES_TO_SETTLE = 3
@@ -53,13 +53,15 @@ def make_consensus(mission: Mission, member: int, store: ReadingStore | None = N
     return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period)
 
 
-def make_maps(mission: Mission, member: int) -> Maps:
+def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
     sensors = mission.robots[0 if member == STATION else member].sensors
     seats = [Seat(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors]
-    return Maps([q.make_estimator(mission.area, seat) for q, seat in zip(mission.quantities, seats, strict=True)])
+    return EstimatorRole(
+        [q.make_estimator(mission.area, seat) for q, seat in zip(mission.quantities, seats, strict=True)]
+    )
 
 
-def make_dispatcher(mission: Mission, index: int) -> Dispatcher:
+def make_planner_role(mission: Mission, index: int) -> PlannerRole:
     robot = mission.robots[index]
 
     def make_planner() -> Planner:
@@ -67,7 +69,7 @@ def make_dispatcher(mission: Mission, index: int) -> Dispatcher:
             return mission.planner.cls(mission.planner.settings) if robot.drives else StationaryPlanner(None)
 
     crew = {i: other.as_teammate for i, other in enumerate(mission.robots) if other.drives or i == index}
-    return Dispatcher(
+    return PlannerRole(
         make_planner,
         mission.area,
         crew,
@@ -84,18 +86,18 @@ def make_pilot(mission: Mission, index: int, now: float = 0.0, sortie: Sortie | 
     """On hardware it waits to be started, unless `sortie` says otherwise. In a rehearsal it starts at time zero."""
     robot, area = mission.robots[index], mission.area
     vehicle, pose_life = robot.vehicle, POSE_GAP_BEATS * mission.beat
-    terms = Terms(math.inf, robot.endurance, robot.start, mission.beat, robot.separation)
+    limits = SortieLimits(math.inf, robot.endurance, robot.start, mission.beat, robot.separation)
     if mission.is_deployed:
         # An autopilot does its own turning. Any other base can turn, but few can drive sideways.
         motion = "point" if robot.drive.takes_goals else vehicle.motion if robot.is_motion_given else "differential"
         vehicle = replace(vehicle, motion=motion, tolerance=robot.drive.tolerance)
         pose_life = robot.pose.timeout if robot.drives else max(robot.pose.timeout, pose_life)
-        terms = replace(terms, duration=mission.duration, home=robot.start if robot.is_placed else None)
+        limits = replace(limits, duration=mission.duration, home=robot.start if robot.is_placed else None)
     sortie = sortie or Sortie(Mode.WAITING if mission.is_deployed else Mode.SURVEYING, began=now)
-    duty = Duty(area, vehicle, terms, sortie if robot.drives else sortie._replace(mode=Mode.SENSING), now)
+    modes = ModeMachine(area, vehicle, limits, sortie if robot.drives else sortie._replace(mode=Mode.SENSING), now)
     dwell = max(1 / sensor.rate + RESPONSE_TIMES_TO_SETTLE * sensor.response_time for sensor in robot.sensors)
-    errand = Errand(area, dwell + mission.step, mission.end)
-    return Pilot(area, Helm(area, mission.team, index, vehicle, mission.beat), duty, errand, pose_life)
+    detour = Detour(area, dwell + mission.step, mission.end)
+    return Pilot(area, PathFollower(area, mission.team, index, vehicle, mission.beat), modes, detour, pose_life)
 
 
 @dataclass(frozen=True)
@@ -123,8 +125,8 @@ class Robot:
     def __init__(self, mission: Mission, index: int) -> None:
         self.sensor = make_sensor(mission, index)
         self.consensus = make_consensus(mission, index)
-        self.maps = make_maps(mission, index)
-        self.dispatcher = make_dispatcher(mission, index)
+        self.maps = make_estimator_role(mission, index)
+        self.dispatcher = make_planner_role(mission, index)
         self.pilot = make_pilot(mission, index)
         self._dt = mission.step
         self._progress: Progress | None = None

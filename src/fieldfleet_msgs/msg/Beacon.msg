@@ -7,3 +7,4 @@ uint8 robot
 uint8 priority     # the lowest has right of way: its own number, or that of the robot it is making way for
 bool on_errand     # it has left its planner's route, at the operator's word
 float32[<=8] plan  # its next waypoints as x, y, x, y...; empty when it has nowhere to go
+float32[<=2] launch  # x, y at which its survey began, or would begin now; empty if the mission's start holds

@@ -11,3 +11,4 @@ uint32 lap          # how many times it has been started again after a whole sur
 float64 began       # when this survey would have begun, had it never been held up
 float64 afield      # seconds of its endurance used
 float64[<=2] home   # x, y; empty until it is known
+float32[<=2] launch # as in Beacon

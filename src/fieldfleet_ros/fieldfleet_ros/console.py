@@ -14,13 +14,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from fieldfleet.commander import Commander
 from fieldfleet.destinations import nearest_existing
 from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import MODE_AFTER, CommandKind, Pose
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.resume import usual_log
+from fieldfleet.mission.logs import usual_log
+from fieldfleet.station.commander import Commander
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.drivers.senses import Senses

@@ -142,22 +142,22 @@ def to_progress(progress: Progress) -> msg.Progress:
     fields, sortie = progress._asdict(), progress.sortie
     del fields["sortie"]
     plain = {"plan": _flat(progress.plan), "faults": int(progress.faults), "mode": int(sortie.mode)}
-    return msg.Progress(**fields | sortie._asdict() | plain | {"home": list(map(float, sortie.home or ()))})
+    places = {"home": list(map(float, sortie.home or ())), "launch": list(map(float, sortie.launch or ()))}
+    return msg.Progress(**fields | sortie._asdict() | plain | places)
 
 
 def from_progress(m: msg.Progress) -> Progress:
-    sortie = Sortie(m.mode, m.lap, m.began, m.afield, next(iter(_pairs(m.home)), None))
+    sortie = Sortie(m.mode, m.lap, m.began, m.afield, _point(m.home), _point(m.launch))
     return Progress(m.route_time, m.finished, m.priority, _pairs(m.plan), m.on_errand, m.faults, sortie)
 
 
 def to_beacon(beacon: Beacon) -> msg.Beacon:
-    return msg.Beacon(**beacon._asdict() | {"plan": _flat(beacon.plan)})
+    return msg.Beacon(**beacon._asdict() | {"plan": _flat(beacon.plan), "launch": list(beacon.launch or ())})
 
 
 def from_beacon(message: msg.Beacon) -> Beacon:
-    return Beacon(
-        message.robot, message.time, message.x, message.y, message.priority, _pairs(message.plan), message.on_errand
-    )
+    place = message.robot, message.time, message.x, message.y
+    return Beacon(*place, message.priority, _pairs(message.plan), message.on_errand, _point(message.launch))
 
 
 def from_beacons(*messages: msg.Beacons) -> list[Beacon]:
@@ -219,6 +219,10 @@ def _fields(message: object, names: tuple[str, ...]) -> list[Any]:
 
 def _flat(points: tuple[Point, ...]) -> list[float]:
     return [coordinate for point in points for coordinate in point]
+
+
+def _point(flat: Any) -> Point | None:
+    return next(iter(_pairs(flat)), None)
 
 
 def _pairs(flat: Any) -> tuple[Point, ...]:

@@ -4,9 +4,9 @@ import enum
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from fieldfleet.consensus import Network
-from fieldfleet.consensus.roster import Peer, Roster
 from fieldfleet.messages import Fault, Mode
+from fieldfleet.team.link import Network
+from fieldfleet.team.roster import Peer, Roster
 
 LARGEST_SKEW = 0.5  # seconds
 

@@ -27,12 +27,12 @@ TEAM_TOPIC = "/team"
 WALL_LEAD_NS = time.time_ns() - time.monotonic_ns()
 
 
-class Lane(enum.IntEnum):
+class ThreadGroup(enum.IntEnum):
     """Outside lockstep, each has a thread. So neither a slow disk nor a slow planner holds up the pilot."""
 
     CONTROL = 0
     RADIO = 1
-    THOUGHT = 2
+    COMPUTE = 2
 
 
 @functools.cache
@@ -103,7 +103,7 @@ class Outbox:
 class SteppedNode(Node):
     """Stepped by the world's ticks when `lockstep` is set, else by a timer on its own clock."""
 
-    lane = Lane.THOUGHT
+    thread_group = ThreadGroup.COMPUTE
 
     def __init__(self, name: str, load: Callable[[str], Mission] | None = None, **options: Any) -> None:
         # Parameters are read once, at the start. Their six services per node would only slow discovery.
@@ -116,7 +116,7 @@ class SteppedNode(Node):
         if not (path := self.parameter("mission", "", "The mission file.")):
             raise InputError("no mission was given. Add: --ros-args -p mission:=FILE")
         rehearsal = self.parameter("rehearsal", self.lockstep, "Use a simulated world's topics, and start at once.")
-        is_apart = self.lane == Lane.CONTROL and not self.lockstep
+        is_apart = self.thread_group == ThreadGroup.CONTROL and not self.lockstep
         self.mission = load(path) if load else _mission_for(path, rehearsal, is_apart)
         # Simulated clocks start at zero. The wall clock counts from 1970.
         self.is_simulated: bool = self.lockstep or self.get_parameter("use_sim_time").value

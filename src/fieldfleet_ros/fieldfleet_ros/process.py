@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet_ros.lockstep import Follower
-from fieldfleet_ros.node import WALL_LEAD_NS, Lane, SteppedNode
+from fieldfleet_ros.node import WALL_LEAD_NS, SteppedNode, ThreadGroup
 
 POLL_SECONDS = 0.2
 LARGEST_CLOCK_STEP = 2.0
@@ -60,11 +60,13 @@ def _run_free(nodes: Sequence[SteppedNode], stop: threading.Event) -> None:
     for node in nodes:
         node.run_free()
     if nodes[0].mission.is_deployed and not nodes[0].is_simulated:
-        min(nodes, key=lambda node: node.lane).every(POLL_SECONDS, lambda: _restart_if_clock_was_set(nodes, stop))
-    # The most urgent lane gets the main thread, which alone handles signals.
-    first, *others = filter(None, ([node for node in nodes if node.lane == lane] for lane in Lane))
-    with ThreadPoolExecutor(len(Lane)) as pool:
-        threads = [pool.submit(_spin, lane, stop, _is_dispensable(lane[0])) for lane in others]
+        min(nodes, key=lambda node: node.thread_group).every(
+            POLL_SECONDS, lambda: _restart_if_clock_was_set(nodes, stop)
+        )
+    # The most urgent group gets the main thread, which alone handles signals.
+    first, *others = filter(None, ([node for node in nodes if node.thread_group == group] for group in ThreadGroup))
+    with ThreadPoolExecutor(len(ThreadGroup)) as pool:
+        threads = [pool.submit(_spin, group, stop, _is_dispensable(group[0])) for group in others]
         _spin(first, stop)
         for thread in threads:
             thread.result()
@@ -72,7 +74,7 @@ def _run_free(nodes: Sequence[SteppedNode], stop: threading.Event) -> None:
 
 def _is_dispensable(node: SteppedNode) -> bool:
     """A real robot whose planner or estimator has failed must still sense, share, stop and come home."""
-    return node.mission.is_deployed and node.lane == Lane.THOUGHT
+    return node.mission.is_deployed and node.thread_group == ThreadGroup.COMPUTE
 
 
 def _restart_if_clock_was_set(nodes: Sequence[SteppedNode], stop: threading.Event) -> None:

@@ -167,7 +167,7 @@ def learn(
 @app.command()
 def key(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("team.key")) -> None:
     """Make the key with which a real team signs its messages."""
-    from fieldfleet.trust import write_key
+    from fieldfleet.team.key import write_key
 
     write_key(file)
     print(f"Wrote {file}. Keep it secret, and put a copy beside the mission on each robot and the station.")

@@ -16,7 +16,7 @@ from fieldfleet.mission.mission import prior_belief
 from fieldfleet.mission.pairing import DYNAMICS_HINT
 from fieldfleet.planners.periodic.outlook import fixed_sites, settled_rmse
 from fieldfleet.planners.periodic.planner import PeriodicPlanner
-from fieldfleet.robot import make_dispatcher
+from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.motion import min_separation
 from fieldfleet.settings.units import readable
 from fieldfleet.sim.routes import Routes, plan_routes, rehearse_routes
@@ -59,7 +59,7 @@ def _of_routes(mission: Mission, routes: Routes) -> Iterator[str]:
 
 
 def _of_patrol(mission: Mission, index: int) -> Iterator[tuple[str, str]]:
-    dispatcher = make_dispatcher(mission, index)
+    dispatcher = make_planner_role(mission, index)
     if isinstance(dispatcher.planner, PeriodicPlanner):
         start = dispatcher.at_start(prior_belief(mission))
         error = settled_rmse(mission.area, start.team, start.belief, dispatcher.planner.schedule(start))

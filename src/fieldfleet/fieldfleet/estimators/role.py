@@ -8,7 +8,7 @@ from fieldfleet.estimators.base import Belief, Estimator, Readings
 from fieldfleet.messages import STATION, Parameters, Reading
 
 
-class Maps:
+class EstimatorRole:
     def __init__(self, estimators: Sequence[Estimator]) -> None:
         self.estimators = estimators
         self._takes_all = [

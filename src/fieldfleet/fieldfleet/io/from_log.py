@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from fieldfleet.log import LogReader
 from fieldfleet.messages import Pose, Reading
 from fieldfleet.mission import Mission
 from fieldfleet.scoring.record import Record
 from fieldfleet.settings import dump
+from fieldfleet.storage.log import LogReader
 
 
 def record_from_log(mission: Mission, path: Path, unsaved: Iterable[Reading] = ()) -> Record:

@@ -21,7 +21,7 @@ from fieldfleet.mission.quantities import Quantities
 from fieldfleet.mission.schema import LONGEST_MISSION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
 from fieldfleet.settings import dump, parse
-from fieldfleet.trust import read_key
+from fieldfleet.team.key import read_key
 
 STEPS_ACROSS_AREA = 20
 LEAST_STEPS = 20

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from fieldfleet.consensus import Network
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.estimators import Belief, Estimator
 from fieldfleet.estimators.base import Seat
@@ -26,6 +25,7 @@ from fieldfleet.planners import Planner
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.text import format_yaml
+from fieldfleet.team.link import Network
 
 
 def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:

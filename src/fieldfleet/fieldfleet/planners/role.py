@@ -18,7 +18,7 @@ PLAN_LIFE_BEATS = 15
 RESTARTED_BEATS = 5  # a first plan any later in the survey follows a restart
 
 
-class Dispatcher:
+class PlannerRole:
     def __init__(
         self,
         make_planner: Callable[[], Planner],

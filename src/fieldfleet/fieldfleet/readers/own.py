@@ -16,7 +16,6 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
-from fieldfleet.log import APPLICATION_ID, check_format, read_about
 from fieldfleet.mission.document import layered, read_document
 from fieldfleet.readers import names
 from fieldfleet.readers.counters import UNIX_TIMES
@@ -24,6 +23,7 @@ from fieldfleet.readers.limits import check_lines, check_rows
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.scoring.results import RUN_FORMAT
 from fieldfleet.settings.text import parse_yaml, read_text
+from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
 
 COLUMNS = ("robot", "quantity", "time", "x", "y", "value", "variance", "raw")
 RUN_KEYS = ("name", "seed", "datum", "epoch")

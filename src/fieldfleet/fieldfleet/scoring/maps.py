@@ -10,7 +10,7 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Z95, Estimate, Excitation
 from fieldfleet.messages import STATION
-from fieldfleet.robot import make_maps
+from fieldfleet.robot import make_estimator_role
 from fieldfleet.scoring.record import Record
 from fieldfleet.truth import make_truths
 
@@ -50,7 +50,7 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     mission, points = record.mission, record.mission.raster.points
     readings = sorted(record.readings, key=lambda reading: (reading.time, reading.id))
     blocks = sorted(record.parameters, key=lambda block: block.time)
-    maps, blank = make_maps(mission, STATION), np.full((len(frames), len(points)), np.nan)
+    maps, blank = make_estimator_role(mission, STATION), np.full((len(frames), len(points)), np.nan)
     truths = make_truths(mission) if mission.quantities[0].truth else [None] * len(mission.quantities)
     series = [MapSeries(blank.copy(), blank.copy(), None if truth is None else blank.copy()) for truth in truths]
     # Whatever stopped a run may fail again here. That costs a frame, not the readings.

@@ -1,7 +1,7 @@
 """Follows a run while it goes on, to say whether the team's data determines its weights yet."""
 
 from fieldfleet.messages import STATION
-from fieldfleet.robot import make_maps
+from fieldfleet.robot import make_estimator_role
 from fieldfleet.scoring.record import Record
 
 
@@ -11,7 +11,7 @@ class ExcitationWatch:
         has_centres = any(
             "centres" in q.estimator.cls.provides(q.estimator.settings) for q in record.mission.quantities
         )
-        self._maps = make_maps(record.mission, STATION) if has_centres else None
+        self._maps = make_estimator_role(record.mission, STATION) if has_centres else None
 
     def status(self) -> str:
         """Empty if no estimator has centres."""

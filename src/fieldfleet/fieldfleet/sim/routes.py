@@ -13,7 +13,7 @@ from fieldfleet.geo import Area
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.planners.itinerary import Itinerary
-from fieldfleet.robot import make_dispatcher
+from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.sim.simulator import drive
@@ -39,7 +39,7 @@ def itineraries(mission: Mission, belief: Belief) -> dict[str, Itinerary] | None
     found = {}
     for index, robot in enumerate(mission.robots):
         if robot.drives:
-            dispatcher = make_dispatcher(mission, index)
+            dispatcher = make_planner_role(mission, index)
             with calling(type(dispatcher.planner), f"on {robot.name}"):
                 itinerary = dispatcher.planner.itinerary(dispatcher.at_start(belief))
             if itinerary is None:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from fieldfleet.estimators.role import Maps
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet_ros.display.maps import MAPS, MapPainter
 from fieldfleet_ros.display.overlays import draw_fence, draw_gradient, draw_team
@@ -49,7 +49,7 @@ class Layer:
         self._rest_until = started + max(self.wall_period, REST_PER_WORK * work)
 
 
-def make_layers(scene: Scene, maps: Maps, truths: Callable[[], Sequence[Truth | None]]) -> list[Layer]:
+def make_layers(scene: Scene, maps: EstimatorRole, truths: Callable[[], Sequence[Truth | None]]) -> list[Layer]:
     mission = scene.mission
 
     def truth_of(quantity: int) -> Truth | None:

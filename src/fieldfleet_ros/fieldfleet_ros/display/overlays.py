@@ -8,11 +8,11 @@ import shapely
 from matplotlib.ticker import MaxNLocator
 
 from fieldfleet.arrays import Array, Point
-from fieldfleet.consensus.roster import SILENT_BEATS
 from fieldfleet.estimators import Belief
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.report.colours import robot_colour
 from fieldfleet.scoring.record import agreed_source
+from fieldfleet.team.roster import SILENT_BEATS
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.display.shapes import (
     BACKGROUND,

@@ -9,7 +9,7 @@ from rclpy.clock import Clock, ClockType
 from visualization_msgs.msg import MarkerArray
 
 from fieldfleet.errors import InputError, describe
-from fieldfleet.estimators.role import Maps
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.mission import load_mission
 from fieldfleet.truth import Truth, make_truths
 from fieldfleet_ros import convert, qos
@@ -22,7 +22,7 @@ from fieldfleet_ros.node import SteppedNode
 class Display:
     """It has no inbox and no outbox, so lockstep neither counts its messages nor waits for them."""
 
-    def __init__(self, node: SteppedNode, scene: Scene, maps: Maps) -> None:
+    def __init__(self, node: SteppedNode, scene: Scene, maps: EstimatorRole) -> None:
         self._node, self._scene = node, scene
         self._has_truth = node.parameter(
             "show_truth", not node.mission.is_deployed, "Draw the mission's truth, and the error."

@@ -7,7 +7,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
 from fieldfleet.messages import Pose
-from fieldfleet.resume import usual_log
+from fieldfleet.mission.logs import usual_log
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
 

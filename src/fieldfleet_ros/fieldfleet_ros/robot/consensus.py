@@ -3,18 +3,19 @@
 from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Readings, Rejection
 
 from fieldfleet.messages import STATION, Pose
-from fieldfleet.resume import Diary, open_log
+from fieldfleet.mission.logs import open_log
 from fieldfleet.robot import POSE_GAP_BEATS, make_consensus
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage.resume import Diary
+from fieldfleet.storage.store import ReadingStore
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.diagnostics import Tally
 from fieldfleet_ros.findings import Finding, Level, of_team
-from fieldfleet_ros.node import TEAM_TOPIC, Lane, SteppedNode
+from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.base import BOOT, PoseFeed, log_path, robot_index
 
 
 class ConsensusNode(SteppedNode):
-    lane = Lane.RADIO
+    thread_group = ThreadGroup.RADIO
 
     def __init__(self, member: int | None = None) -> None:
         super().__init__("consensus")

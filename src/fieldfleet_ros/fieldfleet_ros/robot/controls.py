@@ -6,12 +6,12 @@ from fieldfleet_msgs.msg import Envelope
 from geometry_msgs.msg import Twist
 from std_msgs.msg import Empty
 
-from fieldfleet.consensus.link import Link
-from fieldfleet.consensus.orders import Orders
-from fieldfleet.log import LogReader
 from fieldfleet.messages import STATION, Beacon, Command, CommandKind, Fault, Pose, Progress, Route
-from fieldfleet.resume import resumed_sortie
 from fieldfleet.robot import make_pilot
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.resume import resumed_sortie
+from fieldfleet.team.commands import Orders
+from fieldfleet.team.link import Link
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.findings import Finding

@@ -7,11 +7,11 @@ from fieldfleet_msgs.msg import Estimate, Excitation, ParameterSet, Readings
 from fieldfleet_msgs.srv import Query
 
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.role import Maps
-from fieldfleet.log import LogReader
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import Parameters, Reading
-from fieldfleet.robot import make_maps
-from fieldfleet.store import Ledger
+from fieldfleet.robot import make_estimator_role
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.store import Ledger
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.findings import Finding, Level
 from fieldfleet_ros.node import SteppedNode
@@ -25,7 +25,7 @@ class MapFeed:
     """Maps kept up to date from the estimator's input topics. On hardware, the log gives whatever those have not."""
 
     def __init__(self, node: SteppedNode, member: int) -> None:
-        self.maps: Maps = make_maps(node.mission, member)
+        self.maps: EstimatorRole = make_estimator_role(node.mission, member)
         self._team_parameters = node.inbox(ParameterSet, "team_parameters")
         self._inboxes = [node.inbox(Readings, topic) for topic in ("readings", "team_readings")]
         self._log = LogReader(log_path(node, member)) if node.mission.is_deployed else None

@@ -10,13 +10,13 @@ from fieldfleet import messages
 from fieldfleet.messages import MODE_AFTER, CommandKind
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.findings import Finding, of_state
-from fieldfleet_ros.node import Lane, SteppedNode
+from fieldfleet_ros.node import SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.base import PoseFeed, robot_index
 from fieldfleet_ros.robot.controls import HardwareControls, SimulatedControls
 
 
 class PilotNode(SteppedNode):
-    lane = Lane.CONTROL
+    thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:
         super().__init__("pilot")

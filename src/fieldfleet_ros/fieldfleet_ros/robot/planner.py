@@ -5,8 +5,8 @@ from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Path
 from std_msgs.msg import Empty
 
-from fieldfleet.estimators.role import Maps
-from fieldfleet.robot import make_dispatcher
+from fieldfleet.estimators.role import EstimatorRole
+from fieldfleet.robot import make_planner_role
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.robot.base import PoseFeed, robot_index
@@ -14,7 +14,7 @@ from fieldfleet_ros.robot.estimator import MapFeed
 
 
 class PlannerNode(SteppedNode):
-    def __init__(self, maps: Maps | None = None) -> None:
+    def __init__(self, maps: EstimatorRole | None = None) -> None:
         """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
         super().__init__("planner")
         self.index, self._pose = robot_index(self), PoseFeed(self)
@@ -23,7 +23,7 @@ class PlannerNode(SteppedNode):
             self._replica = MapFeed(self, self.index)
             maps = self._replica.maps
         self._maps = maps
-        self._dispatcher = make_dispatcher(self.mission, self.index)
+        self._dispatcher = make_planner_role(self.mission, self.index)
         self._beacons = self.inbox(Beacons, "beacons")
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._waypoints = self.outbox(Path, "waypoints", qos.LATEST)

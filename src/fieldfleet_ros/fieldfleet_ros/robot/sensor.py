@@ -14,7 +14,7 @@ from fieldfleet_ros import convert, qos
 from fieldfleet_ros.diagnostics import Tally
 from fieldfleet_ros.drivers.senses import Senses
 from fieldfleet_ros.findings import Finding
-from fieldfleet_ros.node import Lane, SteppedNode
+from fieldfleet_ros.node import SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.base import POSE_TOPIC, robot_index
 
 SECONDS_PER_POSE = 0.07  # odometry may come at 100 Hz, and each message costs each listener
@@ -39,7 +39,7 @@ class SimulatedSenses:
 
 
 class SensorNode(SteppedNode):
-    lane = Lane.CONTROL
+    thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:
         super().__init__("sensor")

@@ -8,14 +8,14 @@ from fieldfleet_msgs.msg import Beacons, Command, Envelope
 
 from fieldfleet.cli.describe import describe_run
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.role import Maps
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.io.from_log import record_from_log
 from fieldfleet.io.run import Run, check_run_folder, save_somewhere
 from fieldfleet.messages import STATION, Beacon, Pose
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
-from fieldfleet_ros.node import TEAM_TOPIC, Lane, SteppedNode
+from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.consensus import ConsensusNode
 from fieldfleet_ros.robot.estimator import EstimatorNode
 from fieldfleet_ros.station.orders import Orders
@@ -24,7 +24,7 @@ from fieldfleet_ros.station.orders import Orders
 class OrdersNode(SteppedNode):
     """Apart from the view, so that drawing a map never delays a stop."""
 
-    lane = Lane.CONTROL
+    thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:
         super().__init__("orders")
@@ -39,7 +39,7 @@ class OrdersNode(SteppedNode):
 
 
 class ViewNode(SteppedNode):
-    def __init__(self, maps: Maps) -> None:
+    def __init__(self, maps: EstimatorRole) -> None:
         super().__init__("station")
         self._beacons, self._goals = self.inbox(Beacons, "beacons"), self.inbox(Command, "goals", qos.ONCE)
         self._scene = Scene(self.mission)

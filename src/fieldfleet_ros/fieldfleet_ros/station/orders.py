@@ -7,10 +7,10 @@ from fieldfleet_msgs.msg import Envelope as EnvelopeMessage
 from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 
-from fieldfleet.commander import Commander
 from fieldfleet.errors import InputError
 from fieldfleet.messages import MODE_AFTER, Command, CommandKind, Envelope, Pose
 from fieldfleet.mission import Mission
+from fieldfleet.station.commander import Commander
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 

@@ -11,7 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 
 from fieldfleet.errors import InputError, RunError
-from fieldfleet.estimators.role import Maps
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import STATION
 from fieldfleet_ros import convert, journal, qos
 from fieldfleet_ros.display.publisher import Display
@@ -24,7 +24,7 @@ from fieldfleet_ros.station.orders import Orders
 class RehearsalStation(SteppedNode):
     """It reads each robot's own topics and sends only the operator's commands, so watching changes nothing."""
 
-    def __init__(self, maps: Maps) -> None:
+    def __init__(self, maps: EstimatorRole) -> None:
         super().__init__("station")
         if not (path := self.parameter("journal", "", "The file to which it appends what happens.")):
             raise InputError("no journal was given. Add: --ros-args -p journal:=FILE")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from fieldfleet.messages import Reading, ReadingId
 
 if TYPE_CHECKING:  # it needs POSIX, and the simulator does not
-    from fieldfleet.log import Log
+    from fieldfleet.storage.log import Log
 
 
 class NumberSet:

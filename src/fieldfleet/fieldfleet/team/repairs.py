@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldfleet.messages import STATION, Envelope, Holding, Reading, ReadingId
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage.store import ReadingStore
 
 REPAIRS_PER_BEAT = 200
 LONGEST_LATENCY_BEATS = 20  # any longer is more likely a wrong clock

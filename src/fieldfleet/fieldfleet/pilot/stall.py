@@ -12,7 +12,7 @@ SLOWEST_PACE = 0.2
 MEMORY = 0.1  # the weight of each new leg
 
 
-class Odometer:
+class StallDetector:
     def __init__(self, vehicle: Vehicle) -> None:
         self.pace = 1.0  # the share of the speed asked for that it makes good
         self.is_stuck = False

@@ -12,7 +12,7 @@ from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Pose, Teammate, Velocity
 from fieldfleet.pilot import jams
 from fieldfleet.pilot.course import Course
-from fieldfleet.pilot.lookout import Lookout
+from fieldfleet.pilot.neighbours import NeighbourTracker
 from fieldfleet.pilot.steering import Steering
 from fieldfleet.pilot.surroundings import Surroundings, precedence
 from fieldfleet.pilot.vehicles import Vehicle, moved
@@ -31,9 +31,9 @@ class _Yielding:
     until: float
 
 
-class Helm:
+class PathFollower:
     def __init__(self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float) -> None:
-        self.vehicle, self.lookout = vehicle, Lookout(team, index, beat)
+        self.vehicle, self.tracker = vehicle, NeighbourTracker(team, index, beat)
         self._area, self._team, self._index = area, team, index
         self._yielding: _Yielding | None = None
         self._steering = Steering(vehicle.speed)
@@ -51,7 +51,7 @@ class Helm:
         self, now: float, dt: float, elapsed: float, pose: Pose, wanted: Course, due: float
     ) -> tuple[Velocity, Point | None, tuple[Point, ...]]:
         """The velocity, the same as a goal for an autopilot, and the plan to announce. It won't finish before `due`."""
-        around = Surroundings(self._area, np.array(pose.xy), self.lookout.neighbours(now, dt, pose, self.priority))
+        around = Surroundings(self._area, np.array(pose.xy), self.tracker.neighbours(now, dt, pose, self.priority))
         if self._yielding and (now > self._yielding.until or self._has_passed(self._yielding, around)):
             self._yielding = None
         if self._time_blocked > self._patience:

@@ -14,7 +14,7 @@ IDLE = (Mode.WAITING, Mode.HOME)
 
 
 @dataclass(frozen=True)
-class Terms:
+class SortieLimits:
     duration: float  # of surveying, after which it goes home
     endurance: float
     home: Point | None  # else wherever it is when started
@@ -22,15 +22,15 @@ class Terms:
     separation: float
 
 
-class Duty:
-    def __init__(self, area: Area, vehicle: Vehicle, terms: Terms, sortie: Sortie, now: float) -> None:
+class ModeMachine:
+    def __init__(self, area: Area, vehicle: Vehicle, limits: SortieLimits, sortie: Sortie, now: float) -> None:
         """`sortie` is as it stands at `now`."""
-        self.sortie = sortie._replace(home=terms.home or sortie.home)
-        self._area, self._vehicle, self._terms = area, vehicle, terms
+        self.sortie = sortie._replace(home=limits.home or sortie.home)
+        self._area, self._vehicle, self._limits = area, vehicle, limits
         self._time, self._next_reckoning = now, -math.inf
         self._is_spent = False
         self._parked_at: Point | None = None
-        self._slack = 2 * vehicle.tolerance + vehicle.speed * terms.beat
+        self._slack = 2 * vehicle.tolerance + vehicle.speed * limits.beat
 
     @property
     def faults(self) -> Fault:
@@ -44,17 +44,17 @@ class Duty:
         mode = self.sortie.mode
         if mode in MOVING and Fault.AUTOPILOT in faults:
             self._enter(Mode.PAUSED)  # and it stays so when control is handed back
-        elif mode == Mode.SURVEYING and now - self.sortie.began >= self._terms.duration:
+        elif mode == Mode.SURVEYING and now - self.sortie.began >= self._limits.duration:
             self._enter(Mode.RETURNING)
         elif mode in (Mode.SURVEYING, Mode.PAUSED) and position and now >= self._next_reckoning:
-            self._next_reckoning = now + self._terms.beat
+            self._next_reckoning = now + self._limits.beat
             self._is_spent = self._must_turn_back(position, pace)
             if self._is_spent and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
 
     def arrive(self, position: Point) -> bool:
         """The way home has run out. False if that has left it further off than a team-mate parked there would."""
-        reach = self._slack + 4 * self._terms.separation
+        reach = self._slack + 4 * self._limits.separation
         if is_home := math.dist(position, self._area.roadmap.nearest(self.sortie.home or position)) <= reach:
             self._parked_at = position
             self._enter(Mode.HOME)
@@ -81,7 +81,7 @@ class Duty:
         elif kind == CommandKind.START and mode != Mode.SURVEYING and not is_ashore:
             if mode in IDLE and self._is_docked(position):
                 self.sortie = self.sortie._replace(afield=0.0, home=self.sortie.home or position)  # recharged
-            if now - self.sortie.began >= self._terms.duration - self._terms.beat:
+            if now - self.sortie.began >= self._limits.duration - self._limits.beat:
                 self.sortie = self.sortie._replace(began=now, lap=self.sortie.lap + 1)
             self._next_reckoning = now
             self._enter(Mode.SURVEYING)
@@ -95,10 +95,10 @@ class Duty:
         return any(math.dist(position, place) <= self._slack for place in (home, self._parked_at or home))
 
     def _must_turn_back(self, position: Point, pace: float) -> bool:
-        terms, vehicle = self._terms, self._vehicle
-        if math.isinf(terms.endurance) or not self.sortie.home:
+        limits, vehicle = self._limits, self._vehicle
+        if math.isinf(limits.endurance) or not self.sortie.home:
             return False
         way = self._area.route(position, self.sortie.home)
         driving = lines.length(way) / (pace * vehicle.speed) + (len(way) - 1) * vehicle.time_to_turn_round
-        passing = 4 * terms.separation / vehicle.speed
-        return self.sortie.afield + DETOUR * driving + passing + RESERVE_BEATS * terms.beat >= terms.endurance
+        passing = 4 * limits.separation / vehicle.speed
+        return self.sortie.afield + DETOUR * driving + passing + RESERVE_BEATS * limits.beat >= limits.endurance

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fieldfleet.messages import Holding
-from fieldfleet.store import Ledger, NumberSet
+from fieldfleet.storage.store import Ledger, NumberSet
 
 ROBOTS_PER_SUMMARY = 4
 URGENT_ROBOTS = 3  # of those, how many may go out of turn because a neighbour holds more of their readings

@@ -11,11 +11,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fieldfleet.consensus.link import Link, Network
-from fieldfleet.consensus.orders import Orders
-from fieldfleet.consensus.repairs import NEIGHBOUR_BEATS, Repairs
-from fieldfleet.consensus.roster import Roster
-from fieldfleet.consensus.summary import Summariser
 from fieldfleet.messages import (
     CLOSE_BEACONS,
     DATAGRAM_BYTES,
@@ -34,7 +29,12 @@ from fieldfleet.messages import (
     first_beacons,
     rounded,
 )
-from fieldfleet.store import ReadingStore
+from fieldfleet.storage.store import ReadingStore
+from fieldfleet.team.commands import Orders
+from fieldfleet.team.link import Link, Network
+from fieldfleet.team.repairs import NEIGHBOUR_BEATS, Repairs
+from fieldfleet.team.roster import Roster
+from fieldfleet.team.summary import Summariser
 
 SILENT_PROBE = 10  # beats or readings' periods, whichever are longer
 CLOSE_BEATS = 3  # team-mates this near, at their closing speed, send beacons more often
@@ -119,8 +119,8 @@ class Consensus:
     def _beacon(self, pose: Pose | None, progress: Progress | None) -> Beacon | None:
         if not (pose and math.isfinite(pose.time + pose.x + pose.y)):
             return None
-        intent = (progress.priority, progress.plan, progress.on_errand) if progress else (self._member, (), False)
-        return Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *intent)
+        intent = (progress.priority, progress.plan, progress.on_errand, progress.sortie.launch) if progress else ()
+        return Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *(intent or (self._member,)))
 
     def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
         faults = Fault(progress.faults if progress else 0)

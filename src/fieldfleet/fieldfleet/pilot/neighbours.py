@@ -21,7 +21,7 @@ class _Sighting(NamedTuple):
     was_creeping: bool
 
 
-class Lookout:
+class NeighbourTracker:
     def __init__(self, team: Sequence[Teammate], index: int, beat: float) -> None:
         self._team, self._index, self._beat = team, index, beat
         self._sightings = {robot: _Sighting(beacon, 0.0, False) for robot, beacon in first_beacons(team, index).items()}

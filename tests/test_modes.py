@@ -9,7 +9,7 @@ import shapely
 import fieldfleet as ff
 from fieldfleet.messages import Command, CommandKind, Fault, Mode, Pose, Sortie, Velocity
 from fieldfleet.pilot.vehicles import moved
-from fieldfleet.robot import make_dispatcher, make_maps, make_pilot
+from fieldfleet.robot import make_estimator_role, make_pilot, make_planner_role
 from helpers import record_of
 
 TICK, HORIZON, UNIX = 0.1, 0.5, 1.8e9
@@ -21,8 +21,8 @@ START, PAUSE, HOME = CommandKind.START, CommandKind.PAUSE, CommandKind.HOME
 class Rover:
     def __init__(self, mission, at=(4, 3), noise=0.01, slip=1.0, sortie=None):
         self.mission, self.noise, self.slip, self.rng = mission, noise, slip, np.random.default_rng(0)
-        self.pilot, self.dispatcher = make_pilot(mission, 0, UNIX, sortie), make_dispatcher(mission, 0)
-        self.belief = make_maps(mission, 0).belief(UNIX)
+        self.pilot, self.dispatcher = make_pilot(mission, 0, UNIX, sortie), make_planner_role(mission, 0)
+        self.belief = make_estimator_role(mission, 0).belief(UNIX)
         self.pose, self.motion, self.track = Pose(UNIX, *at, 0.0), np.zeros(3), [at]
         self.seen = self.progress = None
         self.has_pose, self.faults, self.velocity = True, Fault(0), Velocity()

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import shapely
 
 from fieldfleet.arrays import Point
-from fieldfleet.consensus.link import Link
-from fieldfleet.consensus.orders import COMMAND_LIFE_BEATS
-from fieldfleet.consensus.roster import Roster
 from fieldfleet.errors import InputError
 from fieldfleet.geo import lines
 from fieldfleet.messages import STATION, Command, CommandKind, Envelope, Mode, Pose, rounded
 from fieldfleet.mission import Mission
+from fieldfleet.team.commands import COMMAND_LIFE_BEATS
+from fieldfleet.team.link import Link
+from fieldfleet.team.roster import Roster
 
 REPEAT_BEATS = 0.25  # a stop must not wait a whole beat for each lost packet
 

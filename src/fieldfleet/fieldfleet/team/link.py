@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fieldfleet import trust
 from fieldfleet.estimators.base import Sharing
 from fieldfleet.messages import DATAGRAM_BYTES, PROTOCOL_VERSION, SIGNATURE_BYTES, STATION, Envelope, Teammate
+from fieldfleet.team.key import is_authentic, signature
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Link:
 
     def seal(self, drafts: Iterable[Envelope]) -> list[Envelope]:
         key = self._network.key
-        return [replace(draft, signature=trust.signature(draft, key)) if key else draft for draft in drafts]
+        return [replace(draft, signature=signature(draft, key)) if key else draft for draft in drafts]
 
     def admit(self, heard: Iterable[Envelope]) -> list[Envelope]:
         faults = [(envelope, self._fault(envelope)) for envelope in heard]
@@ -61,7 +61,7 @@ class Link:
             return "another mission"
         if envelope.size > DATAGRAM_BYTES:
             return "oversized"
-        if network.key and not trust.is_authentic(envelope, network.key):
+        if network.key and not is_authentic(envelope, network.key):
             return "not signed with this team's key"
         if envelope.settings != network.settings:
             return "different settings"

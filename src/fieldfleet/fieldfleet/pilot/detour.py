@@ -9,9 +9,9 @@ from fieldfleet.geo import Area
 from fieldfleet.pilot.course import Course
 
 
-class Errand:
+class Detour:
     def __init__(self, area: Area, dwell: float, deadline: float) -> None:
-        """The robot stays `dwell` seconds at the goal. No errand goes on past `deadline`."""
+        """The robot stays `dwell` seconds at the goal. No detour goes on past `deadline`."""
         self.is_homeward = False
         self._area, self._dwell, self._deadline = area, dwell, deadline
         self._asked: Point | None = None
@@ -24,7 +24,7 @@ class Errand:
         return self._course is not None
 
     def ask(self, goal: Point, is_homeward: bool = False) -> None:
-        """Replaces any earlier goal. At home the robot stays until the errand is called off."""
+        """Replaces any earlier goal. At home the robot stays until the detour is called off."""
         self._asked, self.is_homeward = goal, is_homeward
 
     def call_off(self) -> None:

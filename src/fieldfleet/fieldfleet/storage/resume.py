@@ -2,36 +2,17 @@
 
 import functools
 import math
-import os
-import re
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from fieldfleet.log import Log, LogReader
 from fieldfleet.messages import Mode, Parameters, Pose, Rejection, Sortie
-from fieldfleet.mission import Mission
+from fieldfleet.storage.log import Log, LogReader
 
 RESUME_SECONDS = 60.0  # any later, and somebody may have the robot in their hands
 OUTING_SECONDS = 6 * 3600  # any later, and it has been fetched and charged
 PARAMETER_BEATS = 10
-
-
-def usual_log(mission: Mission, member: int) -> Path:
-    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    run = f"{re.sub(r'[^A-Za-z0-9_-]+', '_', mission.name)[:64]}-{mission.network.run:08x}"
-    return state / "fieldfleet" / run / f"{mission.network.name(member)}.db"
-
-
-def open_log(mission: Mission, member: int, path: Path) -> Log:
-    frame = {
-        **{key: mission.document.get(key) for key in ("name", "seed", "datum", "epoch")},
-        "member": mission.network.name(member),
-        "robots": [robot.name for robot in mission.robots],
-        "quantities": [quantity.name for quantity in mission.quantities],
-    }
-    return Log(path, frame, {"mission": mission.to_yaml()})
 
 
 class Diary:
@@ -70,6 +51,7 @@ class Diary:
         if self._sortie:
             now, sortie = self._sortie
             progress = {"lap": sortie.lap, "surveyed": now - sortie.began, "afield": sortie.afield, "home": sortie.home}
+            progress["launch"] = sortie.launch
             moment = {"computer": _computer_boot() if may_drive_on else None, "uptime": _uptime(), "time": now}
             self._log.note(sortie={"mode": Mode(sortie.mode).name, **progress, **moment})
 
@@ -89,7 +71,8 @@ def resumed_sortie(log: LogReader, now: float) -> Sortie | None:
     afield, home = saved["afield"] + (lost if carries_on else 0.0), saved["home"] and tuple(saved["home"])
     if not carries_on and (saved["mode"] == Mode.HOME.name or now - saved["time"] > OUTING_SECONDS):
         afield, home = 0.0, None
-    return Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home)
+    launch = saved.get("launch") and tuple(saved["launch"])
+    return Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home, launch)
 
 
 @functools.cache

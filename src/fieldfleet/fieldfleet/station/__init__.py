@@ -1,0 +1,1 @@
+"""The operator's side, with no ROS: giving commands, and checking the team."""

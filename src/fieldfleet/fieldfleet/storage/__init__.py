@@ -1,0 +1,1 @@
+"""What a team member keeps: the readings held, its log on disk, and what it resumes from."""

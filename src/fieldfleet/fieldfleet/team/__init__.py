@@ -1,0 +1,1 @@
+"""What crosses the radio, and what of that to believe: the consensus role, the wire format, the key and commands."""
