@@ -121,3 +121,15 @@ def test_robots_in_the_depot_stay_on_free_pixels(mission, data, planner):
         column, row = (shapely.get_coordinates(line.segmentize(0.01)) / 0.05).astype(int).T
         assert line.length > 15
         assert pixels[306 - row, column].min() >= 205
+
+
+def test_unexplored_ground_is_not_free_in_a_map_that_humble_saved(mission, map_file):
+    survey = mission(area={"file": str(map_file(free_thresh=0.25))})
+    assert survey.area.shape.bounds == pytest.approx((-1.5, 1.5, 4.5, 6.5), abs=0.1)
+
+
+def test_a_turned_map_is_refused_if_any_robot_drives_by_nav2(mission, map_file):
+    fleet = {"robots": [{}, {"name": "tb", "drive": {"type": "nav2"}}]}
+    assert mission(area={"file": str(map_file())}, fleet=fleet).robots[1].drive.type == "nav2"
+    with pytest.raises(InputError, match=r"yaw of 0\.3, .* so tb would"):
+        mission(area={"file": str(map_file(origin=[0, 0, 0.3]))}, fleet=fleet)

@@ -284,7 +284,7 @@ def test_variants_are_every_combination(project):
         ("variants: {a: {fleet: {count: 1}, fleet.count: 2}}", "step=1", "'fleet.count' is given twice"),
         ("variants: {a: {planer.type: greedy}}", "step=1", "did you mean 'planner'"),
         ("variants: {a: greedy}", "step=1", "variants.a: expected a block"),
-        ("variants: &a {a: *a}", "step=1", "Check its aliases"),
+        ("variants: &a {a: *a}", "step=1", "no aliases"),
         ("a: {fleet.count: 1}", "step=1", "has no variants"),
         ("version: 2\nblocks: {}", "step=1", "reads version 1, not '2'"),
     ],

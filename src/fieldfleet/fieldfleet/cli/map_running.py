@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldfleet.cli.describe import area_size, describe_fit, table
 from fieldfleet.errors import InputError
-from fieldfleet.io.exports import check_exports, write_exports
+from fieldfleet.io.exports import check_exports, export_writers
 from fieldfleet.io.run import check_run_folder, save_results
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.results import SurveyResults
@@ -23,7 +23,7 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
         print("\n".join([heading, *table(account)]))
     print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
     results = SurveyResults(survey)
-    save_results(results, out, overwrite, write_exports)
+    save_results(results, out, overwrite, export_writers(results))
 
     mission, quantities = survey.mission, results.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]

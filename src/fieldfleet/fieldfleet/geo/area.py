@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -11,18 +12,29 @@ from fieldfleet.arrays import Array, Mask, Point, as_points
 from fieldfleet.errors import InputError
 from fieldfleet.geo.roadmap import Roadmap, pieces
 
+MAX_CORNERS = 100_000
 MAX_ROADMAP_VERTICES = 1500
+MAX_CORNERS_BUFFERED_AT_ONCE = 5000
+MITRED: dict[str, Any] = {"join_style": "mitre", "mitre_limit": 1.5}
+
+
+def check_corners(count: int) -> None:
+    if count > MAX_CORNERS:
+        raise InputError(
+            f"the outline has {count:,} corners, where the limit is {MAX_CORNERS:,}. "
+            "Simplify it, or cut it to the part to be surveyed."
+        )
 
 
 def polygon(outline: ArrayLike, holes: Sequence[ArrayLike] = ()) -> shapely.Polygon:
     """One valid polygon, whichever way round its rings run. A hole may overlap the edge or another hole."""
-    shape = _ring(outline)
-    for hole in holes:
-        cut = _ring(hole)
-        if not cut.intersects(shape):
-            raise InputError("a hole lies outside the polygon. Move it inside, or remove it.")
-        shape = shape.difference(cut)
-    return only_piece(shape)
+    rings = [as_points(ring) for ring in (outline, *holes)]
+    check_corners(sum(len(ring) - 1 for ring in rings))
+    shape, *cuts = map(_ring, rings)
+    shapely.prepare(shape)
+    if not shapely.intersects(shape, cuts).all():
+        raise InputError("a hole lies outside the polygon. Move it inside, or remove it.")
+    return only_piece(shape.difference(shapely.union_all(cuts)) if cuts else shape)
 
 
 def only_piece(geometry: shapely.Geometry) -> shapely.Polygon:
@@ -34,8 +46,16 @@ def only_piece(geometry: shapely.Geometry) -> shapely.Polygon:
     return found[0]
 
 
-def _ring(points: ArrayLike) -> shapely.Polygon:
-    corners = as_points(points)
+def buffered(shape: shapely.Geometry, distance: float, **style: Any) -> shapely.Geometry:
+    """Shapely's `buffer`, for an outline of any detail. In one step, a ragged edge's offsets cross in gigabytes."""
+    is_detailed = shapely.get_num_coordinates(shape) > MAX_CORNERS_BUFFERED_AT_ONCE
+    steps = [distance / 4**power for power in range(5, 0, -1)] if is_detailed else []
+    for step in steps:
+        shape = shape.buffer(step, **MITRED)
+    return shape.buffer(distance - sum(steps), **style)
+
+
+def _ring(corners: Array) -> shapely.Polygon:
     if len(np.unique(corners, axis=0)) < 3:
         raise InputError("a polygon needs at least 3 different corners.")
     shape = shapely.Polygon(corners)
@@ -64,7 +84,7 @@ class Area:
             raise InputError("a keep-out lies outside the area. Its corners are [x, y] in metres, not degrees.")
         self.shape = shape
         self.fence = shape.difference(shapely.union_all(keep_out)) if keep_out else shape
-        self.allowed = self.fence.buffer(-margin) if margin else self.fence
+        self.allowed = buffered(self.fence, -margin) if margin else self.fence
         self.width: float = 2 * shape.area / shape.length  # of a channel; half the side of a square
         # Positions cross the radio in single precision.
         if np.spacing(np.float32(far := np.abs(shape.bounds).max())) > self.width / 1000:
@@ -76,7 +96,7 @@ class Area:
 
         slack = self.width / 400
         while True:
-            inner = self.fence.buffer(-margin - 2 * slack, join_style="mitre", mitre_limit=1.5).simplify(slack)
+            inner = buffered(self.fence, -margin - 2 * slack, **MITRED).simplify(slack)
             if not (options := pieces(inner)):
                 raise InputError("the margin and keep-outs leave nowhere to drive. Make them smaller.")
             # Narrows may cut the drivable ground in pieces. The team stays on the one where it starts.
@@ -117,7 +137,7 @@ class Area:
 
     def grid(self, spacing: float, reach: float = 0.0) -> Array:
         """The multiples of `spacing` that are mapped, or lie within `reach` of what is."""
-        region = self.shape.buffer(reach) if reach else self.shape
+        region = buffered(self.shape, reach) if reach else self.shape
         west, south, east, north = region.bounds
         rows = spacing * np.arange(math.ceil(south / spacing), math.floor(north / spacing) + 1)
         # Row by row, so a long thin area costs what it holds and not what its bounds hold.

@@ -12,7 +12,7 @@ import shapely
 
 from fieldfleet.arrays import Array, as_points, norms
 from fieldfleet.errors import InputError
-from fieldfleet.geo.area import only_piece, polygon
+from fieldfleet.geo.area import check_corners, only_piece, polygon
 from fieldfleet.geo.datum import Datum
 from fieldfleet.settings.text import read_text
 
@@ -28,20 +28,23 @@ class _Zones:
     outside: list[list[Array]] = field(default_factory=list)
 
 
+def read_plan(path: Path) -> dict[str, Any] | None:
+    """The whole of an area file, if it is a QGroundControl plan."""
+    document = _read_json(path)
+    return document if _is_plan(document) else None
+
+
+def fence_of(plan: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+    """Its polygons and its circles."""
+    fence = plan.get("geoFence") or {}
+    polygons = fence.get("polygons") or ([fence] if fence.get("polygon") else [])  # version 1 held just one
+    return [zone for zone in polygons if zone["polygon"]], fence.get("circles") or []
+
+
 def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
     """The fence in metres from `datum`, which defaults to the fence's centre."""
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise InputError("is an image, with no scale. Name the Nav2 map's .yaml file instead.")
-    try:
-        document = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno}: not valid JSON ({error.msg}). "
-            "An area file is a QGroundControl .plan or GeoJSON, or a Nav2 map's .yaml."
-        ) from None
-    except RecursionError:
-        raise InputError("is neither a QGroundControl plan nor GeoJSON.") from None
-    is_plan = isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
+    document = _read_json(path)
+    is_plan = _is_plan(document)
     try:
         zones = _plan_zones(document) if is_plan else _geojson_zones(document)
     except InputError:
@@ -70,11 +73,29 @@ def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
     return only_piece(shape.difference(shapely.union_all(outside)) if outside else shape), frame
 
 
+def _read_json(path: Path) -> Any:
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError("is an image, with no scale. Name the Nav2 map's .yaml file instead.")
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}: not valid JSON ({error.msg}). "
+            "An area file is a QGroundControl .plan or GeoJSON, or a Nav2 map's .yaml."
+        ) from None
+    except RecursionError:
+        raise InputError("is neither a QGroundControl plan nor GeoJSON.") from None
+
+
+def _is_plan(document: Any) -> bool:
+    return isinstance(document, dict) and ("geoFence" in document or document.get("fileType") == "Plan")
+
+
 def _plan_zones(plan: dict[str, Any]) -> _Zones:
-    fence = plan.get("geoFence") or {}
     zones = _Zones()
-    polygons = fence.get("polygons") or ([fence] if fence.get("polygon") else [])  # version 1 held just one
-    for zone in [*polygons, *(fence.get("circles") or [])]:
+    polygons, circles = fence_of(plan)
+    check_corners(sum(len(zone["polygon"]) for zone in polygons) + CIRCLE_CORNERS * len(circles))
+    for zone in [*polygons, *circles]:
         if "circle" in zone:
             ((lon, lat),) = _degrees([zone["circle"]["center"][1::-1]])
             circle = shapely.Point(0, 0).buffer(float(zone["circle"]["radius"]), CIRCLE_CORNERS // 4)
@@ -91,11 +112,9 @@ def _plan_zones(plan: dict[str, Any]) -> _Zones:
 
 
 def _geojson_zones(document: dict[str, Any]) -> _Zones:
-    polygons = [
-        [as_points([corner[:2] for corner in ring]) for ring in rings]
-        for rings in _polygons(document)
-        if rings and rings[0]
-    ]
+    given = [rings for rings in _polygons(document) if rings and rings[0]]
+    check_corners(sum(len(ring) - 1 for rings in given for ring in rings))
+    polygons = [[as_points([corner[:2] for corner in ring]) for ring in rings] for rings in given]
     if not polygons:
         raise InputError("the fence is empty: the file holds no Polygon. Draw the area as a polygon, not as a line.")
     # GIS tools still write this member of the 2008 standard when a layer is not in degrees.

@@ -1,4 +1,4 @@
-"""Reads which cells of a Nav2 map are free, as its map server does."""
+"""Reads which cells of a Nav2 map are free, as its map server does, but never takes unexplored ground for free."""
 
 import warnings
 from dataclasses import dataclass, fields
@@ -16,6 +16,8 @@ from fieldfleet.settings.text import parse_yaml, read_text
 
 MAP_SUFFIXES = (".yaml", ".yml")
 MAX_PIXELS = 25_000_000
+MAX_YAML_BYTES = 50_000
+UNEXPLORED = 205  # the grey that map savers write
 YES_AND_NO = {**dict.fromkeys(("true", "yes", "y", "on"), 1), **dict.fromkeys(("false", "no", "n", "off"), 0)}
 
 
@@ -31,7 +33,7 @@ class _MapFile:
 
 
 def read_nav2_map(path: Path) -> OccupancyGrid:
-    document = parse_yaml(read_text(path))
+    document = parse_yaml(read_text(path, MAX_YAML_BYTES))
     if not isinstance(document, dict):
         raise InputError("is not a Nav2 map: expected lines such as 'image: map.pgm'.")
     keys = {field.name: document.get(field.name) for field in fields(_MapFile)}  # Nav2 ignores any others
@@ -83,4 +85,7 @@ def _free_pixels(image: Image.Image, file: _MapFile) -> Mask:
     # In single precision, as Nav2 is, so that a shade right on the threshold falls the same way.
     shades = np.arange(256, dtype=np.float32) / np.float32(255)
     occupancy = shades if file.negate else np.float32(1) - shades
-    return (occupancy <= np.float32(file.free_thresh))[grey] & opaque
+    is_free = occupancy <= np.float32(file.free_thresh)
+    if file.mode == "trinary":
+        is_free[UNEXPLORED] = False  # Humble saves it beside a free_thresh of 0.25, which would make it free
+    return is_free[grey] & opaque

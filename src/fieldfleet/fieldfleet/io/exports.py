@@ -1,6 +1,7 @@
 """Each quantity's final map as GIS tools and reports take it: GeoTIFF, GeoJSON contours and a picture."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from fieldfleet.errors import needing
 from fieldfleet.geo import Datum
 from fieldfleet.geo.raster import Raster
 from fieldfleet.io.picture import Surface, draw_picture
+from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.scoring.results import Results
 
 CONTOURS = 12
@@ -25,24 +27,40 @@ def check_exports() -> None:
         import rasterio  # noqa: F401
 
 
-def write_exports(folder: Path, results: Results) -> None:
-    mission, raster = results.mission, results.mission.raster
-    for index, (quantity, series) in enumerate(zip(mission.quantities, results.maps, strict=True)):
-        mean, std = raster.image(series.mean[-1]), raster.image(series.std[-1])
-        _write_geotiff(folder / f"{quantity.name}.tif", results, index, np.stack([mean, std]))
-        surfaces = _to_the_shore(mean, raster), _to_the_shore(std, raster)
-        draw_picture(folder / f"{quantity.name}.png", results, index, *surfaces)
-        if mission.frame.datum:  # GeoJSON is always in degrees
-            properties = {"quantity": quantity.name, "unit": quantity.unit}
-            features = _contours(surfaces[0], mission.area.shape, mission.frame.datum, properties)
-            collection = {"type": "FeatureCollection", "features": features}
-            (folder / f"{quantity.name}.geojson").write_text(json.dumps(collection) + "\n", encoding="utf-8")
+def export_writers(results: Results) -> Writers:
+    writers: Writers = {}
+    for index, quantity in enumerate(results.mission.quantities):
+        writers[f"{quantity.name}.tif"] = partial(_write_geotiff, results, index)
+        if datum := results.mission.frame.datum:  # GeoJSON is always in degrees
+            writers[f"{quantity.name}.geojson"] = text_writer(partial(_geojson, results, index, datum))
+        writers[f"{quantity.name}.png"] = partial(_write_picture, results, index)
+    return writers
 
 
-def _write_geotiff(path: Path, results: Results, index: int, bands: Array) -> None:
+def _final_map(results: Results, index: int) -> Array:
+    """Images of the mean and of the standard deviation."""
+    series = results.maps[index]
+    return results.mission.raster.image(np.stack([series.mean[-1], series.std[-1]]))
+
+
+def _write_picture(results: Results, index: int, path: Path) -> None:
+    surfaces = [_to_the_shore(image, results.mission.raster) for image in _final_map(results, index)]
+    draw_picture(path, results, index, *surfaces)
+
+
+def _geojson(results: Results, index: int, datum: Datum) -> str:
+    mission = results.mission
+    quantity = mission.quantities[index]
+    surface = _to_the_shore(_final_map(results, index)[0], mission.raster)
+    features = _contours(surface, mission.area.shape, datum, {"quantity": quantity.name, "unit": quantity.unit})
+    return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
+
+
+def _write_geotiff(results: Results, index: int, path: Path) -> None:
     import rasterio
 
     raster, datum, quantity = results.mission.raster, results.mission.frame.datum, results.mission.quantities[index]
+    bands = _final_map(results, index)
     size = raster.resolution
     profile = {
         "driver": "GTiff", "count": 2, "height": len(raster.y), "width": len(raster.x), "nodata": np.nan,

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from fieldfleet.arrays import Array
+from fieldfleet.netcdf import open_netcdf
 from fieldfleet.scoring.results import RUN_FORMAT, Results
 
 
 def write_map(path: Path, results: Results) -> None:
     mission, raster, datum = results.mission, results.mission.raster, results.mission.frame.datum
-    with netCDF4.Dataset(path, "w") as file:
+    with open_netcdf(path, "w") as file:
 
         def add(name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any) -> None:
             if dimensions == (name,):

@@ -2,16 +2,17 @@
 
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fieldfleet.destinations import try_writing_in
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.io.netcdf import write_map
-from fieldfleet.io.tables import write_tables
+from fieldfleet.io.tables import table_writers
+from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.report import render_report
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
@@ -31,27 +32,47 @@ class Run:
         save_results(self._results, Path(folder), overwrite)
 
 
-def save_results(
-    results: Results, folder: Path, overwrite: bool, more: Callable[[Path, Results], None] | None = None
-) -> None:
-    """`more` writes further files."""
+def save_results(results: Results, folder: Path, overwrite: bool, more: Writers | None = None) -> None:
+    """A file that fails costs no other. The error is an `InputError` if another place might take them all."""
     check_run_folder(folder, overwrite)
+    failures: dict[str, Exception] = {}
+    writers = _writers(results) | (more or {})
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        # Written aside first, so that a full disk cannot leave half of one run and half of another.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name:
-            draft = Path(name)
-            (draft / "mission.yaml").write_text(results.mission.to_yaml(), encoding="utf-8")
-            fitted = fitted_mission(results.mission, [series.fitted for series in results.maps])
-            (draft / "fitted.yaml").write_text(fitted, encoding="utf-8")
-            (draft / "summary.json").write_text(json.dumps(results.summary, indent=2) + "\n", encoding="utf-8")
-            (draft / "report.html").write_text(render_report(results), encoding="utf-8")
-            write_tables(draft, results)
-            write_map(draft / "map.nc", results)
-            if more:
-                more(draft, results)
-            for file in draft.iterdir():
-                file.replace(folder / file.name)
+        # Written aside first, so that no file is left cut short, or from the run that this one replaces.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as draft:
+            for name, write in writers.items():
+                try:
+                    write(Path(draft, name))
+                except Exception as error:
+                    failures[name] = error
+            if len(failures) == len(writers):
+                raise next(iter(failures.values()))
+            for name in writers:
+                try:
+                    if name in failures:
+                        (folder / name).unlink(missing_ok=True)
+                    else:
+                        Path(draft, name).replace(folder / name)
+                except OSError as error:
+                    failures.setdefault(name, error)
+    if failures:
+        causes = ", ".join(f"{name} ({describe(error, None)})" for name, error in failures.items())
+        kind = InputError if any(isinstance(error, OSError) for error in failures.values()) else RunError
+        raise kind(f"{folder}: could not write {causes}. The run's other files are there.")
+
+
+def _writers(results: Results) -> Writers:
+    """What cannot be made again comes first, in case the disk fills."""
+    mission = results.mission
+    return {
+        "mission.yaml": text_writer(mission.to_yaml),
+        "summary.json": text_writer(lambda: json.dumps(results.summary, indent=2) + "\n"),
+        **table_writers(results),
+        "fitted.yaml": text_writer(lambda: fitted_mission(mission, [series.fitted for series in results.maps])),
+        "map.nc": lambda path: write_map(path, results),
+        "report.html": text_writer(lambda: render_report(results)),
+    }
 
 
 def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:

@@ -9,40 +9,39 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Array, in_parts
+from fieldfleet.io.writers import Writers
 from fieldfleet.scoring.results import Results
 
 ROWS_AT_ONCE = 50_000
 
 
-def write_tables(folder: Path, results: Results) -> None:
-    mission = results.mission
-    _write_measurements(folder / "readings.csv", results, True, ["value", "variance", "raw"])
-    _write_measurements(folder / "rejected.csv", results, False, ["raw", "reason"])
-    write_csv(folder / "tracks.csv", ["robot", "time", "x", "y"], _track_rows(results))
-    write_csv(
-        folder / "metrics.csv",
-        ["time", "quantity", "distance", *results.metrics[0]],
-        (
-            [
-                time,
-                quantity.name,
-                float(results.distance[frame]),
-                *(float(series[frame]) for series in metrics.values()),
-            ]
-            for frame, time in enumerate(results.times.tolist())
-            for quantity, metrics in zip(mission.quantities, results.metrics, strict=True)
-        ),
+def table_writers(results: Results) -> Writers:
+    return {
+        "readings.csv": lambda path: _write_measurements(path, results, True, ["value", "variance", "raw"]),
+        "rejected.csv": lambda path: _write_measurements(path, results, False, ["raw", "reason"]),
+        "tracks.csv": lambda path: write_csv(path, ["robot", "time", "x", "y"], _track_rows(results)),
+        "metrics.csv": lambda path: _write_metrics(path, results),
+        "parameters.csv": lambda path: _write_parameters(path, results),
+    }
+
+
+def _write_metrics(path: Path, results: Results) -> None:
+    rows = (
+        [time, quantity.name, float(results.distance[frame]), *(float(series[frame]) for series in metrics.values())]
+        for frame, time in enumerate(results.times.tolist())
+        for quantity, metrics in zip(results.mission.quantities, results.metrics, strict=True)
     )
-    write_csv(
-        folder / "parameters.csv",
-        ["time", "quantity", "name", "value", "std", "low", "high", "truth"],
-        (
-            [time, quantity.name, name, *estimate, series.true_parameters.get(name, math.nan)]
-            for quantity, series in zip(mission.quantities, results.maps, strict=True)
-            for time, estimates in zip(results.moments.tolist(), series.parameters, strict=True)
-            for name, estimate in estimates.items()
-        ),
+    write_csv(path, ["time", "quantity", "distance", *results.metrics[0]], rows)
+
+
+def _write_parameters(path: Path, results: Results) -> None:
+    rows = (
+        [time, quantity.name, name, *estimate, series.true_parameters.get(name, math.nan)]
+        for quantity, series in zip(results.mission.quantities, results.maps, strict=True)
+        for time, estimates in zip(results.moments.tolist(), series.parameters, strict=True)
+        for name, estimate in estimates.items()
     )
+    write_csv(path, ["time", "quantity", "name", "value", "std", "low", "high", "truth"], rows)
 
 
 def _write_measurements(path: Path, results: Results, used: bool, own: list[str]) -> None:
@@ -76,7 +75,7 @@ def _times(results: Results, times: Array) -> Array:
 
 
 def write_csv(path: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(["" if isinstance(cell, float) and math.isnan(cell) else cell for cell in row] for row in rows)

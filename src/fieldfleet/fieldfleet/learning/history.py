@@ -56,11 +56,11 @@ class History:
 
 def read_history(paths: Sequence[Path], name: str | None, until: datetime | None) -> History:
     sources = _open_all(paths, name, until)
+    with blame(paths[0] if len(paths) == 1 else "the fields together"):
+        _check_size(sources)
     first = sources[0]
     shape = len(first.north.values), len(first.east.values)
     grid = Grid(first.east.values, first.north.values, np.ones(shape, dtype=bool), first.in_degrees, first.datum)
-    with blame(paths[0] if len(paths) == 1 else "the fields together"):
-        _check_size(sources)
     times = np.concatenate([_times(source) for source in sources])
     owners = np.repeat(np.arange(len(sources)), [len(_times(source)) for source in sources])
     values, doubts = np.empty((len(times), len(grid.centres))), []

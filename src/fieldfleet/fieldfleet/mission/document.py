@@ -7,7 +7,7 @@ from typing import Any
 from fieldfleet.errors import InputError, blame
 from fieldfleet.mission.schema import MISSION_VERSION, Block
 from fieldfleet.settings import dump
-from fieldfleet.settings.text import parse_yaml, read_text
+from fieldfleet.settings.text import MAX_YAML_DEPTH, parse_yaml, read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_MISSION_BYTES = 2_000_000
@@ -55,6 +55,8 @@ def _apply_overrides(document: Block, overrides: Mapping[str, Any]) -> Block:
     # A new type drops the old one's keys, so it goes before the keys meant for it.
     for key in sorted(overrides, key=lambda key: (key.count("."), not key.endswith(".type"))):
         with blame(key):
+            if key.count(".") >= MAX_YAML_DEPTH:
+                raise InputError(f"is nested over {MAX_YAML_DEPTH} levels deep, which no key is.")
             document = _with_value(document, key.split("."), dump(overrides[key]), "")
     return document
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from fieldfleet.arrays import Array, as_pairs
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area
-from fieldfleet.geo.area import polygon
+from fieldfleet.geo.area import check_corners, polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
 from fieldfleet.mission.document import locate, read_document
 from fieldfleet.mission.fleet import Fleet
@@ -21,6 +21,7 @@ from fieldfleet.mission.quantities import Quantities
 from fieldfleet.mission.schema import LONGEST_MISSION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
 from fieldfleet.settings import dump, parse
+from fieldfleet.settings.text import printable
 from fieldfleet.team.key import read_key
 
 STEPS_ACROSS_AREA = 20
@@ -55,7 +56,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     """A mission already read from `path`, which is not opened again."""
     folder = path.absolute().parent
     settings = parse(MissionSettings, document, folder=folder)
-    return _build(replace(settings, name=settings.name or path.stem), folder, with_truth)
+    return _build(replace(settings, name=printable(settings.name or path.stem)), folder, with_truth)
 
 
 def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission:
@@ -65,12 +66,14 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
     site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
     fleet = Fleet(settings.fleet, blocks.settings, site.frame)
     with blame("area.keep_out"):
+        check_corners(sum(map(len, settings.area.keep_out)))
         keep_out = [polygon(ring) for ring in settings.area.keep_out]
     with blame("area"):
         area = Area(site.shape, settings.area.margin, keep_out, fleet.home)
     with blame("output.resolution"):
         raster = Raster(area, settings.output.resolution or usual_resolution(area))
     robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"))
+    site.check_drives(robots)
     quantities = blocks.complete(area, fleet)
     warnings = blocks.review(quantities, area, site.frame, robots)
     planner = choose_planner(settings.planner, folder, area, robots, quantities)

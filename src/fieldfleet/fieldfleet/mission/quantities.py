@@ -16,6 +16,7 @@ from fieldfleet.mission.schema import MAX_QUANTITIES, Block, MissionSettings, Qu
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import dump
 from fieldfleet.settings.plugins import Choice, choose
+from fieldfleet.settings.text import printable
 
 MAP_COORDINATES = ("time", "x", "y", "lat", "lon", "crs")
 
@@ -62,7 +63,7 @@ class Quantities:
                 with blame(self._key(name, "truth")):
                     settings = _inherit(truth.settings, self._block(name, "truth"), estimator.settings)
                     truth = replace(truth, settings=truth.cls.for_area(settings, area))
-            unit = self.hints[name].unit if given.unit is None else given.unit
+            unit = printable(self.hints[name].unit if given.unit is None else given.unit)
             quantities.append(Quantity(name, unit, given.valid, fleet.sensor(name).noise_std, estimator, truth))
         return tuple(quantities)
 

@@ -16,6 +16,7 @@ from fieldfleet.geo.nav2_map import MAP_SUFFIXES, read_nav2_map
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission.document import AREA_SOURCES
 from fieldfleet.mission.fleet import Fleet
+from fieldfleet.mission.mission import Member
 from fieldfleet.mission.schema import AreaSettings, MissionSettings
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings.plugins import Choice
@@ -28,11 +29,19 @@ class Site:
     frame: Frame
     shape: shapely.Polygon
     drawn: shapely.Polygon | None  # before it was cut to the truths' data
+    map_yaw: float  # of a Nav2 map's origin
+
+    def check_drives(self, robots: Sequence[Member]) -> None:
+        if self.map_yaw and (names := [robot.name for robot in robots if robot.drive.type == "nav2"]):
+            raise InputError(
+                f"area.file: the map's origin has a yaw of {self.map_yaw:g}, which Nav2's AMCL and costmaps ignore, so "
+                f"{names[0]} would drive in another frame than its fence's. Set it to 0 in the map's YAML file."
+            )
 
 
 def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hints: Sequence[Hints]) -> Site:
     """`truths` are by the key that gave each."""
-    drawn, datum = _drawn_area(settings)
+    drawn, datum, map_yaw = _drawn_area(settings)
     if drawn is None and datum is None:
         datum = next((hint.datum for hint in hints if hint.datum), None)
     epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
@@ -47,18 +56,21 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
         raise InputError("area: missing. Give it a size, a polygon or a file, such as area: {size: [70, 90]}.")
     if settings.area.holes and drawn is None:
         shape = _with_holes(shape, settings.area)
-    return Site(frame, shape, drawn)
+    return Site(frame, shape, drawn, map_yaw)
 
 
-def _drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None]:
+def _drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, float]:
     area, datum = settings.area, settings.datum
+    map_yaw = 0.0
     given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
     if len(given) > 1:
         raise InputError(f"area: has both {given[0]} and {given[1]}. Keep one.")
     if area.file and area.file.suffix.lower() in MAP_SUFFIXES:
         home = _first_start(settings)
         with blame(f"area.file: {area.file}"):
-            shape = read_nav2_map(area.file).free_space(home)
+            grid = read_nav2_map(area.file)
+            shape = grid.free_space(home)
+        map_yaw = grid.origin[2]
     elif area.file:
         with blame(f"area.file: {area.file}"):
             shape, datum = read_area(area.file, datum)
@@ -68,8 +80,8 @@ def _drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datu
         with blame("area.polygon"):
             shape = polygon(area.polygon)
     else:
-        return None, datum
-    return _with_holes(shape, area), datum
+        return None, datum, map_yaw
+    return _with_holes(shape, area), datum, map_yaw
 
 
 def _first_start(settings: MissionSettings) -> Point | None:

@@ -8,6 +8,7 @@ import shapely
 
 from fieldfleet.arrays import Point
 from fieldfleet.geo import Area
+from fieldfleet.geo.area import buffered
 from fieldfleet.messages import Pose
 
 SLACK = 0.25  # of the area's width
@@ -16,7 +17,7 @@ FIX_ERROR = 5.0  # metres, of a plain satellite receiver on a bad day
 
 def surroundings(area: Area, is_outdoors: bool) -> shapely.Geometry:
     """Wherever a robot that is in the area might seem to be."""
-    return area.shape.buffer(max(SLACK * area.width, FIX_ERROR if is_outdoors else 0.0))
+    return buffered(area.shape, max(SLACK * area.width, FIX_ERROR if is_outdoors else 0.0))
 
 
 def probe_place(pose: Pose, mount: Point) -> Point:

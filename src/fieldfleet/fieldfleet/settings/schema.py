@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 import os
+import re
 import types
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
@@ -16,6 +17,7 @@ from fieldfleet.settings.units import Dimension, to_si
 
 T = TypeVar("T")
 LARGEST = 1e15  # far beyond any real quantity, and safe to square
+NOT_IN_PATHS = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")  # the other surrogates stand for bytes
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,8 @@ def _scalar(hint: Any, value: Any, rule: Rule, folder: Path) -> Any:
             raise InputError(f"expected a whole number, not {number:g}.")
         return hint(number)
     if hint is Path:
+        if NOT_IN_PATHS.search(str(value)):
+            raise InputError(f"{str(value)[:60]!r} holds a character that no file's name can. Remove it.")
         return Path(os.path.normpath(folder.absolute() / os.path.expanduser(str(value))))  # noqa: PTH111
     if hint is datetime:
         return to_moment(value)

@@ -10,6 +10,10 @@ import yaml
 from fieldfleet.errors import InputError
 
 MAX_BYTES = 20_000_000
+MAX_YAML_ITEMS = 250_000  # lines and commas; the parser takes a second for about 20,000
+MAX_YAML_DEPTH = 30
+MAX_ALIASED_CHARACTERS = 1_000_000
+UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
@@ -34,10 +38,23 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     raise InputError("is not a text file. Save it as UTF-8.")
 
 
+def printable(text: str) -> str:
+    """Fit for any file or terminal. Python holds a file name's stray bytes as surrogates, which none can take."""
+    return UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
 class _Loader(yaml.SafeLoader):
     """YAML without its traps: `no` and `1:30` stay text, `010` is ten, `5e-06` is a number, a key comes once."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        _check_aliases(node)  # before `<<` copies anything
+        return super().construct_document(node)
+
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
+        # JSON writes an emoji as two escapes, which PyYAML leaves apart.
+        return super().construct_scalar(node).encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -47,6 +64,29 @@ class _Loader(yaml.SafeLoader):
                     raise InputError(f"line {key.start_mark.line + 1}: '{key.value}' is given twice. Keep one.")
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def _check_aliases(root: yaml.Node) -> None:
+    """Aliases let a few lines hold themselves, or billions of values. This walks the document as if written out."""
+    seen = set()
+    repeated = 0
+    waiting = [(root, 0)]
+    while waiting:
+        node, depth = waiting.pop()
+        if depth > MAX_YAML_DEPTH:
+            raise InputError(
+                f"line {node.start_mark.line + 1}: is nested over {MAX_YAML_DEPTH} levels deep. "
+                "Check that no aliases (*name) stand inside their own blocks."
+            )
+        if isinstance(node, yaml.MappingNode):
+            waiting += [(part, depth + 1) for pair in node.value for part in pair]
+        elif isinstance(node, yaml.SequenceNode):
+            waiting += [(item, depth + 1) for item in node.value]
+        if node in seen:
+            repeated += len(node.value) + 2
+        seen.add(node)
+        if repeated > MAX_ALIASED_CHARACTERS:
+            raise InputError(f"its aliases (*name) repeat over {MAX_ALIASED_CHARACTERS:,} characters. Use fewer.")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -69,6 +109,11 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value)
 
 
 def parse_yaml(text: str) -> Any:
+    if (items := text.count("\n") + text.count(",")) > MAX_YAML_ITEMS:
+        raise InputError(
+            f"has {items:,} lines and commas, where the limit is {MAX_YAML_ITEMS:,}. "
+            "If it holds an outline, simplify that."
+        )
     try:
         return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except yaml.MarkedYAMLError as error:

@@ -12,13 +12,11 @@ from typing import Any
 from fieldfleet.errors import InputError, blame
 from fieldfleet.mission.schema import Block
 from fieldfleet.settings import parse, setting
-from fieldfleet.settings.text import parse_yaml, read_text
+from fieldfleet.settings.text import parse_yaml, printable, read_text
 
 VARIANTS_VERSION = 1
 MAX_VARIANTS = 200
 MAX_FILE_BYTES = 1_000_000
-MAX_VALUES = 200_000
-MAX_DEPTH = 30
 MAX_NAME = 80
 
 Axis = dict[str, Block]  # overrides by dotted key, under each alternative's name
@@ -62,16 +60,16 @@ def _parse_vary(argument: str) -> Axis:
     with blame(f"--vary {argument}"):
         if not (key and listed):
             raise InputError("expected key.path=a,b, such as fleet.count=2,4.")
-        values = _parse_bounded(f"[{listed}]")  # so that a value may itself be a list, with commas of its own
+        values = parse_yaml(f"[{listed}]")  # so that a value may itself be a list, with commas of its own
         if not (isinstance(values, list) and values):
             raise InputError("expected values with commas between them.")
         _refuse_repeats(map(as_text, values), "is given twice. Keep one.")
-    return {f"{key}={as_text(value)}": {key: value} for value in values}
+    return {printable(f"{key}={as_text(value)}"): {key: value} for value in values}
 
 
 def _read_blocks(path: Path) -> Axis:
     with blame(path):
-        document = _parse_bounded(read_text(path.expanduser(), MAX_FILE_BYTES))
+        document = parse_yaml(read_text(path.expanduser(), MAX_FILE_BYTES))
         given = document if isinstance(document, dict) else {}
         if (version := given.get("version")) not in (None, VARIANTS_VERSION, str(VARIANTS_VERSION)):
             raise InputError(f"version: this fieldfleet reads version {VARIANTS_VERSION}, not '{version}'. Upgrade it.")
@@ -87,21 +85,6 @@ def _read_blocks(path: Path) -> Axis:
                 _refuse_repeats((key for key, _ in changes), "is given twice. Keep one.")
             axis[name] = dict(changes)
         return axis
-
-
-def _parse_bounded(text: str) -> Any:
-    """YAML's aliases let a few lines hold themselves, or billions of values."""
-    document = parse_yaml(text)
-    waiting = [(document, 0)]
-    for _ in range(MAX_VALUES):
-        if not waiting:
-            return document
-        value, depth = waiting.pop()
-        if depth > MAX_DEPTH:
-            break
-        inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-        waiting += [(item, depth + 1) for item in inside]
-    raise InputError(f"holds over {MAX_VALUES:,} values or {MAX_DEPTH} levels. Check its aliases.")
 
 
 def _refuse_repeats(words: Iterable[str], complaint: str) -> None:

@@ -10,6 +10,7 @@ import shapely
 from fieldfleet.arrays import Array, Point, as_pairs
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
+from fieldfleet.geo.area import buffered
 from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet.settings import setting
@@ -100,7 +101,7 @@ class DiffusionTruth(Truth):
 def _drawn(count: int, area: Area, rng: np.random.Generator) -> list[Blob]:
     """Away from the edge where there is room, so that each starts whole."""
     widths = math.sqrt(area.size) * rng.uniform(*DRAWN_WIDTHS, count)
-    inland = area.shape.buffer(-min(2 * widths.max(), 0.75 * area.width))
+    inland = buffered(area.shape, -min(2 * widths.max(), 0.75 * area.width))
     options = area.random_points(rng, 20 * count)
     order = np.argsort(~shapely.contains_xy(inland, *options.T), kind="stable")
     amplitudes = rng.uniform(*DRAWN_AMPLITUDES, count)

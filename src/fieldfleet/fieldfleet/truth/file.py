@@ -10,8 +10,9 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import distance_transform_edt
 
 from fieldfleet.arrays import Array, Mask
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area, Datum
+from fieldfleet.geo.area import check_corners
 from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
@@ -126,6 +127,8 @@ class _Window:
         """The cells that have data, each reaching halfway to its neighbours."""
         x, y = (np.concatenate([v[:1], (v[1:] + v[:-1]) / 2, v[-1:]]) for v in (self.east.values, self.north.values))
         row, edge = np.nonzero(np.diff(self.has_data, axis=1, prepend=False, append=False))
+        with blame(self._variable.path):
+            check_corners(len(edge))
         runs = shapely.box(x[edge[::2]], y[row[::2]], x[edge[1::2]], y[row[::2] + 1])
         cells = shapely.union_all(runs).simplify(0)
         if isinstance(band := self._variable, Band):

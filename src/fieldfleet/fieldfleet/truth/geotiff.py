@@ -13,7 +13,7 @@ import pyproj
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, needing, suggest
 from fieldfleet.geo import Datum
-from fieldfleet.truth.gridded import Axis, GriddedVariable
+from fieldfleet.truth.gridded import Axis, GriddedVariable, check_layout
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 DEGREES = "OGC:CRS84"
@@ -83,6 +83,7 @@ def open_band(path: Path, name: str | None, preferred: str) -> Band:
             raise InputError(f"has no band '{name}'; {suggest(name, names)}")
         if file.transform.is_identity or file.transform.is_degenerate or min(file.shape) < 2:
             raise InputError("is a plain picture, with no place or scale. Georeference it, and save it as GeoTIFF.")
+        check_layout({"y": file.height, "x": file.width}, file.block_shapes[0])
         system = pyproj.CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
         is_placed = system is not None and (system.is_projected or system.is_geographic)
         to_degrees = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True) if is_placed else None
@@ -102,5 +103,7 @@ def _opened(path: Path) -> Iterator[Any]:
                 warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
                 with rasterio.open(path, driver="GTiff") as file:
                     yield file
+        except UnicodeError:
+            raise InputError("its path or its labels are not UTF-8, which GDAL needs. Rename it.") from None
         except (rasterio.errors.RasterioError, pyproj.exceptions.ProjError) as error:
             raise InputError(f"is not a readable GeoTIFF ({error}).") from None

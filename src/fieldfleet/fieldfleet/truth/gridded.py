@@ -1,6 +1,7 @@
 """Reads one variable of a NetCDF file, on x and y or on longitude and latitude, with or without time."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timezone
@@ -13,9 +14,11 @@ import numpy as np
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
+from fieldfleet.netcdf import open_netcdf
 from fieldfleet.settings.units import to_si
 
 MAX_VALUES = 100_000_000
+MAX_AXIS_LENGTH = 1_000_000
 _AXIS_NAMES = {
     "lon": {"lon", "long", "longitude", "degrees_east", "degree_east", "degrees_e", "degree_e"},
     "lat": {"lat", "latitude", "degrees_north", "degree_north", "degrees_n", "degree_n"},
@@ -70,6 +73,21 @@ class GriddedVariable:
             )
 
 
+def check_layout(lengths: Mapping[str, int], block: Sequence[int]) -> None:
+    """A file of a few bytes may declare any size. An axis is read whole, and so is each compressed block."""
+    for axis, length in lengths.items():
+        if length > MAX_AXIS_LENGTH:
+            raise InputError(
+                f"its axis '{axis}' has {length:,} values, where the limit is {MAX_AXIS_LENGTH:,}. "
+                "Cut it to the site and the time that you need."
+            )
+    if math.prod(block) > MAX_VALUES:
+        raise InputError(
+            f"is stored in blocks of {math.prod(block):,} values, where the limit is {MAX_VALUES:,}. "
+            "Save it with smaller chunks or tiles."
+        )
+
+
 def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariable:
     """Without a name: the `preferred` variable, or the file's only field."""
     with _opened(path) as file:
@@ -80,10 +98,12 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
         if name not in fields:
             raise InputError(f"has no variable '{name}'; {suggest(name, fields)}")
         variable, coordinates = file[name], {}
+        _check_variable(variable)
         for dimension in variable.dimensions:
             along = [v for v in file.variables.values() if v.dimensions == (dimension,) and _kind(v)]
             if along:
                 coordinate = min(along, key=lambda v: v.name != dimension)
+                _check_variable(coordinate)
                 coordinates[_kind(coordinate)] = coordinate
             elif len(file.dimensions[dimension]) > 1:
                 raise InputError(
@@ -104,6 +124,11 @@ def list_fields(path: Path) -> list[str]:
         return _fields(file)
 
 
+def _check_variable(variable: Any) -> None:
+    chunk = variable.chunking()
+    check_layout(dict(zip(variable.dimensions, variable.shape, strict=True)), chunk if isinstance(chunk, list) else ())
+
+
 def _fields(file: Any) -> list[str]:
     return [key for key, variable in file.variables.items() if variable.ndim >= 2 and not _kind(variable)]
 
@@ -114,10 +139,10 @@ def _opened(path: Path) -> Iterator[Any]:
         if not path.is_file():
             raise InputError("no such file. Paths are relative to the mission file.")
         try:
-            with netCDF4.Dataset(path) as file:
+            with open_netcdf(path, "r") as file:
                 yield file
-        except (OSError, RuntimeError) as error:
-            raise InputError(f"is not a readable NetCDF file ({getattr(error, 'strerror', error)}).") from None
+        except OSError as error:
+            raise InputError(f"is not a readable NetCDF file ({error.strerror}).") from None
 
 
 def _attribute(variable: Any, name: str) -> str:

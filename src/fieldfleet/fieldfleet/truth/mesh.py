@@ -5,6 +5,7 @@ import shapely
 from scipy.linalg import lapack
 
 from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.geo.area import buffered
 from fieldfleet.geo.roadmap import segments
 
 NEAREST_EDGE = 1e-3  # cells; keeps a centre that lies on the edge from dividing by zero
@@ -24,7 +25,7 @@ class Mesh:
         self.centres = self._first + self._cell * np.moveaxis(np.indices(counts + 2), 0, -1)
         self.inside: Mask = shapely.contains_xy(shape, *np.moveaxis(self.centres, -1, 0))
         self._near_edge = self.inside & ~shapely.contains_xy(
-            shape.buffer(-2 * self._cell.max()), *np.moveaxis(self.centres, -1, 0)
+            buffered(shape, -2 * self._cell.max()), *np.moveaxis(self.centres, -1, 0)
         )
         self._axes = [self._conductances(axis) for axis in (0, 1)]
 

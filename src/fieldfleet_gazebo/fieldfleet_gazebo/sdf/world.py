@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from fieldfleet.errors import InputError, blame
+from fieldfleet.geo.area import buffered
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission import Mission
 from fieldfleet_gazebo.sdf.elements import Colour, collision, element, our_system, stock_system, visual
@@ -72,7 +73,7 @@ def _generated(mission: Mission) -> Element:
     ]
     # Robots are steered as points, so whatever is solid stands back from the fence by more than a robot's body.
     outline, clearance = shapely.Polygon(area.shape.exterior), 2 * size
-    scenery = _walls("fence", outline.buffer(clearance, join_style="mitre"), size, FENCE)
+    scenery = _walls("fence", buffered(outline, clearance, join_style="mitre"), size, FENCE)
     blocks = (
         ("island", outline.difference(area.shape), ISLAND),
         ("keep_out", area.shape.difference(area.fence), KEEP_OUT),

@@ -14,6 +14,7 @@ from scipy.linalg import eigh
 
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.memo import Memo
+from fieldfleet.geo.area import buffered
 
 Boundary = Literal["open", "zero", "no_flux"]
 PADDING = 0.16  # of the square root of the area; with less, a plume that drains over the outline biases the diffusivity
@@ -31,7 +32,7 @@ class Modes:
         self._sides = far - self._corner
         box, holes = shapely.box(*self._corner, *far), shape.interiors
         # Past an open outline the field carries on, so the modes do too.
-        medium = shapely.Polygon(shape.buffer(padding, join_style="mitre").exterior, holes).intersection(box)
+        medium = shapely.Polygon(buffered(shape, padding, join_style="mitre").exterior, holes).intersection(box)
         medium = medium if boundary == "open" else shape
         cosines = min(round(SPARE_COSINES * count * box.area / medium.area), MOST_COSINES)
         orders = np.indices(np.ceil(self._sides * math.sqrt(2 * cosines / box.area)).astype(int) + 1).reshape(2, -1).T

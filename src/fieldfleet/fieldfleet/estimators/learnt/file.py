@@ -101,6 +101,8 @@ def _read(path: Path, _edition: object) -> tuple[SiteModel, str]:
         raise InputError(FOREIGN)
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > MOST_BYTES:
+                raise InputError(FOREIGN)
             header = json.loads(str(archive["header"])) if "header" in archive else None
             if not isinstance(header, dict) or header.get("format") != FORMAT:
                 raise InputError(FOREIGN)
@@ -112,6 +114,8 @@ def _read(path: Path, _edition: object) -> tuple[SiteModel, str]:
             model = _assemble(header, {name: archive[name].astype(float) for name in SHAPES})
     except InputError:
         raise
+    except MemoryError:
+        raise InputError("declares arrays too large for memory. Copy it again, or learn it again.") from None
     except (ValueError, KeyError, TypeError, OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"is damaged or incomplete ({error}). Copy it again, or learn it again.") from None
     return model, hashlib.sha256(content).hexdigest()
