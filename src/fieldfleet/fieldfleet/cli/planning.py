@@ -9,15 +9,17 @@ import numpy as np
 from fieldfleet.cli.describe import table
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import lines
-from fieldfleet.io.route_files import FORMATS, route_paths, write_routes, write_sites
+from fieldfleet.io.route_files import FORMATS, route_paths, write_plans, write_routes, write_sites
 from fieldfleet.mission import Mission, load_mission
-from fieldfleet.mission.document import parse_assignments
+from fieldfleet.mission.document import locate, parse_assignments, read_document
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.mission.pairing import DYNAMICS_HINT
+from fieldfleet.mission.schema import MissionSettings
 from fieldfleet.planners.periodic.outlook import fixed_sites, settled_rmse
 from fieldfleet.planners.periodic.planner import PeriodicPlanner
 from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.motion import min_separation
+from fieldfleet.settings import parse
 from fieldfleet.settings.units import readable
 from fieldfleet.sim.routes import Routes, plan_routes, rehearse_routes
 
@@ -28,7 +30,9 @@ REHEARSED = (
 
 
 def export(name: str, assignments: Sequence[str], out: Path, sites: int | None, overwrite: bool) -> str:
-    mission = load_mission(name, parse_assignments(assignments))
+    overrides = parse_assignments(assignments)
+    mission = load_mission(name, overrides)
+    is_for_autopilot = out.suffix.lower() == ".plan"
     route_paths(mission, out, FORMATS[:2] if sites else FORMATS, overwrite)  # before the work, which may be long
     for note in mission.notes:
         print(note, file=sys.stderr)
@@ -37,9 +41,15 @@ def export(name: str, assignments: Sequence[str], out: Path, sites: int | None, 
     with blame(name):
         if not any(robot.drives for robot in mission.robots):
             raise InputError("no robot drives, so there is no route. Give one a drive other than 'none'.")
-        routes = plan_routes(mission) or rehearse_routes(mission)
-    paths = write_routes(mission, routes.by_robot, out, overwrite)
-    return "\n".join([f"Wrote {', '.join(map(str, paths))}.", *_of_routes(mission, routes)])
+        routes = plan_routes(mission) or rehearse_routes(mission, at_one_speed=is_for_autopilot)
+    if is_for_autopilot:
+        path = locate(name)
+        given = parse(MissionSettings, read_document(path, overrides), folder=path.parent)
+        paths, notes = write_plans(mission, given, routes.by_robot, out, overwrite)
+    else:
+        paths = write_routes(mission, routes.by_robot, out, overwrite)
+        notes = []
+    return "\n".join([f"Wrote {', '.join(map(str, paths))}.", *_of_routes(mission, routes), *notes])
 
 
 def _of_routes(mission: Mission, routes: Routes) -> Iterator[str]:

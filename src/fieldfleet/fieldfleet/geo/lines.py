@@ -1,5 +1,7 @@
 """Lines given as rows of points."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,6 +32,24 @@ def stretch(line: Array, start: float, end: float) -> Array:
     along = milestones(line)
     ends = points_at(line, [start, end])
     return np.concatenate([ends[:1], line[(along > start) & (along < end)], ends[1:]])
+
+
+def thinned(rows: Array, misses: Callable[[Array], Array], tolerance: Callable[[Array], float]) -> Array:
+    """Douglas-Peucker. Given a stretch of rows, the two say how far each lies from its chord, and how far any may."""
+    kept = {0, len(rows) - 1}
+    spans = [(0, len(rows) - 1)]
+    while spans:
+        first, last = spans.pop()
+        part = rows[first : last + 1]
+        if len(part) > 2 and (between := misses(part)[1:-1]).max() > tolerance(part):
+            kept.add(worst := first + 1 + int(np.argmax(between)))
+            spans += [(first, worst), (worst, last)]
+    return rows[sorted(kept)]
+
+
+def off_chord(line: Array) -> Array:
+    """How far each point lies from the segment between the line's ends."""
+    return distance_to_segments(line, line[0], line[-1])
 
 
 def distance_to_segments(point: Array, starts: Array, ends: Array) -> Array:

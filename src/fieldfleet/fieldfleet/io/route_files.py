@@ -14,8 +14,10 @@ from fieldfleet.arrays import Array
 from fieldfleet.destinations import check_file
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
-from fieldfleet.io.qgc import qgc_plan
+from fieldfleet.io.qgc import length_warning, qgc_plan
+from fieldfleet.io.qgc_fence import fence_for
 from fieldfleet.mission import Mission
+from fieldfleet.mission.schema import MissionSettings
 from fieldfleet.planners.itinerary import Itinerary, Stop, stops
 
 FORMATS = (".csv", ".geojson", ".plan")
@@ -40,12 +42,24 @@ def route_paths(mission: Mission, out: Path, formats: Sequence[str], overwrite: 
     return paths
 
 
+def write_plans(
+    mission: Mission, given: MissionSettings, routes: Mapping[str, Itinerary], out: Path, overwrite: bool
+) -> tuple[list[Path], list[str]]:
+    """Returns the files, and what their user should know before uploading them."""
+    paths = route_paths(mission, out, FORMATS, overwrite)
+    datum = mission.frame.datum
+    assert datum
+    fence = fence_for(mission, given, routes.values(), datum)
+    speeds = {mate.name: mate.speed for mate in mission.team}
+    plans = [
+        qgc_plan(route, mission.duration, speeds[name], mission.area, fence, datum) for name, route in routes.items()
+    ]
+    notes = [*fence.notes, *filter(None, map(length_warning, routes, plans))]
+    return _write(paths, [json.dumps(plan, indent=2) for plan in plans]), notes
+
+
 def write_routes(mission: Mission, routes: Mapping[str, Itinerary], out: Path, overwrite: bool) -> list[Path]:
-    paths, datum = route_paths(mission, out, FORMATS, overwrite), mission.frame.datum
-    if datum and out.suffix.lower() == ".plan":
-        speeds = {mate.name: mate.speed for mate in mission.team}
-        plans = [qgc_plan(route, mission.duration, speeds[name], mission.area, datum) for name, route in routes.items()]
-        return _write(paths, [json.dumps(plan, indent=2) for plan in plans])
+    paths, datum = route_paths(mission, out, FORMATS[:2], overwrite), mission.frame.datum
     visits = {name: stops(route.track(mission.duration)) for name, route in routes.items()}
     if datum and out.suffix.lower() == ".geojson":
         return _write(paths, [_geojson(mission, [_line(name, own, datum) for name, own in visits.items()])])

@@ -41,7 +41,7 @@ class Site:
 
 def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hints: Sequence[Hints]) -> Site:
     """`truths` are by the key that gave each."""
-    drawn, datum, map_yaw = _drawn_area(settings)
+    drawn, datum, map_yaw = drawn_area(settings)
     if drawn is None and datum is None:
         datum = next((hint.datum for hint in hints if hint.datum), None)
     epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
@@ -59,7 +59,8 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
     return Site(frame, shape, drawn, map_yaw)
 
 
-def _drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, float]:
+def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, float]:
+    """The area that the mission itself gives, its datum, and the yaw of a Nav2 map's origin."""
     area, datum = settings.area, settings.datum
     map_yaw = 0.0
     given = [source for source in AREA_SOURCES if getattr(area, source) is not None]

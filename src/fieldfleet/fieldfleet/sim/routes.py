@@ -1,5 +1,6 @@
 """Each robot's route for the whole mission: from its planner if that knows it in advance, else by a rehearsal."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -9,10 +10,10 @@ import shapely
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import calling
 from fieldfleet.estimators import Belief
-from fieldfleet.geo import Area
+from fieldfleet.geo import Area, lines
 from fieldfleet.mission import Mission
-from fieldfleet.mission.mission import prior_belief
-from fieldfleet.planners.itinerary import Itinerary
+from fieldfleet.mission.mission import Member, prior_belief
+from fieldfleet.planners.itinerary import Itinerary, stops
 from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.limits import check_limits
@@ -48,26 +49,55 @@ def itineraries(mission: Mission, belief: Belief) -> dict[str, Itinerary] | None
     return found
 
 
-def rehearse_routes(mission: Mission) -> Routes:
+def rehearse_routes(mission: Mission, at_one_speed: bool = False) -> Routes:
+    """`at_one_speed` drops the time lost in turning and giving way, which an autopilot would not repeat."""
     check_limits(mission)
     record = Record(mission, "sim")
     drive(record, lambda: None)
-    tracks = {robot.name: track for robot, track in zip(mission.robots, record.tracks, strict=True) if robot.drives}
-    return Routes({name: Itinerary.once(_thinned(track, mission.area)) for name, track in tracks.items()}, True)
+    found = {}
+    for robot, track in zip(mission.robots, record.tracks, strict=True):
+        if robot.drives:
+            thinned = _steady(track, robot, mission) if at_one_speed else _on_schedule(track, mission.area)
+            found[robot.name] = Itinerary.once(thinned)
+    return Routes(found, is_rehearsed=True)
 
 
-def _thinned(track: Array, area: Area) -> Array:
-    """Douglas-Peucker, by the distance at equal times, so that waits are kept. No short cut enters the margin."""
-    kept, spans = {0, len(track) - 1}, [(0, len(track) - 1)]
-    while spans:
-        first, last = spans.pop()
-        if last - first < 2:
-            continue
-        (start, end), between = track[[first, last]], track[first + 1 : last]
-        share = (between[:, :1] - start[0]) / (end[0] - start[0])
-        misses = norms(start[1:] + share * (end[1:] - start[1:]) - between[:, 1:])
-        is_inside = area.allowed.covers(shapely.LineString([start[1:], end[1:]]))
-        if misses.max() > area.width * (THINNING if is_inside else 1e-9):
-            kept.add(worst := first + 1 + int(np.argmax(misses)))
-            spans += [(first, worst), (worst, last)]
-    return track[sorted(kept)]
+def _on_schedule(track: Array, area: Area) -> Array:
+    return lines.thinned(track, _off_schedule, lambda part: _tolerance(part[:, 1:], area))
+
+
+def _off_schedule(track: Array) -> Array:
+    """The distance from the chord at equal times, so that waits are kept."""
+    start, end = track[[0, -1]]
+    share = (track[:, :1] - start[0]) / (end[0] - start[0])
+    return norms(start[1:] + share * (end[1:] - start[1:]) - track[:, 1:])
+
+
+def _tolerance(line: Array, area: Area, least: float = 0.0) -> float:
+    """No short cut enters the margin."""
+    is_inside = area.allowed.covers(shapely.LineString(line[[0, -1]]))
+    return max(THINNING * area.width, least) if is_inside else 1e-9 * area.width
+
+
+def _steady(track: Array, robot: Member, mission: Mission) -> Array:
+    """The same way at the speed that most of it was driven at, with only its corners and its longer waits."""
+    _, x, y, holds, speeds = np.transpose(stops(track))
+    places = np.column_stack([x, y])
+    if len(places) == 1:
+        return track[[0, -1]]
+    holds[holds <= 2 * math.pi / robot.as_teammate.turn_rate + 2 * mission.step] = 0
+    along = lines.milestones(places)
+    by_speed = np.argsort(speeds[:-1])
+    median = speeds[by_speed[np.searchsorted(np.diff(along)[by_speed].cumsum(), along[-1] / 2)]]
+    speed = max(median, along[-1] / (track[-1, 0] - holds.sum()))  # never later than it was
+
+    # A corner that falls between two steps would otherwise be two waypoints.
+    tolerance = functools.partial(_tolerance, area=mission.area, least=speed * mission.step)
+    rows = [np.array([[0.0, *places[0]]])]
+    first = 0
+    for last in sorted({*np.flatnonzero(holds).tolist(), len(places) - 1}):
+        leg = lines.thinned(places[first : last + 1], lines.off_chord, tolerance)
+        times = rows[-1][-1, 0] + lines.milestones(leg) / speed
+        rows += [np.column_stack([times, leg]), np.array([[times[-1] + holds[last], *leg[-1]]])]
+        first = last
+    return np.unique(np.vstack(rows), axis=0)
