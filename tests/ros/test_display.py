@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import shapely
 import yaml
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 import fieldfleet as ff
 from fieldfleet.messages import STATION, Beacon, Command, CommandKind, Pose, Reading
@@ -17,7 +18,7 @@ from fieldfleet.truth import make_truths
 from fieldfleet_ros.display.config import rviz_config
 from fieldfleet_ros.display.layers import REFRESH_SECONDS, Layer, make_layers
 from fieldfleet_ros.display.legend import UNKNOWN
-from fieldfleet_ros.display.maps import MOST_CELLS
+from fieldfleet_ros.display.maps import MAX_CELLS
 from fieldfleet_ros.display.markers import to_markers
 from fieldfleet_ros.display.scene import TRAIL_POINTS, Scene
 from helpers import record_of
@@ -51,7 +52,8 @@ def check_as_rviz_does(marker):
         assert marker.text.isascii()
         assert min(marker.scale.x, marker.scale.z) > 0
     else:
-        assert len(marker.points) == len(marker.colors) * (3 if marker.type == Marker.TRIANGLE_LIST else 1) > 0
+        assert marker.type == Marker.TRIANGLE_LIST  # it draws a dark edge round each of a list of cubes
+        assert len(marker.points) == 3 * len(marker.colors) > 0
         assert min(marker.scale.x, marker.scale.y, marker.scale.z) > 0
 
 
@@ -73,12 +75,18 @@ def colours(marker):
     return np.round([(255 * colour.r, 255 * colour.g, 255 * colour.b) for colour in marker.colors])
 
 
+def centres(marker):
+    """Of the cell that each face is half of."""
+    corners = points(marker).reshape(-1, 3, 2)
+    return (corners.min(axis=1) + corners.max(axis=1)) / 2
+
+
 def read_off(markers):
     """The map's values as a person gets them: by finding each colour on the bar, and reading the numbers beside it."""
-    cells, bar = (marker for marker in markers if marker.type == Marker.CUBE_LIST)
+    cells, _, bar = (marker for marker in markers if marker.points)
     ticks = [(marker.pose.position.y, float(marker.text)) for marker in [m for m in markers if m.text][2:]]
-    levels = points(bar)[np.linalg.norm(colours(cells)[:, None] - colours(bar), axis=2).argmin(axis=1), 1]
-    return points(cells), np.interp(levels, *np.transpose(ticks)), ticks[-1][1] - ticks[0][1]
+    levels = centres(bar)[np.linalg.norm(colours(cells)[:, None] - colours(bar), axis=2).argmin(axis=1), 1]
+    return centres(cells), np.interp(levels, *np.transpose(ticks)), ticks[-1][1] - ticks[0][1]
 
 
 def test_each_map_of_each_quantity_reads_true_against_its_legend(mission):
@@ -96,6 +104,12 @@ def test_each_map_of_each_quantity_reads_true_against_its_legend(mission):
             np.testing.assert_allclose(shown, expected, atol=span / 50)
             assert np.ptp(expected) > span / 4
     assert words(station.draw("estimate"))[2:] == words(station.draw("truth"))[2:]
+
+
+def test_a_maps_faces_cover_the_area_with_no_seam_or_overlap(mission):
+    (cells,) = Station(survey := mission(output={"resolution": 0.5})).draw("truth", "map")
+    assert ink([cells]).equals(survey.area.shape)
+    assert shapely.area(shapely.polygons(points(cells).reshape(-1, 3, 2))).sum() == pytest.approx(survey.area.size)
 
 
 def test_what_is_unknown_is_grey_and_the_legend_says_why(mission):
@@ -117,7 +131,8 @@ def test_the_first_view_holds_the_whole_picture_from_a_room_to_a_sea(mission, wi
     fine = {"resolution": math.sqrt(width * height / 20_000)}
     survey = mission(area={"size": [width, height]}, estimator={}, output=fine, fleet={"count": 2, "separation": 0.2})
     station = Station(survey, has_truth=False)
-    assert MOST_CELLS / 2 < len(station.draw("estimate", "map")[0].points) <= MOST_CELLS
+    assert MAX_CELLS < len(station.draw("estimate", "map")[0].colors) <= 2 * MAX_CELLS
+    assert len(serialize_message(MarkerArray(markers=station.draw("estimate")))) < 512 * 1024
     drawn = np.vstack([points(marker) for layer in ("fence", "team", "estimate") for marker in station.draw(layer)])
     view = yaml.safe_load(rviz_config(survey))["Visualization Manager"]["Views"]["Current"]
     pixels = np.abs(drawn - [view["X"], view["Y"]]).max(axis=0) * view["Scale"]

@@ -16,7 +16,7 @@ from fieldfleet_ros.display.shapes import Cells, Shape
 
 MAPS = {"estimate": "field", "uncertainty": "doubt", "truth": "field", "error": "error"}  # each covers those before it
 CAPTIONS = {"uncertainty": "standard deviation", "error": "estimate - truth"}
-MOST_CELLS = 7000
+MAX_CELLS = 2800  # at 176 bytes each, a map fits Fast DDS's 512 KiB of shared memory
 LIFTS_PER_MAP = 2
 
 
@@ -43,7 +43,7 @@ class MapPainter:
     @functools.cached_property
     def _raster(self) -> Raster:
         raster = self._scene.mission.raster
-        if (excess := len(raster.points) / MOST_CELLS) <= 1:
+        if (excess := len(raster.points) / MAX_CELLS) <= 1:
             return raster
         return Raster(self._scene.mission.area, raster.resolution * math.sqrt(1.1 * excess))
 

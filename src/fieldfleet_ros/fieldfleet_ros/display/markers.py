@@ -4,15 +4,16 @@ import functools
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from matplotlib.colors import to_rgb
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fieldfleet.arrays import Array
-from fieldfleet_ros.display.shapes import LETTER_WIDTH, Cells, Shape, Triangles, in_ascii
+from fieldfleet_ros.display.shapes import LETTER_WIDTH, Cells, Shape, Triangles, in_ascii, rectangle
 
-CELL_THICKNESS = 0.001
+DECIMALS = 7  # of a metre
 
 
 def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
@@ -26,14 +27,11 @@ def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
         counts[shape.group] += 1
         marker.pose.position.z = shape.z
         if isinstance(shape, Cells):
-            marker.type, marker.points = Marker.CUBE_LIST, _points(shape.centres)
-            marker.scale = Vector3(x=float(shape.size[0]), y=float(shape.size[1]), z=CELL_THICKNESS)
-            marker.colors = [_colour(*rgb) for rgb in (shape.colours / 255).tolist()]
+            # Not a list of cubes, whose edges RViz darkens.
+            corners = shape.centres[:, None, None] + rectangle((0, 0), shape.size)
+            _fill(marker, corners, [_colour(*rgb) for rgb in (shape.colours / 255).repeat(2, axis=0).tolist()])
         elif isinstance(shape, Triangles):
-            marker.type, marker.points = Marker.TRIANGLE_LIST, _points(shape.corners)
-            marker.scale = Vector3(x=1.0, y=1.0, z=1.0)
-            # With a colour for each face, RViz does not shade them.
-            marker.colors = [_colour(*to_rgb(shape.colour))] * len(shape.corners)
+            _fill(marker, shape.corners, [_colour(*to_rgb(shape.colour))] * len(shape.corners))
         else:
             marker.type, marker.text = Marker.TEXT_VIEW_FACING, in_ascii(shape.words)
             marker.pose.position.x, marker.pose.position.y = shape.centre
@@ -43,8 +41,15 @@ def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
     return MarkerArray(markers=markers)
 
 
-def _points(xy: Array) -> list[Point]:
-    return [Point(x=x, y=y) for x, y in xy.reshape(-1, 2).tolist()]
+def _fill(marker: Marker, corners: Array, colours: list[ColorRGBA]) -> None:
+    """With a colour for each face, RViz does not shade them."""
+    # Neighbours share their corners, which closes any seam between them, and a Point is slow to make.
+    distinct, order = np.unique((corners.reshape(-1, 2) @ [1, 1j]).round(DECIMALS), return_inverse=True)
+    points = [Point(x=place.real, y=place.imag) for place in distinct.tolist()]
+    marker.type = Marker.TRIANGLE_LIST
+    marker.scale = Vector3(x=1.0, y=1.0, z=1.0)
+    marker.points = [points[index] for index in order.tolist()]
+    marker.colors = colours
 
 
 @functools.cache
