@@ -8,14 +8,12 @@ COPY . .
 RUN rm -r src/fieldfleet_gazebo
 
 # The last stage has no rosdep, so it is handed the names of the packages that are needed at run time.
-ARG SIMULATION_KEYS="fieldfleet_gazebo rviz2 rviz_default_plugins"
 # hadolint ignore=DL3009
 RUN apt-get update \
     && rosdep update --rosdistro jazzy \
     && rosdep install --from-paths src --ignore-src --default-yes --dependency-types build \
-        --dependency-types buildtool --skip-keys "$SIMULATION_KEYS" \
+        --dependency-types buildtool \
     && rosdep keys --from-paths src --ignore-src --dependency-types exec \
-        | grep -vxF "$(echo "$SIMULATION_KEYS" | tr ' ' '\n')" \
         | xargs rosdep resolve \
         | grep -v '^#' >/runtime-packages
 # hadolint ignore=SC1091
@@ -46,5 +44,7 @@ ENV FASTDDS_BUILTIN_TRANSPORTS=UDPv4 \
     XDG_STATE_HOME=/state
 USER 1000:1000
 WORKDIR /mission
+# ros2 launch ends its processes in good order on SIGINT, but not on SIGTERM.
+STOPSIGNAL SIGINT
 ENTRYPOINT ["/entrypoint.sh"]
 CMD ["fieldfleet", "--help"]

@@ -12,7 +12,7 @@ COPY . .
 RUN apt-get update \
     && apt-get upgrade --yes --with-new-pkgs --no-install-recommends \
     && apt-get install --yes --no-install-recommends \
-        libgl1-mesa-dri libopenblas0-pthread python3-protobuf python3-threadpoolctl \
+        libgl1-mesa-dri libopenblas0-pthread python3-protobuf python3-threadpoolctl ros-jazzy-rviz2 \
     && rosdep update --rosdistro jazzy \
     && rosdep install --from-paths src --ignore-src --default-yes \
     && rm -rf /var/lib/apt/lists/*
@@ -32,5 +32,7 @@ ENV FASTDDS_BUILTIN_TRANSPORTS=UDPv4 \
     PYTHONUNBUFFERED=1
 USER 1000:1000
 WORKDIR /mission
+# ros2 launch ends its processes in good order on SIGINT, but not on SIGTERM.
+STOPSIGNAL SIGINT
 ENTRYPOINT ["/entrypoint.sh"]
 CMD ["ros2", "launch", "fieldfleet_bringup", "sim.launch.py"]

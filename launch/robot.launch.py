@@ -2,11 +2,14 @@
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.events.process import ProcessExited
 
-from fieldfleet_ros.deployment import ENVIRONMENT, robot_process
+from fieldfleet.errors import InputError
+from fieldfleet_ros.deployment import robot_process
 from fieldfleet_ros.launching import as_node, hardware_arguments, path_in
 
 RESPAWN_SECONDS = 1.0
+INPUT_ERROR = 2  # the exit code
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -22,4 +25,10 @@ def generate_launch_description() -> LaunchDescription:
 def start_robot(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     process = robot_process(given["mission"], given["robot"], path_in(given["log"]), given["use_sim_time"] == "true")
-    return [as_node(process, ENVIRONMENT, respawn=True, respawn_delay=RESPAWN_SECONDS)]
+    return [as_node(process, on_exit=on_exit, respawn=True, respawn_delay=RESPAWN_SECONDS)]
+
+
+def on_exit(event: ProcessExited, _: LaunchContext) -> None:
+    """An error here ends the launch, before the respawn is due."""
+    if event.returncode == INPUT_ERROR:
+        raise InputError("the robot refused to run, as it says above. A restart would not mend that.")

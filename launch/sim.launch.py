@@ -1,22 +1,23 @@
 """The team in simulation: ros2 launch fieldfleet_bringup sim.launch.py [mission:=lake] [backend:=gazebo]"""
 
+import os
+import shutil
+import signal
+import sys
+import tempfile
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
-from launch.substitutions import LaunchConfiguration
 
-from fieldfleet.cli.describe import describe_run
 from fieldfleet.cli.running import prepare
 from fieldfleet.errors import RunError
-from fieldfleet.io.run import Run, check_run_folder, save_somewhere
-from fieldfleet.scoring.record import INTERRUPTED, Record
-from fieldfleet_gazebo.graph import GazeboGraph
-from fieldfleet_ros.graph import Graph, Process
-from fieldfleet_ros.launching import as_node, rviz_argument, start_rviz
+from fieldfleet.io.run import check_new_folder
+from fieldfleet_ros.isolation import isolated_environment
+from fieldfleet_ros.launching import SAVING_SECONDS, rviz_argument, start_rviz
+from fieldfleet_ros.parent import child_environment
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -34,29 +35,29 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def start_team(context: LaunchContext) -> list[Action]:
-    mission = prepare(LaunchConfiguration("mission").perform(context), [])
-    folder = Path(LaunchConfiguration("out").perform(context)).expanduser()
-    check_run_folder(folder, overwrite=False)
-    backend = LaunchConfiguration("backend").perform(context)
-    graph = (GazeboGraph if backend == "gazebo" else Graph)(Record(mission, backend))
-    running = {process.name for process in graph.processes}
+    """The run has a process of its own, which writes the run folder however launch ends."""
+    given = context.launch_configurations
+    mission = prepare(given["mission"], [])
+    folder = Path(given["out"]).expanduser()
+    check_new_folder(folder)
+    scratch = Path(tempfile.mkdtemp(prefix="fieldfleet-"))
+    domain = {"ROS_DOMAIN_ID": os.environ.get("ROS_DOMAIN_ID") or "0"}  # the shell's, so that its tools see the run
 
-    def on_exit(process: Process, event: ProcessExited, context: LaunchContext) -> list[Action]:
-        """The first process to end takes the rest with it. After the last, the run folder is written."""
-        is_first = len(running) == len(graph.processes)
-        running.remove(process.name)
-        if is_first:
-            cause = graph.explain_exit(process, event.returncode)
-            graph.record.stopped = INTERRUPTED if cause and context.is_shutdown else cause
-            return [] if context.is_shutdown else [Shutdown(reason=cause or "the mission is over")]
-        if running:
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        shutil.rmtree(scratch)
+        if context.is_shutdown:
             return []
-        graph.close()
-        run = Run(graph.record)
-        saved_in = save_somewhere(run, folder, overwrite=False)
-        if graph.record.stopped not in (None, INTERRUPTED):
-            raise RunError(f"{graph.record.stopped}. The run so far is in {saved_in}.")
-        return [LogInfo(msg=describe_run(run.summary, saved_in))]
+        if event.returncode not in (0, 128 + signal.SIGINT):
+            raise RunError("the run failed, as it says above.")
+        return [Shutdown(reason="the mission is over")]
 
-    viewer = start_rviz(context, mission, graph.folder, graph.environment)
-    return viewer + [as_node(one, graph.environment, on_exit=partial(on_exit, one)) for one in graph.processes]
+    arguments = ["run", given["mission"], "--backend", given["backend"], "--out", str(folder)]
+    run = ExecuteProcess(
+        cmd=[sys.executable, "-m", "fieldfleet", *arguments],
+        name="fieldfleet",
+        additional_env=domain | child_environment(),
+        output="screen",
+        on_exit=on_exit,
+        sigkill_timeout=SAVING_SECONDS,
+    )
+    return [*start_rviz(context, mission, scratch, domain | isolated_environment(scratch)), run]

@@ -8,10 +8,8 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet_ros.deployment import ENVIRONMENT, station_process
-from fieldfleet_ros.launching import as_node, hardware_arguments, path_in, rviz_argument, start_rviz
-
-SAVING_SECONDS = "3600"  # launch would otherwise kill it 10 s after Ctrl-C, while it is writing the run folder
+from fieldfleet_ros.deployment import station_process
+from fieldfleet_ros.launching import SAVING_SECONDS, as_node, hardware_arguments, path_in, rviz_argument, start_rviz
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -36,4 +34,4 @@ def start_station(context: LaunchContext) -> list[Action]:
         return [] if context.is_shutdown else [Shutdown(reason="the station has ended")]
 
     viewer = start_rviz(context, load_for_hardware(given["mission"]), scratch, {})
-    return [*viewer, as_node(process, ENVIRONMENT, on_exit=on_exit, sigterm_timeout=SAVING_SECONDS)]
+    return [*viewer, as_node(process, on_exit=on_exit, sigkill_timeout=SAVING_SECONDS)]

@@ -5,6 +5,13 @@ os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_DOMAIN_ID", None)
 os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ.pop("ROS_DISCOVERY_SERVER", None)
+os.environ.pop("ROS_SUPER_CLIENT", None)
+os.environ.pop("ROS2_EASY_MODE", None)
+os.environ.pop("RMW_IMPLEMENTATION", None)
+os.environ.pop("FASTDDS_ENVIRONMENT_FILE", None)
+os.environ.pop("FASTDDS_DEFAULT_PROFILES_FILE", None)
+os.environ.pop("FASTRTPS_DEFAULT_PROFILES_FILE", None)
 
 import pytest
 import yaml

@@ -120,6 +120,15 @@ def test_a_manifest_names_all_that_its_package_imports(package):
     assert [name for name in outside if not declared & {name, f"python3-{name.lower()}", ROSDEP_KEYS.get(name)}] == []
 
 
+def test_what_a_robot_needs_brings_neither_gazebo_nor_rviz():
+    needed = ["fieldfleet_bringup"]
+    for package in needed:
+        if (manifest := ROOT / "src" / package / "package.xml").exists():
+            needed += [key.text for key in ElementTree.parse(manifest).getroot() if key.tag.endswith("depend")]
+    assert "rclpy" in needed
+    assert [key for key in needed if any(word in key for word in ("gazebo", "gz_", "rviz"))] == []
+
+
 @pytest.mark.parametrize(
     ("environment", "message"),
     [

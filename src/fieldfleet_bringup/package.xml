@@ -8,13 +8,11 @@
 
   <buildtool_depend>ament_cmake</buildtool_depend>
   <exec_depend>fieldfleet</exec_depend>
-  <exec_depend>fieldfleet_gazebo</exec_depend>
   <exec_depend>fieldfleet_ros</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
-  <exec_depend>rviz2</exec_depend>
-  <exec_depend>rviz_default_plugins</exec_depend>
+  <!-- A robot needs this package, so rviz2 and fieldfleet_gazebo are used only where they are installed. -->
 
   <export>
     <build_type>ament_cmake</build_type>

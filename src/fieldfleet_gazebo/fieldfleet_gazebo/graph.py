@@ -44,6 +44,7 @@ class GazeboGraph(Graph):
         resources = [*map(str, own), *filter(None, [os.environ.get("GZ_SIM_RESOURCE_PATH")])]
         self.environment |= {
             "GZ_IP": "127.0.0.1",
+            "GZ_RELAY": "",
             "GZ_PARTITION": os.environ.get("GZ_PARTITION") or f"fieldfleet-{secrets.token_hex(4)}",
             "GZ_SIM_RESOURCE_PATH": os.pathsep.join(resources),
         }

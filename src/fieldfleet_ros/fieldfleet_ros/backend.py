@@ -12,6 +12,7 @@ from domain_coordinator import domain_id
 from fieldfleet.errors import RunError
 from fieldfleet.scoring.record import Record
 from fieldfleet_ros.graph import Graph, Process
+from fieldfleet_ros.parent import discard_output, is_orphaned
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 6.0
@@ -33,6 +34,9 @@ def supervise(graph: Graph, on_progress: Callable[[], None]) -> None:
         while all(child.poll() is None for child in children):
             time.sleep(POLL_SECONDS)
             graph.journal.catch_up()
+            if is_orphaned():
+                discard_output()
+                raise KeyboardInterrupt
             on_progress()
         on_progress()
         process, child = next(

@@ -5,10 +5,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NoReturn
 
-from fieldfleet.errors import blame
-from fieldfleet.io.run import check_run_folder
+from fieldfleet.errors import InputError, blame
+from fieldfleet.io.run import check_new_folder
 from fieldfleet.mission.document import locate
 from fieldfleet.mission.load import load_for_hardware
+from fieldfleet.settings.text import printable
 from fieldfleet_ros.graph import Process
 
 ENVIRONMENT = {"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1")}
@@ -25,8 +26,8 @@ def robot_process(mission: str, name: str, log: Path | None, sim_time: bool) -> 
 def station_process(mission: str, out: Path | None, log: Path | None, sim_time: bool) -> Process:
     load_for_hardware(mission)
     folder = (out or Path(f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S}")).expanduser().absolute()
-    check_run_folder(folder, overwrite=False)
-    return Process("station", "/station", {**_parameters(mission, log, sim_time), "out": str(folder)})
+    check_new_folder(folder)
+    return Process("station", "/station", {**_parameters(mission, log, sim_time), "out": _as_parameter(folder)})
 
 
 def run_robot(mission: str, name: str, log: Path | None, sim_time: bool) -> NoReturn:
@@ -38,8 +39,15 @@ def run_station(mission: str, out: Path | None, log: Path | None, sim_time: bool
 
 
 def _parameters(mission: str, log: Path | None, sim_time: bool) -> dict[str, Any]:
-    parameters = {"mission": str(locate(mission).absolute()), "use_sim_time": sim_time}
-    return parameters | ({"log": str(log.expanduser().absolute())} if log else {})
+    parameters = {"mission": _as_parameter(locate(mission)), "use_sim_time": sim_time}
+    return parameters | ({"log": _as_parameter(log)} if log else {})
+
+
+def _as_parameter(path: Path) -> str:
+    text = str(path.expanduser().absolute())
+    if printable(text) != text:
+        raise InputError(f"{printable(text)}: ROS takes only paths in printable UTF-8. Rename it.")
+    return text
 
 
 def _become(process: Process) -> NoReturn:

@@ -1,4 +1,4 @@
-"""The processes of a simulated mission. The launch file and `--backend ros` both start this list."""
+"""The processes of a simulated mission."""
 
 import json
 import os
@@ -13,7 +13,9 @@ from ament_index_python.packages import get_package_prefix
 
 from fieldfleet.errors import InputError
 from fieldfleet.scoring.record import Record
+from fieldfleet_ros.isolation import isolated_environment
 from fieldfleet_ros.journal import JournalReader
+from fieldfleet_ros.parent import child_environment
 from fieldfleet_ros.process import FAILURE_FILE
 
 PACKAGE = "fieldfleet_ros"
@@ -58,8 +60,8 @@ class Graph:
         self._failure.touch()
         self.journal = JournalReader(journal, record)
         self.environment = {
-            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # a rehearsal's cmd_vel must never reach a real robot
-            "ROS_STATIC_PEERS": "",
+            **isolated_environment(folder),
+            **child_environment(),
             "OMP_NUM_THREADS": "1",
             FAILURE_FILE: str(self._failure),
         }

@@ -10,8 +10,12 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from fieldfleet.mission import Mission
+from fieldfleet_ros.deployment import ENVIRONMENT
 from fieldfleet_ros.display.config import rviz_config
 from fieldfleet_ros.graph import Process, has_display
+from fieldfleet_ros.parent import child_environment
+
+SAVING_SECONDS = "3600"  # launch would otherwise kill a process 10 s after Ctrl-C, while it is writing the run folder
 
 
 def hardware_arguments() -> list[Action]:
@@ -30,7 +34,7 @@ def path_in(argument: str) -> Path | None:
     return Path(argument) if argument else None
 
 
-def as_node(process: Process, environment: dict[str, str], **options: Any) -> Action:
+def as_node(process: Process, **options: Any) -> Action:
     return Node(
         package=process.package,
         executable=process.executable,
@@ -38,7 +42,7 @@ def as_node(process: Process, environment: dict[str, str], **options: Any) -> Ac
         parameters=[
             {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
         ],
-        additional_env=environment,
+        additional_env=ENVIRONMENT | child_environment(),
         output="screen",
         **options,
     )

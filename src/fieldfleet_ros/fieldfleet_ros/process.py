@@ -17,12 +17,12 @@ from rclpy.signals import SignalHandlerOptions
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet_ros.lockstep import Follower
 from fieldfleet_ros.node import WALL_LEAD_NS, SteppedNode, ThreadGroup
+from fieldfleet_ros.parent import discard_output, is_orphaned
 
 POLL_SECONDS = 0.2
 LARGEST_CLOCK_STEP = 2.0
 # rclpy gives up the interpreter many times for each message. Behind a busy planner, each wait is this long.
 SWITCH_SECONDS = 0.0002
-PARENT = os.getppid()
 FAILURE_FILE = "FIELDFLEET_FAILURE_FILE"  # an environment variable: where whoever started us looks for the cause
 
 
@@ -30,9 +30,15 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
     """The world `leads`, and so follows no ticks."""
     gc.freeze()  # the libraries stay, and a sweep through them would hold up every thread
     stop = threading.Event()
+
+    def on_signal(number: int, _: object) -> None:
+        if number == signal.SIGHUP:
+            discard_output()
+        stop.set()
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone
-            signal.signal(number, lambda *_: stop.set())
+            signal.signal(number, on_signal)
     # Our own handlers leave the context alive, so a pilot can still publish its stop.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     nodes: Sequence[SteppedNode] = ()
@@ -48,6 +54,8 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
         _report(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        if is_orphaned():
+            discard_output()
         for node in nodes:
             node.destroy_node()
         rclpy.shutdown()
@@ -94,7 +102,7 @@ def _spin(nodes: Sequence[SteppedNode], stop: threading.Event, is_dispensable: b
             node.ignore_profile_events()
         executor.add_node(node)
     try:
-        while not (stop.is_set() or any(node.done for node in nodes) or _is_orphaned()):
+        while not (stop.is_set() or any(node.done for node in nodes) or is_orphaned()):
             executor.spin_once(POLL_SECONDS)
     except Exception as error:
         if not is_dispensable:
@@ -106,11 +114,6 @@ def _spin(nodes: Sequence[SteppedNode], stop: threading.Event, is_dispensable: b
         for node in nodes:
             node.stop()  # at once, for another thread may be deep in a computation
         executor.shutdown()
-
-
-def _is_orphaned() -> bool:
-    """No part of a simulation outlives what started it."""
-    return FAILURE_FILE in os.environ and os.getppid() != PARENT
 
 
 def _report(cause: str) -> None:

@@ -87,13 +87,18 @@ def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:
     return anywhere
 
 
-def check_run_folder(folder: Path, overwrite: bool) -> None:
+def check_new_folder(folder: Path) -> None:
+    """For the station and the launch files, which overwrite nothing."""
+    check_run_folder(folder, overwrite=False, mend="Choose another folder.")
+
+
+def check_run_folder(folder: Path, overwrite: bool, mend: str = "Choose another folder, or use --overwrite.") -> None:
     """Fails if a run could not be saved there. It leaves nothing behind."""
     with writing_to(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file. Name a folder for the run.")
         if folder.exists() and any(folder.iterdir()) and not overwrite:
-            raise InputError(f"{folder}: already exists and is not empty. Choose another folder, or use --overwrite.")
+            raise InputError(f"{folder}: already exists and is not empty. {mend}")
         try_writing_in(folder)
 
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import wait
 from typing import Any
 
-from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.errors import InputError, RunError, describe, needing
 from fieldfleet.study.job import Job, Result, failure
 from fieldfleet.study.runner import Runner
 
@@ -40,11 +40,9 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
 
 @contextmanager
 def connect(address: str, tell: Callable[[str], None]) -> Iterator[Any]:
-    try:
+    with needing("distributed", "--scheduler"):
         from distributed import Client
         from distributed.comm import get_address_host_port
-    except ImportError:
-        raise InputError("--scheduler: needs Dask. Install it with: pip install distributed") from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # pages of traceback for a lost scheduler
     try:
         get_address_host_port(address)  # a client given a malformed address hangs as it closes

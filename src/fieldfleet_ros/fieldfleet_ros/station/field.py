@@ -10,7 +10,7 @@ from fieldfleet.cli.describe import describe_run
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.io.from_log import record_from_log
-from fieldfleet.io.run import Run, check_run_folder, save_somewhere
+from fieldfleet.io.run import Run, check_new_folder, save_somewhere
 from fieldfleet.messages import STATION, Beacon, Pose
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.display.publisher import Display
@@ -58,7 +58,7 @@ class FieldStation:
         if not (out := view.parameter("out", "", "The run folder, which it writes when it is ended.")):
             raise InputError("no run folder was given. Add: --ros-args -p out:=DIR")
         self._mission, self._folder = view.mission, Path(out)
-        check_run_folder(self._folder, overwrite=False)
+        check_new_folder(self._folder)
         self._consensus = ConsensusNode(STATION)
         self.nodes = [self._consensus, OrdersNode(), estimator, view]
 
