@@ -56,9 +56,11 @@ class OccupancyGrid:
 
 
 def _piece(free: Mask, cell: Array | None) -> Mask:
-    labels, _ = scipy.ndimage.label(free)  # cells that meet only at a corner are not connected
+    labels, count = scipy.ndimage.label(free)  # cells that meet only at a corner are not connected
     if cell is None:
-        return labels == 1 + np.argmax(np.bincount(labels[free])[1:])
+        # In strips, as bincount copies its input at twice the size.
+        sizes = sum(np.bincount(strip.ravel(), minlength=count + 1)[1:] for strip in np.array_split(labels, 8))
+        return labels == 1 + np.argmax(sizes)
     column, row = np.clip(cell, 0, np.subtract(free.shape[::-1], 1)).astype(int)
     if not free[row, column]:
         # The start will be refused, with the nearest good one named.
