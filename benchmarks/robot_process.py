@@ -25,6 +25,7 @@ from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import make_consensus
 from fieldfleet.station.commander import Commander
+from fieldfleet.team import wire
 from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert, qos
 from validate import row
@@ -62,11 +63,14 @@ class Surroundings:
         self.node = node = rclpy.create_node("surroundings", namespace="robot1")
         self.pose, self.velocity, self.has_pose = Pose(time.time(), 60, 60, 0), Velocity(), True
         self.commander, self.heard, self.halts = Commander(mission), [], 0
-        self.mates, self.rng = [make_consensus(mission, index) for index in (1, 2)], np.random.default_rng(0)
+        self.mates, self.rng = (
+            [make_consensus(mission, index, boot=index) for index in (1, 2)],
+            np.random.default_rng(0),
+        )
         self.odometry = node.create_publisher(Odometry, "odom", qos.DRIVER)
         self.probe = node.create_publisher(Float64, "probe/field", qos.DRIVER)
         self.radio = node.create_publisher(Envelope, "/team", qos.RADIO)
-        node.create_subscription(Envelope, "/team", lambda m: self.heard.append(convert.from_envelope(m)), qos.RADIO)
+        node.create_subscription(Envelope, "/team", lambda m: self.heard.append(wire.decode(m)), qos.RADIO, raw=True)
         node.create_subscription(Twist, "cmd_vel", lambda m: setattr(self, "velocity", convert.from_twist(m)), 1)
         node.create_subscription(Progress, "progress", self.note, 10)
         node.create_timer(ODOMETRY_PERIOD, self.move)
@@ -92,7 +96,7 @@ class Surroundings:
 
     def send(self, envelopes: list) -> None:
         for envelope in envelopes:
-            self.radio.publish(convert.to_envelope(envelope))
+            self.radio.publish(wire.encode(envelope))
 
     def run(self, seconds: float, until=lambda: False) -> None:
         deadline = time.monotonic() + seconds
@@ -100,7 +104,7 @@ class Surroundings:
             rclpy.spin_once(self.node, timeout_sec=0.01)
 
     def order(self, kind: CommandKind) -> float:
-        self.commander.order(time.time(), kind, [0])
+        self.commander.order(time.time(), kind, ["robot1"])
         return time.time()
 
     def stop_times(self) -> tuple[float, float]:

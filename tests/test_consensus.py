@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Envelope, Holding, Parameters, Pose, Reading
 from fieldfleet.robot import make_consensus, make_estimator_role
 from fieldfleet.storage.store import NumberSet
+from fieldfleet.team import wire
 
 
 def reading(robot, number, rng, boot=0):
@@ -85,7 +86,7 @@ def test_loss_duplication_reordering_and_partitions_leave_the_central_result(mis
             assert sorted(learnt) == sorted(everything)
             found, expected = (of.estimators[0].predict(points, 30) for of in (maps, central))
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
-        assert max(envelope.size for envelope in team.sent) <= DATAGRAM_BYTES
+        assert max(wire.size(envelope) for envelope in team.sent) <= DATAGRAM_BYTES
 
     check()
 
@@ -98,7 +99,7 @@ def test_a_courier_carries_readings_between_robots_that_never_meet(mission):
         for _ in range(20):
             team.step({}, lambda a, b, pair=pair: [1] if {a, b} == pair else [])
     assert sorted(team.learnt[2]) == readings
-    assert max(envelope.size for envelope in team.sent) <= DATAGRAM_BYTES
+    assert max(wire.size(envelope) for envelope in team.sent) <= DATAGRAM_BYTES
 
 
 @pytest.mark.parametrize("boots", [2, 300])
@@ -109,7 +110,7 @@ def test_readings_from_each_boot_are_kept_apart_and_passed_on(mission, boots):
     for _ in range(20 + boots):
         team.step({}, chain)
     assert sorted(team.learnt[2]) == readings
-    assert max(envelope.size for envelope in team.sent) <= DATAGRAM_BYTES
+    assert max(wire.size(envelope) for envelope in team.sent) <= DATAGRAM_BYTES
     assert not any(envelope.readings for envelope in team.sent[-9:])
 
 
@@ -123,7 +124,7 @@ def test_on_a_perfect_radio_each_reading_is_sent_once(mission):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"version": 2}, "another protocol version"),
+        ({"version": 3}, "a newer protocol version"),
         ({"run": 1}, "another mission"),
         ({"settings": 1}, "different settings"),
         ({"readings": (Reading(1, 0, 0, 0, 0, 1, 1, np.nan, 1, 1),)}, "malformed"),
@@ -166,6 +167,6 @@ def test_a_robot_without_a_pose_sends_no_beacon_but_is_still_heard(deployed, pos
     lost, mate = make_consensus(team, 0), make_consensus(team, 1)
     own = reading(0, 0, np.random.default_rng(0))
     heard = mate.step(0, [], lost.step(0, [own], [], pose).envelopes)
-    assert (heard.beacons, heard.readings, list(mate.roster.present(0))) == ([], [own], [0])
+    assert (heard.beacons, heard.readings, list(mate.roster.present(0))) == ([], [own], ["robot1"])
     heard = mate.step(1, [], lost.step(1, [], [], Pose(1, 4, 3, 0)).envelopes)
     assert [(beacon.robot, beacon.xy) for beacon in heard.beacons] == [(0, (4, 3))]

@@ -10,6 +10,7 @@ from fieldfleet.report.colours import robot_colour
 from fieldfleet.robot import make_consensus
 from fieldfleet.sim import limits
 from fieldfleet.sim.radio import Radio
+from fieldfleet.team import wire
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def gossip(mission, own, loss=0, wired=True):
         radio.send(now, envelopes := [envelope for traffic in steps for envelope in traffic.envelopes], places)
         sent += envelopes
         if all(role.store.ledger.count == total for role in roles):
-            assert max(envelope.size for envelope in sent) <= DATAGRAM_BYTES
+            assert max(wire.size(envelope) for envelope in sent) <= DATAGRAM_BYTES
             return sent, now
     pytest.fail("the robots never came to hold the same readings")
 

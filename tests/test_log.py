@@ -5,19 +5,24 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import fieldfleet as ff
 from fieldfleet.io.from_log import record_from_log
-from fieldfleet.messages import STATION, Fault, Mode, Reading, Sortie
+from fieldfleet.mapping.request import Request
+from fieldfleet.mapping.survey import make_survey
+from fieldfleet.messages import STATION, Command, CommandKind, Fault, Mode, Pose, Progress, Reading, Sortie
 from fieldfleet.mission.logs import open_log
 from fieldfleet.robot import make_consensus
-from fieldfleet.storage import resume
 from fieldfleet.storage.log import RETRY_SECONDS, LogReader
-from fieldfleet.storage.resume import Diary, resumed_sortie
+from fieldfleet.storage.resume import Diary, resume
 from fieldfleet.storage.store import ReadingStore
 
 UNIX = 1.8e9
@@ -142,22 +147,102 @@ def test_a_log_is_refused_untouched_if_it_is_not_this_robots(deployed, tmp_path)
     assert list(open_log(retuned, 0, path).ids()) == [(0, 1, 0)]
 
 
-@pytest.mark.parametrize(
-    ("ending", "mode"),
-    [("crash", Mode.SURVEYING), ("ctrl-c", Mode.WAITING), ("power cut", Mode.WAITING), ("long ago", Mode.WAITING)],
-)
-def test_it_drives_on_only_straight_after_a_crash(deployed, tmp_path, monkeypatch, ending, mode):
-    monkeypatch.setattr(resume, "_uptime", lambda: 500.0)
+@pytest.mark.parametrize("ending", ["crash", "ctrl-c", "power cut", "long ago", "just paused", "full disk"])
+def test_it_drives_on_only_straight_after_a_crash(deployed, tmp_path, ending):
+    computer = SimpleNamespace(boot="one", uptime=lambda: 500.0)
+    progress = Progress(0, False, 0, (), sortie=Sortie(Mode.SURVEYING, 0, UNIX - 20, 25.0, (1.0, 2.0), (3.0, 4.0)))
+    commands = [Command(UNIX, CommandKind.PAUSE, 0)] * (ending == "just paused")
     with closing(open_log(deployed(), 0, tmp_path / "a.db")) as log:
-        diary = Diary(log, 0, 1.0)
-        diary.note_own(UNIX, Sortie(Mode.SURVEYING, 0, UNIX - 20, 25.0, (1.0, 2.0)), None, [], [])
+        diary = Diary(log, 0, 1.0, computer, None)
+        diary.note_own(UNIX, progress, Pose(UNIX, 5.0, 6.0, 0.0), commands=commands)
         if ending == "ctrl-c":
             diary.sign_off()
         log.write(UNIX, [])
-    monkeypatch.setattr(resume, "_uptime", lambda: 900.0 if ending == "long ago" else 504.0)
-    if ending == "power cut":
-        monkeypatch.setattr(resume, "_computer_boot", lambda: "another")
-    afield = 29.0 if ending == "crash" else 25.0
-    assert resumed_sortie(LogReader(tmp_path / "a.db"), 77.0) == (mode, 0, 57.0, afield, (1, 2))
+        if ending == "full disk":  # the log still says that it is surveying, whatever it was told since
+            with disk_full_at(0):
+                assert not log.write(UNIX, [reading(0)])
+    computer.uptime = lambda: 900.0 if ending == "long ago" else 504.0
+    computer.boot = "another" if ending == "power cut" else "one"
+    mode, afield, place = (Mode.SURVEYING, 29.0, (5, 6)) if ending == "crash" else (Mode.WAITING, 25.0, None)
+    assert resume(LogReader(tmp_path / "a.db"), 77.0, computer)[:2] == ((mode, 0, 57.0, afield, (1, 2), (3, 4)), place)
     if ending != "crash":
-        assert resumed_sortie(LogReader(tmp_path / "a.db"), UNIX + 86400)[3:] == (0, None)
+        assert resume(LogReader(tmp_path / "a.db"), UNIX + 86400, computer).sortie[3:5] == (0, None)
+
+
+def test_a_robot_that_starts_on_a_full_disk_offers_its_log_once_there_is_room(deployed, tmp_path):
+    survey, path = deployed(), tmp_path / "a.db"
+    with closing(open_log(survey, 0, path)) as log:
+        log.write(UNIX, map(reading, range(50)))
+    with disk_full_at(0):
+        robot = member(survey, 0, path)
+        assert robot.step(UNIX, [], []).envelopes[0].pulse.faults & Fault.DISK
+    assert robot.step(UNIX + RETRY_SECONDS, [], []).envelopes[0].pulse.held == 50
+
+
+def test_a_stalled_disk_holds_up_nothing_and_loses_nothing(deployed, tmp_path, monkeypatch):
+    survey, path, awake = deployed(), tmp_path / "a.db", threading.Event()
+    log = open_log(survey, 0, path)
+    write = log.write
+    monkeypatch.setattr(log, "write", lambda *arguments: awake.wait() and write(*arguments))
+    robot = make_consensus(survey, 0, ReadingStore(log, ThreadPoolExecutor(1)))
+    try:
+        sent = [robot.step(UNIX + n, [reading(n)], []).envelopes[0] for n in range(10)]
+    finally:
+        awake.set()
+    assert [envelope.readings for envelope in sent] == [(reading(n),) for n in range(10)]
+    assert (sent[0].pulse.faults, sent[-1].pulse.faults) == (0, Fault.DISK)
+    robot.close()
+    assert stored(path) == [reading(n) for n in range(10)]
+
+
+def spoil(path, page, fill, size=4096):
+    with path.open("r+b") as file:
+        file.seek(4096 * page + (4096 - size) // 1024 * 512)
+        file.write(fill(size))
+
+
+@pytest.mark.parametrize("fill", [bytes, np.random.default_rng(0).bytes], ids=["zeros", "noise"])
+@pytest.mark.parametrize("size", [4096, 512])
+def test_whichever_page_is_damaged_the_log_is_set_aside_salvaged_and_refilled(deployed, tmp_path, fill, size):
+    survey, readings = deployed(), [reading(number) for number in range(467)]
+    with closing(open_log(survey, 0, tmp_path / "whole.db")) as log:
+        log.write(UNIX, readings)
+    whole, salvaged = (tmp_path / "whole.db").read_bytes(), []
+    for page in range(len(whole) // 4096):
+        (path := tmp_path / f"{page}.db").write_bytes(whole)
+        spoil(path, page, fill, size)
+        damaged = path.read_bytes()
+        robot, mate = member(survey, 0, path), make_consensus(survey, 1)
+        assert set(stored(path)) <= set(readings)
+        if robot.store.log.set_aside:
+            assert robot.store.log.set_aside.read_bytes() == damaged
+            assert robot.store.faults(UNIX) == Fault.DAMAGED_LOG
+            salvaged.append(len(stored(path)))
+        mate.store.add_all([r.id for r in readings], readings)
+        heard = []
+        for now in range(12):
+            heard = mate.step(UNIX + now, [], robot.step(UNIX + now, [], heard).envelopes).envelopes
+        robot.close()
+        assert sorted(stored(path)) == readings
+    # A page holds under a hundred. Only the two that lead to the rest cost more.
+    assert sum(count < 367 for count in salvaged) <= 2 < sum(count < 467 for count in salvaged)
+
+
+def test_damage_under_a_running_robot_is_found_when_it_reads_there(deployed, tmp_path):
+    survey, path = deployed(), tmp_path / "a.db"
+    with closing(open_log(survey, 0, path)) as log:
+        log.write(UNIX, map(reading, range(60_000)))  # more than SQLite's cache holds
+    store = ReadingStore(open_log(survey, 0, path))
+    spoil(path, path.read_bytes().index((int(UNIX) + 70).to_bytes(4, "big")) // 4096, bytes)
+    assert store.find([(0, 1, 70)]) == []
+    store.save(UNIX)
+    assert (store.faults(UNIX), 59_800 < store.ledger.count < 60_000) == (Fault.DAMAGED_LOG, True)
+    assert store.add(reading(70))
+
+
+def test_a_damaged_log_is_not_mapped_in_silence(deployed, tmp_path):
+    with closing(open_log(deployed(), 0, path := tmp_path / "a.db")) as log:
+        log.write(UNIX, map(reading, range(467)))
+    spoil(path, path.stat().st_size // 4096 - 2, bytes)
+    with pytest.raises(ff.InputError, match=r"cannot be read.*team-mate's"):
+        make_survey(Request((path,)))

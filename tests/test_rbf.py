@@ -14,6 +14,7 @@ from fieldfleet.messages import DATAGRAM_BYTES, Reading
 from fieldfleet.robot import Robot, make_estimator_role
 from fieldfleet.scoring.results import Results
 from fieldfleet.sim.world import Phase, World
+from fieldfleet.team import wire
 from helpers import POND, columns, record_of, summary_in, table
 
 EXACT, FIELD = POND.with_name("rbf_exact.yaml"), POND.with_name("rbf_field.yaml")
@@ -197,7 +198,7 @@ def test_a_long_vector_goes_in_datagrams_and_other_quantities_readings_are_not_u
     (mixed, sent), (pure, _) = (
         drive(mission(quantities=q, planner={"type": "stationary"})) for q in (quantities, alone)
     )
-    assert max(envelope.size for envelope in sent) <= DATAGRAM_BYTES
+    assert max(wire.size(envelope) for envelope in sent) <= DATAGRAM_BYTES
     assert any(envelope.readings for envelope in sent)
     assert {block.first for envelope in sent for block in envelope.parameters} == {0, 128}
     np.testing.assert_array_equal(weights_of(mixed[0]), weights_of(pure[0]))

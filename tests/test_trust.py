@@ -4,11 +4,25 @@ import stat
 from dataclasses import replace
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import fieldfleet as ff
-from fieldfleet.messages import DATAGRAM_BYTES, Beacon, Command, CommandKind, Holding, Parameters, Pose, Pulse, Reading
+from fieldfleet.messages import (
+    DATAGRAM_BYTES,
+    Beacon,
+    Command,
+    CommandKind,
+    Holding,
+    Parameters,
+    Pose,
+    Profile,
+    Pulse,
+    Reading,
+)
 from fieldfleet.robot import make_consensus
 from fieldfleet.station.commander import Commander
+from fieldfleet.team import wire
 from fieldfleet.team.key import read_key
 from fieldfleet.team.link import Link
 from helpers import cli
@@ -16,7 +30,8 @@ from helpers import cli
 UNIX = 1.8e9
 CONTENTS = {
     "pulse": Pulse(UNIX, 7, 3, 0, 1),
-    "beacon": Beacon(1, UNIX, 2.0, 3.0, 1, ((4.0, 5.0),)),
+    "beacon": Beacon(1, UNIX, 2.0, 3.0, 1, ((4.0, 5.0),), False, (6.0, 7.0), 1.0, 2.0),
+    "profile": Profile("robot2", 9.0, (47.0, 8.0), (1, 2), 3),
     "readings": (Reading(1, 7, 0, 0, UNIX, 1.0, 2.0, 3.0, 0.5, 3.0),),
     "holdings": (Holding(1, 7, 7, (0, 1)),),
     "parameters": (Parameters(UNIX, 1, 0, (1.0, 2.0)),),
@@ -31,6 +46,9 @@ def signed(mission, **contents):
 
 def altered(item):
     """Every version of a number or a nest of tuples that differs in one place."""
+    if isinstance(item, str):
+        yield f"{item}x"
+        return
     if not isinstance(item, tuple):
         yield (not item) if isinstance(item, bool) else item + 1
         return
@@ -44,32 +62,43 @@ def test_no_part_of_an_envelope_can_be_changed_unnoticed(deployed):
     survey = deployed()
     link, good = Link(0, survey.network), signed(survey, **CONTENTS)
     changes = [{name: other} for name, item in {**CONTENTS, "sender": 1}.items() for other in altered(item)]
-    changes += [{name: None if name in ("pulse", "beacon") else ()} for name in CONTENTS] + [{"signature": b""}]
+    changes += [{name: None if name in ("pulse", "beacon", "profile") else ()} for name in CONTENTS] + [
+        {"signature": b""}
+    ]
     assert link.admit([*(replace(good, **change) for change in changes), good]) == [good]
     assert link.dropped == {"not signed with this team's key": len(changes)}
     assert len(changes) > 45
 
 
-def test_others_envelopes_are_dropped_and_counted_by_their_cause(deployed):
+def test_others_packets_are_dropped_and_counted_by_their_cause(deployed):
     survey = deployed(name="pond")
-    heard = [
+    envelopes = [
         signed(replace(survey, key=bytes(32))),
-        signed(deployed(name="lake")),
-        signed(deployed(name="pond", estimator={"length_scale": 9})),
         signed(survey, readings=CONTENTS["readings"] * 30),
         signed(survey, pulse=CONTENTS["pulse"]._replace(mode=99)),
     ]
     link = Link(0, survey.network)
-    assert link.admit(heard) == []
-    reasons = ["not signed with this team's key", "another mission", "different settings", "oversized", "malformed"]
+    assert link.admit(link.unpack([*map(wire.encode, envelopes), b"\0\1\0\0 of another release"])) == []
+    reasons = ["not signed with this team's key", "oversized", "malformed", "malformed, or from another release"]
     assert link.dropped == dict.fromkeys(reasons, 1)
+
+
+@given(st.data())
+def test_a_packet_that_is_cut_or_garbled_is_dropped(deployed, data):
+    survey = deployed(name="pond")
+    good = signed(survey, **CONTENTS)
+    packet, link = wire.encode(good), Link(0, survey.network)
+    at = data.draw(st.integers(0, len(packet) - 1))
+    garbled = packet[:at] + data.draw(st.binary(min_size=1, max_size=4)) + packet[at + 1 :]
+    assert link.admit(link.unpack([packet[:at]])) == []
+    assert link.admit(link.unpack([garbled])) in ([], [good])  # padding carries nothing
 
 
 def test_a_signed_envelope_still_fits_a_datagram(deployed):
     survey = deployed()
     readings = [CONTENTS["readings"][0]._replace(number=number) for number in range(100)]
     sent = make_consensus(survey, 1).step(UNIX, readings, [], Pose(UNIX, 1, 1, 0)).envelopes
-    assert max(envelope.size for envelope in sent) in range(DATAGRAM_BYTES - 44, DATAGRAM_BYTES + 1)
+    assert max(wire.size(envelope) for envelope in sent) in range(DATAGRAM_BYTES - 44, DATAGRAM_BYTES + 1)
     assert make_consensus(survey, 0).step(UNIX, [], sent).readings == readings
 
 
@@ -78,29 +107,29 @@ def test_a_command_works_once_whatever_the_clocks_say(deployed, skew):
     survey = deployed()
     robot, commander = make_consensus(survey, 0, boot=11), Commander(survey)
 
-    def given(now, kind):
-        commander.order(UNIX + now, kind, [0])
+    def ordered(now, kind):
+        commander.order(UNIX + now, kind, ["robot1"])
         return commander.step(UNIX + now, robot.step(UNIX + skew + now, [], []).envelopes).envelopes
 
     def obeyed(now, envelopes, role=robot):
         return [command.kind for command in role.step(UNIX + skew + now, [], envelopes).commands]
 
-    start = given(1, CommandKind.START)
+    start = ordered(1, CommandKind.START)
     assert obeyed(1.1, start + start) == [CommandKind.START]
-    assert obeyed(2.1, given(2, CommandKind.PAUSE)) == [CommandKind.PAUSE]
+    assert obeyed(2.1, ordered(2, CommandKind.PAUSE)) == [CommandKind.PAUSE]
     assert obeyed(3, start) == []
     assert obeyed(1.1, start, make_consensus(survey, 0, boot=12)) == []  # restarted, with its clock where it was
-    assert obeyed(50, given(4, CommandKind.START)) == []  # held back, and played later
-    assert obeyed(200, given(51, CommandKind.PAUSE)) == [CommandKind.PAUSE]
+    assert obeyed(50, ordered(4, CommandKind.START)) == []  # held back, and played later
+    assert obeyed(200, ordered(51, CommandKind.PAUSE)) == [CommandKind.PAUSE]
     assert robot.link.dropped == {"an old command": 2}
 
 
 def test_a_command_waits_for_its_robot_and_follows_it_through_a_restart(deployed):
     survey = deployed()
     commander = Commander(survey)
-    commander.order(UNIX, CommandKind.HOME, [0])
+    commander.order(UNIX, CommandKind.HOME, ["robot1"])
     assert commander.step(UNIX, []).envelopes == []
-    for now, boot in ((UNIX + 1, 11), (UNIX + 2, 12)):
+    for now, boot in ((UNIX + 1, 11), (UNIX + 4, 12)):
         robot = make_consensus(survey, 0, boot=boot)
         sent = commander.step(now, robot.step(now, [], []).envelopes).envelopes
     assert len(commander.step(now, robot.step(now, [], sent).envelopes).answered) == 1
@@ -114,15 +143,8 @@ def test_a_skewed_team_mates_beacons_are_put_on_our_clock_and_a_replay_is_ignore
         their_time = UNIX + second + skew
         recorded.append(theirs.step(their_time, [], [], Pose(their_time, second, 0, 0)).envelopes)
         (beacon,) = ours.step(UNIX + second + latency, [], recorded[-1]).beacons
-    assert (beacon.time - UNIX, ours.roster.peers[1].skew - skew) == pytest.approx((3.01, -0.01), abs=1e-5)
+    assert (beacon.time - UNIX, ours.roster.peers["robot2"].skew - skew) == pytest.approx((3.01, -0.01), abs=1e-5)
     assert ours.step(UNIX + 5, [], recorded[0]).beacons == []
-
-
-def test_two_robots_with_one_name_are_noticed(deployed):
-    survey = deployed()
-    one, other = (make_consensus(survey, 0, boot=boot) for boot in (1, 2))
-    one.step(UNIX, [], one.step(UNIX, [], []).envelopes + other.step(UNIX, [], []).envelopes)
-    assert one.link.dropped == {"another robot with this one's name": 1}
 
 
 def test_the_key_command_keeps_it_private_and_never_replaces_one(tmp_path):

@@ -17,6 +17,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Parameters.msg
   msg/ParameterSet.msg
   msg/Probe.msg
+  msg/Profile.msg
   msg/Progress.msg
   msg/Pulse.msg
   msg/Reading.msg

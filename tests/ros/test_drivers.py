@@ -11,6 +11,7 @@ from types import SimpleNamespace as Plain
 import numpy as np
 import pyproj
 import pytest
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
@@ -18,14 +19,15 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import BatteryState, Imu, NavSatFix, Range, Temperature
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from fieldfleet.messages import Fault, Mode, Pose, Route, Sortie, Velocity
+from fieldfleet.messages import Fault, Mode, Pose, Pulse, Route, Sortie, Velocity
+from fieldfleet.onboard import make_supervisor
+from fieldfleet.pilot.drives.base import STOPS
 from fieldfleet.robot import make_sensor
+from fieldfleet.sensing.poses import PoseVerdict
+from fieldfleet.storage.resume import Resumption
 from fieldfleet_ros import convert
 from fieldfleet_ros.drivers.drives import make_drive
-from fieldfleet_ros.drivers.drives.base import STOPS
 from fieldfleet_ros.drivers.senses import Senses
-from fieldfleet_ros.node import Inbox
-from fieldfleet_ros.robot import controls
 
 UNIX = 1.8e9
 DATUM = {"lat": 47.0, "lon": 8.0}
@@ -42,10 +44,17 @@ class Graph:
         self.mission, self.now = mission, UNIX
         self.types, self.callbacks, self.sent = {}, defaultdict(list), defaultdict(list)
         self.steerable = []
-        self.senses = Senses(self, mission, 0, self.steerable.append)
+        self.sensor, self.readings, self.rejections = make_sensor(mission, 0), [], []
+        self.senses = Senses(self, mission, 0, self.sensor, self.note_pose)
+        self.lifecycle = "active"
         self.drive = make_drive(self, mission.robots[0])
         self.drive.connect()
-        self.sensor, self.readings, self.rejections = make_sensor(mission, 0), [], []
+
+    def note_pose(self, pose, verdict):
+        self.steerable += [pose] * (verdict == PoseVerdict.BELIEVED)
+
+    def send(self, velocity, goal, has_pose=True):
+        self.drive.send(self.now, self.steerable[-1] if has_pose else None, velocity, goal)
 
     def hear(self, topic, message):
         topic = self.resolve_topic_name(topic)
@@ -56,8 +65,8 @@ class Graph:
 
     def step(self, seconds=0.0):
         self.now += seconds
-        self.drive.poll()
-        readings, rejections = self.sensor.step(self.now, *self.senses.take())
+        self.drive_faults = self.drive.poll(self.now)
+        readings, rejections = self.sensor.step(self.now, [], self.senses.take())
         self.readings += readings
         self.rejections += rejections
 
@@ -71,13 +80,18 @@ class Graph:
         return [Plain(topic_type=self.types[name], qos_profile=QoSProfile(depth=1))] if name in self.types else []
 
     def create_subscription(self, kind, name, callback, profile):
-        self.callbacks[name].append(callback)
+        self.callbacks[self.resolve_topic_name(name)].append(callback)
 
     def create_publisher(self, kind, name, profile):
         return Plain(publish=self.sent[name].append, get_subscription_count=lambda: 1)
 
     def create_client(self, kind, name):
-        return Plain(call_async=self.sent[name].append, service_is_ready=lambda: True)
+        def call(request):
+            self.sent[name].append(request)
+            state = Plain(id=3 if self.lifecycle == "active" else 2, label=self.lifecycle)
+            return Plain(done=lambda: True, result=lambda: Plain(current_state=state))
+
+        return Plain(call_async=call, service_is_ready=lambda: True, remove_pending_request=lambda _: None)
 
     def get_clock(self):
         return Plain(now=lambda: Plain(to_msg=lambda: convert.to_stamp(self.now, 0)))
@@ -123,6 +137,18 @@ def link(parent, child, time, shift, angles=(0, 0, 0)):
     place.x, place.y, place.z = map(float, shift)
     turn.x, turn.y, turn.z, turn.w = Rotation.from_euler("xyz", angles).as_quat().tolist()
     return TFMessage(transforms=[message])
+
+
+def resumed(robot):
+    """Steps a pilot that was surveying before a restart, and whose other roles are well."""
+    supervisor = make_supervisor(robot.mission, 0, robot.drive, Resumption(Sortie(began=UNIX)), robot.now)
+
+    def step(pose, route=None):
+        supervisor.hear_planner(robot.now)
+        supervisor.hear_consensus(robot.now, Pulse(robot.now, 1, 0, 0, 0))
+        return supervisor.step(robot.now, pose, [], route, [])
+
+    return step
 
 
 def drive_east(graph, probe, seconds=8, pose_clock=0.0, latency=0.0):
@@ -273,9 +299,9 @@ def test_what_is_wrong_with_a_topic_is_named(graph, keys, topic, message, words)
 @pytest.mark.parametrize("kind", ["twist", "twist_stamped"])
 def test_a_base_is_told_to_stop_and_then_left_free_for_a_joystick(graph, kind):
     robot, pose = graph(drive={"type": kind}), Pose(UNIX, 1, 1, 0)
-    robot.drive.send(pose, Velocity(0.2, 0, 0.5), None)
+    robot.drive.send(UNIX, pose, Velocity(0.2, 0, 0.5), None)
     for _ in range(50):
-        robot.drive.send(None, Velocity(), None)
+        robot.send(Velocity(), None, has_pose=False)
     first, *rest = (getattr(message, "twist", message) for message in robot.sent["cmd_vel"])
     assert (first.linear.x, first.angular.z, rest) == (0.2, 0.5, [Twist()] * STOPS)
     if kind == "twist_stamped":
@@ -286,26 +312,26 @@ def test_nav2_gets_few_goals_in_its_own_frame_and_a_cancel_to_stop(graph):
     robot = graph(start=[10, 5], heading="90 deg", drive={"type": "nav2"})
     for tick in range(70):
         robot.hear("odom", posed(Odometry, robot.now, 1, 0, frame="odom"))
-        robot.drive.send(robot.steerable[-1], Velocity(1), (10, 9) if tick < 60 else (8, 6))
+        robot.send(Velocity(1), (10, 9) if tick < 60 else (8, 6))
         robot.step(0.1)
     goals = robot.sent["goal_pose"]
     assert {goal.header.frame_id for goal in goals} == {"odom"}
     found = [convert.from_odometry(goal, 0)[1:] for goal in goals]
     np.testing.assert_allclose(found, [(4, 0, 0), (4, 0, 0), (1, 2, math.pi / 2)], atol=1e-9)
-    robot.drive.send(None, Velocity(), None)
+    robot.send(Velocity(), None, has_pose=False)
     (cancel,) = robot.sent["navigate_to_pose/_action/cancel_goal"]
     assert (any(cancel.goal_info.goal_id.uuid), cancel.goal_info.stamp.sec) == (False, 0)  # which means all goals
 
 
 def test_mavros_gets_setpoints_from_its_own_zero_and_only_while_it_obeys(graph):
     robot = graph(speed=2, pose={"type": "fix"}, drive={"type": "mavros"})
-    assert robot.drive.faults == Fault.AUTOPILOT
+    assert robot.drive.poll(UNIX) == Fault.AUTOPILOT
     local = posed(PoseStamped, UNIX, -100, 40, heading=2)
     local.pose.position.z = 12.0
     robot.hear("mavros/local_position/pose", local)
     robot.hear("mavros/global_position/global", fix(UNIX, 3, 4))
     for goal in ((6, 8), (28, 4)):
-        robot.drive.send(robot.steerable[-1], Velocity(1), goal)
+        robot.send(Velocity(1), goal)
     places = [message.pose.position for message in robot.sent["mavros/setpoint_position/local"]]
     np.testing.assert_allclose([(p.x, p.y, p.z) for p in places], [(-97, 44, 12), (-90, 40, 12)], atol=1e-3)
 
@@ -315,35 +341,109 @@ def test_mavros_gets_setpoints_from_its_own_zero_and_only_while_it_obeys(graph):
         (True, "OFFBOARD", ""),
     ]:
         robot.hear("mavros/state", State(connected=True, armed=armed, mode=mode))
-        assert (bool(robot.drive.faults), words in robot.faults()) == (bool(words), True)
+        assert (bool(robot.drive.poll(UNIX)), words in robot.faults()) == (bool(words), True)
     for _ in range(50):
-        robot.drive.send(None, Velocity(), None)
+        robot.send(Velocity(), None, has_pose=False)
     assert [message.twist for message in robot.sent["mavros/setpoint_velocity/cmd_vel"]] == [Twist()] * 50
     robot.step(6)
-    assert robot.drive.faults == Fault.AUTOPILOT
+    assert robot.drive_faults == Fault.AUTOPILOT
 
 
 @pytest.mark.parametrize(
     ("autopilot", "mode", "drives"),
     [("GUIDED", Mode.SURVEYING, True), ("MANUAL", Mode.PAUSED, False), (None, Mode.PAUSED, False)],
 )
-def test_after_a_restart_it_drives_on_only_if_nobody_has_taken_over(
-    graph, monkeypatch, tmp_path, autopilot, mode, drives
-):
+def test_after_a_restart_it_drives_on_only_if_nobody_has_taken_over(graph, autopilot, mode, drives):
     robot = graph(pose={"type": "fix"}, drive={"type": "mavros"})
-    robot.inbox, robot.parameter = lambda kind, topic, profile: Inbox(topic), lambda *_: tmp_path / "log"
-    monkeypatch.setattr(controls, "resumed_sortie", lambda log, now: Sortie(Mode.SURVEYING, began=now))
-    restarted, setpoints = controls.HardwareControls(robot, 0), robot.sent["mavros/setpoint_position/local"]
+    restarted, setpoints = resumed(robot), robot.sent["mavros/setpoint_position/local"]
 
     def run(seconds, state):
         for _ in range(seconds):
             robot.hear("mavros/local_position/pose", posed(PoseStamped, robot.now, 5, 5))
             if state:
                 robot.hear("mavros/state", State(connected=True, armed=True, mode=state))
-            progress = restarted.step(robot.now, Pose(robot.now, 5, 5, 0), [], Route(UNIX, ((20, 10),)), [])
+            progress = restarted(Pose(robot.now, 5, 5, 0), Route(UNIX, ((20, 10),)))
             robot.step(1)
         return progress.sortie.mode
 
     assert (run(3, None), setpoints) == (Mode.SURVEYING, [])
     assert run(2 if autopilot else 9, autopilot) == mode
     assert (run(2, "GUIDED"), bool(setpoints)) == (mode, drives)
+
+
+@pytest.mark.parametrize("mode", ["POSCTL", "GUIDED"])
+def test_a_copter_keeps_the_height_to_which_it_climbed_before_the_start(graph, mode):
+    robot = graph(pose={"type": "fix"}, drive={"type": "mavros"})
+    for height, goal in [
+        *((z, None) for z in range(21)),
+        (20, (9, 9)),
+        (19, (9, 9)),
+        (25, None),
+        (25, None),
+        (25, (9, 9)),
+    ]:
+        local = posed(PoseStamped, robot.now, 3, 4)
+        local.pose.position.z = float(height)
+        robot.hear("mavros/state", State(connected=True, armed=True, mode="OFFBOARD" if goal else mode))
+        robot.hear("mavros/local_position/pose", local)
+        robot.hear("mavros/global_position/global", fix(robot.now, 3, 4))
+        robot.send(Velocity(), goal)
+        robot.step(0.1)
+    assert [message.pose.position.z for message in robot.sent["mavros/setpoint_position/local"]] == [20, 20, 25]
+
+
+def test_nav2s_answers_are_followed(graph):
+    robot = graph(drive={"type": "nav2"})
+    pilot, goals, listed = resumed(robot), robot.sent["goal_pose"], []
+
+    def run(seconds, x, y, route=None):
+        for _ in range(10 * seconds):
+            robot.hear("odom", posed(Odometry, robot.now, x, y))
+            progress, route = pilot(robot.steerable[-1], route), None
+            robot.step(0.1)
+        return progress
+
+    def answer(status, is_new=False):
+        if is_new:
+            listed.append(GoalStatus())
+            listed[-1].goal_info.goal_id.uuid[0], listed[-1].goal_info.stamp = (
+                len(listed),
+                convert.to_stamp(robot.now, 0),
+            )
+        listed[-1].status = status
+        robot.hear("navigate_to_pose/_action/status", GoalStatusArray(status_list=listed))
+
+    def sent():
+        return [(goal.pose.position.x, goal.pose.position.y) for goal in goals]
+
+    run(2, 5, 5, Route(UNIX, ((5.7, 5.0), (20.0, 5.0), (20.0, 15.0))))
+    answer(GoalStatus.STATUS_EXECUTING, is_new=True)
+    run(20, 5, 5)  # as through its recoveries
+    assert sent() == [(5.7, 5)]
+    answer(GoalStatus.STATUS_SUCCEEDED)  # twice the tolerance from the goal
+    assert run(2, 5, 5).faults == 0
+    assert sent() == [(5.7, 5), (20, 5)]
+    answer(GoalStatus.STATUS_ABORTED, is_new=True)
+    assert run(2, 5, 5).faults == Fault.STUCK
+    assert sent() == [(5.7, 5), (20, 5), (20, 15)]
+
+    robot.lifecycle = "inactive"
+    assert run(3, 5, 5).sortie.mode == Mode.PAUSED
+    robot.get_subscriptions_info_by_topic = lambda name: [
+        Plain(topic_type="geometry_msgs/msg/PoseStamped", node_name="bt_navigator", qos_profile=QoSProfile(depth=1))
+    ]
+    assert "bt_navigator is inactive" in robot.faults()
+
+
+@pytest.mark.parametrize(("variance", "is_believed"), [(0.0, True), (-1.0, True), (0.9, True), (30.0, False)])
+@pytest.mark.parametrize("kind", ["odom", "fix"])
+def test_a_pose_that_doubts_itself_is_not_believed(graph, kind, variance, is_believed):
+    robot = graph(pose={"type": kind}, drive={"type": "none"})
+    if kind == "fix":
+        message = fix(UNIX, 3, 4)
+        message.position_covariance[4], message.position_covariance_type = variance, 2
+    else:
+        message = posed(Odometry, UNIX, 3, 4)
+        message.pose.covariance[7] = variance
+    robot.hear(kind, message)
+    assert (bool(robot.steerable), "pose.max_std" in robot.faults()) == (is_believed, not is_believed)

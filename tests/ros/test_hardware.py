@@ -28,6 +28,7 @@ from fieldfleet.messages import CommandKind, Mode, Pose
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.station.commander import Commander
 from fieldfleet.storage.log import LogReader
+from fieldfleet.team import wire
 from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert
 from fieldfleet_ros.graph import Process
@@ -187,7 +188,7 @@ def test_with_a_failed_planner_and_a_stalled_disk_it_still_stops(bench, mission_
     with (said := tmp_path / "said").open("w") as file:
         robot = bench.start("-c", STALLING_DISK, tmp_path / "stall", *arguments, program=[sys.executable], stderr=file)
     commander, heard = Commander(load_for_hardware(mission)), []
-    bench.node.create_subscription(Envelope, "/team", heard.append, qos_profile_sensor_data)
+    bench.node.create_subscription(Envelope, "/team", heard.append, qos_profile_sensor_data, raw=True)
     bench.run_until(lambda: bench.call("start").success)
     bench.run_until(lambda: heard and "Failing failed on robot1" in said.read_text())
     (tmp_path / "stall").touch()
@@ -196,9 +197,9 @@ def test_with_a_failed_planner_and_a_stalled_disk_it_still_stops(bench, mission_
     radio = bench.node.create_publisher(Envelope, "/team", 10)
 
     def is_paused():
-        commander.order(time.time(), CommandKind.PAUSE, [0])
-        for envelope in commander.step(time.time(), map(convert.from_envelope, heard[-3:])).envelopes:
-            radio.publish(convert.to_envelope(envelope))
+        commander.order(time.time(), CommandKind.PAUSE, ["robot1"])
+        for envelope in commander.step(time.time(), map(wire.decode, heard[-3:])).envelopes:
+            radio.publish(wire.encode(envelope))
         return modes[-1:] == [Mode.PAUSED]
 
     bench.run_until(is_paused)

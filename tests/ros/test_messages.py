@@ -4,12 +4,15 @@ import math
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from fieldfleet_msgs import msg
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from fieldfleet.messages import Beacon, Command, Envelope, Holding, Parameters, Pose, Pulse, Reading, Route
+from fieldfleet.messages import Beacon, Command, Envelope, Holding, Parameters, Pose, Profile, Pulse, Reading, Route
+from fieldfleet.team import wire
 from fieldfleet_ros import convert
 
 byte, word = st.integers(0, 255), st.integers(0, 2**32 - 1)
@@ -27,20 +30,47 @@ def up_to(most, items):
         run=word,
         settings=word,
         beacon=st.none()
-        | st.builds(Beacon, byte, double, single, single, byte, up_to(4, st.tuples(single, single)), st.booleans()),
+        | st.builds(
+            Beacon,
+            byte,
+            double,
+            single,
+            single,
+            byte,
+            up_to(4, st.tuples(single, single)),
+            st.booleans(),
+            st.none() | st.tuples(single, single),
+            single,
+            single,
+        ),
         readings=up_to(5, st.builds(Reading, byte, word, word, byte, double, *[single] * 5)),
         holdings=up_to(4, st.builds(Holding, byte, word, word, up_to(5, word))),
         parameters=up_to(3, st.builds(Parameters, double, byte, byte, up_to(5, double), byte)),
-        commands=up_to(3, st.builds(Command, double, byte, byte, single, single, word)),
+        commands=up_to(3, st.builds(Command, double, byte, byte, single, single, word, st.booleans())),
         pulse=st.none() | st.builds(Pulse, double, word, word, byte, byte),
+        profile=st.none()
+        | st.builds(Profile, st.text("abc_1", max_size=64), double, up_to(2, double), up_to(30, byte), word),
         signature=st.sampled_from([b"", bytes(range(32))]),
     )
 )
-def test_an_envelope_survives_the_wire_and_the_simulator_knows_its_size(envelope):
-    message = convert.to_envelope(envelope)
-    wire = serialize_message(message)
-    assert convert.from_envelope(deserialize_message(wire, type(message))) == envelope
-    assert envelope.size == len(wire)
+def test_an_envelopes_bytes_are_those_of_its_ros_message(envelope):
+    packet = wire.encode(envelope)
+    message = deserialize_message(packet, msg.Envelope)
+    assert (message.version, message.sender, message.run, message.settings, bytes(message.signature)) == (
+        envelope.version,
+        envelope.sender,
+        envelope.run,
+        envelope.settings,
+        envelope.signature,
+    )
+    for name in ("beacon", "readings", "holdings", "parameters", "commands", "pulse", "profile"):
+        ours = getattr(envelope, name) or ()
+        for item, theirs in zip([ours] if hasattr(ours, "_fields") else ours, getattr(message, name), strict=True):
+            assert set(item._fields) == set(theirs.get_fields_and_field_types())
+            for field, value in item._asdict().items():
+                assert np.ravel(() if value is None else value).tolist() == np.ravel(getattr(theirs, field)).tolist()
+    from_ros = serialize_message(message)
+    assert (wire.decode(from_ros), len(from_ros)) == (envelope, wire.size(envelope))
 
 
 @given(st.integers(0, 10**14), st.sampled_from([0, 1_433_116_800 * 10**9]))

@@ -23,6 +23,7 @@ from fieldfleet.messages import Pose
 from fieldfleet.mission import load_mission
 from fieldfleet.robot import make_consensus
 from fieldfleet.scoring.record import Record
+from fieldfleet.team import wire
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.backend import start, supervise
 from fieldfleet_ros.display.config import rviz_config
@@ -186,7 +187,7 @@ def test_the_shipped_file_suits_a_free_running_station_whose_clock_has_stopped(v
         odometry.publish(convert.to_odometry(Pose(now, 5.0, 5.0, 0.0), 0, "base_link"))
         clock.publish(Clock(clock=convert.to_stamp(now, 0)))
         for envelope in robot.step(now, [], []).envelopes:  # it is heard, but hears nothing
-            radio.publish(convert.to_envelope(envelope))
+            radio.publish(wire.encode(envelope))
 
     try:
         viewer.open(Path(get_package_share_directory("fieldfleet_bringup"), "config", "fieldfleet.rviz").read_text())

@@ -11,7 +11,7 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Point
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 STATION = 255
 BOOTS = 2**32
 PLAN_POINTS = 4
@@ -21,6 +21,7 @@ DATAGRAM_BYTES = 1200  # leaves room for DDS, UDP and a VPN in one Ethernet fram
 READING_BYTES = 40
 BLOCK_VALUES = 128
 SIGNATURE_BYTES = 16
+STEADY_SECONDS = 5.0  # a pose that has jumped, and stays so for this long, may be a relocalisation and not a glitch
 CLOSE_BEACONS = 5  # in each beat, between robots that are close, if steps allow
 
 Stream = tuple[int, int]  # robot, boot
@@ -125,6 +126,17 @@ class Fault(enum.IntFlag):
     STUCK = 32
     NO_READINGS = 64
     DISK = 128
+    POSE_JUMP = 256
+    FROZEN_PROBE = 512
+    MISMATCH = 1024  # it hears a robot of its team whose mission differs
+    NO_RADIO = 2048  # its own consensus role is silent
+    TWIN = 4096  # it does not yet know that no other process runs under its name
+    DAMAGED_LOG = 8192
+
+
+NO_FAULT = Fault(0)
+MOVING = (Mode.SURVEYING, Mode.RETURNING)
+IDLE = (Mode.WAITING, Mode.HOME)
 
 
 class Sortie(NamedTuple):
@@ -160,8 +172,18 @@ class Pulse(NamedTuple):
     mode: int
 
 
+class Profile(NamedTuple):
+    """Who sent a pulse, for a listener whose own mission may say otherwise."""
+
+    name: str
+    age: float  # seconds that this process has run
+    datum: tuple[float, ...]  # the latitude and longitude at which its x and y are zero, if it has them
+    checksums: tuple[int, ...]  # of its mission's keys, in the order of `team.network.COMPARED_KEYS`
+    displaces: int = 0  # the boot of a younger process under the same name, which is to end
+
+
 class Beacon(NamedTuple):
-    """Where a robot is and where it is going."""
+    """Where a robot is and where it is going. One that is not of our team gets a number past the team's."""
 
     robot: int
     time: float
@@ -171,6 +193,8 @@ class Beacon(NamedTuple):
     plan: tuple[Point, ...] = ()
     on_errand: bool = False  # it has left its planner's route, at the operator's word
     launch: Point | None = None  # as in `Sortie`
+    speed: float = 0.0  # these two are as its own mission has them; zero in a rehearsal
+    separation: float = 0.0
 
     @property
     def xy(self) -> Point:
@@ -221,6 +245,9 @@ class CommandKind(enum.IntEnum):
     HOME = 4
 
 
+# Any holder of the team key may give these, whatever its mission.
+SAFETY_COMMANDS = (CommandKind.PAUSE, CommandKind.HOME)
+
 # The modes that show a command to have been obeyed.
 MODE_AFTER = {
     CommandKind.START: (Mode.SURVEYING,),
@@ -238,6 +265,7 @@ class Command(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     boot: int = 0
+    by_name: bool = False  # the operator named this robot, and did not just address the whole team
 
     @property
     def xy(self) -> Point:
@@ -257,6 +285,7 @@ class Envelope:
     parameters: tuple[Parameters, ...] = ()
     commands: tuple[Command, ...] = ()  # from the station, to obey; from a robot, its receipts
     pulse: Pulse | None = None
+    profile: Profile | None = None
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
 
@@ -275,7 +304,8 @@ class Envelope:
 
     @cached_property
     def has_sound_values(self) -> bool:
-        pulse, beacon = self.pulse, self.beacon
+        pulse, beacon, profile = self.pulse, self.beacon, self.profile
+        datum = profile.datum if profile else ()
         return (
             all(reading.variance >= 0 and math.isfinite(sum(reading)) for reading in self.readings)
             and all(math.isfinite(block.time + sum(block.values)) for block in self.parameters)
@@ -283,25 +313,7 @@ class Envelope:
             and all(list(holding.edges) == sorted(holding.edges) for holding in self.holdings)
             and (not pulse or (math.isfinite(pulse.time) and pulse.mode < len(Mode)))
             and (not beacon or math.isfinite(sum(beacon[:4]) + sum(map(sum, beacon.plan))))
+            and (not beacon or math.isfinite(sum(beacon.launch or ()) + beacon.speed + beacon.separation))
+            and (not profile or (math.isfinite(profile.age + sum(datum)) and len(datum) in (0, 2)))
+            and (not datum or abs(datum[0]) <= 90)
         )
-
-    @cached_property
-    def size(self) -> int:
-        """Bytes when DDS serialises it."""
-        size = 16
-        if self.beacon:
-            size += 28 + 8 * len(self.beacon.plan) + 8 * bool(self.beacon.launch)
-        size += 4
-        if self.readings:
-            size += -size % 8 + READING_BYTES * len(self.readings)
-        size += 4 + sum(16 + 4 * len(holding.edges) for holding in self.holdings)
-        size += 4
-        if self.parameters:
-            size += -size % 8 + sum(16 + 8 * len(block.values) for block in self.parameters)
-        size += 4
-        for _ in self.commands:
-            size += -size % 8 + 22
-        size += -size % 4 + 4
-        if self.pulse:
-            size += -size % 8 + 20
-        return size + 4 + len(self.signature) + 4

@@ -29,11 +29,14 @@ from fieldfleet.planners import Planner
 from fieldfleet.planners.role import PlannerRole
 from fieldfleet.planners.simple import StationaryPlanner
 from fieldfleet.sensing import Channel, Sensor
+from fieldfleet.sensing.frozen import FrozenGate
+from fieldfleet.sensing.poses import PoseLimits, PoseWatchdog
 from fieldfleet.sensing.track import surroundings
+from fieldfleet.storage.resume import Diary
 from fieldfleet.storage.store import ReadingStore
-from fieldfleet.team.consensus import Consensus
+from fieldfleet.team.consensus import POSE_GAP_BEATS, Consensus
+from fieldfleet.team.twins import TwinGuard
 
-POSE_GAP_BEATS = 3
 RESPONSE_TIMES_TO_SETTLE = 3
 
 
@@ -42,15 +45,26 @@ def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
     sensors = mission.robots[index].sensors
     channels = [Channel(sensor, quantity.valid) for sensor, quantity in zip(sensors, mission.quantities, strict=True)]
     region = surroundings(mission.area, is_outdoors=mission.frame.datum is not None)
-    return Sensor(
-        index, boot, channels, POSE_GAP_BEATS * mission.beat, region, mission.end, doubt_first=mission.is_deployed
-    )
+    gap = POSE_GAP_BEATS * mission.beat
+    if not mission.is_deployed:
+        return Sensor(index, boot, channels, gap, region, mission.end)
+    robot, pose = mission.robots[index], mission.robots[index].pose
+    watchdog = PoseWatchdog(PoseLimits(robot.vehicle.speed, pose.max_jump, pose.max_std, pose.timeout, robot.drives))
+    frozen = [FrozenGate(channel, robot.drive.tolerance) for channel in channels]
+    return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen)
 
 
-def make_consensus(mission: Mission, member: int, store: ReadingStore | None = None, boot: int = 0) -> Consensus:
+def make_consensus(
+    mission: Mission,
+    member: int,
+    store: ReadingStore | None = None,
+    boot: int = 0,
+    diary: Diary | None = None,
+    twins: TwinGuard | None = None,
+) -> Consensus:
     period = math.inf if member == STATION else 1 / max(sensor.rate for sensor in mission.robots[member].sensors)
     rng = mission.random("consensus", member)
-    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period)
+    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period, diary, twins)
 
 
 def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:

@@ -17,6 +17,7 @@ from fieldfleet.errors import RunError
 from fieldfleet.messages import Pose
 from fieldfleet.sim.ending import Ending, Phase
 from fieldfleet.sim.world import make_radio
+from fieldfleet.team import wire
 from fieldfleet_gazebo.pacer import Pacer
 from fieldfleet_gazebo.server import GazeboProcess
 from fieldfleet_gazebo.topics import raw_probe_topic
@@ -47,7 +48,7 @@ class GazeboWorldNode(SteppedNode):
         self._latest = 0.0
         self._waiting_since: float | None = time.monotonic()
 
-        self.create_subscription(Envelope, TEAM_TOPIC, self._transmit, qos.RADIO)
+        self.create_subscription(Envelope, TEAM_TOPIC, self._transmit, qos.RADIO, raw=True)
         self._radios = [self.outbox(Envelope, f"/{name}/radio", qos.RADIO) for name in self._names]
         self._odometry = [self.inbox(Odometry, f"/{name}/odom", qos.DRIVER) for name in self._names]
         self._first_poses = [self.outbox(Odometry, f"/{name}/odom", qos.LATEST) for name in self._names]
@@ -93,15 +94,16 @@ class GazeboWorldNode(SteppedNode):
             outbox.send(convert.to_odometry(Pose(0.0, *robot.start, robot.heading), 0, f"{robot.name}/base_link"))
         return self._set_paused(False)
 
-    def _transmit(self, message: Envelope) -> None:
-        self._pacer.hear(message.sender, self.now)
-        self._radio.send(self.now, [convert.from_envelope(message)], self._positions)
+    def _transmit(self, packet: bytes) -> None:
+        envelope = wire.decode(packet)
+        self._pacer.hear(envelope.sender, self.now)
+        self._radio.send(self.now, [envelope], self._positions)
         self._deliver(self.now)
 
     def _deliver(self, now: float) -> None:
         for outbox, envelopes in zip(self._radios, self._radio.deliver(now), strict=True):
             for envelope in envelopes:
-                outbox.send(convert.to_envelope(envelope))
+                outbox.send(wire.encode(envelope))
 
     def _relay(self, source: str, target: str) -> None:
         outbox = self.outbox(Probe, target, qos.DRIVER)

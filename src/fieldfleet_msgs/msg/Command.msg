@@ -11,3 +11,4 @@ float32 x     # metres in the mission's frame, for a kind that names a place
 float32 y
 uint8 kind    # one that a robot does not know gets no receipt
 uint8 robot   # position in the mission's list of robots
+bool by_name  # the operator named this robot. Only then does START or HOME accept a pose that has jumped

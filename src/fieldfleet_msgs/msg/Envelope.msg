@@ -12,4 +12,5 @@ Holding[] holdings
 Parameters[] parameters
 Command[] commands     # from the station, to obey; from a robot, its receipts
 Pulse[<=1] pulse
-uint8[<=32] signature  # HMAC-SHA256 with the team key, cut to 16 bytes; empty in a rehearsal
+Profile[<=1] profile
+uint8[<=32] signature  # HMAC-SHA256 of this message in CDR with no signature, cut to 16 bytes; empty in a rehearsal

@@ -15,6 +15,12 @@ uint16 ENDURANCE=16    # has only enough left for the way home
 uint16 STUCK=32
 uint16 NO_READINGS=64
 uint16 DISK=128
+uint16 POSE_JUMP=256
+uint16 FROZEN_PROBE=512
+uint16 MISMATCH=1024   # hears a robot of its team whose mission differs
+uint16 NO_RADIO=2048   # its own consensus node is silent
+uint16 TWIN=4096       # does not yet know that no other process runs under its name
+uint16 DAMAGED_LOG=8192
 
 float64 time   # seconds since the mission's epoch, by its own clock
 uint32 boot    # differs each time its software starts

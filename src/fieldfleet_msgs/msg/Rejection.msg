@@ -6,4 +6,4 @@ float64 y
 float64 raw
 uint8 robot
 uint8 quantity
-string reason   # not_finite, out_of_range, no_pose, outside_area or spike
+string reason   # not_finite, out_of_range, no_pose, outside_area, frozen or spike

@@ -16,8 +16,6 @@ from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.messages import (
     Beacon,
     Command,
-    Envelope,
-    Holding,
     Parameters,
     Pose,
     Progress,
@@ -68,6 +66,10 @@ def to_pose(pose: Pose) -> PoseMessage:
 def to_heading(turn: Quaternion) -> float:
     xyzw = [turn.x, turn.y, turn.z, turn.w]
     return euler_from_quaternion(xyzw)[2] if math.isfinite(sum(xyzw)) else math.nan
+
+
+def to_stamped_pose(pose: Pose, origin: int) -> PoseStamped:
+    return PoseStamped(header=to_header(pose.time, origin), pose=to_pose(pose))
 
 
 def to_odometry(pose: Pose, origin: int, base_frame: str) -> Odometry:
@@ -126,7 +128,7 @@ def to_readings(readings: list[Reading]) -> msg.Readings:
     return msg.Readings(readings=[msg.Reading(**reading._asdict()) for reading in readings])
 
 
-def from_readings(*messages: msg.Readings | msg.Envelope) -> list[Reading]:
+def from_readings(*messages: msg.Readings) -> list[Reading]:
     return [Reading(*_fields(reading, Reading._fields)) for message in messages for reading in message.readings]
 
 
@@ -156,8 +158,8 @@ def to_beacon(beacon: Beacon) -> msg.Beacon:
 
 
 def from_beacon(message: msg.Beacon) -> Beacon:
-    place = message.robot, message.time, message.x, message.y
-    return Beacon(*place, message.priority, _pairs(message.plan), message.on_errand, _point(message.launch))
+    beacon = Beacon(*_fields(message, Beacon._fields))
+    return beacon._replace(plan=_pairs(message.plan), launch=_point(message.launch))
 
 
 def from_beacons(*messages: msg.Beacons) -> list[Beacon]:
@@ -168,7 +170,7 @@ def to_parameters(blocks: Sequence[Parameters]) -> msg.ParameterSet:
     return msg.ParameterSet(parameters=[msg.Parameters(**block._asdict()) for block in blocks])
 
 
-def from_parameters(*messages: msg.ParameterSet | msg.Envelope) -> list[Parameters]:
+def from_parameters(*messages: msg.ParameterSet) -> list[Parameters]:
     blocks = (block for message in messages for block in message.parameters)
     return [Parameters(block.time, block.owner, block.first, tuple(block.values), block.quantity) for block in blocks]
 
@@ -181,36 +183,12 @@ def from_command(message: msg.Command) -> Command:
     return Command(*_fields(message, Command._fields))
 
 
-def to_envelope(envelope: Envelope) -> msg.Envelope:
-    return msg.Envelope(
-        version=envelope.version,
-        sender=envelope.sender,
-        run=envelope.run,
-        settings=envelope.settings,
-        beacon=[to_beacon(envelope.beacon)] if envelope.beacon else [],
-        readings=to_readings(list(envelope.readings)).readings,
-        holdings=[msg.Holding(**holding._asdict()) for holding in envelope.holdings],
-        parameters=to_parameters(envelope.parameters).parameters,
-        commands=[to_command(command) for command in envelope.commands],
-        pulse=[msg.Pulse(**envelope.pulse._asdict())] if envelope.pulse else [],
-        signature=list(envelope.signature),
-    )
+def to_pulse(pulse: Pulse) -> msg.Pulse:
+    return msg.Pulse(**pulse._asdict())
 
 
-def from_envelope(message: msg.Envelope) -> Envelope:
-    return Envelope(
-        version=message.version,
-        sender=message.sender,
-        run=message.run,
-        settings=message.settings,
-        beacon=from_beacon(message.beacon[0]) if message.beacon else None,
-        readings=tuple(from_readings(message)),
-        holdings=tuple(Holding(held.robot, held.boot, held.next_boot, tuple(held.edges)) for held in message.holdings),
-        parameters=tuple(from_parameters(message)),
-        commands=tuple(map(from_command, message.commands)),
-        pulse=Pulse(*_fields(message.pulse[0], Pulse._fields)) if message.pulse else None,
-        signature=bytes(message.signature),
-    )
+def from_pulse(message: msg.Pulse) -> Pulse:
+    return Pulse(*_fields(message, Pulse._fields))
 
 
 def _fields(message: object, names: tuple[str, ...]) -> list[Any]:

@@ -1,18 +1,16 @@
 """Publishes a node's findings on `/diagnostics`, and on hardware logs each piece of news."""
 
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from fieldfleet.findings import Finding, Level
 from fieldfleet_ros import qos
-from fieldfleet_ros.findings import Finding, Level, of_counts
 
 PERIOD_SECONDS = 1.0
 GRACE_PERIODS = 5  # for discovery, before anything missing is logged
-LATELY_PERIODS = 30
 
 
 class Diagnostics:
@@ -53,15 +51,3 @@ class Diagnostics:
                 self._node.get_logger().warning(str(finding))
             else:
                 self._node.get_logger().error(str(finding))
-
-
-class Tally:
-    """Turns counts that only rise into a finding that clears again."""
-
-    def __init__(self, subject: str, verb: str) -> None:
-        self._subject, self._verb = subject, verb
-        self._history: deque[dict[str, int]] = deque([{}], maxlen=LATELY_PERIODS)
-
-    def finding(self, counts: Mapping[str, int]) -> Finding:
-        self._history.append(dict(counts))
-        return of_counts(self._subject, self._verb, counts, self._history[0])

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
+from fieldfleet_msgs.msg import Envelope
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
@@ -15,11 +16,11 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from fieldfleet.errors import InputError
+from fieldfleet.findings import Finding, Level
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_for_hardware, load_without_truth
 from fieldfleet_ros import qos
 from fieldfleet_ros.diagnostics import Diagnostics
-from fieldfleet_ros.findings import Finding, Level
 
 TEAM_TOPIC = "/team"
 
@@ -68,7 +69,7 @@ class Inbox:
         """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
         handle, kind = self.subscription.handle, self.subscription.msg_type
         with handle:
-            while self.received < count and (taken := handle.take_message(kind, False)):
+            while self.received < count and (taken := handle.take_message(kind, self.subscription.raw)):
                 self.put(taken[0])
         self.gate.is_open = self.received < count
         return not self.gate.is_open
@@ -128,6 +129,7 @@ class SteppedNode(Node):
         return self.declare_parameter(name, default, ParameterDescriptor(description=description, read_only=True)).value
 
     def inbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Inbox:
+        """Envelopes stay bytes, for the core to decode. DDS may crash on those of another release."""
         inbox = Inbox(self.resolve_topic_name(topic))
 
         def receive(message: Any) -> None:
@@ -135,7 +137,9 @@ class SteppedNode(Node):
             self.on_message()
 
         profile, group = (qos.LOSSLESS, inbox.gate) if self.lockstep else (profile, None)
-        inbox.subscription = self.create_subscription(kind, topic, receive, profile, callback_group=group)
+        inbox.subscription = self.create_subscription(
+            kind, topic, receive, profile, callback_group=group, raw=kind is Envelope
+        )
         self.inboxes.append(inbox)
         return inbox
 

@@ -15,12 +15,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.onboard import MAX_CLOCK_STEP
 from fieldfleet_ros.lockstep import Follower
 from fieldfleet_ros.node import WALL_LEAD_NS, SteppedNode, ThreadGroup
 from fieldfleet_ros.parent import discard_output, is_orphaned
 
 POLL_SECONDS = 0.2
-LARGEST_CLOCK_STEP = 2.0
 # rclpy gives up the interpreter many times for each message. Behind a busy planner, each wait is this long.
 SWITCH_SECONDS = 0.0002
 FAILURE_FILE = "FIELDFLEET_FAILURE_FILE"  # an environment variable: where whoever started us looks for the cause
@@ -88,7 +88,7 @@ def _is_dispensable(node: SteppedNode) -> bool:
 def _restart_if_clock_was_set(nodes: Sequence[SteppedNode], stop: threading.Event) -> None:
     """A computer with no clock battery learns the time late. Starting afresh from the log puts every role right."""
     jump = (time.time_ns() - time.monotonic_ns() - WALL_LEAD_NS) / 1e9
-    if abs(jump) > LARGEST_CLOCK_STEP and not stop.is_set():
+    if abs(jump) > MAX_CLOCK_STEP and not stop.is_set():
         nodes[0].get_logger().warning(f"The clock was set by {jump:+,.1f} s. Restarting on the new time.")
         for node in nodes:
             node.will_restart = True

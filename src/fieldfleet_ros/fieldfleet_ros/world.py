@@ -13,6 +13,7 @@ from fieldfleet.messages import Velocity
 from fieldfleet.mission import load_mission
 from fieldfleet.sim.ending import Phase
 from fieldfleet.sim.world import World
+from fieldfleet.team import wire
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.lockstep import ACK_TOPIC, TICK_TOPIC, counts_in, counts_sent, release
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
@@ -56,7 +57,7 @@ class WorldNode(SteppedNode):
                     Probe(header=convert.to_header(sample.time, 0), value=sample.value)
                 )
             for envelope in inputs.envelopes:
-                self._radios[index].send(convert.to_envelope(envelope))
+                self._radios[index].send(wire.encode(envelope))
         stamp, counts = convert.to_stamp(world.time, 0), others_sent + counts_sent([self])
         self._clock_topic.publish(Clock(clock=stamp))
         tick = Tick(sender="world", number=self._number, phase=int(world.phase), stamp=stamp)
@@ -75,7 +76,7 @@ class WorldNode(SteppedNode):
         counts = sum(self._acks.values(), Counter[str]())
         if release(self, counts):
             velocities = [inbox.latest(convert.from_twist) or Velocity() for inbox in self._commands]
-            envelopes = sorted(map(convert.from_envelope, self._team.take()), key=lambda envelope: envelope.sender)
+            envelopes = sorted(map(wire.decode, self._team.take()), key=lambda envelope: envelope.sender)
             self._world.advance(velocities, envelopes)
             self._number += 1
             self._announce(counts)

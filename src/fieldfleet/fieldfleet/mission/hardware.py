@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from fieldfleet.errors import InputError
+from fieldfleet.sensing.track import FIX_ERROR
 from fieldfleet.settings import setting
 
 TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -13,6 +14,7 @@ DRIVE_TOPICS = {"twist": "cmd_vel", "twist_stamped": "cmd_vel", "nav2": "goal_po
 OUTDOOR_TOLERANCE = 2.5  # past ArduPilot's default WP_RADIUS
 NAV2_TOLERANCE = 0.35  # past Nav2's default xy_goal_tolerance
 INDOOR_TOLERANCE = 0.1
+INDOOR_POSE_ERROR = 1.0  # past the corrections of a localiser that has not lost its way
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,20 @@ class PoseSettings:
     base_frame: str = setting("base_link", "The robot's own frame.")
     heading_topic: str | None = setting(None, "For a fix: an `Imu` or a pose whose yaw is zero to the east.")
     timeout: float = setting(0.35, "The robot stops when its pose is older.", unit="time", above=0)
+    max_jump: float = setting(
+        None,
+        "A pose this much further than the vehicle can have moved is not believed. Default: 1 m; a fix or MAVROS 5 m.",
+        unit="length",
+        above=0,
+        infinite=True,
+    )
+    max_std: float = setting(
+        None,
+        "Nor is one whose own covariance gives a larger standard deviation. Default: 1 m; a fix or MAVROS 5 m.",
+        unit="length",
+        above=0,
+        infinite=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -68,8 +84,11 @@ def wire(robot: str, pose: PoseSettings, drive: DriveSettings) -> tuple[PoseSett
 
     outdoors = pose.type == "fix" or drive.type == "mavros"
     tolerance = OUTDOOR_TOLERANCE if outdoors else NAV2_TOLERANCE if drive.type == "nav2" else INDOOR_TOLERANCE
+    pose_error = FIX_ERROR if outdoors else INDOOR_POSE_ERROR
     pose = replace(
         pose,
+        max_jump=pose.max_jump or pose_error,
+        max_std=pose.max_std or pose_error,
         topic=topic_for(robot, pose.topic or usual_topic, "pose.topic"),
         heading_topic=heading_topic and topic_for(robot, heading_topic, "pose.heading_topic"),
         frame=pose.frame.replace("{robot}", robot).removeprefix("/"),

@@ -17,6 +17,7 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
 from fieldfleet.messages import Teammate
+from fieldfleet.mission.checksums import checksums
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
 from fieldfleet.mission.schema import GazeboSettings, RadioSettings
 from fieldfleet.mission.truth_base import Truth
@@ -25,7 +26,7 @@ from fieldfleet.planners import Planner
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.text import format_yaml
-from fieldfleet.team.link import Network
+from fieldfleet.team.network import Network
 
 
 def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:
@@ -138,16 +139,9 @@ class Mission:
     def network(self) -> Network:
         sharing = tuple(q.estimator.cls.shares(q.estimator.settings) for q in self.quantities)
         adaptive = not all("readings" in shared for shared in sharing)
-        shared = [
-            {key: self.document.get(key) for key in ("datum", "epoch")},
-            np.round([*self.area.shape.bounds, math.sqrt(self.area.size)], 2).tolist(),
-            [robot.name for robot in self.robots],
-            # The starts divide an adaptive law's weights among the robots.
-            np.round([robot.start for robot in self.robots], 2).tolist() if adaptive else None,
-            [[quantity.name, quantity.estimator_identity] for quantity in self.quantities],
-        ]
-        run, settings = (zlib.crc32(format_yaml(part).encode()) for part in ([self.name, self.seed], shared))
-        return Network(run, settings, self.team, sharing, self.beat, self.key)
+        run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
+        settings, by_key = checksums(self, adaptive)
+        return Network(run, settings, self.team, sharing, self.beat, self.frame.datum, by_key, self.key)
 
     def random(self, *purpose: str | int) -> np.random.Generator:
         return random_stream(self.seed, *purpose)

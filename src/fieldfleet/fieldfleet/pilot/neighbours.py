@@ -28,15 +28,19 @@ class NeighbourTracker:
 
     def hear(self, now: float, beacons: Iterable[Beacon]) -> None:
         for beacon in beacons:
-            last = self._sightings[beacon.robot].beacon
-            creep = CREEP * self._team[beacon.robot].speed * (beacon.time - last.time)
+            last = self._sightings.get(beacon.robot, _Sighting(beacon, now, False)).beacon
+            creep = CREEP * self._limits_of(beacon).speed * (beacon.time - last.time)
             self._sightings[beacon.robot] = _Sighting(beacon, now, math.dist(beacon.xy, last.xy) <= 1.1 * creep)
+
+    def _limits_of(self, beacon: Beacon) -> Beacon | Teammate:
+        """Its speed and separation. On hardware it gives them itself, since its mission may not be ours."""
+        return beacon if beacon.speed else self._team[beacon.robot]
 
     def neighbours(self, now: float, dt: float, pose: Pose, priority: int) -> list[Neighbour]:
         me, found = self._team[self._index], []
         two_beacons = min(self._beat, 2 * max(dt, self._beat / CLOSE_BEACONS))
         for beacon, heard_at, was_creeping in self._sightings.values():
-            mate, age, silence = self._team[beacon.robot], max(now - beacon.time, 0.0), now - heard_at
+            mate, age, silence = self._limits_of(beacon), max(now - beacon.time, 0.0), now - heard_at
             separation, speed = max(me.separation, mate.separation), max(me.speed, mate.speed)
             if not separation or silence > SILENT_BEATS * self._beat:
                 continue

@@ -34,6 +34,7 @@ class Pilot:
         self._stall = StallDetector(follower.vehicle)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
+        self._driven: Course | None = None  # that, or a detour's
         self._velocity = Velocity()
         self._time = math.inf
 
@@ -66,13 +67,23 @@ class Pilot:
 
         # Outside lockstep the pose is a little old. Steering by it as it stands would overshoot every turn.
         pose = moved(pose, self._velocity, min(max(now - pose.time, 0.0), dt))
-        course = self._wanted_course(now, np.array(pose.xy), faults)
+        course = self._driven = self._wanted_course(now, np.array(pose.xy), faults)
         # A simulated vehicle does as it is told, and needs no watching.
         if self._follower.vehicle.tolerance and self._stall.note(pose.xy, asked) and course:
             course.skip_goal(np.array(pose.xy))
         due = self._route.time + self._route.arrive_in if course is self._course else -math.inf
         self._velocity, self.goal, plan = self._follower.steer(now, dt, passed or dt, pose, course, due)
         return self._velocity, self._progress(not (self._course or self._detour.is_under_way), plan, faults)
+
+    def leave_goal(self, position: Point, has_arrived: bool) -> None:
+        """The vehicle's own navigator has finished with `goal`, perhaps further off than the tolerance."""
+        course = self._driven
+        if not (course and self.goal and math.dist(self.goal, course.next_mark) <= self._follower.vehicle.tolerance):
+            return  # it was only a swerve
+        if has_arrived:
+            course.pass_marks(1)
+        else:
+            course.skip_goal(np.array(position))
 
     def _take_orders(self, now: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
         before = self._modes.sortie

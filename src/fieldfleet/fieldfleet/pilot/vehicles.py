@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Point
 from fieldfleet.messages import Pose, Velocity
 
 Motion = Literal["point", "differential", "proportional"]
@@ -22,6 +22,13 @@ def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
     x = pose.x + reach * (velocity.forward * cos - velocity.left * sin)
     y = pose.y + reach * (velocity.forward * sin + velocity.left * cos)
     return Pose(pose.time + dt, x, y, math.remainder(pose.heading + 2 * half_turn, math.tau))
+
+
+def carried(point: Point, source: Pose, target: Pose) -> Point:
+    """A point of one frame in another, given one pose as each frame sees it."""
+    turn, east, north = target.heading - source.heading, point[0] - source.x, point[1] - source.y
+    cos, sin = math.cos(turn), math.sin(turn)
+    return target.x + cos * east - sin * north, target.y + sin * east + cos * north
 
 
 @dataclass(frozen=True)

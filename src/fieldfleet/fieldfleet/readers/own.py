@@ -24,6 +24,7 @@ from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.scoring.results import RUN_FORMAT
 from fieldfleet.settings.text import parse_yaml, read_text
 from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
+from fieldfleet.storage.salvage import check_integrity, connect_to_read
 
 COLUMNS = ("robot", "quantity", "time", "x", "y", "value", "variance", "raw")
 RUN_KEYS = ("name", "seed", "datum", "epoch")
@@ -99,14 +100,14 @@ def read_robot_log(path: Path, choices: Choices, others: Sequence[Path]) -> list
 def _about(path: Path) -> dict[str, Any]:
     with _opened(path) as database:
         check_format(database)
+        check_integrity(database)
         return read_about(database)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     try:
-        # Read-only would leave -wal files behind.
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as database:
+        with closing(connect_to_read(path)) as database:
             yield database
     except sqlite3.Error as error:
         raise InputError(f"the robot log {path.name} cannot be read ({error}). Use a team-mate's instead.") from None

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import shapely
 
-from fieldfleet.messages import Pose, Reading, Rejection, Sample, rounded
+from fieldfleet.messages import Pose, Progress, Reading, Rejection, Sample, rounded
+from fieldfleet.sensing.frozen import FrozenGate
 from fieldfleet.sensing.lag import Lag
+from fieldfleet.sensing.poses import PoseVerdict, PoseWatchdog
 from fieldfleet.sensing.settings import LATEST_SAMPLE, Channel
 from fieldfleet.sensing.spikes import SpikeGate, Verdict
 from fieldfleet.sensing.track import Place, Track
@@ -17,7 +19,10 @@ Outcome = tuple[list[Reading], list[Rejection]]
 
 
 class Sensor:
-    """Values taken while the robot is outside `region` are rejected. After `end`, none waits for another."""
+    """Values taken while the robot is outside `region` are rejected. After `end`, none waits for another.
+
+    On hardware it has a `watchdog` for poses, and a gate for each probe that may have `frozen`.
+    """
 
     def __init__(
         self,
@@ -28,7 +33,11 @@ class Sensor:
         region: shapely.Geometry | None = None,
         end: float = math.inf,
         doubt_first: bool = False,
+        watchdog: PoseWatchdog | None = None,
+        frozen: Sequence[FrozenGate] = (),
     ) -> None:
+        self.watchdog = watchdog
+        self._frozen = frozen
         self._robot, self._boot, self._channels = robot, boot, channels
         self._max_pose_gap, self._end = max_pose_gap, end
         self._track = Track(max_pose_gap, region)
@@ -38,6 +47,15 @@ class Sensor:
         self._waiting: list[Sample] = []
         self._places: list[deque[Place]] = [deque() for _ in channels]  # of the values that each gate holds
         self._count = 0
+
+    def locate(self, pose: Pose, std: float, progress: Progress | None) -> PoseVerdict:
+        """Takes a real driver's pose, if it is to be believed. `progress` is the pilot's latest."""
+        verdict = self.watchdog.check(pose, std, progress) if self.watchdog else PoseVerdict.BELIEVED
+        if verdict == PoseVerdict.BELIEVED:
+            self._track.add(pose)
+        else:
+            self._track.interrupt(pose.time)
+        return verdict
 
     def step(self, now: float, poses: Iterable[Pose], samples: Iterable[Sample]) -> Outcome:
         outcome: Outcome = [], []
@@ -63,6 +81,8 @@ class Sensor:
             outcome[1].append(self._rejection(sample, place, "not_finite"))
         elif not max(low, -LARGEST) <= sample.value <= min(high, LARGEST):
             outcome[1].append(self._rejection(sample, place, "out_of_range"))
+        elif self._frozen and self._frozen[sample.quantity].is_frozen(sample.value, (place.x, place.y)):
+            outcome[1].append(self._rejection(sample, place, "frozen"))
         elif place.fault and not abs(now - sample.time) <= self._memory:  # a wild stamp would upset those that follow
             outcome[1].append(self._rejection(sample, place, place.fault))
         else:

@@ -41,6 +41,7 @@ class Track:
     def __init__(self, max_gap: float, region: shapely.Geometry | None) -> None:
         self._max_gap, self._region = max_gap, region
         self._poses: list[Pose] = []
+        self._breaks: list[float] = []
         shapely.prepare(region)
 
     @property
@@ -51,7 +52,13 @@ class Track:
         if all(map(math.isfinite, pose[:3])):
             bisect.insort(self._poses, pose if math.isfinite(pose.heading) else pose._replace(heading=math.nan))
 
+    def interrupt(self, time: float) -> None:
+        """The driver gave a pose that is not believed, so nothing is placed between the good ones on either side."""
+        if not self._breaks or self._breaks[-1] <= self.latest:
+            self._breaks.append(time)
+
     def forget(self, before: float) -> None:
+        self._breaks = [time for time in self._breaks if time >= before - self._max_gap]
         del self._poses[: max(bisect.bisect(self._poses, (before,)) - 1, 0)]
 
     def place(self, time: float, mount: Point) -> Place:
@@ -61,7 +68,8 @@ class Track:
         before = after = pose = self._poses[at]
         if after.time != time:
             before = self._poses[at - 1]
-            if at == 0 or after.time - before.time > self._max_gap:
+            is_broken = any(before.time <= moment <= after.time for moment in self._breaks)
+            if at == 0 or is_broken or after.time - before.time > self._max_gap:
                 return NOWHERE
             pose = _between(before, after, time)
         x, y = probe_place(pose, mount)

@@ -11,6 +11,7 @@ from fieldfleet.scoring.record import Record
 from fieldfleet.sim.ending import Phase
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.sim.world import World
+from fieldfleet.team import wire
 
 
 def simulate(mission: Mission) -> Run:
@@ -47,7 +48,7 @@ def drive(record: Record, on_progress: Callable[[], None]) -> list[Robot]:
             rejections=[rejection for output in outputs for rejection in output.rejections],
             parameters=[block for output in outputs for block in output.parameters],
             sources=[(index, output.source) for index, output in enumerate(outputs)],
-            bytes_sent=sum(envelope.size for envelope in envelopes),
+            bytes_sent=sum(map(wire.size, envelopes)),
         )
         world.advance([output.velocity for output in outputs], envelopes)
         on_progress()

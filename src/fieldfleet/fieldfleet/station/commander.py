@@ -3,48 +3,69 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import shapely
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.geo import lines
-from fieldfleet.messages import STATION, Command, CommandKind, Envelope, Mode, Pose, rounded
+from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope, Mode, Pose, rounded
 from fieldfleet.mission import Mission
 from fieldfleet.team.commands import COMMAND_LIFE_BEATS
 from fieldfleet.team.link import Link
-from fieldfleet.team.roster import Roster
+from fieldfleet.team.roster import Address, Peer, Roster
 
 REPEAT_BEATS = 0.25  # a stop must not wait a whole beat for each lost packet
 
 
+class Order(NamedTuple):
+    name: str  # of the robot
+    command: Command  # dated by our clock
+
+
 @dataclass
 class Dealings:
-    """One step's result: what to transmit, and what became of earlier commands."""
+    """One step's result: what to transmit, and what became of earlier orders."""
 
     envelopes: list[Envelope] = field(default_factory=list)
-    answered: list[Command] = field(default_factory=list)
-    abandoned: list[Command] = field(default_factory=list)
+    answered: list[Order] = field(default_factory=list)
+    abandoned: list[Order] = field(default_factory=list)
+    refused: list[Order] = field(default_factory=list)  # starts, because a robot's mission differs
 
 
 @dataclass
 class _Pending:
-    given: Command  # dated by our clock
-    addressed: Command | None = None  # to one boot, and by its clock
+    given: Command
+    addressed: dict[Address, Command] = field(default_factory=dict)  # to each process, and by its clock
+    answered: set[Address] = field(default_factory=set)
     sent: float = -math.inf
 
 
 class Commander:
     def __init__(self, mission: Mission) -> None:
         self.link = Link(STATION, mission.network)
-        self.roster = Roster(mission.beat, shares_a_clock=not mission.is_deployed)
+        self.roster = Roster(mission.network)
         self._mission = mission
-        self._pending: dict[int, _Pending] = {}  # by robot
-        self._last_addressed: dict[int, Command] = {}
+        self._pending: dict[str, _Pending] = {}  # by name
+        self._for_all: Command | None = None  # a pause or a call home, which robots not yet heard of get too
+        self._ordered: set[str] = set()  # since that was given
+        self._last_addressed: dict[Address, float] = {}
 
-    def order(self, now: float, kind: CommandKind, robots: Iterable[int]) -> None:
-        """Replaces whatever these robots have not yet answered."""
-        self._pending.update((robot, _Pending(Command(now, kind, robot))) for robot in robots)
+    def order(self, now: float, kind: CommandKind, names: Iterable[str] = ()) -> None:
+        """Replaces whatever these robots have not yet answered. With no names, it is for all that drive."""
+        command = Command(now, kind, 0, by_name=bool(names := list(names)))
+        if not names:
+            names = [robot.name for robot in self._mission.robots if robot.drives]
+            self._pending.clear()
+            self._for_all = command if kind in SAFETY_COMMANDS else None
+            self._ordered = set()
+        self._ordered.update(names)
+        self._pending.update((name, _Pending(command)) for name in names)
+
+    @property
+    def waiting_for(self) -> list[str]:
+        return list(self._pending)
 
     def look_at(self, now: float, goal: Point, poses: Mapping[int, Pose]) -> Command:
         """Sends the surveying robot with the shortest drive. Raises `InputError` if none can go."""
@@ -57,38 +78,64 @@ class Commander:
             raise InputError("it is cut off by the margin or a keep-out")
         if now >= mission.end:
             raise InputError("the survey is over")
-        heard = {robot: peer for robot, peer in self.roster.present(now).items() if robot in poses}
-        if not heard:
+        heard = [peer for peer in self.roster.present(now).values() if not peer.differences]
+        if not (heard := [peer for peer in heard if peer.address.sender in poses]):
             raise InputError("no robot has been heard lately")
         # A look must not take the place of a pause that is still on its way.
-        busy = {robot for robot, pending in self._pending.items() if pending.given.kind != CommandKind.LOOK}
-        if not (free := sorted({robot for robot, peer in heard.items() if peer.pulse.mode == Mode.SURVEYING} - busy)):
+        busy = {name for name, pending in self._pending.items() if pending.given.kind != CommandKind.LOOK}
+        free = sorted(
+            peer.address.sender for peer in heard if peer.pulse.mode == Mode.SURVEYING and peer.name not in busy
+        )
+        if not free:
             raise InputError("no robot is surveying")
         nearest = min(free, key=lambda robot: lines.length(area.route(poses[robot].xy, goal)))
-        self._pending[nearest] = _Pending(Command(now, CommandKind.LOOK, nearest, rounded(goal[0]), rounded(goal[1])))
-        return self._pending[nearest].given
+        command = Command(now, CommandKind.LOOK, nearest, rounded(goal[0]), rounded(goal[1]))
+        self._pending[mission.robots[nearest].name] = _Pending(command)
+        return command
 
     def step(self, now: float, heard: Iterable[Envelope]) -> Dealings:
         dealings, beat = Dealings(), self._mission.beat
         for envelope in self.link.admit(heard):
-            self.roster.hear(now, envelope)
-            if (pending := self._pending.get(envelope.sender)) and pending.addressed in envelope.commands:
-                dealings.answered.append(self._pending.pop(envelope.sender).given)
-        for robot, pending in list(self._pending.items()):
-            if now - pending.given.time > COMMAND_LIFE_BEATS * beat:
-                dealings.abandoned.append(self._pending.pop(robot).given)
-            elif robot in self.roster.peers and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
-                pending.addressed, pending.sent = self._addressed(pending), now
-                dealings.envelopes += self.link.seal([self.link.draft(commands=(pending.addressed,))])
+            if envelope.sender != STATION:
+                self._hear(now, envelope)
+        for name, pending in list(self._pending.items()):
+            targets = self._targets(now, name, pending.given)
+            unanswered = [peer for peer in targets if peer.address not in pending.answered]
+            outcome = None
+            if targets and not unanswered:
+                outcome = dealings.answered
+            elif pending.given.kind == CommandKind.START and self.roster.mismatches(now):
+                outcome = dealings.refused
+            elif now - pending.given.time > COMMAND_LIFE_BEATS * beat:
+                outcome = dealings.abandoned
+            elif unanswered and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
+                pending.sent = now
+                commands = tuple(self._addressed(pending, peer) for peer in unanswered)
+                dealings.envelopes += self.link.seal([self.link.draft(commands=commands)])
+            if outcome is not None:
+                outcome.append(Order(name, self._pending.pop(name).given))
         return dealings
 
-    def _addressed(self, pending: _Pending) -> Command:
-        robot = pending.given.robot
-        peer, last = self.roster.peers[robot], self._last_addressed.get(robot)
-        if pending.addressed and pending.addressed.boot == peer.pulse.boot:
-            return pending.addressed
-        time = pending.given.time + peer.skew
-        if last and last.boot == peer.pulse.boot:  # a robot obeys only a newer command
-            time = max(time, math.nextafter(last.time, math.inf))
-        self._last_addressed[robot] = pending.given._replace(time=time, boot=peer.pulse.boot)
-        return self._last_addressed[robot]
+    def _hear(self, now: float, envelope: Envelope) -> None:
+        peer = self.roster.hear(now, envelope)
+        is_live = self._for_all and now - self._for_all.time <= COMMAND_LIFE_BEATS * self._mission.beat
+        if self._for_all and is_live and peer and peer.pulse.mode != Mode.SENSING and peer.name not in self._ordered:
+            self._ordered.add(peer.name)
+            self._pending[peer.name] = _Pending(self._for_all)
+        for pending in self._pending.values() if envelope.commands else ():
+            pending.answered.update(to for to, command in pending.addressed.items() if command in envelope.commands)
+
+    def _targets(self, now: float, name: str, given: Command) -> list[Peer]:
+        """A stop goes to every process under the name, in case there are two."""
+        if not (latest := self.roster.peers.get(name)):
+            return []
+        return (given.kind in SAFETY_COMMANDS and self.roster.running(now, name)) or [latest]
+
+    def _addressed(self, pending: _Pending, peer: Peer) -> Command:
+        address = peer.address
+        if address not in pending.addressed:
+            # A robot obeys only a newer command.
+            after_last = math.nextafter(self._last_addressed.get(address, -math.inf), math.inf)
+            self._last_addressed[address] = time = max(pending.given.time + peer.skew, after_last)
+            pending.addressed[address] = pending.given._replace(time=time, robot=address.sender, boot=address.boot)
+        return pending.addressed[address]

@@ -1,10 +1,10 @@
 """A team member's log: an SQLite file of all that it holds, from which it resumes after a crash."""
 
+import errno
 import fcntl
 import json
 import math
 import os
-import shutil
 import sqlite3
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,15 +12,23 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.destinations import nearest_existing
 from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import Parameters, Pose, Reading, ReadingId, Rejection
+from fieldfleet.storage.salvage import (
+    check_integrity,
+    connect_to_read,
+    insert,
+    is_damage,
+    is_whole_reading,
+    may_be_a_log,
+    salvage_into,
+    set_aside,
+)
 
 LOG_FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"flog", "big")
 RETRY_SECONDS = 10.0
-MOST_UNWRITTEN = 100_000  # rows of each table but the readings, which are never given up
-FULL_DISK_BYTES = 1_000_000
+MAX_UNWRITTEN = 100_000  # rows of each table but the readings, which are never given up
 READINGS_AT_ONCE = 2000
 
 SCHEMA = f"""
@@ -40,15 +48,23 @@ COMMIT;
 
 
 class Log:
-    """The writer. A disk that fails costs nothing at once: what could not be written waits, and `fault` says why."""
+    """The writer. A disk that fails costs nothing at once: what could not be written waits, and `fault` says why.
+
+    A damaged file is set aside, and a new one begun with what can be salvaged. One thread may `note` while another
+    does the rest.
+    """
 
     def __init__(self, path: Path, frame: Mapping[str, Any], about: Mapping[str, Any]) -> None:
         """`frame` gives the numbers in the log their meaning, so a log with another one is refused."""
         self.path = path
         self.fault: str | None = None
-        self._frame, self._about = frame, {**frame, **about}
+        self.set_aside: Path | None = None  # where a damaged file went
+        self.openings = 0  # after each, the readings in it may not be those from before
+        self._frame = frame
+        self._about = {**frame, **about}
+        self._written_about: dict[str, Any] = {}
         self._rows: dict[str, deque[tuple[Any, ...]]] = {
-            table: deque(maxlen=MOST_UNWRITTEN) for table in ("rejected", "tracks", "parameters")
+            table: deque(maxlen=MAX_UNWRITTEN) for table in ("rejected", "tracks", "parameters")
         }
         self._database: sqlite3.Connection | None = None
         self._lock: int | None = None
@@ -57,7 +73,7 @@ class Log:
             try:
                 self._open()
             except (OSError, sqlite3.Error) as error:
-                if shutil.disk_usage(nearest_existing(path.parent)).free > FULL_DISK_BYTES:
+                if not _is_full(error):
                     self.close()
                     raise InputError(f"cannot be used as a log ({_cause(error)}). Name another with --log.") from None
                 self.fault = _cause(error)
@@ -76,48 +92,97 @@ class Log:
         self._rows["rejected"] += rejections
         self._rows["tracks"] += ((robot, *pose[:3]) for robot, pose in poses)
         self._rows["parameters"] += ((*block[:3], json.dumps(block.values), block.quantity) for block in parameters)
-        self._about |= about
+        self._about = self._about | about
 
     def write(self, now: float, readings: Iterable[Reading]) -> bool:
         """True once all is safe from a power cut."""
         if now < self._retry_at:
             return False
+        about, tables = self._about, {table: list(rows) for table, rows in self._rows.items()}
         try:
             with self._database or self._open() as database:
-                database.executemany(f"INSERT OR IGNORE INTO readings VALUES ({_slots(Reading._fields)})", readings)
-                for table, rows in self._rows.items():
-                    if rows:
-                        database.executemany(f"INSERT INTO {table} VALUES ({_slots(rows[0])})", rows)
-                entries = [(name, json.dumps(value)) for name, value in self._about.items()]
-                database.executemany("REPLACE INTO about VALUES (?, ?)", entries)
+                insert(database, "readings", list(readings))
+                for table, rows in tables.items():
+                    insert(database, table, rows)
+                news = [item for item in about.items() if self._written_about.get(item[0], ...) is not item[1]]
+                database.executemany("REPLACE INTO about VALUES (?, ?)", [(name, json.dumps(v)) for name, v in news])
         except (OSError, sqlite3.Error, InputError) as error:
-            self.fault, self._retry_at = _cause(error), now + RETRY_SECONDS
+            self._fail(error)
+            self._retry_at = now + RETRY_SECONDS * (not is_damage(error))
             return False
-        self.fault, self._about = None, {}
-        for rows in self._rows.values():
-            rows.clear()
+        self.fault, self._written_about = None, about
+        for table, rows in tables.items():
+            for _ in rows:
+                self._rows[table].popleft()
+        if "sortie" in about:  # else the file still has that of an earlier process
+            with suppress(OSError):
+                current_marker(self.path).touch()
         return True
 
-    def ids(self) -> Iterator[ReadingId]:
-        if self._database:
-            with suppress(sqlite3.Error):  # team-mates will send whatever cannot be read
-                yield from self._database.execute("SELECT robot, boot, number FROM readings ORDER BY 1, 2, 3")
+    def mark_behind(self) -> None:
+        """Something could not be written, and it may have been a pause. Even a full disk lets a file be removed."""
+        with suppress(OSError):
+            current_marker(self.path).unlink(missing_ok=True)
 
-    def find(self, reading_id: ReadingId) -> Reading | None:
-        if self._database:
-            with suppress(sqlite3.Error):
-                query = "SELECT * FROM readings WHERE robot = ? AND boot = ? AND number = ?"
-                return next(map(Reading._make, self._database.execute(query, reading_id)), None)
-        return None
+    def ids(self) -> Iterator[ReadingId]:
+        try:
+            query = "SELECT robot, boot, number FROM readings ORDER BY 1, 2, 3"
+            yield from self._database.execute(query) if self._database else ()
+        except sqlite3.Error as error:
+            self._fail(error)
+
+    def find(self, ids: Iterable[ReadingId]) -> list[Reading]:
+        query = "SELECT * FROM readings WHERE robot = ? AND boot = ? AND number = ?"
+        try:
+            found = [Reading(*row) for key in ids if self._database for row in self._database.execute(query, key)]
+            if not all(map(is_whole_reading, found)):
+                raise sqlite3.DatabaseError("a reading is malformed")
+            return found
+        except sqlite3.Error as error:
+            self._fail(error)
+            return []
+
+    def reopen(self) -> None:
+        """The next `write` then checks the whole file again. SQLite's cache may have hidden damage until now."""
+        self._close_database()
+        self._retry_at = -math.inf
 
     def close(self) -> None:
-        if self._database:
-            self._database.close()
+        self._close_database()
         if self._lock is not None:
             os.close(self._lock)
-        self._database = self._lock = None
+        self._lock = None
+
+    def _close_database(self) -> None:
+        if self._database:
+            self._database.close()
+        self._database = None
+
+    def _fail(self, error: Exception) -> None:
+        self.fault = _cause(error)
+        self.mark_behind()
+        if is_damage(error):
+            self.reopen()
 
     def _open(self) -> sqlite3.Connection:
+        try:
+            database = self._connect()
+        except sqlite3.Error as error:
+            if not (is_damage(error) and may_be_a_log(self.path)):
+                raise
+            self.mark_behind()
+            set_aside(self.path)
+            database = self._connect()
+        try:
+            self.set_aside = salvage_into(database, self.path) or self.set_aside
+        except Exception:
+            database.close()
+            raise
+        self._database, self._written_about = database, {}
+        self.openings += 1
+        return database
+
+    def _connect(self) -> sqlite3.Connection:
         self.close()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._lock = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o644)
@@ -130,28 +195,37 @@ class Log:
             if database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 check_format(database)
                 _check_frame(read_about(database), self._frame)
+                check_integrity(database)
             else:
                 database.executescript(SCHEMA)
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         except Exception:
             database.close()
             raise
-        self._database = database
         return database
 
 
 class LogReader:
-    """Reads a log, even while it is being written. One that cannot be opened reads as empty."""
+    """Reads a log, even while it is being written. What cannot be read is empty: the writer mends the file."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._last_reading = 0
+        self._inode = 0
 
     def about(self) -> dict[str, Any]:
         return {name: json.loads(value) for name, value in self._select("SELECT * FROM about")}
 
+    @property
+    def is_current(self) -> bool:
+        """Its writer's last write succeeded, so it lacks no change of mode."""
+        return current_marker(self._path).exists()
+
     def new_readings(self) -> Iterator[list[Reading]]:
-        """Those written since the last call, in batches."""
+        """Those written since the last call, in batches. All come again from a file that replaces a damaged one."""
+        with suppress(OSError):
+            if (inode := self._path.stat().st_ino) != self._inode:
+                self._inode, self._last_reading = inode, 0
         query = f"SELECT rowid, * FROM readings WHERE rowid > ? ORDER BY rowid LIMIT {READINGS_AT_ONCE}"
         while rows := self._select(query, self._last_reading):
             self._last_reading = rows[-1][0]
@@ -166,14 +240,20 @@ class LogReader:
         return [Parameters(*row)._replace(values=tuple(json.loads(row[3]))) for row in rows]
 
     def _select(self, query: str, *values: Any) -> list[Any]:
-        address = f"{self._path.absolute().as_uri()}?mode=rw"  # a reader that cannot write leaves -wal files behind
-        with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as database:
+        with suppress(sqlite3.Error), closing(connect_to_read(self._path)) as database:
             return database.execute(query, values).fetchall()
         return []
 
 
+def current_marker(path: Path) -> Path:
+    return path.with_name(f"{path.name}-current")
+
+
 def read_about(database: sqlite3.Connection) -> dict[str, Any]:
-    return {name: json.loads(value) for name, value in database.execute("SELECT * FROM about")}
+    try:
+        return {name: json.loads(value) for name, value in database.execute("SELECT * FROM about")}
+    except (ValueError, TypeError):
+        raise sqlite3.DatabaseError("its description is malformed") from None
 
 
 def check_format(database: sqlite3.Connection) -> None:
@@ -194,8 +274,10 @@ def _check_frame(stored: Mapping[str, Any], frame: Mapping[str, Any]) -> None:
             )
 
 
-def _slots(row: tuple[Any, ...]) -> str:
-    return ", ".join("?" * len(row))
+def _is_full(error: Exception) -> bool:
+    """SQLite reports a file that cannot grow as an I/O error, unless it was writing a page."""
+    is_out_of_space = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return is_out_of_space or str(error) in ("database or disk is full", "disk I/O error")
 
 
 def _cause(error: Exception) -> str:

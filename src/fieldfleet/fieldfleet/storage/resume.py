@@ -6,36 +6,85 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fieldfleet.messages import Mode, Parameters, Pose, Rejection, Sortie
-from fieldfleet.storage.log import Log, LogReader
+from fieldfleet.arrays import Point
+from fieldfleet.messages import (
+    IDLE,
+    SAFETY_COMMANDS,
+    Command,
+    Fault,
+    Mode,
+    Parameters,
+    Pose,
+    Progress,
+    Rejection,
+    Sortie,
+)
+
+if TYPE_CHECKING:  # they need POSIX, and the simulator does not
+    from fieldfleet.storage.log import Log, LogReader
 
 RESUME_SECONDS = 60.0  # any later, and somebody may have the robot in their hands
 OUTING_SECONDS = 6 * 3600  # any later, and it has been fetched and charged
 PARAMETER_BEATS = 10
+OBEYING_BEATS = 3  # for a command to show in the pilot's mode
+
+
+class Computer:
+    """What tells a crash from a power cut."""
+
+    @functools.cached_property
+    def boot(self) -> str | None:
+        with suppress(OSError):
+            return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
+        return None
+
+    def uptime(self) -> float:
+        """A wall clock cannot tell how long the robot was down: without a battery, it stood still."""
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 class Diary:
     """Adds to the log what is not a reading: rejections, and at a modest rate, tracks, estimates and the sortie."""
 
-    def __init__(self, log: Log, member: int, beat: float) -> None:
-        self._log, self._member, self._beat = log, member, beat
+    def __init__(self, log: "Log", member: int, beat: float, computer: Computer, position: Point | None) -> None:
+        """`position` is the last believed before a restart."""
+        self._log, self._member, self._beat, self._computer = log, member, beat, computer
         self._last_noted: dict[object, float] = {}
-        self._sortie: tuple[float, Sortie] | None = None
+        self._state: dict[str, Any] = {}
+        self._position = position
+        self._recalled_at = -math.inf
 
     def note_own(
         self,
         now: float,
-        sortie: Sortie | None,
+        progress: Progress | None,
         pose: Pose | None,
-        rejections: Iterable[Rejection],
-        parameters: Iterable[Parameters],
+        rejections: Iterable[Rejection] = (),
+        parameters: Iterable[Parameters] = (),
+        commands: Iterable[Command] = (),
     ) -> None:
         self._log.note(rejections)
         self.note([(self._member, pose)] if pose else [], parameters)
-        if sortie:
-            self._sortie = now, sortie
-            self._note_sortie(may_drive_on=True)
+        self._position = pose.xy if pose else self._position
+        # The station takes a receipt for obedience, so a crash just after one must not undo the command.
+        if any(command.kind in SAFETY_COMMANDS for command in commands):
+            self._recalled_at = now
+        if progress:
+            sortie = progress.sortie
+            self._state = {
+                "mode": Mode(sortie.mode).name,
+                "lap": sortie.lap,
+                "surveyed": now - sortie.began,
+                "afield": sortie.afield,
+                "home": sortie.home,
+                "launch": sortie.launch,
+                "position": self._position,
+                "has_jumped": bool(progress.faults & Fault.POSE_JUMP),
+                "time": now,
+            }
+            self._note_sortie(may_drive_on=now - self._recalled_at > OBEYING_BEATS * self._beat)
 
     def note(self, poses: Iterable[tuple[int, Pose]], parameters: Iterable[Parameters]) -> None:
         self._log.note(
@@ -48,12 +97,9 @@ class Diary:
         self._note_sortie(may_drive_on=False)
 
     def _note_sortie(self, may_drive_on: bool) -> None:
-        if self._sortie:
-            now, sortie = self._sortie
-            progress = {"lap": sortie.lap, "surveyed": now - sortie.began, "afield": sortie.afield, "home": sortie.home}
-            progress["launch"] = sortie.launch
-            moment = {"computer": _computer_boot() if may_drive_on else None, "uptime": _uptime(), "time": now}
-            self._log.note(sortie={"mode": Mode(sortie.mode).name, **progress, **moment})
+        if self._state:
+            moment = {"computer": self._computer.boot if may_drive_on else None, "uptime": self._computer.uptime()}
+            self._log.note(sortie=self._state | moment)
 
     def _is_due(self, subject: object, time: float, beats: float) -> bool:
         if is_due := abs(time - self._last_noted.get(subject, -math.inf)) > 0.85 * beats * self._beat:
@@ -61,27 +107,25 @@ class Diary:
         return is_due
 
 
-def resumed_sortie(log: LogReader, now: float) -> Sortie | None:
+class Resumption(NamedTuple):
+    """What a robot carries over from before a restart."""
+
+    sortie: Sortie | None = None
+    position: Point | None = None  # the last that it believed, if it is carrying on out in the field
+    unattended: float = 0.0  # seconds for which its vehicle may have driven on from there
+
+
+def resume(log: "LogReader", now: float, computer: Computer) -> Resumption:
     """A robot drives on by itself only straight after a crash, on a computer that has stayed up."""
     if not (saved := log.about().get("sortie")):
-        return None
-    lost = _uptime() - saved["uptime"]
-    carries_on = saved["computer"] and saved["computer"] == _computer_boot() and 0 <= lost <= RESUME_SECONDS
+        return Resumption()
+    lost = computer.uptime() - saved["uptime"]
+    is_same_boot = bool(saved["computer"]) and saved["computer"] == computer.boot
+    carries_on = is_same_boot and log.is_current and 0 <= lost <= RESUME_SECONDS
     mode = Mode[saved["mode"]] if carries_on and saved["mode"] != Mode.SENSING.name else Mode.WAITING
-    afield, home = saved["afield"] + (lost if carries_on else 0.0), saved["home"] and tuple(saved["home"])
+    afield = saved["afield"] + (lost if carries_on else 0.0)
+    home, launch, position = (saved.get(key) and tuple(saved[key]) for key in ("home", "launch", "position"))
     if not carries_on and (saved["mode"] == Mode.HOME.name or now - saved["time"] > OUTING_SECONDS):
         afield, home = 0.0, None
-    launch = saved.get("launch") and tuple(saved["launch"])
-    return Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home, launch)
-
-
-@functools.cache
-def _computer_boot() -> str | None:
-    with suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
-    return None
-
-
-def _uptime() -> float:
-    """A wall clock cannot tell how long the robot was down: without a battery, it stood still."""
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    sortie = Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home, launch)
+    return Resumption(sortie, None if mode in IDLE else position, 0.0 if saved.get("has_jumped") else lost)

@@ -1,15 +1,23 @@
 """The readings that one team member holds."""
 
 import bisect
+import itertools
+import math
+import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, wait
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from fieldfleet.messages import Reading, ReadingId
+from fieldfleet.messages import NO_FAULT, Fault, Reading, ReadingId
 
 if TYPE_CHECKING:  # it needs POSIX, and the simulator does not
     from fieldfleet.storage.log import Log
+
+T = TypeVar("T")
+PATIENCE_SECONDS = 0.2
+STALLED_SECONDS = 5.0
 
 
 class NumberSet:
@@ -57,19 +65,32 @@ class Ledger:
         self.count += is_new
         return is_new
 
+    def clear(self) -> None:
+        self.count = 0
+        self._by_robot.clear()
+
     def boots(self, robot: int) -> Mapping[int, NumberSet]:
         """What is held from each boot of one robot."""
         return self._by_robot.get(robot, {})
 
 
 class ReadingStore:
-    """With a log, only the readings that are not yet on disk stay in memory."""
+    """With a log, only the readings that are not yet on disk stay in memory.
 
-    def __init__(self, log: "Log | None" = None) -> None:
-        self.ledger, self.log = Ledger(), log
+    Given a `disk` thread, it waits only a moment for the log. So a disk that stalls holds up no beacon or command.
+    """
+
+    def __init__(self, log: "Log | None" = None, disk: Executor | None = None) -> None:
+        self.ledger = Ledger()
+        self.log = log
+        self._disk = disk
         self._in_memory: dict[ReadingId, Reading] = {}
-        for reading_id in log.ids() if log else ():
-            self.ledger.add(reading_id)
+        self._late: Future[Any] | None = None  # what the disk is still busy with
+        self._marking: threading.Thread | None = None
+        self._saved: list[Reading] = []
+        self._behind_since = math.inf
+        self._openings = 0
+        self._catch_up()
 
     def add(self, reading: Reading) -> bool:
         """True if the reading is new."""
@@ -85,10 +106,67 @@ class ReadingStore:
     def unsaved(self) -> list[Reading]:
         return list(self._in_memory.values())
 
+    def faults(self, now: float) -> Fault:
+        if not self.log:
+            return NO_FAULT
+        cannot_write = self.log.fault or now - self._behind_since > STALLED_SECONDS
+        return (Fault.DISK if cannot_write else NO_FAULT) | (Fault.DAMAGED_LOG if self.log.set_aside else NO_FAULT)
+
     def save(self, now: float) -> None:
-        if self.log and self.log.write(now, self._in_memory.values()):
-            self._in_memory = {}
+        if not (log := self.log):
+            return
+        if not self._is_busy:
+            self._catch_up()
+            if self._on_disk(self._write, log, now, self.unsaved) is not None:
+                self._behind_since = math.inf
+                self._catch_up()
+                return
+        if not (self._marking and self._marking.is_alive()):  # that too may stall
+            self._marking = threading.Thread(target=log.mark_behind, daemon=True)
+            self._marking.start()
+        self._behind_since = min(self._behind_since, now)
 
     def find(self, ids: Iterable[ReadingId]) -> list[Reading]:
-        found = (self._in_memory.get(key) or (self.log.find(key) if self.log else None) for key in ids)
-        return list(filter(None, found))
+        ids = list(ids)
+        found = [self._in_memory[key] for key in ids if key in self._in_memory]
+        if self.log and len(found) < len(ids) and not self._is_busy:
+            found += self._on_disk(self.log.find, [key for key in ids if key not in self._in_memory]) or []
+        return found
+
+    def close(self) -> None:
+        """Waits for the disk. The log is checked first, since a station makes its run folder from it."""
+        if self._disk:
+            self._disk.shutdown()
+        if self.log:
+            self.log.reopen()
+            self._write(self.log, math.inf, self.unsaved)
+            self._catch_up()
+            self.log.close()
+
+    @property
+    def _is_busy(self) -> bool:
+        return self._late is not None and not self._late.done()
+
+    def _on_disk(self, action: Callable[..., T], *arguments: Any) -> T | None:
+        """None if it takes too long. It is then left to finish."""
+        if not self._disk:
+            return action(*arguments)
+        self._late = self._disk.submit(action, *arguments)
+        return self._late.result() if wait([self._late], PATIENCE_SECONDS).done else None
+
+    def _write(self, log: "Log", now: float, readings: list[Reading]) -> bool:
+        if is_written := log.write(now, readings):
+            self._saved = self._saved + readings
+        return is_written
+
+    def _catch_up(self) -> None:
+        """Takes note of what the log has done. It must be idle."""
+        for reading in self._saved:
+            self._in_memory.pop(reading.id, None)
+        self._saved = []
+        if self.log and self.log.openings != self._openings:
+            # Team-mates refill a damaged log, once the summaries show what it has lost.
+            self._openings = self.log.openings
+            self.ledger.clear()
+            for reading_id in itertools.chain(self.log.ids(), self._in_memory):
+                self.ledger.add(reading_id)

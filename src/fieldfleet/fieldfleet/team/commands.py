@@ -5,30 +5,43 @@ after a restart, after a newer command, or once it has aged, whatever any other 
 """
 
 import math
+from collections import Counter
 
-from fieldfleet.messages import Command, CommandKind
+from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope
+from fieldfleet.team.network import Network
 
 COMMAND_LIFE_BEATS = 30
 
 
-class Orders:
-    def __init__(self, boot: int, beat: float) -> None:
-        self._boot, self._life = boot, (COMMAND_LIFE_BEATS + 2) * beat
+class CommandReceiver:
+    def __init__(self, member: int, network: Network, boot: int, dropped: Counter[str]) -> None:
+        self._member, self._network, self._boot, self._dropped = member, network, boot, dropped
+        self._life = (COMMAND_LIFE_BEATS + 2) * network.beat
         self._newest: dict[bool, Command] = {}  # of looks, and of the kinds that set the mode
 
-    def fault(self, now: float, command: Command) -> str | None:
+    def hear(self, now: float, envelope: Envelope) -> tuple[list[Command], list[Command]]:
+        """The commands to obey, and those to answer. A repeat is only answered: its receipt was lost."""
+        new, receipts = [], []
+        for command in envelope.commands if envelope.sender == STATION else ():
+            # The sender's list of robots may not be ours, but a boot means the same to all.
+            if command.boot != self._boot or (command.robot != self._member and not self._network.is_deployed):
+                continue
+            is_look = command.kind == CommandKind.LOOK
+            if command != self._newest.get(is_look):
+                if reason := self._fault(now, command, envelope):
+                    self._dropped[reason] += 1
+                    continue
+                self._newest[is_look] = command
+                new.append(command)
+            receipts.append(command)
+        return new, receipts
+
+    def _fault(self, now: float, command: Command, envelope: Envelope) -> str | None:
         if command.kind not in set(CommandKind):
             return "an unknown command"
+        if command.kind not in SAFETY_COMMANDS and not self._network.shares_map_with(envelope):
+            return "a command from another mission"
         newest = self._newest.get(command.kind == CommandKind.LOOK)
-        if command == newest:
-            return None  # a repeat: its receipt was lost
         life = math.inf if command.kind == CommandKind.PAUSE else self._life  # it is never too late to stop
         is_timely = -self._life <= now - command.time <= life
-        is_newest = not newest or command.time > newest.time
-        return None if command.boot == self._boot and is_timely and is_newest else "an old command"
-
-    def accept(self, command: Command) -> bool:
-        """True unless it is a repeat."""
-        is_look = command.kind == CommandKind.LOOK
-        is_new, self._newest[is_look] = self._newest.get(is_look) != command, command
-        return is_new
+        return None if is_timely and (not newest or command.time > newest.time) else "an old command"

@@ -1,4 +1,4 @@
-"""Decides what crosses the radio.
+"""The consensus role: decides what crosses the radio.
 
 On each beat a robot sends its new readings, its beacon and a summary of what it holds. Whoever hears that a neighbour
 lacks something sends it, so readings cross any chain of contacts. Estimators that exchange parameters instead have
@@ -6,7 +6,7 @@ those broadcast as they come. A command from the station is answered each time i
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,21 +23,27 @@ from fieldfleet.messages import (
     Mode,
     Parameters,
     Pose,
+    Profile,
     Progress,
     Pulse,
     Reading,
-    first_beacons,
+    Rejection,
     rounded,
 )
+from fieldfleet.storage.resume import Diary
 from fieldfleet.storage.store import ReadingStore
-from fieldfleet.team.commands import Orders
-from fieldfleet.team.link import Link, Network
-from fieldfleet.team.repairs import NEIGHBOUR_BEATS, Repairs
+from fieldfleet.team import wire
+from fieldfleet.team.beacons import BeaconReceiver
+from fieldfleet.team.commands import CommandReceiver
+from fieldfleet.team.link import Link
+from fieldfleet.team.network import Network
+from fieldfleet.team.repairs import Repairs
 from fieldfleet.team.roster import Roster
 from fieldfleet.team.summary import Summariser
+from fieldfleet.team.twins import TwinGuard
 
 SILENT_PROBE = 10  # beats or readings' periods, whichever are longer
-CLOSE_BEATS = 3  # team-mates this near, at their closing speed, send beacons more often
+POSE_GAP_BEATS = 3
 
 
 @dataclass
@@ -49,9 +55,13 @@ class Traffic:
     beacons: list[Beacon] = field(default_factory=list)
     parameters: list[Parameters] = field(default_factory=list)
     commands: list[Command] = field(default_factory=list)
+    own: list[Reading] = field(default_factory=list)  # those of this robot that are now stored
+    pulse: Pulse | None = None  # on each beat, for the pilot
 
 
 class Consensus:
+    """On hardware it also keeps a `diary` in its log, and a robot has a guard against `twins`."""
+
     def __init__(
         self,
         member: int,
@@ -60,18 +70,25 @@ class Consensus:
         store: ReadingStore,
         boot: int,
         reading_period: float,
+        diary: Diary | None = None,
+        twins: TwinGuard | None = None,
     ) -> None:
-        self.store, self.link = store, Link(member, network)
-        self.roster = Roster(network.beat, shares_a_clock=not network.is_deployed)
-        self._member, self._network, self._boot = member, network, boot
-        self._orders = Orders(boot, network.beat)
-        self._unsent: list[Reading] = []
+        self.store = store
+        self.link = Link(member, network)
+        self.roster = Roster(network)
+        self._member, self._network, self._boot, self._diary, self._twins = member, network, boot, diary, twins
+        self._commands = CommandReceiver(member, network, boot, self.link.dropped)
+        self._beacons = BeaconReceiver(member, network, self.roster, boot)
         self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
         self._summariser = Summariser(member, len(network.team), store.ledger, rng)
-        self._beacons = {} if network.is_deployed else first_beacons(network.team, member)
+        self._unsent: list[Reading] = []
+        self._began: float | None = None
+        self._age = 0.0
         self._last_slot = -1
         self._mode = Mode.WAITING if network.is_deployed else Mode.SURVEYING
-        self._last_reading, self._longest_silence = -math.inf, SILENT_PROBE * max(reading_period, network.beat)
+        self._last_reading = -math.inf
+        self._last_frozen = -math.inf
+        self._longest_silence = SILENT_PROBE * max(reading_period, network.beat)
 
     def step(
         self,
@@ -80,105 +97,150 @@ class Consensus:
         heard: Iterable[Envelope],
         pose: Pose | None = None,
         progress: Progress | None = None,
-        parameters: Iterable[Parameters] = (),
+        parameters: Sequence[Parameters] = (),
+        rejections: Sequence[Rejection] = (),
     ) -> Traffic:
+        """Raises `InputError` if an older process runs under this robot's name."""
+        self._began = self._began or now  # a simulated clock reads zero until it is first heard
+        self._age = now - self._began
         traffic = Traffic()
-        receipts: list[Envelope] = []
-        if taken := list(filter(self.store.add, own)):
-            self._last_reading = now
-            self._unsent += taken if self._network.carries_readings else ()
+        receipts: list[Command] = []
+        must_pulse = False
         for envelope in self.link.admit(heard):
-            if envelope.sender != self._member:
-                self._receive(now, envelope, traffic)
-                receipts += self._take_commands(now, envelope, traffic) if envelope.sender == STATION else ()
-            elif envelope.pulse and envelope.pulse.boot != self._boot and self._member != STATION:
-                self.link.dropped["another robot with this one's name"] += 1
+            if not self._is_own(envelope):
+                receipts += self._receive(now, envelope, traffic)
+                must_pulse |= self._meet_twin(now, envelope)
+        self._store_own(now, own, rejections, traffic)
 
         slot = math.floor(CLOSE_BEACONS * now / self._network.beat + 1e-3)
         is_beat = slot // CLOSE_BEACONS != self._last_slot // CLOSE_BEACONS
         mode = Mode(progress.sortie.mode) if progress else self._mode
-        if taken or is_beat or mode != self._mode:
+        must_pulse |= mode != self._mode
+        is_fresh = pose is not None and now - pose.time < POSE_GAP_BEATS * self._network.beat
+        if self._diary:
+            self._diary.note_own(now, progress, pose if is_fresh else None, rejections, parameters, traffic.commands)
+            if self._member == STATION:
+                beacons = (beacon for beacon in traffic.beacons if beacon.robot < len(self._network.team))
+                self._diary.note([(b.robot, Pose(b.time, *b.xy, 0.0)) for b in beacons], traffic.parameters)
+            if pose and not is_fresh and mode != Mode.SENSING:
+                pose = pose._replace(time=now)  # it has stopped there, and the others must go on avoiding it
+        if traffic.own or traffic.commands or is_beat or must_pulse:
             self.store.save(now)  # before anybody is told
-        beacon = self._beacon(pose, progress)
+
+        beacon = self._beacon(now, pose, progress)
+        is_close = slot != self._last_slot and beacon is not None and self._beacons.is_anybody_close(beacon)
+        if is_beat or must_pulse or is_close:
+            # On hardware a beacon means nothing without its sender's clock and mission.
+            has_pulse = is_beat or must_pulse or self._network.is_deployed
+            pulse = self._pulse(now, mode, progress) if has_pulse else None
+            traffic.envelopes = [self.link.draft(beacon=beacon, pulse=pulse, profile=self._profile())]
         if is_beat:
+            traffic.pulse = pulse
             holdings = self._summariser.holdings() if self._network.carries_readings else ()
-            first = self.link.draft(beacon=beacon, holdings=holdings, pulse=self._pulse(now, mode, progress))
-            traffic.envelopes, self._unsent = self._pack(first, self._repairs.take_due(now, self._unsent)), []
-        elif mode != self._mode:
-            traffic.envelopes = [self.link.draft(beacon=beacon, pulse=self._pulse(now, mode, progress))]
-        elif slot != self._last_slot and beacon and self._is_close(beacon):
-            traffic.envelopes = [self.link.draft(beacon=beacon)]
+            first = replace(traffic.envelopes[0], holdings=holdings)
+            traffic.envelopes = self._pack(first, self._repairs.take_due(now, self._unsent))
+            self._unsent = []
         self._last_slot, self._mode = slot, mode
         # An estimate goes at once, and once: the next one replaces it, so a loss needs no repair.
         for block in parameters:
             if "parameters" in self._network.sharing[block.quantity]:
                 self._attach(block, traffic.envelopes)
-        traffic.envelopes = self.link.seal(traffic.envelopes + receipts)
+        traffic.envelopes += [self.link.draft(commands=(receipt,)) for receipt in receipts]
+        traffic.envelopes = self.link.seal(traffic.envelopes)
         return traffic
 
-    def _beacon(self, pose: Pose | None, progress: Progress | None) -> Beacon | None:
-        if not (pose and math.isfinite(pose.time + pose.x + pose.y)):
-            return None
-        intent = (progress.priority, progress.plan, progress.on_errand, progress.sortie.launch) if progress else ()
-        return Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *(intent or (self._member,)))
+    def close(self, will_restart: bool = False) -> None:
+        """Unless it `will_restart` at once, the robot then waits to be started."""
+        if self._diary and not will_restart:
+            self._diary.sign_off()
+        self.store.close()
 
-    def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
-        faults = Fault(progress.faults if progress else 0)
-        if self._member != STATION and now - self._last_reading > self._longest_silence:
-            faults |= Fault.NO_READINGS
-        if self.store.log and self.store.log.fault:
-            faults |= Fault.DISK
-        return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode))
+    def _is_own(self, envelope: Envelope) -> bool:
+        """A radio may echo. Two stations have nothing to tell each other."""
+        if envelope.sender != self._member or not self._network.shares_map_with(envelope):
+            return False
+        return not envelope.pulse or envelope.pulse.boot == self._boot or self._member == STATION
 
-    def _take_commands(self, now: float, envelope: Envelope, traffic: Traffic) -> list[Envelope]:
-        """Returns the receipts."""
-        receipts = []
-        for command in (command for command in envelope.commands if command.robot == self._member):
-            if reason := self._orders.fault(now, command):
-                self.link.dropped[reason] += 1
-                continue
-            if self._orders.accept(command):
-                traffic.commands.append(command)
-            receipts.append(self.link.draft(commands=(command,)))
+    def _receive(self, now: float, envelope: Envelope, traffic: Traffic) -> list[Command]:
+        """Returns the receipts. Beacons and commands count whatever the sender's mission."""
+        beacon = self._beacons.hear(now, envelope, self.roster.hear(now, envelope))
+        commands, receipts = self._commands.hear(now, envelope)
+        traffic.beacons += [beacon] if beacon else []
+        traffic.commands += commands
+        if self._network.shares_map_with(envelope):
+            traffic.readings += self.store.add_all(envelope.reading_ids, envelope.readings)
+            traffic.parameters += envelope.parameters
+            if beacon:
+                self._repairs.note_latency(now - beacon.time)
+            self._repairs.hear(now, envelope)
+            self._summariser.hear(envelope.holdings)
         return receipts
 
-    def _receive(self, now: float, envelope: Envelope, traffic: Traffic) -> None:
-        self.roster.hear(now, envelope)
-        traffic.readings += self.store.add_all(envelope.reading_ids, envelope.readings)
-        beacon = envelope.beacon
-        if beacon and (time := self.roster.our_time(envelope.sender, beacon.time)) is not None:
-            self._repairs.note_latency(now - time)
-            last = self._beacons.get(beacon.robot)
-            if beacon.robot != self._member and (not last or time >= min(last.time, now)):
-                self._beacons[beacon.robot] = beacon if time == beacon.time else beacon._replace(time=time)
-                traffic.beacons.append(self._beacons[beacon.robot])
-        traffic.parameters += envelope.parameters
-        self._repairs.hear(now, envelope)
-        self._summariser.hear(envelope.holdings)
+    def _meet_twin(self, now: float, envelope: Envelope) -> bool:
+        """A namesake on another run may be another team's robot, and is only kept clear of."""
+        twins, pulse, profile = self._twins, envelope.pulse, envelope.profile
+        if twins and pulse and profile and (profile.name, envelope.run) == (self._name, self._network.run):
+            return twins.hear(now, self._age, pulse.boot, profile)
+        return False
+
+    def _store_own(self, now: float, own: Iterable[Reading], rejections: Sequence[Rejection], traffic: Traffic) -> None:
+        own = list(own)
+        if own:
+            self._last_reading = now
+        if any(rejection.reason == "frozen" for rejection in rejections):
+            self._last_frozen = now
+        traffic.own = list(filter(self.store.add, self._twins.release(now, self._age, own) if self._twins else own))
+        self._unsent += traffic.own if self._network.carries_readings else ()
+
+    @property
+    def _name(self) -> str:
+        return self._network.name(self._member)
+
+    def _is_in_doubt(self, now: float) -> bool:
+        return self._twins is not None and self._twins.is_in_doubt(now, self._age)
+
+    def _beacon(self, now: float, pose: Pose | None, progress: Progress | None) -> Beacon | None:
+        if not (pose and math.isfinite(pose.time + pose.x + pose.y)) or self._is_in_doubt(now):
+            return None
+        intent = (progress.priority, progress.plan, progress.on_errand, progress.sortie.launch) if progress else ()
+        beacon = Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *(intent or (self._member,)))
+        if not self._network.is_deployed:
+            return beacon
+        me = self._network.team[self._member]
+        return beacon._replace(speed=rounded(me.speed), separation=rounded(me.separation))
+
+    def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
+        # The pilot repeats these two from our last pulse.
+        faults = Fault(progress.faults if progress else 0) & ~(Fault.MISMATCH | Fault.TWIN) | self.store.faults(now)
+        if self._member != STATION and now - self._last_reading > self._longest_silence:
+            faults |= Fault.NO_READINGS
+        if now - self._last_frozen < self._longest_silence / 2:
+            faults |= Fault.FROZEN_PROBE
+        if self._network.is_deployed and self.roster.mismatches(now):
+            faults |= Fault.MISMATCH
+        if self._is_in_doubt(now):
+            faults |= Fault.TWIN
+        return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode))
+
+    def _profile(self) -> Profile | None:
+        network = self._network
+        if not network.is_deployed:
+            return None
+        datum = (network.datum.lat, network.datum.lon) if network.datum else ()
+        return Profile(self._name, self._age, datum, network.checksums, self._twins.displaces if self._twins else 0)
 
     def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
         envelopes: list[Envelope] = []
         blank = first
         while readings or not envelopes:
-            room = (DATAGRAM_BYTES - blank.size - 4) // READING_BYTES
+            room = (DATAGRAM_BYTES - wire.size(blank) - 4) // READING_BYTES if readings else 0
             envelopes.append(replace(blank, readings=tuple(readings[:room])))
             readings, blank = readings[room:], self.link.draft()
         return envelopes
 
     def _attach(self, block: Parameters, envelopes: list[Envelope]) -> None:
         fuller = envelopes and replace(envelopes[-1], parameters=(*envelopes[-1].parameters, block))
-        if fuller and fuller.size <= DATAGRAM_BYTES:
+        if fuller and wire.size(fuller) <= DATAGRAM_BYTES:
             envelopes[-1] = fuller
         else:
             envelopes.append(self.link.draft(parameters=(block,)))
-
-    def _is_close(self, own: Beacon) -> bool:
-        team, beat = self._network.team, self._network.beat
-        me = team[self._member]
-        for other in self._beacons.values():
-            mate = team[other.robot]
-            separation = max(me.separation, mate.separation)
-            reach = separation + CLOSE_BEATS * beat * (me.speed + mate.speed)
-            if separation and own.time - other.time < NEIGHBOUR_BEATS * beat and math.dist(own.xy, other.xy) < reach:
-                return True
-        return False

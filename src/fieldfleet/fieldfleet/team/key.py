@@ -4,13 +4,13 @@ import hmac
 import os
 import re
 import secrets
-import struct
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import SIGNATURE_BYTES, Envelope
 from fieldfleet.settings.text import read_text
+from fieldfleet.team.wire import encode
 
 KEY_FORMAT = "fieldfleet-key-1"
 KEY_BYTES = 32
@@ -38,27 +38,8 @@ def read_key(path: Path) -> bytes:
 
 
 def signature(envelope: Envelope, key: bytes) -> bytes:
-    return hmac.digest(key, b"".join(_signed_parts(envelope)), "sha256")[:SIGNATURE_BYTES]
+    return hmac.digest(key, encode(replace(envelope, signature=b"")), "sha256")[:SIGNATURE_BYTES]
 
 
 def is_authentic(envelope: Envelope, key: bytes) -> bool:
     return hmac.compare_digest(envelope.signature, signature(envelope, key))
-
-
-def _signed_parts(e: Envelope) -> Iterator[bytes]:
-    """Every field at the precision of the wire, each list after its length, so that no two envelopes give the same."""
-    lists = (e.readings, e.holdings, e.parameters, e.commands)
-    yield struct.pack("<BBII??4I", e.version, e.sender, e.run, e.settings, e.pulse, e.beacon, *map(len, lists))
-    if e.pulse:
-        yield struct.pack("<dIIHB", *e.pulse)
-    if beacon := e.beacon:
-        plan = [coordinate for point in beacon.plan for coordinate in point]
-        yield struct.pack(f"<BdffB?I{len(plan)}f", *beacon[:5], beacon.on_errand, len(plan), *plan)
-    for reading in e.readings:
-        yield struct.pack("<BIIBd5f", *reading)
-    for holding in e.holdings:
-        yield struct.pack(f"<BIII{len(holding.edges)}I", *holding[:3], len(holding.edges), *holding.edges)
-    for block in e.parameters:
-        yield struct.pack(f"<dBHBI{len(block.values)}d", *block[:3], block.quantity, len(block.values), *block.values)
-    for command in e.commands:
-        yield struct.pack("<dBBffI", *command)

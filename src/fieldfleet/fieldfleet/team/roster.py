@@ -1,45 +1,91 @@
-"""Who has been heard, in what state, and how far each one's clock is from ours."""
+"""Who has been heard, in what state, with what mission, and how far each one's clock is from ours."""
 
-import math
 from collections import deque
 from typing import NamedTuple
 
-from fieldfleet.messages import Envelope, Pulse, Stream
+from fieldfleet.messages import STATION, Envelope, Pulse
+from fieldfleet.team.network import Network
 
 SKEW_PULSES = 20
 SILENT_BEATS = 10
+RUNNING_BEATS = 2.5  # a process heard this lately is taken to be running still. A new one lies low for longer
+MAX_PROCESSES = 2000
+
+
+class Address(NamedTuple):
+    """One process of one member. `sender` is its number in its own mission."""
+
+    run: int
+    settings: int
+    sender: int
+    boot: int
 
 
 class Peer(NamedTuple):
+    address: Address
+    name: str
     pulse: Pulse
     heard_at: float
     skew: float  # add this to our time to get theirs
+    differences: tuple[str, ...]  # the keys in which its mission is not ours
+
+
+def address_of(envelope: Envelope) -> Address | None:
+    return envelope.pulse and Address(envelope.run, envelope.settings, envelope.sender, envelope.pulse.boot)
 
 
 class Roster:
-    def __init__(self, beat: float, shares_a_clock: bool) -> None:
-        self.peers: dict[int, Peer] = {}
-        self._beat, self._shares_a_clock = beat, shares_a_clock
-        self._leads: dict[int, deque[float]] = {}
-        self._newest: dict[Stream, float] = {}
+    def __init__(self, network: Network) -> None:
+        self.processes: dict[Address, Peer] = {}  # the one heard last comes last
+        self.peers: dict[str, Peer] = {}  # of each name, the process heard last
+        self._network = network
+        self._leads: dict[Address, deque[float]] = {}
 
-    def hear(self, now: float, envelope: Envelope) -> None:
-        pulse, sender = envelope.pulse, envelope.sender
-        # A pulse that was delayed or replayed says nothing of the present.
-        if not pulse or pulse.time <= self._newest.get((sender, pulse.boot), -math.inf):
-            return
-        self._newest[sender, pulse.boot] = pulse.time
-        if sender not in self.peers or self.peers[sender].pulse.boot != pulse.boot:
-            self._leads[sender] = deque(maxlen=SKEW_PULSES)
-        self._leads[sender].append(pulse.time - now)
+    def hear(self, now: float, envelope: Envelope) -> Peer | None:
+        """Its sender, if it has a pulse. One that was delayed or replayed says nothing of the present."""
+        network, pulse, profile = self._network, envelope.pulse, envelope.profile
+        if not (pulse and (address := address_of(envelope)) and (profile or network.shares_map_with(envelope))):
+            return None
+        if (known := self.processes.get(address)) and pulse.time <= known.pulse.time:
+            return known
+        leads = self._leads.setdefault(address, deque(maxlen=SKEW_PULSES))
+        leads.append(pulse.time - now)
         # The quickest recent packet took next to no time, so what it seemed to take is the skew.
-        self.peers[sender] = Peer(pulse, now, 0.0 if self._shares_a_clock else max(self._leads[sender]))
+        skew = max(leads) if network.is_deployed else 0.0
+        name = profile.name if profile else network.name(envelope.sender)
+        differences = known.differences if known else self._differences(envelope)
+        self.processes.pop(address, None)
+        self.processes[address] = self.peers[name] = peer = Peer(address, name, pulse, now, skew, differences)
+        if len(self.processes) > MAX_PROCESSES:
+            oldest = next(iter(self.processes))
+            del self.processes[oldest], self._leads[oldest]
+        return peer
 
-    def present(self, now: float) -> dict[int, Peer]:
-        return {member: peer for member, peer in self.peers.items() if now - peer.heard_at < SILENT_BEATS * self._beat}
+    def present(self, now: float) -> dict[str, Peer]:
+        """The robots heard lately, whatever their missions."""
+        return {
+            name: peer
+            for name, peer in self.peers.items()
+            if now - peer.heard_at < SILENT_BEATS * self._network.beat and peer.address.sender != STATION
+        }
 
-    def our_time(self, sender: int, their_time: float) -> float | None:
-        """None until their clock has been compared with ours."""
-        if peer := self.peers.get(sender):
-            return their_time - peer.skew
-        return their_time if self._shares_a_clock else None
+    def is_running(self, now: float, address: Address) -> bool:
+        peer = self.processes.get(address)
+        return peer is not None and now - peer.heard_at < RUNNING_BEATS * self._network.beat
+
+    def running(self, now: float, name: str) -> list[Peer]:
+        """The processes under that name. Just after a restart, the dead one is still among them."""
+        return [peer for peer in self.processes.values() if peer.name == name and self.is_running(now, peer.address)]
+
+    def is_of_team(self, peer: Peer) -> bool:
+        """Else it has another mission and a name of its own: another team that uses the same key."""
+        return peer.address.run == self._network.run or any(mate.name == peer.name for mate in self._network.team)
+
+    def mismatches(self, now: float) -> list[Peer]:
+        """The robots of this team whose missions differ from ours."""
+        return [peer for peer in self.present(now).values() if peer.differences and self.is_of_team(peer)]
+
+    def _differences(self, envelope: Envelope) -> tuple[str, ...]:
+        keys = self._network.differences(envelope.profile) if envelope.profile else []
+        # The checksums of the keys are short, and may collide where that of the settings does not.
+        return tuple(keys or ([] if self._network.shares_map_with(envelope) else ["the map's settings"]))

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
 
 from fieldfleet.errors import InputError
+from fieldfleet.findings import MAX_SKEW, Finding, Level
+from fieldfleet.sensing.stamps import StampClock
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.drivers.stamps import StampClock
-from fieldfleet_ros.findings import LARGEST_SKEW, Finding, Level
 
 RECENT_MESSAGES = 20
 NEVER_NS = 10**18
@@ -89,7 +89,7 @@ class DriverTopic:
         if problem := self._problem or (self._why_silent() if self.silence > longest_silence else None):
             return Finding(Level.ERROR, self._subject, problem)
         rate = f"{1 / self.period:.3g} Hz" if self.period else "rate not yet known"
-        if abs(lag := self.clock.lag) > LARGEST_SKEW:
+        if abs(lag := self.clock.lag) > MAX_SKEW:
             figures = f"{rate}, {abs(lag):,.2f} s {'behind' if lag > 0 else 'ahead'}"
             return Finding(Level.WARN, self._subject, f"the stamps on {self.name} are skewed or late", figures)
         return Finding(Level.OK, self._subject, f"data on {self.name}", rate)

@@ -6,13 +6,18 @@ from pathlib import Path
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from fieldfleet.messages import Pose
+from fieldfleet.messages import BOOTS, Pose
 from fieldfleet.mission.logs import usual_log
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
 
 POSE_TOPIC = "mission_pose"
-BOOT = secrets.randbits(32)  # of this process
+JUMPED_POSE_TOPIC = "jumped_pose"
+
+
+def new_boot(node: SteppedNode) -> int:
+    """Never zero on hardware, where that stands for none."""
+    return 0 if node.lockstep else 1 + secrets.randbelow(BOOTS - 1)
 
 
 def robot_index(node: SteppedNode) -> int:

@@ -1,17 +1,20 @@
 """The consensus node: the team topic, both ways. On hardware it also keeps the log."""
 
-from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Readings, Rejection
+from concurrent.futures import ThreadPoolExecutor
 
-from fieldfleet.messages import STATION, Pose
-from fieldfleet.mission.logs import open_log
-from fieldfleet.robot import POSE_GAP_BEATS, make_consensus
-from fieldfleet.storage.resume import Diary
-from fieldfleet.storage.store import ReadingStore
+from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Pulse, Readings, Rejection
+
+from fieldfleet.findings import Finding, Level, Tally
+from fieldfleet.messages import STATION, Fault
+from fieldfleet.onboard import open_consensus
+from fieldfleet.robot import make_consensus
+from fieldfleet.storage.resume import Computer
+from fieldfleet.team import wire
+from fieldfleet.team.health import of_team
+from fieldfleet.team.twins import claim_name
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.diagnostics import Tally
-from fieldfleet_ros.findings import Finding, Level, of_team
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import BOOT, PoseFeed, log_path, robot_index
+from fieldfleet_ros.robot.base import PoseFeed, log_path, new_boot, robot_index
 
 
 class ConsensusNode(SteppedNode):
@@ -21,17 +24,22 @@ class ConsensusNode(SteppedNode):
         super().__init__("consensus")
         mission = self.mission
         self._member = member = robot_index(self) if member is None else member
-        log = open_log(mission, member, log_path(self, member)) if mission.is_deployed else None
-        self._diary = Diary(log, member, mission.beat) if log else None
-        self.store = ReadingStore(log)
-        self._consensus = make_consensus(mission, member, self.store, boot=0 if self.lockstep else BOOT)
+        if mission.is_deployed:
+            self._claim = None if member == STATION else claim_name(mission.network, member)
+            disk = ThreadPoolExecutor(1)
+            self._consensus = open_consensus(mission, member, log_path(self, member), new_boot(self), Computer(), disk)
+            self._stored = self.outbox(Readings, "stored_readings")
+            self._pulse = self.outbox(Pulse, "pulse", qos.DRIVER)
+        else:
+            self._consensus = make_consensus(mission, member, boot=new_boot(self))
+        self.store = self._consensus.store
         self._tally = Tally("team messages", "dropped")
 
         listen_on = self.parameter("listen_on", TEAM_TOPIC, "In simulation, what the world's radio lets through.")
         self._heard = self.inbox(Envelope, listen_on, qos.RADIO)
         self._pose = PoseFeed(self)
         self._own = self.inbox(Readings, "readings")
-        self._rejected = self.inbox(Rejection, "rejected") if log else None
+        self._rejected = self.inbox(Rejection, "rejected") if mission.is_deployed else None
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._parameters = self.inbox(ParameterSet, "parameters")
         self._team_parameters = self.outbox(ParameterSet, "team_parameters")
@@ -43,48 +51,51 @@ class ConsensusNode(SteppedNode):
     def run_free(self) -> None:
         super().run_free()
         # Each envelope is dealt with as it comes, so that a stop does not wait and its time of arrival is known.
-        self.on_message = lambda: self.step(self.now) if self._heard.has_news and self._diary else None
+        self.on_message = lambda: self.step(self.now) if self._heard.has_news and self.mission.is_deployed else None
 
     def step(self, now: float) -> None:
-        own, heard = convert.from_readings(*self._own.take()), map(convert.from_envelope, self._heard.take())
-        progress, pose = self._progress.latest(convert.from_progress), self._pose.latest()
-        parameters = convert.from_parameters(*self._parameters.take())
-        if self._diary and self._rejected:
-            fresh = pose if pose and now - pose.time < POSE_GAP_BEATS * self.mission.beat else None
-            if pose and not fresh and self.mission.robots[self._member].drives:
-                pose = pose._replace(time=now)  # it has stopped there, and the others must go on avoiding it
-            rejections = map(convert.from_rejection, self._rejected.take())
-            self._diary.note_own(now, progress.sortie if progress else None, fresh, rejections, parameters)
-        traffic = self._consensus.step(now, own, heard, pose, progress, parameters)
+        traffic = self._consensus.step(
+            now,
+            convert.from_readings(*self._own.take()),
+            self._consensus.link.unpack(self._heard.take()),
+            self._pose.latest(),
+            self._progress.latest(convert.from_progress),
+            convert.from_parameters(*self._parameters.take()),
+            list(map(convert.from_rejection, self._rejected.take())) if self._rejected else (),
+        )
         for command in traffic.commands:
             self._commands.send(convert.to_command(command))
         for envelope in traffic.envelopes:
-            self._radio.send(convert.to_envelope(envelope))
+            self._radio.send(wire.encode(envelope))
         if traffic.readings:
             self._team_readings.send(convert.to_readings(traffic.readings))
         if traffic.parameters:
             self._team_parameters.send(convert.to_parameters(traffic.parameters))
         if traffic.beacons:
             self._beacons.send(Beacons(beacons=[convert.to_beacon(beacon) for beacon in traffic.beacons]))
-        if self._diary and self._member == STATION:
-            poses = [(beacon.robot, Pose(beacon.time, *beacon.xy, 0.0)) for beacon in traffic.beacons]
-            self._diary.note(poses, traffic.parameters)
+        if self.mission.is_deployed and traffic.own:
+            self._stored.send(convert.to_readings(traffic.own))
+        if self.mission.is_deployed and traffic.pulse:
+            self._pulse.send(convert.to_pulse(traffic.pulse))
 
     def stop(self) -> None:
-        if self._diary and self.store.log:
-            if not self.will_restart:
-                self._diary.sign_off()
-            self.store.save(float("inf"))
-            self.store.log.close()
+        self._consensus.close(self.will_restart)
 
     def findings(self) -> list[Finding]:
-        others = [robot for robot in range(len(self.mission.robots)) if robot != self._member]
-        findings = of_team(self.mission.network, self._consensus.roster, self.now, others)
-        findings.append(self._tally.finding(self._consensus.link.dropped))
-        if log := self.store.log:
-            held = f"holds {self.store.ledger.count:,} readings"
-            problem = f"cannot write {log.path}: {log.fault}. Readings are kept in memory, and still shared"
-            findings.append(
-                Finding(Level.ERROR if log.fault else Level.OK, "log", problem if log.fault else str(log.path), held)
+        names = [robot.name for robot in self.mission.robots]
+        findings = of_team(self._consensus.roster, self.now, names, but=self.mission.network.name(self._member))
+        return [*findings, self._tally.finding(self._consensus.link.dropped), *self._of_log()]
+
+    def _of_log(self) -> list[Finding]:
+        if not (log := self.store.log):
+            return []
+        level, text = Level.OK, str(log.path)
+        if Fault.DISK in self.store.faults(self.now):
+            cause = log.fault or "the disk does not answer"
+            level, text = (
+                Level.ERROR,
+                f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared",
             )
-        return findings
+        elif log.set_aside:
+            level, text = Level.WARN, f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
+        return [Finding(level, "log", text, f"holds {self.store.ledger.count:,} readings")]

@@ -7,50 +7,39 @@ from fieldfleet_msgs.msg import Estimate, Excitation, ParameterSet, Readings
 from fieldfleet_msgs.srv import Query
 
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.role import EstimatorRole
-from fieldfleet.messages import Parameters, Reading
-from fieldfleet.robot import make_estimator_role
-from fieldfleet.storage.log import LogReader
-from fieldfleet.storage.store import Ledger
+from fieldfleet.findings import Finding, Level
+from fieldfleet.messages import Parameters
+from fieldfleet.onboard import MapFeed
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.findings import Finding, Level
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.robot.base import log_path, robot_index
 
 BEATS_PER_ESTIMATE = 10
-SECONDS_PER_LOOK_AT_LOG = 30.0
 
 
-class MapFeed:
-    """Maps kept up to date from the estimator's input topics. On hardware, the log gives whatever those have not."""
+class MapInputs:
+    """Maps kept up to date from the estimator's input topics, and on hardware from the log."""
 
     def __init__(self, node: SteppedNode, member: int) -> None:
-        self.maps: EstimatorRole = make_estimator_role(node.mission, member)
+        is_deployed = node.mission.is_deployed
+        self.feed = MapFeed(node.mission, member, log_path(node, member) if is_deployed else None)
         self._team_parameters = node.inbox(ParameterSet, "team_parameters")
-        self._inboxes = [node.inbox(Readings, topic) for topic in ("readings", "team_readings")]
-        self._log = LogReader(log_path(node, member)) if node.mission.is_deployed else None
-        self._looked_at_log = -math.inf
-        self.ledger = Ledger()
+        # A second process under this name may publish `readings` too, and consensus sorts those out.
+        own = "stored_readings" if is_deployed else "readings"
+        self._inboxes = [node.inbox(Readings, topic) for topic in (own, "team_readings")]
 
     def update(self, now: float) -> list[Parameters]:
-        if self._log and now - self._looked_at_log >= SECONDS_PER_LOOK_AT_LOG:
-            self._looked_at_log = now
-            for readings in self._log.new_readings():
-                self._add(readings)
-        self._add(convert.from_readings(*(message for inbox in self._inboxes for message in inbox.take())))
-        return self.maps.exchange(now, convert.from_parameters(*self._team_parameters.take()))
-
-    def _add(self, readings: list[Reading]) -> None:
-        self.maps.update([reading for reading in readings if self.ledger.add(reading.id)])
+        readings = convert.from_readings(*(message for inbox in self._inboxes for message in inbox.take()))
+        return self.feed.update(now, readings, convert.from_parameters(*self._team_parameters.take()))
 
 
 class EstimatorNode(SteppedNode):
     def __init__(self, member: int | None = None) -> None:
         super().__init__("estimator")
-        self._feed = MapFeed(self, robot_index(self) if member is None else member)
+        self._inputs = MapInputs(self, robot_index(self) if member is None else member)
         self._parameters = self.outbox(ParameterSet, "parameters")
         self._excitation_published = -math.inf
-        self.maps = self._feed.maps
+        self.maps = self._inputs.feed.maps
         endings = ["", *(f"/{quantity.name}" for quantity in self.mission.quantities[1:])]
         self._estimates = [self.create_publisher(Estimate, f"estimate{ending}", qos.LATEST) for ending in endings]
         self._excitations = [self.create_publisher(Excitation, f"excitation{ending}", qos.LATEST) for ending in endings]
@@ -58,7 +47,7 @@ class EstimatorNode(SteppedNode):
         self.create_service(Query, "query", self._answer)
 
     def step(self, now: float) -> None:
-        if parameters := self._feed.update(now):
+        if parameters := self._inputs.update(now):
             self._parameters.send(convert.to_parameters(parameters))
         if now - self._excitation_published >= BEATS_PER_ESTIMATE * self.mission.beat:
             self._excitation_published = now
@@ -71,7 +60,7 @@ class EstimatorNode(SteppedNode):
                 self._published[index] = now
 
     def findings(self) -> list[Finding]:
-        return [Finding(Level.OK, "map", "running", f"from {self._feed.ledger.count:,} readings")]
+        return [Finding(Level.OK, "map", "running", f"from {self._inputs.feed.ledger.count:,} readings")]
 
     def _publish_excitation(self, now: float) -> None:
         for quantity, estimator, publisher in zip(

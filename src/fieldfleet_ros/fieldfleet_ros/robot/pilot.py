@@ -2,17 +2,76 @@
 
 from functools import partial
 
-from fieldfleet_msgs.msg import Beacons, Command, Progress
+from fieldfleet_msgs.msg import Beacons, Command, Progress, Pulse
+from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Path
+from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from fieldfleet import messages
-from fieldfleet.messages import MODE_AFTER, CommandKind
+from fieldfleet.findings import Finding, of_state
+from fieldfleet.messages import MODE_AFTER, Beacon, CommandKind, Pose, Route
+from fieldfleet.onboard import make_supervisor
+from fieldfleet.pilot.supervisor import PERIOD, Supervisor
+from fieldfleet.robot import make_pilot
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.resume import Computer, resume
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.findings import Finding, of_state
+from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import PoseFeed, robot_index
-from fieldfleet_ros.robot.controls import HardwareControls, SimulatedControls
+from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, PoseFeed, log_path, robot_index
+
+Inputs = tuple[Pose | None, list[Beacon], Route | None, list[messages.Command]]
+
+
+class SimulatedControls:
+    def __init__(self, node: SteppedNode, index: int) -> None:
+        self.period = node.mission.step
+        self._pilot = make_pilot(node.mission, index)
+        self._cmd_vel = node.outbox(Twist, "cmd_vel", qos.COMMAND)
+
+    def step(self, now: float, inputs: Inputs) -> messages.Progress:
+        velocity, progress = self._pilot.step(now, self.period, *inputs)
+        self._cmd_vel.send(convert.to_twist(velocity))
+        return progress
+
+    def stop(self) -> None:
+        self._cmd_vel.send(Twist())  # a base keeps to its last command
+
+    def findings(self) -> list[Finding]:
+        return []
+
+
+class HardwareControls:
+    def __init__(self, node: SteppedNode, index: int) -> None:
+        self.period = min(node.mission.step, PERIOD)
+        self.supervisor: Supervisor | None = None
+        self._node, self._index = node, index
+        self._drive = make_drive(node, node.mission.robots[index])
+        self._drive.connect()
+        self._log = LogReader(log_path(node, index))
+        node.mission.area.roadmap.prepare()
+        self._heartbeats = node.inbox(Empty, "heartbeat", qos.DRIVER)
+        self._pulses = node.inbox(Pulse, "pulse", qos.DRIVER)
+        self._jumped_poses = node.inbox(PoseStamped, JUMPED_POSE_TOPIC, qos.DRIVER)
+
+    def step(self, now: float, inputs: Inputs) -> messages.Progress:
+        if not self.supervisor:  # only now has a simulated clock begun
+            before = resume(self._log, now, Computer())
+            self.supervisor = make_supervisor(self._node.mission, self._index, self._drive, before, now)
+        if self._heartbeats.take():
+            self.supervisor.hear_planner(now)
+        for message in self._pulses.take():
+            self.supervisor.hear_consensus(now, convert.from_pulse(message))
+        for message in self._jumped_poses.take():
+            self.supervisor.hear_jump(convert.from_odometry(message, self._node.origin))
+        return self.supervisor.step(now, *inputs)
+
+    def stop(self) -> None:
+        self._drive.stop()
+
+    def findings(self) -> list[Finding]:
+        return self._drive.findings()
 
 
 class PilotNode(SteppedNode):
@@ -30,7 +89,7 @@ class PilotNode(SteppedNode):
         if self.mission.is_deployed:
             self._controls = HardwareControls(self, self._index)
             for kind in MODE_AFTER:
-                self.create_service(Trigger, kind.name.lower(), partial(self._serve, kind))
+                self.create_service(Trigger, kind.name.lower(), partial(self._serve, self._controls, kind))
         else:
             self._controls = SimulatedControls(self, self._index)
 
@@ -40,8 +99,8 @@ class PilotNode(SteppedNode):
     def step(self, now: float, *own_commands: messages.Command) -> None:
         beacons, paths = convert.from_beacons(*self._beacons.take()), self._waypoints.take()
         route = convert.from_path(paths[-1], self.origin) if paths else None
-        commands, pose = [*map(convert.from_command, self._commands.take()), *own_commands], self._pose.latest()
-        self._latest = self._controls.step(now, pose, beacons, route, commands)
+        commands = [*map(convert.from_command, self._commands.take()), *own_commands]
+        self._latest = self._controls.step(now, (self._pose.latest(), beacons, route, commands))
         self._progress.send(convert.to_progress(self._latest))
 
     def stop(self) -> None:
@@ -51,8 +110,12 @@ class PilotNode(SteppedNode):
         state = [of_state("state", self._latest.sortie.mode, self._latest.faults)] if self._latest else []
         return state + self._controls.findings()
 
-    def _serve(self, kind: CommandKind, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.step(now := self.now, messages.Command(now, kind, self._index))
+    def _serve(
+        self, controls: HardwareControls, kind: CommandKind, _: Trigger.Request, response: Trigger.Response
+    ) -> Trigger.Response:
+        self.step(now := self.now, messages.Command(now, kind, self._index, by_name=True))
+        if controls.supervisor and controls.supervisor.accepting:
+            return Trigger.Response(success=True, message="accepting its new pose")
         if latest := self._latest:
             response.success = latest.sortie.mode in MODE_AFTER[kind]
             response.message = of_state("", latest.sortie.mode, latest.faults).text

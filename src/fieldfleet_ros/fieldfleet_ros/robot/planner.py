@@ -10,7 +10,7 @@ from fieldfleet.robot import make_planner_role
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.robot.base import PoseFeed, robot_index
-from fieldfleet_ros.robot.estimator import MapFeed
+from fieldfleet_ros.robot.estimator import MapInputs
 
 
 class PlannerNode(SteppedNode):
@@ -18,10 +18,10 @@ class PlannerNode(SteppedNode):
         """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
         super().__init__("planner")
         self.index, self._pose = robot_index(self), PoseFeed(self)
-        self._replica: MapFeed | None = None
+        self._replica: MapInputs | None = None
         if maps is None:
-            self._replica = MapFeed(self, self.index)
-            maps = self._replica.maps
+            self._replica = MapInputs(self, self.index)
+            maps = self._replica.feed.maps
         self._maps = maps
         self._dispatcher = make_planner_role(self.mission, self.index)
         self._beacons = self.inbox(Beacons, "beacons")

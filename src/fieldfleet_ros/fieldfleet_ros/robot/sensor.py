@@ -1,21 +1,24 @@
 """The sensor node: probe and pose topics to `readings`."""
 
 import math
-import secrets
 from collections import Counter
 
-from fieldfleet_msgs.msg import Probe, Readings, Rejection
+from fieldfleet_msgs.msg import Probe, Progress, Readings, Rejection
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
+from fieldfleet.findings import Finding, Tally
 from fieldfleet.messages import Pose, Sample
+from fieldfleet.onboard import resume_sensor
 from fieldfleet.robot import make_sensor
+from fieldfleet.sensing import Sensor
+from fieldfleet.sensing.poses import PoseVerdict
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.resume import Computer, Resumption, resume
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.diagnostics import Tally
 from fieldfleet_ros.drivers.senses import Senses
-from fieldfleet_ros.findings import Finding
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import POSE_TOPIC, robot_index
+from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, POSE_TOPIC, log_path, new_boot, robot_index
 
 SECONDS_PER_POSE = 0.07  # odometry may come at 100 Hz, and each message costs each listener
 
@@ -38,20 +41,49 @@ class SimulatedSenses:
         return []
 
 
+class HardwareSenses:
+    """The drivers' topics. Each pose goes to the sensor role as it comes, and then on to the other nodes."""
+
+    def __init__(self, node: SteppedNode, index: int, sensor: Sensor) -> None:
+        self._node, self._index, self._sensor = node, index, sensor
+        # Read now, before the other nodes have written anything. The time plays no part in what the sensor takes.
+        self._before: Resumption | None = resume(LogReader(log_path(node, index)), 0.0, Computer())
+        self._progress = node.inbox(Progress, "progress", qos.LATEST)
+        self._outboxes = {
+            PoseVerdict.BELIEVED: node.outbox(PoseStamped, POSE_TOPIC, qos.DRIVER),
+            PoseVerdict.JUMPED: node.outbox(PoseStamped, JUMPED_POSE_TOPIC, qos.DRIVER),
+        }
+        self._passed_on = dict.fromkeys(self._outboxes, -math.inf)
+        self._senses = Senses(node, node.mission, index, sensor, self._pass_on)
+
+    def take(self) -> tuple[list[Pose], list[Sample]]:
+        if self._before:  # only now has a simulated clock begun
+            resume_sensor(self._sensor, self._node.mission.robots[self._index], self._before, self._node.now)
+            self._before = None
+        self._senses.progress = self._progress.latest(convert.from_progress)
+        return [], self._senses.take()
+
+    def findings(self) -> list[Finding]:
+        return self._senses.findings()
+
+    def _pass_on(self, pose: Pose, verdict: PoseVerdict) -> None:
+        if verdict in self._outboxes and abs(pose.time - self._passed_on[verdict]) >= SECONDS_PER_POSE:
+            self._passed_on[verdict] = pose.time
+            self._outboxes[verdict].send(convert.to_stamped_pose(pose, self._node.origin))
+
+
 class SensorNode(SteppedNode):
     thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:
         super().__init__("sensor")
         mission, index = self.mission, robot_index(self)
-        self._sensor = make_sensor(mission, index, boot=0 if self.lockstep else secrets.randbits(32))
-        self._senses = Senses(self, mission, index, self._pass_on) if mission.is_deployed else SimulatedSenses(self)
+        self._sensor = make_sensor(mission, index, new_boot(self))
+        self._senses = HardwareSenses(self, index, self._sensor) if mission.is_deployed else SimulatedSenses(self)
         self._readings = self.outbox(Readings, "readings")
         self._rejected = self.outbox(Rejection, "rejected")
         self._reasons: Counter[str] = Counter()
         self._tally = Tally("readings", "rejected")
-        if mission.is_deployed:
-            self._poses, self._passed_on = self.outbox(PoseStamped, POSE_TOPIC, qos.DRIVER), -math.inf
 
     def step(self, now: float) -> None:
         readings, rejections = self._sensor.step(now, *self._senses.take())
@@ -63,8 +95,3 @@ class SensorNode(SteppedNode):
 
     def findings(self) -> list[Finding]:
         return [*self._senses.findings(), self._tally.finding(self._reasons)]
-
-    def _pass_on(self, pose: Pose) -> None:
-        if abs(pose.time - self._passed_on) >= SECONDS_PER_POSE:
-            self._passed_on = pose.time
-            self._poses.send(PoseStamped(header=convert.to_header(pose.time, self.origin), pose=convert.to_pose(pose)))

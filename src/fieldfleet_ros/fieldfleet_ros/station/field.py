@@ -15,7 +15,7 @@ from fieldfleet.messages import STATION, Beacon, Pose
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
-from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
+from fieldfleet_ros.node import TEAM_TOPIC, Inbox, SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.consensus import ConsensusNode
 from fieldfleet_ros.robot.estimator import EstimatorNode
 from fieldfleet_ros.station.orders import Orders
@@ -34,8 +34,8 @@ class OrdersNode(SteppedNode):
         self._orders = Orders(self, self._poses, lambda command: goals.send(convert.to_command(command)))
 
     def step(self, now: float) -> None:
-        self._poses.update(_poses_in(convert.from_beacons(*self._beacons.take())))
-        self._orders.step(now, [convert.from_envelope(message) for message in self._team.take()])
+        self._poses.update(_poses_in(_team_beacons(self, self._beacons)))
+        self._orders.step(now, self._orders.commander.link.unpack(self._team.take()))
 
 
 class ViewNode(SteppedNode):
@@ -46,7 +46,7 @@ class ViewNode(SteppedNode):
         self._display = Display(self, self._scene, maps)
 
     def step(self, now: float) -> None:
-        beacons = convert.from_beacons(*self._beacons.take())
+        beacons = _team_beacons(self, self._beacons)
         self._scene.advance(now, _poses_in(beacons), beacons, ())
         for message in self._goals.take():
             self._scene.note_goal(convert.from_command(message))
@@ -70,6 +70,10 @@ class FieldStation:
             print(describe_run(run.summary, save_somewhere(run, self._folder, overwrite=False)))
         else:
             print("No readings were heard, so there is no run folder.")
+
+
+def _team_beacons(node: SteppedNode, inbox: Inbox) -> list[Beacon]:
+    return [beacon for beacon in convert.from_beacons(*inbox.take()) if beacon.robot < len(node.mission.robots)]
 
 
 def _poses_in(beacons: Iterable[Beacon]) -> list[tuple[int, Pose]]:

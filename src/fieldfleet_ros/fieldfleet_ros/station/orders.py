@@ -11,6 +11,8 @@ from fieldfleet.errors import InputError
 from fieldfleet.messages import MODE_AFTER, Command, CommandKind, Envelope, Pose
 from fieldfleet.mission import Mission
 from fieldfleet.station.commander import Commander
+from fieldfleet.team import wire
+from fieldfleet.team.health import of_mission
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 
@@ -23,54 +25,57 @@ def goal_topic(mission: Mission) -> str:
 class Orders:
     def __init__(self, node: SteppedNode, poses: Mapping[int, Pose], on_goal: Callable[[Command], None]) -> None:
         self._mission, self._log, self._poses, self._on_goal = node.mission, node.get_logger(), poses, on_goal
-        self._commander, self._time = Commander(node.mission), 0.0
+        self.commander, self._time = Commander(node.mission), 0.0
         self._radio = node.outbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
         node.create_subscription(PoseStamped, goal_topic(node.mission), self._take_goal, qos.ONCE)
-        drivers = [index for index, robot in enumerate(node.mission.robots) if robot.drives]
+        self._drivers = [robot.name for robot in node.mission.robots if robot.drives]
         for kind in MODE_AFTER:
-            node.create_service(Trigger, kind.name.lower(), partial(self._serve, kind, drivers))
-            for robot in drivers:
-                node.create_service(
-                    Trigger, f"{self._name(robot)}/{kind.name.lower()}", partial(self._serve, kind, [robot])
-                )
+            node.create_service(Trigger, kind.name.lower(), partial(self._serve, kind, []))
+            for name in self._drivers:
+                node.create_service(Trigger, f"{name}/{kind.name.lower()}", partial(self._serve, kind, [name]))
 
     def step(self, now: float, heard: Sequence[Envelope]) -> None:
-        self._time, dealings = now, self._commander.step(now, heard)
+        self._time, dealings = now, self.commander.step(now, heard)
         for envelope in dealings.envelopes:
-            self._radio.send(convert.to_envelope(envelope))
-        for command in dealings.answered:
-            name = self._name(command.robot)
+            self._radio.send(wire.encode(envelope))
+        for name, command in dealings.answered:
             if command.kind == CommandKind.LOOK:
                 self._on_goal(command)
                 self._log.info(f"{name} is on its way to {_place(*command.xy)}.")
             else:
                 self._log.info(f"{name} has heard {_wording(command)}.")
-        for command in dealings.abandoned:
-            self._log.warning(f"{self._name(command.robot)} did not answer {_wording(command)}. Give it again.")
+        for name, command in dealings.abandoned:
+            self._log.warning(f"{name} did not answer {_wording(command)}. Give it again.")
+        for name, _ in dealings.refused:
+            self._log.error(f"{name} is not started. {self._mismatches()}")
 
     def _serve(
-        self, kind: CommandKind, robots: list[int], _: Trigger.Request, response: Trigger.Response
+        self, kind: CommandKind, names: list[str], _: Trigger.Request, response: Trigger.Response
     ) -> Trigger.Response:
-        self._commander.order(self._time, kind, robots)
-        silent = [self._name(robot) for robot in robots if robot not in self._commander.roster.present(self._time)]
+        if kind == CommandKind.START and (mismatches := self._mismatches()):
+            return Trigger.Response(success=False, message=mismatches)
+        self.commander.order(self._time, kind, names)
+        names = names or self._drivers
+        silent = [name for name in names if name not in self.commander.roster.present(self._time)]
         response.success = not silent
-        response.message = f"Sending it to {', '.join(map(self._name, robots)) or 'nobody'}."
+        response.message = f"Sending it to {', '.join(names) or 'nobody'}."
         response.message += f" Not heard lately: {', '.join(silent)}." if silent else ""
         return response
+
+    def _mismatches(self) -> str:
+        roster = self.commander.roster
+        return " ".join(f"{of_mission(roster, peer)}." for peer in roster.mismatches(self._time))
 
     def _take_goal(self, message: PoseStamped) -> None:
         goal, frame = (message.pose.position.x, message.pose.position.y), message.header.frame_id
         try:
             if frame.removeprefix("/") != convert.MISSION_FRAME:
                 raise InputError(f"it is in the frame '{frame}'. Set RViz's fixed frame to '{convert.MISSION_FRAME}'")
-            command = self._commander.look_at(self._time, goal, self._poses)
+            command = self.commander.look_at(self._time, goal, self._poses)
         except InputError as error:
             self._log.warning(f"Refusing the goal {_place(*goal)}: {error}.")
         else:
-            self._log.info(f"Asking {self._name(command.robot)} to look at {_place(*goal)}.")
-
-    def _name(self, robot: int) -> str:
-        return self._mission.robots[robot].name
+            self._log.info(f"Asking {self._mission.robots[command.robot].name} to look at {_place(*goal)}.")
 
 
 def _wording(command: Command) -> str:

@@ -13,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from fieldfleet.errors import InputError, RunError
 from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import STATION
+from fieldfleet.team import wire
 from fieldfleet_ros import convert, journal, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
@@ -54,7 +55,7 @@ class RehearsalStation(SteppedNode):
             self.finish()
 
     def step(self, now: float) -> None:
-        envelopes = [convert.from_envelope(message) for message in self._team.take()]
+        envelopes = self._orders.commander.link.unpack(self._team.take())
         readings = convert.from_readings(*(message for inbox in self._own_readings for message in inbox.take()))
         parameters = convert.from_parameters(*(message for inbox in self._own_parameters for message in inbox.take()))
         if parameters:
@@ -84,7 +85,7 @@ class RehearsalStation(SteppedNode):
             rejections=[convert.from_rejection(message) for inbox in self._rejected for message in inbox.take()],
             parameters=parameters,
             sources=sources,
-            bytes_sent=sum(envelope.size for envelope in envelopes if envelope.sender != STATION),
+            bytes_sent=sum(wire.size(envelope) for envelope in envelopes if envelope.sender != STATION),
         )
 
     def finish(self) -> None:

@@ -1,13 +1,21 @@
-"""What the pilot wants, as each kind of vehicle takes it."""
+"""The core's drives, joined to each kind of vehicle's topics."""
+
+from collections.abc import Callable
 
 from fieldfleet.mission.mission import Member
-from fieldfleet_ros.drivers.drives.base import Drive
+from fieldfleet.pilot.drives.base import Drive
 from fieldfleet_ros.drivers.drives.mavros import MavrosDrive
 from fieldfleet_ros.drivers.drives.nav2 import Nav2Drive
 from fieldfleet_ros.drivers.drives.twist import TwistDrive
 from fieldfleet_ros.drivers.topics import Host
 
-DRIVES = {"twist": TwistDrive, "twist_stamped": TwistDrive, "nav2": Nav2Drive, "mavros": MavrosDrive, "none": Drive}
+DRIVES: dict[str, Callable[[Host, Member], Drive]] = {
+    "twist": TwistDrive,
+    "twist_stamped": TwistDrive,
+    "nav2": Nav2Drive,
+    "mavros": MavrosDrive,
+    "none": lambda node, robot: Drive(),
+}
 
 
 def make_drive(node: Host, robot: Member) -> Drive:

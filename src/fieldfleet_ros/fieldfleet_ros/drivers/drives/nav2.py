@@ -1,62 +1,97 @@
-"""Nav2, which takes goals and is stopped by cancelling them."""
+"""Nav2, which takes goals on a topic, lists them in its action's status, and is stopped by cancelling them."""
 
 import math
 import posixpath
 from typing import Any
 
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import PoseStamped
+from lifecycle_msgs.msg import State
+from lifecycle_msgs.srv import GetState
 
-from fieldfleet.arrays import Point
-from fieldfleet.messages import Fault, Pose, Velocity
+from fieldfleet.findings import Finding, Level
+from fieldfleet.messages import NO_FAULT, Fault
 from fieldfleet.mission.mission import Member
+from fieldfleet.onboard import goal_settings
+from fieldfleet.pilot.drives.goals import Setpoint
+from fieldfleet.pilot.drives.navigator import GoalState, NavigatorDrive
 from fieldfleet_ros import qos
-from fieldfleet_ros.drivers.drives.goals import GoalDrive
+from fieldfleet_ros.drivers.drives.frames import LocalPose, to_goal
 from fieldfleet_ros.drivers.topics import Host, check_listener
-from fieldfleet_ros.findings import Finding, Level
 
-GOAL_SECONDS = 1.0, 5.0  # between Nav2 goals: at least, for each makes it plan anew; at most, for it may give one up
+SECONDS_PER_STATE = 1.0
+ENDINGS = {
+    GoalStatus.STATUS_SUCCEEDED: GoalState.SUCCEEDED,
+    GoalStatus.STATUS_ABORTED: GoalState.ABORTED,
+    GoalStatus.STATUS_CANCELED: GoalState.CANCELLED,
+}
 
 
-class Nav2Drive(GoalDrive):
+class Nav2Drive(NavigatorDrive):
     def __init__(self, node: Host, robot: Member) -> None:
-        super().__init__(node, robot, None if robot.pose.type == "tf" else robot.pose.topic)
-        # With no goal named, this service of the action cancels them all.
-        self._cancel_name = posixpath.join(posixpath.dirname(self._topic), "navigate_to_pose/_action/cancel_goal")
+        super().__init__(settings := goal_settings(robot))
+        self._node, self._topic, self._frame = node, robot.drive.topic, robot.pose.frame
+        self._local = LocalPose(node, self, robot.pose.topic, self._frame) if settings.has_own_frame else None
+        action = self._beside("navigate_to_pose/_action")
+        node.create_subscription(GoalStatusArray, f"{action}/status", self._note_status, qos.LATEST)
+        self._cancel_name = f"{action}/cancel_goal"
         self._cancel = node.create_client(CancelGoal, self._cancel_name)
-        self._sent: tuple[float, Point] | None = None
         self._cancelling: Any = None
+        self._lifecycle = node.create_client(GetState, self._beside("bt_navigator/get_state"))
+        self._asking: Any = None
+        self._asked_at = -math.inf
+        self._lifecycle_state: Any = None
 
     def connect(self) -> None:
         self._goals = self._node.create_publisher(PoseStamped, self._topic, qos.COMMAND)
 
-    def findings(self) -> list[Finding]:
-        listener = check_listener(self._node, "drive", self._topic, "geometry_msgs/msg/PoseStamped")
-        if listener.level == Level.OK and not self._cancel.service_is_ready():
-            listener = Finding(Level.ERROR, "drive", f"nothing offers {self._cancel_name}, so it could not be stopped")
-        return [listener]
+    def poll(self, now: float) -> Fault:
+        if self._local:
+            self._local.topic.poll()
+        if self._asking and self._asking.done():
+            self._lifecycle_state, self._asking = self._asking.result().current_state, None
+        if abs(now - self._asked_at) >= SECONDS_PER_STATE and self._lifecycle.service_is_ready():
+            self._asking, self._asked_at = _call_again(self._lifecycle, self._asking, GetState.Request()), now
+        return super().poll(now) | (Fault.AUTOPILOT if self._objection() else NO_FAULT)
 
     @property
-    def faults(self) -> Fault:
-        return Fault(0) if self._cancel.service_is_ready() else Fault.AUTOPILOT
+    def is_heard(self) -> bool:
+        return not self._objection()
 
-    def _move(self, pose: Pose, velocity: Velocity, goal: Point | None) -> bool:
-        if not goal:
-            return False
-        now = self._node.now
-        if self._sent:
-            has_moved = math.dist(goal, self._sent[1]) > self._robot.drive.tolerance / 4
-            if now - self._sent[0] < GOAL_SECONDS[not has_moved]:
-                return True
-        if message := self._in_own_frame(pose, goal):
-            self._goals.publish(message)
-            self._sent = now, goal
-        return message is not None
+    def findings(self) -> list[Finding]:
+        listener = check_listener(self._node, "drive", self._topic, "geometry_msgs/msg/PoseStamped")
+        objection = self._objection()
+        return [Finding(Level.ERROR, "drive", objection) if objection and listener.level == Level.OK else listener]
 
-    def _halt(self) -> bool:
-        self._sent = None
+    def _beside(self, name: str) -> str:
+        return posixpath.join(posixpath.dirname(self._topic), name)
+
+    def _objection(self) -> str | None:
+        if not self._cancel.service_is_ready():
+            return f"nothing offers {self._cancel_name}, so it could not be stopped"
+        # An inactive Nav2 still offers that service. Another navigator may have no lifecycle.
+        state = self._lifecycle_state
+        if self._lifecycle.service_is_ready() and not (state and state.id == State.PRIMARY_STATE_ACTIVE):
+            return f"Nav2's bt_navigator is {state.label if state else 'silent'}, and takes goals only when active"
+        return None
+
+    def _note_status(self, message: GoalStatusArray) -> None:
+        listed = sorted(message.status_list, key=lambda goal: (goal.goal_info.stamp.sec, goal.goal_info.stamp.nanosec))
+        self.note_goals([(bytes(g.goal_info.goal_id.uuid), ENDINGS.get(g.status, GoalState.ACTIVE)) for g in listed])
+
+    def _publish_goal(self, setpoint: Setpoint) -> None:
+        self._goals.publish(to_goal(self._node, setpoint, self._local.frame if self._local else self._frame))
+
+    def _cancel_goals(self) -> bool:
         if is_ready := self._cancel.service_is_ready():
-            if self._cancelling:
-                self._cancel.remove_pending_request(self._cancelling)
-            self._cancelling = self._cancel.call_async(CancelGoal.Request())
+            # With no goal named, this cancels them all.
+            self._cancelling = _call_again(self._cancel, self._cancelling, CancelGoal.Request())
         return is_ready
+
+
+def _call_again(client: Any, earlier: Any, request: Any) -> Any:
+    """Gives up the earlier call, so that those never answered do not pile up."""
+    if earlier:
+        client.remove_pending_request(earlier)
+    return client.call_async(request)

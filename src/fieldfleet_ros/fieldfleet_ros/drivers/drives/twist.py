@@ -1,36 +1,32 @@
-"""A base that takes velocities."""
+"""A base that takes `Twist` or `TwistStamped`."""
 
 from geometry_msgs.msg import Twist, TwistStamped
 
-from fieldfleet.arrays import Point
-from fieldfleet.messages import Pose, Velocity
+from fieldfleet.findings import Finding
+from fieldfleet.messages import Velocity
+from fieldfleet.mission.mission import Member
+from fieldfleet.pilot.drives.velocity import VelocityDrive
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.drivers.drives.base import Drive
-from fieldfleet_ros.drivers.topics import check_listener
-from fieldfleet_ros.findings import Finding
+from fieldfleet_ros.drivers.drives.frames import stamped
+from fieldfleet_ros.drivers.topics import Host, check_listener
 
 
-class TwistDrive(Drive):
+class TwistDrive(VelocityDrive):
+    def __init__(self, node: Host, robot: Member) -> None:
+        super().__init__()
+        self._node, self._robot = node, robot
+        self._kind = TwistStamped if robot.drive.type == "twist_stamped" else Twist
+
     def connect(self) -> None:
-        self._is_stamped = self._robot.drive.type == "twist_stamped"
-        kind = TwistStamped if self._is_stamped else Twist
-        self._publisher = self._node.create_publisher(kind, self._topic, qos.COMMAND)
+        self._publisher = self._node.create_publisher(self._kind, self._robot.drive.topic, qos.COMMAND)
 
     def findings(self) -> list[Finding]:
-        kind = "TwistStamped" if self._robot.drive.type == "twist_stamped" else "Twist"
-        return [check_listener(self._node, "drive", self._topic, f"geometry_msgs/msg/{kind}")]
+        kind = f"geometry_msgs/msg/{self._kind.__name__}"
+        return [check_listener(self._node, "drive", self._robot.drive.topic, kind)]
 
-    def _move(self, pose: Pose, velocity: Velocity, goal: Point | None) -> bool:
-        if any(velocity):
-            self._publish(velocity)
-        return any(velocity)
-
-    def _halt(self) -> bool:
-        self._publish(Velocity())
-        return self._publisher.get_subscription_count() > 0
-
-    def _publish(self, velocity: Velocity) -> None:
+    def _publish(self, velocity: Velocity) -> bool:
         message = convert.to_twist(velocity)
-        if self._is_stamped:
-            message = self._stamped(TwistStamped(twist=message), self._robot.pose.base_frame)
+        if self._kind is TwistStamped:
+            message = stamped(self._node, TwistStamped(twist=message), self._robot.pose.base_frame)
         self._publisher.publish(message)
+        return self._publisher.get_subscription_count() > 0

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from fieldfleet.mission import Mission
-from fieldfleet_ros.drivers.poses.base import OnPose, PoseDriver
+from fieldfleet.sensing.pose_source import OnPose, PoseSource
 from fieldfleet_ros.drivers.poses.fix import FixDriver
 from fieldfleet_ros.drivers.poses.moored import MooredDriver
 from fieldfleet_ros.drivers.poses.odometry import OdometryDriver
 from fieldfleet_ros.drivers.poses.tf import TransformDriver
 from fieldfleet_ros.drivers.topics import Host
 
-POSE_DRIVERS: dict[str, Callable[[Host, Mission, int, OnPose], PoseDriver]] = {
+POSE_DRIVERS: dict[str, Callable[[Host, Mission, int, OnPose], PoseSource]] = {
     "odom": OdometryDriver,
     "pose": OdometryDriver,
     "fix": FixDriver,
@@ -19,5 +19,5 @@ POSE_DRIVERS: dict[str, Callable[[Host, Mission, int, OnPose], PoseDriver]] = {
 }
 
 
-def make_pose_driver(node: Host, mission: Mission, index: int, on_pose: OnPose) -> PoseDriver:
+def make_pose_driver(node: Host, mission: Mission, index: int, on_pose: OnPose) -> PoseSource:
     return POSE_DRIVERS[mission.robots[index].pose.type](node, mission, index, on_pose)

@@ -1,43 +1,22 @@
-"""What every source of poses offers, and what those that read a topic share."""
+"""What the sources of poses that read a topic share."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
 from typing import Any
 
 from fieldfleet.errors import InputError
+from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Pose
 from fieldfleet.mission import Mission
+from fieldfleet.sensing.pose_source import OnPose, PoseSource
 from fieldfleet_ros.drivers.topics import DriverTopic, Host
-from fieldfleet_ros.findings import Finding, Level
 
 LONGEST_LATENCY = 1.0  # seconds; a stamp any older is taken to be from another clock
 
 
-OnPose = Callable[[Pose, float], None]
-
-
-class PoseDriver(ABC):
-    """Calls `on_pose` with each pose at the time that it was true, and with the time that it would have arrived."""
-
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
-        self._node, self._robot, self._on_pose = node, mission.robots[index], on_pose
-
-    @property
-    def shift(self) -> float:
-        """What is added to the driver's stamps."""
-        return 0.0
-
-    @abstractmethod
-    def poll(self) -> None: ...
-
-    @abstractmethod
-    def findings(self) -> list[Finding]: ...
-
-
-class TopicPoseDriver(PoseDriver):
+class TopicPoseDriver(PoseSource):
     def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose, types: list[str]) -> None:
-        super().__init__(node, mission, index, on_pose)
+        self._node, self._robot, self._on_pose = node, mission.robots[index], on_pose
         self._topic = DriverTopic(node, "pose", self._robot.pose.topic, types, self._receive)
 
     @property
@@ -62,10 +41,10 @@ class TopicPoseDriver(PoseDriver):
     @abstractmethod
     def _receive(self, message: Any) -> None: ...
 
-    def _emit(self, header: Any, x: float, y: float, heading: float) -> bool:
+    def _emit(self, header: Any, x: float, y: float, heading: float, std: float = 0.0) -> bool:
         """False for a repeat, which is dropped."""
         if not math.isfinite(x + y):
             raise InputError("its position is not a number")
         if (stamp := self._topic.stamp(header)) is not None:
-            self._on_pose(Pose(stamp + self.shift, x, y, heading), stamp + self._topic.clock.lag)
+            self._on_pose(Pose(stamp + self.shift, x, y, heading), stamp + self._topic.clock.lag, std)
         return stamp is not None

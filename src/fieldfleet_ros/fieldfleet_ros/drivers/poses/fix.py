@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from fieldfleet.errors import InputError
+from fieldfleet.findings import Finding
 from fieldfleet.messages import Pose
 from fieldfleet.mission import Mission
+from fieldfleet.sensing.pose_source import OnPose, largest_std
 from fieldfleet_ros import convert
 from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
-from fieldfleet_ros.drivers.poses.base import OnPose, TopicPoseDriver
+from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
 from fieldfleet_ros.drivers.topics import DriverTopic, Host
-from fieldfleet_ros.findings import Finding
 
 HEADING_LIFE = 1.0
 COURSE_BASELINE = 1.0  # metres between the fixes that give a course over the ground
@@ -43,7 +44,8 @@ class FixDriver(TopicPoseDriver):
             if not math.dist(last.xy, (x, y)) < COURSE_BASELINE:
                 self._heading = Pose(now, x, y, math.atan2(y - last.y, x - last.x))
             heading = self._heading.heading
-        self._emit(message.header, x, y, heading)
+        covariance, is_known = message.position_covariance, message.position_covariance_type
+        self._emit(message.header, x, y, heading, largest_std(*covariance[[0, 1, 4]]) if is_known else 0.0)
 
     def _note_heading(self, message: Any) -> None:
         is_imu = hasattr(message, "orientation_covariance")

@@ -1,13 +1,18 @@
 """A sensor that stays where it was put."""
 
+from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Pose
-from fieldfleet_ros.drivers.poses.base import PoseDriver
-from fieldfleet_ros.findings import Finding, Level
+from fieldfleet.mission import Mission
+from fieldfleet.sensing.pose_source import OnPose, PoseSource
+from fieldfleet_ros.drivers.topics import Host
 
 
-class MooredDriver(PoseDriver):
+class MooredDriver(PoseSource):
+    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
+        self._node, self._robot, self._on_pose = node, mission.robots[index], on_pose
+
     def poll(self) -> None:
-        self._on_pose(Pose(now := self._node.now, *self._robot.start, self._robot.heading), now)
+        self._on_pose(Pose(now := self._node.now, *self._robot.start, self._robot.heading), now, 0.0)
 
     def findings(self) -> list[Finding]:
         return [Finding(Level.OK, "pose", "fixed at the start")]

@@ -6,8 +6,10 @@ from typing import Any
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose
 from fieldfleet.mission import Mission
-from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, carried, planar
-from fieldfleet_ros.drivers.poses.base import OnPose, TopicPoseDriver
+from fieldfleet.pilot.vehicles import carried
+from fieldfleet.sensing.pose_source import OnPose, largest_std
+from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
+from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
 from fieldfleet_ros.drivers.topics import Host
 
 
@@ -26,4 +28,5 @@ class OdometryDriver(TopicPoseDriver):
                 )
             x, y = carried((x, y), Pose(0, 0, 0, 0), Pose(0, *robot.start, robot.heading))
             heading = math.remainder(heading + robot.heading, math.tau)
-        self._emit(message.header, x, y, heading)
+        covariance = getattr(message.pose, "covariance", None)
+        self._emit(message.header, x, y, heading, 0.0 if covariance is None else largest_std(*covariance[[0, 1, 7]]))

@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 from fieldfleet.errors import InputError
+from fieldfleet.findings import Finding, Level
 from fieldfleet.mission import Mission
+from fieldfleet.sensing.pose_source import OnPose
 from fieldfleet_ros import qos
-from fieldfleet_ros.drivers.poses.base import OnPose, TopicPoseDriver
+from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
 from fieldfleet_ros.drivers.topics import DriverTopic, Host
 from fieldfleet_ros.drivers.transforms import TransformTree
-from fieldfleet_ros.findings import Finding, Level
 
 TRANSFORMS = ["tf2_msgs/msg/TFMessage"]
 

@@ -1,14 +1,14 @@
-"""What a node has to say about its own health, for `/diagnostics`, its log and `fieldfleet doctor` alike."""
+"""What a role has to say about its own health, for `/diagnostics`, its log and `fieldfleet doctor` alike."""
 
 import enum
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from fieldfleet.messages import Fault, Mode
-from fieldfleet.team.link import Network
-from fieldfleet.team.roster import Peer, Roster
 
-LARGEST_SKEW = 0.5  # seconds
+MAX_SKEW = 0.5  # seconds
+LATELY_REPORTS = 30
 
 
 class Level(enum.IntEnum):
@@ -44,26 +44,20 @@ FAULTS = {
     Fault.STUCK: "is stuck",
     Fault.NO_READINGS: "is taking no readings",
     Fault.DISK: "cannot write its log",
+    Fault.POSE_JUMP: "has seen its pose jump. If the new one is right, start it or call it home by name",
+    Fault.FROZEN_PROBE: "has a frozen probe",
+    Fault.MISMATCH: "hears a robot whose mission differs",
+    Fault.NO_RADIO: "has heard nothing from its consensus node",
+    Fault.TWIN: "is listening for another process under its name",
+    Fault.DAMAGED_LOG: "found its log damaged, and set it aside",
 }
+WARNINGS = Fault.ENDURANCE | Fault.DAMAGED_LOG
 
 
 def of_state(subject: str, mode: int, faults: int, figures: str = "") -> Finding:
     found = [words for fault, words in FAULTS.items() if faults & fault]
-    level = Level.ERROR if faults & ~Fault.ENDURANCE else Level.WARN if faults else Level.OK
+    level = Level.ERROR if faults & ~WARNINGS else Level.WARN if faults else Level.OK
     return Finding(level, subject, "; ".join([MODES[Mode(mode)], *found]), figures)
-
-
-def of_team(network: Network, roster: Roster, now: float, robots: Iterable[int]) -> list[Finding]:
-    present, findings = roster.present(now), []
-    for robot in robots:
-        name = network.name(robot)
-        if peer := present.get(robot):
-            findings += _of_peer(name, peer)
-        elif peer := roster.peers.get(robot):
-            findings.append(Finding(Level.WARN, name, "has fallen silent", f"for {now - peer.heard_at:.0f} s"))
-        else:
-            findings.append(Finding(Level.WARN, name, "has not been heard"))
-    return findings
 
 
 def of_counts(subject: str, verb: str, counts: Mapping[str, int], earlier: Mapping[str, int]) -> Finding:
@@ -74,9 +68,13 @@ def of_counts(subject: str, verb: str, counts: Mapping[str, int], earlier: Mappi
     return Finding(Level.OK, subject, f"none {verb} lately", figures)
 
 
-def _of_peer(name: str, peer: Peer) -> list[Finding]:
-    state = of_state(name, peer.pulse.mode, peer.pulse.faults, f"holds {peer.pulse.held:,} readings")
-    subject, figures = f"{name}'s clock", f"{abs(peer.skew):,.2f} s {'ahead' if peer.skew > 0 else 'behind'}"
-    if abs(peer.skew) > LARGEST_SKEW:
-        return [state, Finding(Level.WARN, subject, "is skewed from this one; synchronise them", figures)]
-    return [state, Finding(Level.OK, subject, "agrees with this one", figures)]
+class Tally:
+    """Turns counts that only rise into a finding that clears again."""
+
+    def __init__(self, subject: str, verb: str) -> None:
+        self._subject, self._verb = subject, verb
+        self._history: deque[dict[str, int]] = deque([{}], maxlen=LATELY_REPORTS)
+
+    def finding(self, counts: Mapping[str, int]) -> Finding:
+        self._history.append(dict(counts))
+        return of_counts(self._subject, self._verb, counts, self._history[0])

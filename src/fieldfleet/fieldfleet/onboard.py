@@ -1,0 +1,115 @@
+"""A robot on hardware: its roles with the key, the log and the watchdogs.
+
+Each ROS node builds one role from here. `OnboardRobot` wires all five by plain calls, for the fault simulator.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+
+from fieldfleet.messages import STATION, Parameters, Pose, Progress, Reading, Sample
+from fieldfleet.mission import Mission
+from fieldfleet.mission.logs import open_log
+from fieldfleet.mission.mission import Member
+from fieldfleet.pilot.drives.autopilot import SETPOINT_SECONDS
+from fieldfleet.pilot.drives.base import Drive
+from fieldfleet.pilot.drives.goals import GoalSettings
+from fieldfleet.pilot.supervisor import Supervisor
+from fieldfleet.robot import make_consensus, make_estimator_role, make_pilot, make_planner_role, make_sensor
+from fieldfleet.sensing import Sensor
+from fieldfleet.sensing.poses import PoseVerdict
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.resume import Computer, Diary, Resumption, resume
+from fieldfleet.storage.store import Ledger, ReadingStore
+from fieldfleet.team.consensus import Consensus, Traffic
+from fieldfleet.team.twins import TwinGuard
+
+SECONDS_PER_LOOK_AT_LOG = 30.0
+MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the log puts every role right
+
+
+def open_consensus(
+    mission: Mission, member: int, path: Path, boot: int, computer: Computer, disk: Executor | None = None
+) -> Consensus:
+    log = open_log(mission, member, path)
+    twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
+    diary = Diary(log, member, mission.beat, computer, resume(LogReader(path), 0.0, computer).position)
+    return make_consensus(mission, member, ReadingStore(log, disk), boot, diary, twins)
+
+
+def resume_sensor(sensor: Sensor, robot: Member, before: Resumption, now: float) -> None:
+    """A pose that jumped while the robot was down must not be taken for its first."""
+    if sensor.watchdog and before.position:
+        longest = {"nav2": math.inf, "mavros": SETPOINT_SECONDS}.get(robot.drive.type, 0.0)
+        sensor.watchdog.expect(now, before.position, min(before.unattended, longest))
+
+
+def make_supervisor(mission: Mission, index: int, drive: Drive, before: Resumption, now: float) -> Supervisor:
+    return Supervisor(make_pilot(mission, index, now, before.sortie), drive, now)
+
+
+def goal_settings(robot: Member) -> GoalSettings:
+    has_own_frame = (robot.drive.type, robot.pose.type) != ("nav2", "tf")
+    is_aligned = robot.pose.type == "fix"
+    return GoalSettings(robot.vehicle.speed, robot.drive.tolerance, robot.pose.timeout, has_own_frame, is_aligned)
+
+
+class MapFeed:
+    """Gives the estimators each reading once, whether it comes from another role or from the log."""
+
+    def __init__(self, mission: Mission, member: int, log: Path | None) -> None:
+        self.maps = make_estimator_role(mission, member)
+        self.ledger = Ledger()
+        self._log = log and LogReader(log)
+        self._looked_at_log = -math.inf
+
+    def update(self, now: float, readings: Iterable[Reading], heard: Sequence[Parameters]) -> list[Parameters]:
+        """Returns this robot's own estimates, if it has new ones."""
+        batches: Iterable[Iterable[Reading]] = [readings]
+        if self._log and now - self._looked_at_log >= SECONDS_PER_LOOK_AT_LOG:
+            self._looked_at_log = now
+            batches = itertools.chain(self._log.new_readings(), batches)
+        for batch in batches:
+            self.maps.update([reading for reading in batch if self.ledger.add(reading.id)])
+        return self.maps.exchange(now, heard)
+
+
+class OnboardRobot:
+    """One process of a real robot. Raises `InputError` where that process would end with a message."""
+
+    def __init__(
+        self, mission: Mission, index: int, drive: Drive, log: Path, boot: int, computer: Computer, now: float
+    ) -> None:
+        self.consensus = open_consensus(mission, index, log, boot, computer)
+        before = resume(LogReader(log), now, computer)
+        self.sensor = make_sensor(mission, index, boot)
+        resume_sensor(self.sensor, mission.robots[index], before, now)
+        self.feed = MapFeed(mission, index, log)
+        self.planner = make_planner_role(mission, index)
+        self.supervisor = make_supervisor(mission, index, drive, before, now)
+        self.progress: Progress | None = None
+        self._pose: Pose | None = None
+        self._parameters: list[Parameters] = []
+
+    def step(
+        self, now: float, poses: Iterable[tuple[Pose, float]], samples: Iterable[Sample], packets: Iterable[bytes]
+    ) -> Traffic:
+        """Each pose comes with its own standard deviation."""
+        for pose, std in poses:
+            verdict = self.sensor.locate(pose, std, self.progress)
+            if verdict == PoseVerdict.BELIEVED:
+                self._pose = pose
+            elif verdict == PoseVerdict.JUMPED:
+                self.supervisor.hear_jump(pose)
+        readings, rejections = self.sensor.step(now, (), samples)
+        heard = self.consensus.link.unpack(packets)
+        traffic = self.consensus.step(now, readings, heard, self._pose, self.progress, self._parameters, rejections)
+        self._parameters = self.feed.update(now, traffic.own + traffic.readings, traffic.parameters)
+        route = self.planner.step(now, self._pose, traffic.beacons, self.progress, self.feed.maps.belief(now))
+        self.supervisor.hear_planner(now)
+        if traffic.pulse:
+            self.supervisor.hear_consensus(now, traffic.pulse)
+        self.progress = self.supervisor.step(now, self._pose, traffic.beacons, route, traffic.commands)
+        return traffic

@@ -1,0 +1,172 @@
+"""Draws a team, its missions, and what goes wrong when."""
+
+import copy
+import enum
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fieldfleet.arrays import Point, as_pairs
+from fieldfleet.geo import Datum
+from fieldfleet.mission.schema import Block
+
+FIRST_FAULT = 12.0  # seconds; by then the team has been started
+LAST_FAULT = 50.0
+DURATION = 70.0
+DATUM = Datum(47.0, 8.0)
+DATUM_SHIFT = (60.0, -35.0)
+
+
+class Kind(enum.Enum):
+    KILL = enum.auto()
+    POWER_CUT = enum.auto()
+    DAMAGED_PAGE = enum.auto()
+    FULL_DISK = enum.auto()
+    PARTITION = enum.auto()
+    CLOCK_STEP = enum.auto()
+    POSE_JUMP = enum.auto()
+    LOST_FIX = enum.auto()  # the pose is wrong, and its covariance says so
+    FROZEN_PROBE = enum.auto()
+    TWIN = enum.auto()
+    PAUSE = enum.auto()
+    HOME = enum.auto()
+    START = enum.auto()
+
+
+SECONDS = {
+    Kind.KILL: (0.5, 8),
+    Kind.POWER_CUT: (3, 15),
+    Kind.DAMAGED_PAGE: (0.5, 4),
+    Kind.FULL_DISK: (4, 30),
+    Kind.PARTITION: (4, 25),
+    Kind.CLOCK_STEP: (2, 3),
+    Kind.POSE_JUMP: (1, 30),
+    Kind.LOST_FIX: (1, 10),
+    Kind.FROZEN_PROBE: (20, 35),
+    Kind.TWIN: (8, 20),
+}
+# How one robot's copy of the mission may differ, by the key that `start` should name.
+EDITS = (
+    "estimator",
+    "fleet.robots",
+    "area.keep_out",
+    "speed",
+    "separation",
+    "sensor.offset",
+    "planner",
+    "datum",
+    "name",
+)
+
+
+class Event(NamedTuple):
+    time: float
+    kind: Kind
+    robot: int
+    seconds: float
+    draw: float  # from 0 to 1: which page, how far, which way
+
+
+class Copy(NamedTuple):
+    """One robot's mission file."""
+
+    name: str
+    document: Block
+    origin: Point = (0.0, 0.0)  # of its frame, in the true one
+
+
+@dataclass(frozen=True)
+class Schedule:
+    seed: int
+    copies: tuple[Copy, ...]  # the first is the operator's too
+    edit: str | None  # the key in which the last differs
+    starts: tuple[Point, ...]
+    loss: float
+    max_delay: float
+    events: tuple[Event, ...]
+
+
+def draw_schedule(seed: int) -> Schedule:
+    rng = np.random.default_rng(seed)
+    count, has_autopilot = int(rng.integers(2, 4)), rng.random() < 0.3
+    scale = 2.5 if has_autopilot else 1.0
+    starts = as_pairs(scale * np.array([(4, 8), (26, 8), (15, 3.5)])[:count])
+    document = _draw_mission(rng, seed, count, scale, has_autopilot)
+    copies = [Copy(robot["name"], document) for robot in document["fleet"]["robots"]]
+    edit = str(rng.choice(EDITS)) if rng.random() < 0.35 else None
+    if edit:
+        copies[-1] = _edited(copies[-1], edit)
+
+    events: list[Event] = []
+    for kind in (list(SECONDS)[index] for index in rng.integers(len(SECONDS), size=rng.integers(2, 7))):
+        # Faults bunch, since the worst is one that comes while another is being dealt with.
+        follows = bool(events) and rng.random() < 0.5
+        time = events[-1].time + rng.uniform(0, 6) if follows else rng.uniform(FIRST_FAULT, LAST_FAULT)
+        robot = events[-1].robot if follows else int(rng.integers(count))
+        events.append(Event(min(time, LAST_FAULT), kind, robot, rng.uniform(*SECONDS[kind]), rng.random()))
+    # Missions that differ cannot be started again, so they drive for longer first.
+    time = rng.uniform(40 if edit else FIRST_FAULT, LAST_FAULT)
+    stop = Kind.HOME if rng.random() < 0.2 else Kind.PAUSE
+    events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), Kind.START, 0, 0, 0)]
+    loss, max_delay = float(rng.choice([0, 0.1, 0.3, 0.5])), float(rng.choice([0, 0, 0.5]))
+    return Schedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(sorted(events, key=lambda e: e.time)))
+
+
+def _draw_mission(rng: np.random.Generator, seed: int, count: int, scale: float, has_autopilot: bool) -> Block:
+    def scaled(*points: Point) -> Any:
+        return (scale * np.array(points)).tolist()
+
+    # On the waypoints, robots meet head on.
+    planners = [{"type": "waypoints", "points": scaled((20, 8), (10, 8)), "loop": True}, {"type": "random"}]
+    planners.append({"type": "lawnmower", "spacing": 4 * scale})
+    wiring = {"pose": {"type": "fix"}, "drive": {"type": "mavros"}} if has_autopilot else {"motion": "differential"}
+    return {
+        "name": "trial",
+        "seed": seed,
+        "duration": 300,
+        "datum": {"lat": DATUM.lat, "lon": DATUM.lon},
+        "area": {
+            "polygon": scaled((0, 0), (30, 0), (30, 18), (0, 18)),
+            "keep_out": [scaled((13, 13), (17, 13), (17, 18), (13, 18))],
+            "margin": 1.6 * scale,
+        },
+        "fleet": {
+            "speed": 1.5 if has_autopilot else 1.0,
+            "separation": 2.4 * scale,
+            "sensor": {"rate": 2, "noise_std": 0.05},
+            "robots": [{"name": f"boat{number + 1}"} for number in range(count)],
+            **wiring,
+        },
+        "estimator": {"length_scale": 10 * scale, "spacing": 6 * scale, "std": 1, "fit": []},
+        "planner": planners[rng.choice(3, p=[0.5, 0.25, 0.25])],
+        "output": {"resolution": 3 * scale},
+    }
+
+
+def _edited(original: Copy, key: str) -> Copy:
+    document, origin = copy.deepcopy(original.document), original.origin
+    area, fleet = document["area"], document["fleet"]
+    if key == "estimator":
+        document["estimator"]["length_scale"] += 1
+    elif key == "fleet.robots":  # every number shifts, and the operator's copy does not list this robot
+        fleet["robots"].insert(0, {"name": "spare"})
+        return Copy("spare", document)
+    elif key == "area.keep_out":
+        area["keep_out"] = []
+    elif key in ("speed", "separation"):
+        fleet[key] *= 1.3
+    elif key == "sensor.offset":
+        fleet["sensor"]["offset"] = 0.5
+    elif key == "planner":
+        document["planner"] = {"type": "coverage" if document["planner"]["type"] == "random" else "random"}
+    elif key == "datum":
+        origin = DATUM_SHIFT
+        lon, lat = DATUM.to_lonlat(origin).tolist()
+        document["datum"] = {"lat": lat, "lon": lon}
+        for block, name in ((area, "polygon"), (area, "keep_out"), (document["planner"], "points")):
+            if name in block:
+                block[name] = np.subtract(block[name], origin).tolist()
+    else:
+        document[key] += "2"
+    return Copy(original.name, document, origin)

@@ -1,0 +1,75 @@
+"""One `start`, `pause` or `home`, followed until each robot has shown whether it obeyed."""
+
+from collections.abc import Iterable, Sequence
+
+from fieldfleet.errors import InputError
+from fieldfleet.findings import Finding, Level, of_state
+from fieldfleet.messages import MODE_AFTER, CommandKind, Envelope, Fault
+from fieldfleet.mission import Mission
+from fieldfleet.station.commander import Commander
+from fieldfleet.team.health import of_mission
+
+REFUSAL_SECONDS = 2.0  # a robot that has heard a command, and is still in its old mode this much later, has refused it
+MIN_LISTENING = 2.0  # seconds from the first robot heard, in which one that this mission does not list can speak up
+MAX_LISTENING = 5.0  # a start waits this long for robots that are listed
+
+
+class OrderInProgress:
+    def __init__(self, mission: Mission, kind: CommandKind, names: Sequence[str], wait: float) -> None:
+        """With no `names`, it is for all. A robot that the mission does not list can still be stopped by name."""
+        drivers = [robot.name for robot in mission.robots if robot.drives]
+        listed = [robot.name for robot in mission.robots]
+        if kind == CommandKind.START:
+            names = [listed[mission.robot_index(name)] for name in names]
+        if not (names or drivers) or any(name in listed and name not in drivers for name in names):
+            raise InputError(f"a robot with drive: {{type: none}} only senses, and takes no '{kind.name.lower()}'.")
+        self.commander = Commander(mission)
+        self.outcomes: dict[str, Finding] = {}  # by name, in the order in which they became known
+        self.is_done = False
+        self._kind, self._names, self._listed = kind, names, listed
+        self._expected = dict.fromkeys(names or drivers)
+        self._first_heard: float | None = None
+        self._wait = wait
+        self._is_given = False
+        self._answered: dict[str, float] = {}
+
+    def step(self, now: float, heard: Iterable[Envelope]) -> list[Envelope]:
+        """Returns what to transmit."""
+        listened = 0.0 if self._first_heard is None else now - self._first_heard
+        if not self._is_given and (self._kind != CommandKind.START or self._may_start(now, listened)):
+            self._is_given = True
+            self.commander.order(now, self._kind, self._names)
+        dealings, roster = self.commander.step(now, heard), self.commander.roster
+        if self._first_heard is None and roster.present(now):
+            self._first_heard = now
+        self._answered |= {order.name: now for order in dealings.answered}
+        self._expected |= dict.fromkeys([*self.commander.waiting_for, *self._answered])
+        if dealings.refused:
+            for peer in roster.mismatches(now):
+                self.outcomes[f"{peer.name}'s mission"] = of_mission(roster, peer)
+            for order in dealings.refused:
+                self.outcomes[order.name] = Finding(Level.ERROR, order.name, "not started, since the missions differ")
+        self._note_outcomes()
+        has_listened = bool(self._names) or listened >= MIN_LISTENING
+        self.is_done = has_listened and all(name in self.outcomes for name in self._expected)
+        return dealings.envelopes
+
+    def give_up(self) -> None:
+        for name in (name for name in self._expected if name not in self.outcomes):
+            text = "did not confirm it" if name in self.commander.roster.peers else "has not been heard"
+            text += "" if name in self._listed else f", and is none of the mission's: {', '.join(self._listed)}"
+            self.outcomes[name] = Finding(Level.ERROR, name, text)
+
+    def _may_start(self, now: float, listened: float) -> bool:
+        present = self.commander.roster.present(now)
+        is_ready = all(name in present and not present[name].pulse.faults & Fault.TWIN for name in self._listed)
+        return listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
+
+    def _note_outcomes(self) -> None:
+        for name, answered in self._answered.items():
+            peer = self.commander.roster.peers[name]
+            has_obeyed = peer.pulse.mode in MODE_AFTER[self._kind]
+            if name not in self.outcomes and peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
+                state = of_state(name, peer.pulse.mode, peer.pulse.faults)
+                refusal = state._replace(level=Level.ERROR, text=f"refused; it is {state.text}")
+                self.outcomes[name] = state._replace(level=min(state.level, Level.WARN)) if has_obeyed else refusal

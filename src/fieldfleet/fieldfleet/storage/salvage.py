@@ -1,0 +1,110 @@
+"""Notices a damaged log, sets it aside, and copies what can still be read of it into a new one."""
+
+import glob
+import itertools
+import json
+import math
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+PAGE_BYTES = 4096
+MIN_ROW_BYTES = 16
+UNREAD = ".unread"  # ends the name of a damaged file until it is salvaged, which a full disk may put off
+COLUMNS = {"about": "ss", "readings": "iiiiffffff", "rejected": "iif???s", "tracks": "ifff", "parameters": "fiisi"}
+TYPES = {"s": str, "i": int, "f": float, "?": object}
+
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    # A reader that cannot write leaves -wal files behind.
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)
+
+
+def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    if rows:
+        database.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+
+
+def check_integrity(database: sqlite3.Connection) -> None:
+    if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(f"it is malformed: {verdict}")
+
+
+def is_damage(error: Exception) -> bool:
+    """Python gives every other failure of SQLite a subclass."""
+    return type(error) is sqlite3.DatabaseError
+
+
+def may_be_a_log(path: Path) -> bool:
+    """Its header may be the damaged part. Whatever else was named as a log by mistake is seldom in whole pages."""
+    with path.open("rb") as file:
+        return file.read(6) == b"SQLite" or path.stat().st_size % PAGE_BYTES == 0
+
+
+def set_aside(path: Path) -> None:
+    names = (f"{path}.damaged-{number}" for number in itertools.count(1))
+    name = next(name for name in names if not glob.glob(f"{glob.escape(name)}*"))  # noqa: PTH207
+    for ending in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{ending}").rename(f"{name}{UNREAD}{ending}")
+
+
+def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
+    """Copies from the files that were set aside beside `path`, and returns the last."""
+    kept = None
+    for damaged in sorted(path.parent.glob(f"{glob.escape(path.name)}.damaged-*{UNREAD}")):
+        with closing(connect_to_read(damaged)) as source, database:
+            source.text_factory = lambda text: text.decode(errors="replace")
+            for table in COLUMNS:
+                rows = _readable_rows(source, table, damaged.stat().st_size)
+                insert(database, table, [row for row in rows if _is_sound(table, row)])
+        kept = damaged.with_suffix("")
+        for ending in ("-wal", "-shm", ""):
+            with suppress(FileNotFoundError):
+                Path(f"{damaged}{ending}").rename(f"{kept}{ending}")
+    return kept
+
+
+def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterator[tuple[Any, ...]]:
+    """Row by row, since a scan ends at the first bad page and loses the rows that it has fetched ahead."""
+    rowid = failures = 0
+    while failures <= size // MIN_ROW_BYTES:
+        try:
+            row = source.execute(f"SELECT rowid, * FROM {table} WHERE rowid > ? LIMIT 1", (rowid,)).fetchone()
+        except sqlite3.Error as error:
+            if isinstance(error, sqlite3.OperationalError) and "no such" not in str(error):
+                raise  # the disk's fault, and not the file's
+            row = ()
+        if row is None:
+            return
+        is_in_order = bool(row) and rowid < row[0]
+        rowid, failures = (row[0], failures) if is_in_order else (rowid + 1, failures + 1)
+        if is_in_order:
+            yield row[1:]
+
+
+def is_whole_reading(row: tuple[Any, ...]) -> bool:
+    """The sensor rounds a reading's last five numbers to single precision, which nonsense is not."""
+    if not all(isinstance(value, TYPES[kind]) for value, kind in zip(row, COLUMNS["readings"], strict=True)):
+        return False
+    with np.errstate(over="ignore"):
+        return math.isfinite(sum(row)) and np.array_equal(np.array(row[5:], np.float32), row[5:])
+
+
+def _is_sound(table: str, row: tuple[Any, ...]) -> bool:
+    """A row cut by the edge of a bad sector may still be read, with nonsense in its last columns."""
+    kinds = COLUMNS[table]
+    if len(row) != len(kinds) or not all(isinstance(v, TYPES[kind]) for v, kind in zip(row, kinds, strict=True)):
+        return False
+    if table == "readings":
+        return is_whole_reading(row) and any(row[8:])
+    if table in ("about", "parameters"):
+        try:
+            json.loads(row[1 if table == "about" else 3])
+        except ValueError:
+            return False
+    return True

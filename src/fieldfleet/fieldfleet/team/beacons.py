@@ -1,0 +1,86 @@
+"""Puts the beacons heard on our clock, in our frame and under our numbers.
+
+A robot with another map, or a second process under a known name, is a guest. It gets a number past the team's, so
+that the pilot keeps clear of it and no planner gives it work.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from fieldfleet.arrays import as_pairs
+from fieldfleet.geo import Datum
+from fieldfleet.messages import STATION, Beacon, Envelope, first_beacons
+from fieldfleet.team.network import Network
+from fieldfleet.team.repairs import NEIGHBOUR_BEATS
+from fieldfleet.team.roster import Address, Peer, Roster
+
+CLOSE_BEATS = 3  # robots this near, at their closing speed, send beacons more often
+
+
+class BeaconReceiver:
+    def __init__(self, member: int, network: Network, roster: Roster, boot: int) -> None:
+        self._member, self._network, self._roster = member, network, roster
+        self._address = Address(network.run, network.settings, member, boot)
+        self._latest = {} if network.is_deployed else first_beacons(network.team, member)
+        self._owners: dict[int, Address] = {}  # by number
+
+    def hear(self, now: float, envelope: Envelope, peer: Peer | None) -> Beacon | None:
+        """None if it has no beacon, or one older than the last."""
+        beacon = envelope.beacon
+        if beacon and self._network.is_deployed:
+            beacon = self._translated(now, envelope, beacon, peer) if peer else None
+        if not beacon:
+            return None
+        last = self._latest.get(beacon.robot)
+        if beacon.robot == self._member or (last and beacon.time < min(last.time, now)):
+            return None
+        self._latest[beacon.robot] = beacon
+        return beacon
+
+    def is_anybody_close(self, own: Beacon) -> bool:
+        team, beat = self._network.team, self._network.beat
+        me = team[self._member]
+        for other in self._latest.values():
+            mate = other if other.speed else team[other.robot]
+            separation = max(me.separation, mate.separation)
+            reach = separation + CLOSE_BEATS * beat * (me.speed + mate.speed)
+            if separation and own.time - other.time < NEIGHBOUR_BEATS * beat and math.dist(own.xy, other.xy) < reach:
+                return True
+        return False
+
+    def _translated(self, now: float, envelope: Envelope, beacon: Beacon, peer: Peer) -> Beacon | None:
+        number = self._number(now, peer.address, self._network.shares_map_with(envelope))
+        beacon = beacon._replace(robot=number, time=beacon.time - peer.skew)
+        if number < len(self._network.team):
+            return beacon
+        # Their priorities are of another team. Both sides can compare addresses, and so agree on who gives way.
+        beacon = beacon._replace(priority=0 if peer.address < self._address else number, launch=None)
+        ours, theirs = self._network.datum, envelope.profile and envelope.profile.datum
+        if ours and theirs and theirs != (ours.lat, ours.lon):
+            points = ours.to_xy(_datum(*theirs).to_lonlat([beacon.xy, *beacon.plan]))
+            if not np.isfinite(points).all():
+                return None
+            (x, y), *plan = as_pairs(points)
+            beacon = beacon._replace(x=x, y=y, plan=tuple(plan))
+        return beacon if beacon.speed > 0 else None
+
+    def _number(self, now: float, address: Address, shares_map: bool) -> int:
+        owners, number = self._owners, address.sender
+        is_taken = owners.get(number, address) != address and self._roster.is_running(now, owners[number])
+        if not shares_map or number == self._member or is_taken:
+            guests = range(len(self._network.team), STATION)
+            known = (guest for guest, owner in owners.items() if owner == address and guest in guests)
+            number = next(known, 0) or min(guests, key=self._last_used)
+        owners[number] = address
+        return number
+
+    def _last_used(self, number: int) -> float:
+        return self._latest[number].time if number in self._latest else -math.inf
+
+
+@functools.lru_cache(maxsize=32)
+def _datum(lat: float, lon: float) -> Datum:
+    """Each builds its projection once."""
+    return Datum(lat, lon)

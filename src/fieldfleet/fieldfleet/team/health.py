@@ -1,0 +1,44 @@
+"""What one member can say of the others, from what it has heard."""
+
+from collections.abc import Iterable
+
+from fieldfleet.findings import MAX_SKEW, Finding, Level, of_state
+from fieldfleet.team.roster import Peer, Roster
+
+
+def of_team(roster: Roster, now: float, names: Iterable[str], but: str | None = None) -> list[Finding]:
+    """Of these robots, and of any other that is heard."""
+    present, findings = roster.present(now), []
+    for name in (name for name in dict.fromkeys([*names, *present]) if name != but):
+        if peer := present.get(name):
+            findings += _of_peer(peer) if roster.is_of_team(peer) else []
+            findings += [of_mission(roster, peer), *_of_twins(roster, now, name)]
+        elif peer := roster.peers.get(name):
+            findings.append(Finding(Level.WARN, name, "has fallen silent", f"for {now - peer.heard_at:.0f} s"))
+        else:
+            findings.append(Finding(Level.WARN, name, "has not been heard"))
+    return findings
+
+
+def of_mission(roster: Roster, peer: Peer) -> Finding:
+    subject = f"{peer.name}'s mission"
+    if not peer.differences:
+        return Finding(Level.OK, subject, "is the same as this one")
+    if not roster.is_of_team(peer):
+        return Finding(Level.WARN, subject, "is another, with the same team key, so `pause` and `home` reach it too")
+    mend = "Give every computer the same files, and restart those that had others"
+    return Finding(Level.ERROR, subject, f"differs from this one in {', '.join(peer.differences)}. {mend}")
+
+
+def _of_peer(peer: Peer) -> list[Finding]:
+    state = of_state(peer.name, peer.pulse.mode, peer.pulse.faults, f"holds {peer.pulse.held:,} readings")
+    subject, figures = f"{peer.name}'s clock", f"{abs(peer.skew):,.2f} s {'ahead' if peer.skew > 0 else 'behind'}"
+    if abs(peer.skew) > MAX_SKEW:
+        return [state, Finding(Level.WARN, subject, "is skewed from this one; synchronise them", figures)]
+    return [state, Finding(Level.OK, subject, "agrees with this one", figures)]
+
+
+def _of_twins(roster: Roster, now: float, name: str) -> list[Finding]:
+    """Two that cannot hear each other both run on."""
+    count = len(roster.running(now, name))
+    return [Finding(Level.ERROR, f"{name}'s process", "runs more than once. End all but one")] if count > 1 else []
