@@ -16,15 +16,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from domain_coordinator import domain_id
 from fieldfleet_msgs.msg import Envelope, Progress
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
-from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix
-from std_msgs.msg import Float64
-from std_srvs.srv import Trigger
 
-from fieldfleet.messages import CommandKind, Mode, Pose
+from fieldfleet.messages import CommandKind, Mode
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.station.commander import Commander
 from fieldfleet.storage.log import LogReader
@@ -32,7 +29,7 @@ from fieldfleet.team import wire
 from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert
 from fieldfleet_ros.graph import Process
-from helpers import COMMAND, THINKING_PLANNER, cli
+from helpers import THINKING_PLANNER, cli
 
 FAILING_PLANNER = """
 import fieldfleet as ff
@@ -62,77 +59,6 @@ time.time_ns = lambda: real() + 86400 * 10**9 * Path(sys.argv[1]).exists()
 from fieldfleet_ros.robot.executables import robot
 robot()
 """
-
-
-class Bench:
-    def __init__(self, folder, environment):
-        self.node, self.log = rclpy.create_node("base", namespace="robot1"), folder / "robot.db"
-        self.processes, self.environment = [], environment
-        self.tick = lambda: None
-
-    def start(self, *arguments, program=COMMAND, **options):
-        # Under nohup, the process would rightly ignore the hang-up that a test sends it.
-        words = ["env", "--default-signal=HUP", *program, *map(str, arguments)]
-        self.processes.append(subprocess.Popen(words, env=self.environment, **options))
-        return self.processes[-1]
-
-    def run_until(self, condition):
-        deadline = time.monotonic() + 200
-        while not (result := condition()):
-            assert time.monotonic() < deadline
-            self.tick()
-            until = time.monotonic() + 0.03
-            while time.monotonic() < until:
-                rclpy.spin_once(self.node, timeout_sec=0.01)
-        return result
-
-    def stand_at(self, x, y, simulated):
-        """Plays odometry and a probe, and with `simulated` a clock, which gains 0.1 s at each tick."""
-        clock = self.node.create_publisher(Clock, "/clock", 1)
-        odometry = self.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
-        probe = self.node.create_publisher(Float64, "probe/field", qos_profile_sensor_data)
-        self.time, self.has_pose = 100.0, True
-
-        def tick():
-            self.time = self.time + 0.1 if simulated else time.time()
-            clock.publish(Clock(clock=convert.to_stamp(self.time, 0)))
-            probe.publish(Float64(data=7.0))
-            if self.has_pose:
-                odometry.publish(convert.to_odometry(Pose(self.time, x, y, 0.0), 0, "base_link"))
-
-        self.tick = tick
-
-    def call(self, service):
-        client = self.node.create_client(Trigger, service)
-        self.run_until(client.service_is_ready)
-        answer = client.call_async(Trigger.Request())
-        self.run_until(answer.done)
-        self.node.destroy_client(client)
-        return answer.result()
-
-    def command(self, *arguments):
-        process = self.start(*arguments, stdout=subprocess.PIPE, text=True)
-        self.run_until(lambda: process.poll() is not None)
-        return process.returncode, process.stdout.read()
-
-    def readings(self):
-        return [reading for batch in LogReader(self.log).new_readings() for reading in batch]
-
-
-@pytest.fixture
-def bench(tmp_path):
-    write_key(tmp_path / "team.key")
-    with domain_id() as domain:
-        rclpy.init(domain_id=domain)
-        bench = Bench(tmp_path, {**os.environ, "ROS_DOMAIN_ID": str(domain), "XDG_STATE_HOME": str(tmp_path)})
-        try:
-            yield bench
-        finally:
-            for process in bench.processes:
-                process.kill()
-                process.wait()
-            bench.node.destroy_node()  # or it would still be listening in the next test
-            rclpy.shutdown()
 
 
 def test_a_robot_waits_is_started_and_stops_for_every_reason_while_its_planner_is_stuck(bench, mission_file, tmp_path):

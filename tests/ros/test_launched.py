@@ -10,7 +10,6 @@ import pytest
 from geometry_msgs.msg import Twist
 from hosts import wait_for
 from test_backend import is_running
-from test_hardware import bench as bench
 
 import fieldfleet as ff
 from fieldfleet.storage.log import LogReader

@@ -6,8 +6,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import rclpy
@@ -43,16 +44,14 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     nodes: Sequence[SteppedNode] = ()
     try:
-        nodes = build()
-        if nodes[0].lockstep:
-            if not leads:
-                Follower(nodes)
-            _spin(nodes, stop)  # the world waits for every role, so threads would gain nothing
-        else:
-            _run_free(nodes, stop)
-    except (InputError, RunError) as error:
-        _report(str(error))
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        with exit_on_error():
+            nodes = build()
+            if nodes[0].lockstep:
+                if not leads:
+                    Follower(nodes)
+                _spin(nodes, stop)  # the world waits for every role, so threads would gain nothing
+            else:
+                _run_free(nodes, stop)
     finally:
         if is_orphaned():
             discard_output()
@@ -61,6 +60,16 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
         rclpy.shutdown()
     if any(node.will_restart for node in nodes):
         os.execv(sys.executable, sys.orig_argv)
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """With one line and no traceback, if the error is one that a user is meant to read."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        _report(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def _run_free(nodes: Sequence[SteppedNode], stop: threading.Event) -> None:

@@ -52,6 +52,7 @@ class NeighbourTracker:
             berth = separation + speed * (dt + two_beacons + min(max(age - silence, dt), doubted + dt))
             if math.dist(beacon.xy, pose.xy) < 4 * berth + doubt:
                 outranks = precedence(beacon.robot, beacon.priority) < precedence(self._index, priority)
+                outranks |= beacon.robot >= len(self._team) and beacon.priority == 0  # a guest that goes first
                 creeping = was_creeping and silence <= self._beat
                 found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping))
         return found

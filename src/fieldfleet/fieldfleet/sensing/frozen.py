@@ -17,6 +17,7 @@ FALSE_ALARM = 1e-6
 MIN_REPEATS = 5
 MIN_RUNS = 12  # fewer say little of the noise
 MAX_RUNS = 60
+MAX_MULTIPLE = 12
 SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # its median size, for noise of 1
 FLICKER = 1.25  # steps; the noise that a probe seems to have by toggling between two values
 NEAR_ZERO = 6.0  # standard deviations of noise
@@ -61,19 +62,22 @@ class FrozenGate:
                 return False
         values = np.array([*(old.value for old in earlier), run.value])
         step, noise = self._step_and_noise(values)
-        if self._is_at_limit(values, noise) or (noise := noise - FLICKER * step) <= 0:
+        if self._is_at_limit(values, noise) or (noise := noise - FLICKER * step) < 0:
             return False
+        chance = math.erf(step / (noise * math.sqrt(8))) if noise else float(step > 0)
         # A driver may repeat each measurement until the next is ready.
         hold = np.median([old.length for old in earlier if not old.is_frozen] or [1])
         repeats = run.length / hold - 1
-        return bool(repeats >= MIN_REPEATS and math.erf(step / (noise * math.sqrt(8))) ** repeats < FALSE_ALARM)
+        return bool(repeats >= MIN_REPEATS and chance**repeats < FALSE_ALARM)
 
     def _step_and_noise(self, values: Array) -> tuple[float, float]:
         sensor = self._channel.sensor
         gaps = np.diff(np.unique(values))
         if len(values) > MIN_RUNS:
-            return float(gaps.min()), float(np.median(np.abs(np.diff(values, 2)))) / SECOND_DIFFERENCE
-        if not sensor.scale:
+            return _step_of_gaps(gaps, is_revisited=len(gaps) + 1 < len(values)), float(
+                np.median(np.abs(np.diff(values, 2)))
+            ) / SECOND_DIFFERENCE
+        if not (sensor.scale and sensor.noise_std):
             return math.inf, 0.0
         step = abs(sensor.scale) * _step_of_digits((values - sensor.offset) / sensor.scale)
         return max(step, float(gaps.min()) if len(gaps) else 0.0), sensor.noise_std
@@ -84,6 +88,18 @@ class FrozenGate:
         margins = np.abs(values[:-1] - sensor.offset)
         has_sunk = value == sensor.offset and margins.min(initial=math.inf) <= NEAR_ZERO * max(noise, sensor.noise_std)
         return bool(has_sunk or value in (self._channel.valid or ()))
+
+
+def _step_of_gaps(gaps: Array, is_revisited: bool) -> float:
+    """The largest step of which the gaps between the values are multiples.
+
+    A converter's steps may be uneven. Then it shows itself by coming back to a value, which a fine probe never does.
+    """
+    narrow = gaps[gaps < MAX_MULTIPLE * gaps.min()]
+    for step in gaps.min() / np.arange(1, MAX_MULTIPLE):
+        if len(narrow) > 3 and np.allclose(narrow / step, np.round(narrow / step), rtol=0, atol=0.02):
+            return float(step)
+    return float(gaps.min()) if is_revisited else 0.0
 
 
 def _step_of_digits(values: Array) -> float:

@@ -30,8 +30,8 @@ def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, .
 
 
 def check_integrity(database: sqlite3.Connection) -> None:
-    if (verdict := database.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
-        raise sqlite3.DatabaseError(f"it is malformed: {verdict}")
+    if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
+        raise sqlite3.DatabaseError("it is damaged")
 
 
 def is_damage(error: Exception) -> bool:
@@ -60,8 +60,10 @@ def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
         with closing(connect_to_read(damaged)) as source, database:
             source.text_factory = lambda text: text.decode(errors="replace")
             for table in COLUMNS:
-                rows = _readable_rows(source, table, damaged.stat().st_size)
-                insert(database, table, [row for row in rows if _is_sound(table, row)])
+                rows = dict(_readable_rows(source, table, damaged.stat().st_size))
+                if table == "readings":  # the one after a gap may have had its end in the bad sector
+                    rows = {rowid: row for rowid, row in rows.items() if rowid == 1 or rowid - 1 in rows}
+                insert(database, table, [row for row in rows.values() if _is_sound(table, row)])
         kept = damaged.with_suffix("")
         for ending in ("-wal", "-shm", ""):
             with suppress(FileNotFoundError):
@@ -69,22 +71,24 @@ def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
     return kept
 
 
-def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterator[tuple[Any, ...]]:
-    """Row by row, since a scan ends at the first bad page and loses the rows that it has fetched ahead."""
+def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    """Each with its rowid. One at a time, since a scan ends at a bad page and loses the rows that it fetched ahead."""
     rowid = failures = 0
     while failures <= size // MIN_ROW_BYTES:
         try:
             row = source.execute(f"SELECT rowid, * FROM {table} WHERE rowid > ? LIMIT 1", (rowid,)).fetchone()
         except sqlite3.Error as error:
-            if isinstance(error, sqlite3.OperationalError) and "no such" not in str(error):
+            if not is_damage(error) and "no such" not in str(error):
                 raise  # the disk's fault, and not the file's
             row = ()
         if row is None:
             return
-        is_in_order = bool(row) and rowid < row[0]
-        rowid, failures = (row[0], failures) if is_in_order else (rowid + 1, failures + 1)
-        if is_in_order:
-            yield row[1:]
+        if row and row[0] > rowid:
+            rowid = row[0]
+            yield rowid, row[1:]
+        else:
+            rowid += 1
+            failures += 1
 
 
 def is_whole_reading(row: tuple[Any, ...]) -> bool:
@@ -101,7 +105,7 @@ def _is_sound(table: str, row: tuple[Any, ...]) -> bool:
     if len(row) != len(kinds) or not all(isinstance(v, TYPES[kind]) for v, kind in zip(row, kinds, strict=True)):
         return False
     if table == "readings":
-        return is_whole_reading(row) and any(row[8:])
+        return is_whole_reading(row)
     if table in ("about", "parameters"):
         try:
             json.loads(row[1 if table == "about" else 3])

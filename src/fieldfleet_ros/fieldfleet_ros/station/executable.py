@@ -2,7 +2,7 @@
 
 from fieldfleet.messages import STATION
 from fieldfleet_ros.node import SteppedNode
-from fieldfleet_ros.process import run_nodes
+from fieldfleet_ros.process import exit_on_error, run_nodes
 from fieldfleet_ros.robot.estimator import EstimatorNode
 from fieldfleet_ros.station.field import FieldStation
 from fieldfleet_ros.station.rehearsal import RehearsalStation
@@ -21,5 +21,6 @@ def main() -> None:
     try:
         run_nodes(build)
     finally:
-        for station in in_the_field:
-            station.save()
+        with exit_on_error():
+            for station in in_the_field:
+                station.save()
