@@ -130,3 +130,16 @@ def test_a_formation_that_cannot_be_held_is_refused(keys, message):
 def test_a_delay_that_would_break_the_formation_is_noted():
     assert ff.load_mission(PLUME).notes == ()
     assert "needs gaps of 4.5 m" in ff.load_mission(PLUME, {"fleet.radio.delay": 1}).notes[-1]
+
+
+def test_old_beacons_do_not_make_the_formations_reckoning_run_away(mission):
+    """Positions are carried forward at the formation's velocity, which is itself measured from them."""
+    survey = mission(**SLOPE | changed("fleet", radio={"delay": 5}) | {"duration": 30})
+    world = World(survey)
+    robots = [Robot(survey, index) for index in range(4)]
+    fastest = 0.0
+    while world.time < survey.duration:
+        outputs = [robot.step(world.time, inputs) for robot, inputs in zip(robots, world.inputs, strict=True)]
+        world.advance([out.velocity for out in outputs], [sent for out in outputs for sent in out.envelopes])
+        fastest = max(fastest, *(np.hypot(*robot.dispatcher.planner._velocity) for robot in robots))
+    assert 0.3 < fastest < 2 * SLOPE["fleet"]["speed"]

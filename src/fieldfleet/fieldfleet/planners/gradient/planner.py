@@ -47,6 +47,7 @@ class GradientPlanner(Planner):
         )
 
     settings: Settings
+    divides_by_starts = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -107,7 +108,9 @@ class GradientPlanner(Planner):
         pace = np.clip(1.3 - scatter, SLOWEST_WHILE_FORMING, 1)
         self.arrive_in = HORIZON_BEATS * situation.beat
         self.stride = situation.me.speed * situation.beat / 3
-        self._note_motion(situation.time, centre, list(members))
+        # The centre was carried forward at the velocity. Measuring the velocity from that would feed it on itself.
+        age = sum(situation.plan_ages.get(team[member].name, 0.0) for member in members) / len(members)
+        self._note_motion(situation.time - age, centre - age * self._velocity, list(members))
         # Robots that are still far apart gather on the way to the goal, and not where they happen to be.
         lead = max(scatter - GATHERED, 0) * settings.radius / OWN_SAY
         wanted = self._target(situation, centre, cruise, pace * cruise * self.arrive_in + lead)
