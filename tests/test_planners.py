@@ -215,3 +215,11 @@ def test_coverage_settles_round_a_strong_patch(mission, estimator):
     gaps = sorted(math.dist(track[-1, 1:], [30, 8]) for track in tracks)
     assert gaps[1] < 12  # two widths; spread evenly, the second would be over 14 m off
     assert all(math.dist(track[-1, 1:], track[-20, 1:]) < 1 for track in tracks)
+
+
+def test_robots_launched_together_all_get_centres_to_tour(mission):
+    fleet = {"separation": 1, "robots": [{"start": [x, x]} for x in (1, 2.5, 4)]}
+    survey = mission(
+        duration=40, fleet=fleet, estimator={"type": "rbf", "spacing": 10}, planner={"type": "centre_tour"}
+    )
+    assert all(np.ptp(track[:, 1:], axis=0).max() > 10 for track in record_of(survey).tracks)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, Mask, as_points
+from fieldfleet.arrays import Array, Indices, Mask, as_points
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.kernels import Scales
 from fieldfleet.estimators.linear import LinearModel
@@ -262,6 +262,11 @@ class Belief:
     @property
     def centres(self) -> Array:
         return self._providing("centres").basis.centres.copy()
+
+    @property
+    def own_centres(self) -> Indices | None:
+        """Which centres the estimator leaves to this robot, if it divides them among the team."""
+        return getattr(self._providing("centres"), "own_centres", None)
 
     def dominance(self, xy: Array, centre: int) -> float:
         """How far one centre outweighs all others at a point: 1 on it, and positive in its neighbourhood."""

@@ -1,15 +1,21 @@
 """Each robot tours the centres of its own Voronoi cell, which makes every weight identifiable."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Indices
+from fieldfleet.geo import Area
 from fieldfleet.geo.cells import nearest_site
+from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.settings import setting
+
+MIN_TOUR_CENTRES = 2  # with fewer, a robot stands still
 
 
 class CentreTourPlanner(Planner):
@@ -23,6 +29,7 @@ class CentreTourPlanner(Planner):
 
     needs = frozenset({"centres"})
     scatters = True
+    divides_by_starts = True
     stride = 0.0  # the rule for moving on is checked at every step
 
     visited = 0
@@ -49,8 +56,8 @@ class CentreTourPlanner(Planner):
 
     def _draw_tour(self, situation: Situation) -> list[int]:
         area, centres = situation.area, situation.belief.centres
-        owners = nearest_site(area, np.array([mate.start for mate in situation.team]), centres)
-        own = np.flatnonzero(owners == situation.index)
+        if (own := situation.belief.own_centres) is None:
+            own = np.flatnonzero(_owners(area, situation.team, centres) == situation.index)
         if self.settings.order == "listed":
             return own.tolist()
         distance = area.roadmap.distances(area.roadmap.all_nearest(np.vstack([centres[own], situation.position])))
@@ -59,3 +66,14 @@ class CentreTourPlanner(Planner):
             distance[:, order[-1]] = np.inf
             order.append(int(np.argmin(distance[order[-1]])))
         return own[order[1:]].tolist()
+
+
+def _owners(area: Area, team: Sequence[Teammate], centres: Array) -> Indices:
+    """By the starts' Voronoi cells. Robots launched together hem each other's cells in, and take equal shares."""
+    starts = np.array([mate.start for mate in team])
+    owners = nearest_site(area, starts, centres)
+    if np.bincount(owners, minlength=len(team)).min() >= min(MIN_TOUR_CENTRES, len(centres) // len(team)):
+        return owners
+    drives = area.roadmap.distances(area.roadmap.all_nearest(starts), area.roadmap.all_nearest(centres))
+    seats = np.arange(len(centres)) % len(team)
+    return seats[linear_sum_assignment(np.round(drives[seats].T / area.width, 9) ** 2)[1]]

@@ -43,6 +43,7 @@ class RadialBasisEstimator(Estimator):
         self._visits = Sums(len(basis), settings.forgetting_time)
         self._known_mean = 0.0 if settings.mean == "learn" else settings.mean
         self._law = _make_law(settings, basis, area, noise_std, seat)
+        self.own_centres = None if settings.law == "exact" else self._law.answers_for
 
     @classmethod
     def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
