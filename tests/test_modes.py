@@ -84,6 +84,18 @@ def test_an_autopilot_is_led_round_the_island_by_goals_on_a_noisy_fix(patrol):
     assert (rover.progress.finished, rover.pilot.goal) == (True, None)
 
 
+@pytest.mark.parametrize("drive", [{"type": "mavros"}, {"type": "twist", "tolerance": 2.5}], ids=["goals", "twists"])
+def test_lanes_closer_than_the_drives_tolerance_stay_lanes(deployed, drive):
+    fleet = {"count": 1, "drive": drive, "pose": {"type": "fix", "heading_topic": "imu"}}
+    planner = {"type": "lawnmower", "spacing": 1.5, "angle": 0}
+    pond = deployed(duration="1 h", area={"size": [60, 9]}, fleet=fleet, planner=planner, datum={"lat": 0, "lon": 0})
+    track = np.array(Rover(pond, at=(1, 3), noise=0.1).run(340, START).track)
+    across = track[(track[:, 0] > 10) & (track[:, 0] < 50), 1]
+    lanes = np.floor(across / 1.5)
+    assert set(lanes) == set(range(6))
+    assert np.abs(across - 1.5 * (lanes + 0.5)).max() < 0.4
+
+
 def test_a_lost_pose_stops_it_within_half_a_second(patrol):
     rover = Rover(patrol()).run(5, START)
     assert rover.velocity.forward > 0.9

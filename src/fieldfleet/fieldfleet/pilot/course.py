@@ -7,15 +7,22 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from fieldfleet.arrays import Array, Mask, Point, as_pairs
-from fieldfleet.geo import Area
+from fieldfleet.geo import Area, lines
 from fieldfleet.messages import PLAN_POINTS
+
+# In tolerances.
+CLOSE_LANES = 4.0
+LEAD_IN = 1.6
+ON_LANE = 0.1
 
 
 class _Mark(NamedTuple):
     xy: Array
     is_goal: bool  # else just a corner on the way to one
+    is_lead_in: bool = False
 
 
 class Course:
@@ -23,6 +30,7 @@ class Course:
         self._area = area
         self._marks: deque[_Mark] = deque()
         self._unrouted = deque(area.roadmap.nearest(goal) for goal in goals)
+        self._passed: deque[_Mark] = deque(maxlen=2)
         self._extend(position)
 
     def __bool__(self) -> bool:
@@ -60,7 +68,8 @@ class Course:
 
     def pass_marks(self, count: int) -> None:
         for _ in range(count):
-            self._extend(self._marks.popleft().xy)
+            self._passed.append(self._marks.popleft())
+            self._extend(self._passed[-1].xy)
 
     def pass_within(self, position: Array, tolerance: float, can_reach: Callable[[Array], Mask]) -> None:
         """Passes the marks this near, if the way on from here is open."""
@@ -68,6 +77,29 @@ class Course:
             if not can_reach(self._marks[min(1, len(self._marks) - 1)].xy) or not self._area.contains(position)[0]:
                 break
             self.pass_marks(1)
+            if (lead_in := self._lead_in(position, tolerance)) is not None and can_reach(lead_in):
+                self._marks.appendleft(_Mark(lead_in, False, is_lead_in=True))
+
+    def _lead_in(self, position: Array, tolerance: float) -> Array | None:
+        """A point a little way along the leg just begun, if that is one of several close lanes and the robot is off it.
+
+        Having turned early, a robot that made for the lane's far end would cross the ground between two lanes.
+        """
+        if not self:
+            return None
+        start = self._passed[-1]
+        beside = [self._passed, list(itertools.islice(self._marks, 2))]
+        gaps = [math.dist(leg[0].xy, leg[1].xy) for leg in beside if len(leg) == 2]
+        if not (start.is_lead_in or min(gaps, default=math.inf) < CLOSE_LANES * tolerance):
+            return None
+        lane = shapely.LineString([start.xy, self.next_mark])
+        here = shapely.Point(position)
+        if lane.length < (2 + LEAD_IN) * tolerance:
+            return None
+        along = lane.project(here) + LEAD_IN * tolerance
+        if lane.distance(here) < ON_LANE * tolerance or along > lane.length - tolerance:
+            return None
+        return lines.points_at(np.array(lane.coords), along)
 
     def begin_at(self, goal: Array) -> None:
         self._marks.appendleft(_Mark(goal, True))
