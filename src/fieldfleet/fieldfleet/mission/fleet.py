@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Point, as_pairs, norms
+from fieldfleet.arrays import Array, Point, as_pairs, norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area, Datum
 from fieldfleet.geo.frame import Frame
@@ -24,6 +24,7 @@ from fieldfleet.settings import dump, parse
 DEFAULT_COUNT = 3
 USUAL_SEPARATION = 2.0
 USUAL_READINGS = 3600
+CANDIDATE_STARTS = 4000
 TAKEN_NAMES = ("station", "world", "team", "clock", "lockstep")
 
 
@@ -52,6 +53,7 @@ class Fleet:
         shared = {field.name: block.get(field.name) for field in fields(VehicleSettings)}
         self._robots = [parse(RobotSettings, _over(shared, own), _key(i)) for i, own in enumerate(self._own)]
         self._starts = [self._given_start(i) for i in range(count)]
+        self._has_room = True
 
     @property
     def home(self) -> Point | None:
@@ -66,14 +68,23 @@ class Fleet:
         sensors = [self._quantities[quantity].sensor, *(block.get("sensor") for block in (self._block, *self._own))]
         return layered(*sensors).get("noise_std") is not None
 
-    def place(self, area: Area, drawn: shapely.Polygon | None, rng: np.random.Generator) -> tuple[Member, ...]:
+    def place(
+        self, area: Area, drawn: shapely.Polygon | None, rng: np.random.Generator, is_rehearsal: bool
+    ) -> tuple[Member, ...]:
         default = self._separation(area)
         separations = [default if robot.separation is None else robot.separation for robot in self._robots]
         for i, start in enumerate(self._starts):
             with blame(f"{_key(i)}.start"):
                 if start:
                     self._check_start(i, start, area, drawn, separations)
-        starts = _scatter(self._starts, 1.5 * max(separations), area, rng)
+        candidates = area.random_points(rng, CANDIDATE_STARTS)
+        starts = _scatter(self._starts, 1.5 * max(separations), candidates)
+        self._has_room = len(starts) == len(self._starts)
+        if not self._has_room:
+            if is_rehearsal:
+                count = len(self._starts)
+                raise InputError(f"fleet: no room to start {count} robots apart. Lower the count or separation.")
+            starts = _scatter(self._starts, 0.0, candidates)  # real robots start wherever they are
 
         members: list[Member] = []
         for i, robot in enumerate(self._robots):
@@ -115,7 +126,8 @@ class Fleet:
         for own, robot, member in zip(self._own, self._robots, members, strict=True):
             given = _only(dump(robot), own)
             robots.append({"name": member.name, "start": None, "heading": member.heading, **given})
-            robots[-1]["start"] = list(member.start)
+            # Starts drawn too close together would be refused when read back.
+            robots[-1]["start"] = list(member.start) if member.is_placed or self._has_room else None
         sensor = replace(self._settings.sensor, rate=self._rate)
         filled = replace(self._settings, separation=self._separation(area), sensor=sensor, count=len(members))
         return {**dump(filled), "robots": robots}
@@ -181,15 +193,15 @@ def _only(values: Block, keys: Block) -> Block:
     return {key: _only(value, keys[key]) if isinstance(value, dict) else value for key, value in given.items()}
 
 
-def _scatter(given: Sequence[Point | None], gap: float, area: Area, rng: np.random.Generator) -> list[Point]:
-    candidates = area.random_points(rng, 4000)
+def _scatter(given: Sequence[Point | None], gap: float, candidates: Array) -> list[Point]:
+    """A start for each robot, for as long as there is room."""
     for taken in filter(None, given):
         candidates = candidates[norms(candidates - taken) > gap]
     starts = []
     for start in given:
         if start is None:
             if not len(candidates):
-                raise InputError(f"fleet: no room to start {len(given)} robots apart. Lower the count or separation.")
+                break
             start = as_pairs(candidates[0])[0]
             candidates = candidates[norms(candidates - start) > gap]
         starts.append(start)

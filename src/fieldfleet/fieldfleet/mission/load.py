@@ -72,7 +72,7 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
         area = Area(site.shape, settings.area.margin, keep_out, fleet.home)
     with blame("output.resolution"):
         raster = Raster(area, settings.output.resolution or usual_resolution(area))
-    robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"))
+    robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"), is_rehearsal=with_truth)
     site.check_drives(robots)
     quantities = blocks.complete(area, fleet)
     warnings = blocks.review(quantities, area, site.frame, robots)
