@@ -53,6 +53,7 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
         rows += [("Driven", f"{readable(driven, 'length')}, {summary['fence_violations']} fence violations")]
     if (closest := summary["min_separation"]) is not None:
         rows += [("Closest", f"two robots came within {readable(closest, 'length')}")]
+    rows += [("Caution", caution) for caution in summary["cautions"]]
     if (traffic := summary["bytes_per_robot_s"]) is not None:
         rows += [("Radio", f"{traffic:.3g} B/s for each robot")]
     rows += [("Report", str(folder / "report.html"))]

@@ -60,7 +60,8 @@ class SurveyResults(Results):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _safety(self) -> dict[str, Any]:
-        return {"fence_violations": None, "min_separation": None}  # these robots had no fence or separation of ours
+        # These robots had no fence, separation or endurance of ours.
+        return {"fence_violations": None, "min_separation": None, "cautions": []}
 
     def _of_quantity(self, index: int) -> dict[str, Any]:
         parts, field, datum = list(self.survey.values[index].values()), self.fields[index], self.mission.frame.datum

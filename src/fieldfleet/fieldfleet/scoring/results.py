@@ -13,6 +13,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Excitation
 from fieldfleet.messages import Reading, Rejection
 from fieldfleet.scoring import motion
+from fieldfleet.scoring.endurance import late_robots
 from fieldfleet.scoring.maps import draw_maps
 from fieldfleet.scoring.record import Record
 
@@ -43,6 +44,7 @@ class Results:
         return {
             "fence_violations": motion.fence_violations(self.tracks, self.mission.area, stride),
             "min_separation": motion.min_separation(self.tracks, stride),
+            "cautions": list(late_robots(self.record)),
         }
 
     def _summarise(self) -> dict[str, Any]:

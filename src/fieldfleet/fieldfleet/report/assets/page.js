@@ -56,7 +56,7 @@ function showFigures() {
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],
     team.bytes_per_robot_s !== null && ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "from each robot"],
   ].filter(Boolean);
-  const cautions = [...(summary.readings ? [] : ["There are no readings, so the map shows only what was assumed."]), ...summary.cautions];
+  const cautions = [...(summary.readings ? [] : ["There are no readings, so the map shows only what was assumed."]), ...summary.cautions, ...team.cautions];
   byId("cautions").replaceChildren(...cautions.map((caution) => element("li", {}, caution)));
   byId("figures").replaceChildren(
     ...figures.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
