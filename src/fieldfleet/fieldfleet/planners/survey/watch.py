@@ -44,12 +44,13 @@ class Watch:
 
     def look(self, situation: Situation) -> None:
         passed, self._time = max(situation.time - self._time, 0.0), situation.time
+        crowded = _crowded(situation)
         for robot, mate in zip(situation.team, self.mates, strict=True):
             if robot is situation.me:
-                self._note(mate, situation.position, situation.time, situation.beat)
+                self._note(mate, situation.position, situation.time, situation.beat, robot.name in crowded)
             elif robot.name in situation.plans:
                 place, age = situation.plans[robot.name][0], situation.plan_ages[robot.name]
-                self._note(mate, place, situation.time - age, situation.beat)
+                self._note(mate, place, situation.time - age, situation.beat, robot.name in crowded)
                 self._reach = max(self._reach, math.dist(place, situation.position) - age * situation.me.speed)
             else:
                 # Out of range, silence means nothing, and the mate is trusted to keep to its plan.
@@ -79,14 +80,14 @@ class Watch:
         self._were_slow = set(slow)
         return {i: lasting.get(i, 1.0) for i in made}
 
-    def _note(self, mate: Mate, place: Array, time: float, beat: float) -> None:
+    def _note(self, mate: Mate, place: Array, time: float, beat: float, is_crowded: bool) -> None:
         mate.missing_for, mate.is_missing = 0.0, False
         passed = time - mate.heard_at
         if mate.track and passed <= 0:
             return
         if passed > 3 * self.interval + MISSING_BEATS * beat:
             self._fill_gap(mate, place, time)
-        elif mate.track and passed < 2 * self.interval + beat:
+        elif mate.track and passed < 2 * self.interval + beat and not is_crowded:
             mate.moved += math.dist(place, mate.track[-1])
             mate.watched += passed
         mate.track.append(place)
@@ -97,6 +98,16 @@ class Watch:
             mate.track += list(mate.claim[(mate.due > mate.heard_at) & (mate.due < time)])
         elif not mate.track or math.dist(place, mate.track[-1]) > self._near:
             self.has_gaps = True
+
+
+def _crowded(situation: Situation) -> set[str]:
+    """Those near enough to a team-mate to be giving way. Taken for slow, they would get only work in the crowd."""
+    places = {name: plan[0] for name, plan in situation.plans.items()} | {situation.me.name: situation.position}
+    robots = [robot for robot in situation.team if robot.name in places and robot.separation]
+    xy = np.array([places[robot.name] for robot in robots]).reshape(-1, 2)
+    reach = np.array([2 * (robot.separation + robot.speed * situation.beat) for robot in robots])
+    neighbours = np.sum(norms(xy[:, None] - xy) < reach[:, None], axis=1) - 1
+    return {robot.name for robot, count in zip(robots, neighbours, strict=True) if count}
 
 
 def place_now(situation: Situation, index: int) -> Array:
