@@ -26,6 +26,7 @@ from fieldfleet.pilot.detour import Detour
 from fieldfleet.pilot.modes import ModeMachine, SortieLimits
 from fieldfleet.pilot.path_follower import PathFollower
 from fieldfleet.planners import Planner
+from fieldfleet.planners.launches import Launches
 from fieldfleet.planners.role import PlannerRole
 from fieldfleet.planners.simple import StationaryPlanner
 from fieldfleet.sensing import Channel, Sensor
@@ -83,6 +84,7 @@ def make_planner_role(mission: Mission, index: int) -> PlannerRole:
             return mission.planner.cls(mission.planner.settings) if robot.drives else StationaryPlanner(None)
 
     crew = {i: other.as_teammate for i, other in enumerate(mission.robots) if other.drives or i == index}
+    placed = [i for i in crew if mission.robots[i].is_placed]
     return PlannerRole(
         make_planner,
         mission.area,
@@ -92,7 +94,7 @@ def make_planner_role(mission: Mission, index: int) -> PlannerRole:
         mission.duration,
         mission.beat,
         mission.random("planner", index),
-        awaits_start=mission.is_deployed,
+        Launches(mission.area, crew, placed) if mission.is_deployed else None,
     )
 
 
@@ -106,12 +108,14 @@ def make_pilot(mission: Mission, index: int, now: float = 0.0, sortie: Sortie | 
         motion = "point" if robot.drive.takes_goals else vehicle.motion if robot.is_motion_given else "differential"
         vehicle = replace(vehicle, motion=motion, tolerance=robot.drive.tolerance)
         pose_life = robot.pose.timeout if robot.drives else max(robot.pose.timeout, pose_life)
-        limits = replace(limits, duration=mission.duration, home=robot.start if robot.is_placed else None)
+        home = robot.start if robot.is_placed else None
+        limits = replace(limits, duration=mission.duration, home=home, is_deployed=True)
     sortie = sortie or Sortie(Mode.WAITING if mission.is_deployed else Mode.SURVEYING, began=now)
     modes = ModeMachine(area, vehicle, limits, sortie if robot.drives else sortie._replace(mode=Mode.SENSING), now)
     dwell = max(1 / sensor.rate + RESPONSE_TIMES_TO_SETTLE * sensor.response_time for sensor in robot.sensors)
     detour = Detour(area, dwell + mission.step, mission.end)
-    return Pilot(area, PathFollower(area, mission.team, index, vehicle, mission.beat), modes, detour, pose_life)
+    follower = PathFollower(area, mission.team, index, vehicle, mission.beat, mission.is_deployed)
+    return Pilot(area, follower, modes, detour, pose_life)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,23 @@
 """Whether a robot may drive, and whether it should survey or go home."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from fieldfleet.arrays import Point
+import numpy as np
+
+from fieldfleet.arrays import Array, Point
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import DETOUR, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie
+from fieldfleet.messages import DETOUR, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie, rounded
+from fieldfleet.pilot.surroundings import CREEP
 from fieldfleet.pilot.vehicles import Vehicle
 
 MOVING = (Mode.SURVEYING, Mode.RETURNING)
 IDLE = (Mode.WAITING, Mode.HOME)
+MIN_CROWD_RESERVE = 0.05  # of the endurance: spared for team-mates in the way, however near home it is
+MAX_CROWD_RESERVE = 0.45
+
+Delay = Callable[[Array], float]  # the seconds that team-mates may add to a way
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class SortieLimits:
     home: Point | None  # else wherever it is when started
     beat: float
     separation: float
+    is_deployed: bool = False  # then only the robot can tell the team where it was launched
 
 
 class ModeMachine:
@@ -36,9 +44,12 @@ class ModeMachine:
     def faults(self) -> Fault:
         return Fault.ENDURANCE if self._is_spent else Fault(0)
 
-    def step(self, now: float, position: Point | None, kinds: Iterable[int], faults: Fault, pace: float) -> None:
+    def step(
+        self, now: float, position: Point | None, kinds: Iterable[int], faults: Fault, pace: float, delay: Delay
+    ) -> None:
         """`pace` is the share of the speed asked of it that the vehicle really makes."""
         self._count(now)
+        self._note_launch(now, position, faults)
         for kind in kinds:
             self._obey(now, kind, position, faults)
         mode = self.sortie.mode
@@ -48,7 +59,7 @@ class ModeMachine:
             self._enter(Mode.RETURNING)
         elif mode in (Mode.SURVEYING, Mode.PAUSED) and position and now >= self._next_reckoning:
             self._next_reckoning = now + self._limits.beat
-            self._is_spent = self._must_turn_back(position, pace)
+            self._is_spent = self._must_turn_back(position, pace, delay)
             if self._is_spent and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
 
@@ -81,10 +92,31 @@ class ModeMachine:
         elif kind == CommandKind.START and mode != Mode.SURVEYING and not is_ashore:
             if mode in IDLE and self._is_docked(position):
                 self.sortie = self.sortie._replace(afield=0.0, home=self.sortie.home or position)  # recharged
-            if now - self.sortie.began >= self._limits.duration - self._limits.beat:
+            if self._has_surveyed(now):
                 self.sortie = self.sortie._replace(began=now, lap=self.sortie.lap + 1)
+                self._launch_from(position, faults)
             self._next_reckoning = now
             self._enter(Mode.SURVEYING)
+
+    def _has_surveyed(self, now: float) -> bool:
+        return now - self.sortie.began >= self._limits.duration - self._limits.beat
+
+    def _note_launch(self, now: float, position: Point | None, faults: Fault) -> None:
+        """Between surveys the launch point follows the robot. During one it stays, for the work was divided by it."""
+        sortie = self.sortie
+        has_begun = now - sortie.began >= self._limits.beat and not self._has_surveyed(now)
+        if sortie.mode in IDLE and not has_begun:
+            self._launch_from(position, faults)
+        elif sortie.mode != Mode.SENSING and not sortie.launch:
+            self._launch_from(sortie.home or position, faults)
+
+    def _launch_from(self, position: Point | None, faults: Fault) -> None:
+        if not (self._limits.is_deployed and position) or Fault.OUTSIDE_FENCE in faults:
+            return
+        # Team-mates must hold the very same point, so noise does not move it. A given start they know unheard.
+        places = filter(None, (self._limits.home, self.sortie.launch, position))
+        x, y = next(place for place in places if math.dist(place, position) <= self._slack)
+        self.sortie = self.sortie._replace(launch=(rounded(x), rounded(y)))
 
     def _enter(self, mode: Mode) -> None:
         self.sortie = self.sortie._replace(mode=mode)
@@ -94,11 +126,16 @@ class ModeMachine:
             return True
         return any(math.dist(position, place) <= self._slack for place in (home, self._parked_at or home))
 
-    def _must_turn_back(self, position: Point, pace: float) -> bool:
+    def _must_turn_back(self, position: Point, pace: float, delay: Delay) -> bool:
         limits, vehicle = self._limits, self._vehicle
         if math.isinf(limits.endurance) or not self.sortie.home:
             return False
         way = self._area.route(position, self.sortie.home)
-        driving = lines.length(way) / (pace * vehicle.speed) + (len(way) - 1) * vehicle.time_to_turn_round
-        passing = 4 * limits.separation / vehicle.speed
-        return self.sortie.afield + DETOUR * driving + passing + RESERVE_BEATS * limits.beat >= limits.endurance
+        driving = lines.length(way) / (pace * vehicle.speed)
+        headings = np.unwrap(np.arctan2(*np.diff(way, axis=0).T[::-1]))
+        turning = vehicle.time_to_turn_round * (1 + np.abs(np.diff(headings)).sum() / math.pi)
+        # At worst it creeps all the way. And with a short endurance, allowing for the worst would leave no survey.
+        creeping = driving / CREEP + MIN_CROWD_RESERVE * limits.endurance
+        passing = min(delay(way), creeping, MAX_CROWD_RESERVE * limits.endurance)
+        needed = DETOUR * driving + turning + passing + RESERVE_BEATS * limits.beat
+        return self.sortie.afield + needed >= limits.endurance

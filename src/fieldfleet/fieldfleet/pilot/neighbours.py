@@ -5,14 +5,21 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from fieldfleet.arrays import as_pairs
+from fieldfleet.arrays import Array, as_pairs
 from fieldfleet.geo import lines
 from fieldfleet.messages import CLOSE_BEACONS, Beacon, Pose, Teammate, first_beacons
 from fieldfleet.pilot.surroundings import CREEP, Neighbour, precedence
 
 SILENT_BEATS = 15  # after which a team-mate is forgotten
 DOUBT_BEATS = 6
+NOTICE_BEATS = DOUBT_BEATS  # for which a robot that was parked announces its plan before it moves
+PARKED_BERTH = 1.05  # separations
+HOMEWARD_BERTH = 2.0  # likewise
+# Giving way to one team-mate takes about as long as driving this many berths, and turning through this angle.
+GIVING_WAY_BERTHS = 3.0
+GIVING_WAY_TURN = 0.9 * math.pi
 
 
 class _Sighting(NamedTuple):
@@ -22,40 +29,87 @@ class _Sighting(NamedTuple):
 
 
 class NeighbourTracker:
-    def __init__(self, team: Sequence[Teammate], index: int, beat: float) -> None:
+    def __init__(self, team: Sequence[Teammate], index: int, beat: float, tolerance: float, is_deployed: bool) -> None:
+        """On hardware the mission does not say where anybody is."""
         self._team, self._index, self._beat = team, index, beat
-        self._sightings = {robot: _Sighting(beacon, 0.0, False) for robot, beacon in first_beacons(team, index).items()}
+        self._tolerance = tolerance
+        known = {} if is_deployed else first_beacons(team, index)
+        self._sightings = {robot: _Sighting(beacon, 0.0, False) for robot, beacon in known.items()}
+        self._homes = {robot: beacon.xy for robot, beacon in known.items()}
 
     def hear(self, now: float, beacons: Iterable[Beacon]) -> None:
         for beacon in beacons:
-            last = self._sightings.get(beacon.robot, _Sighting(beacon, now, False)).beacon
-            creep = CREEP * self._limits_of(beacon).speed * (beacon.time - last.time)
-            self._sightings[beacon.robot] = _Sighting(beacon, now, math.dist(beacon.xy, last.xy) <= 1.1 * creep)
+            is_creeping = False
+            if seen := self._sightings.get(beacon.robot):
+                creep = CREEP * self._limits_of(beacon).speed * (beacon.time - seen.beacon.time)
+                is_creeping = math.dist(beacon.xy, seen.beacon.xy) <= 1.1 * creep
+            self._sightings[beacon.robot] = _Sighting(beacon, now, is_creeping)
+            if beacon.launch:
+                self._homes[beacon.robot] = beacon.launch
 
     def _limits_of(self, beacon: Beacon) -> Beacon | Teammate:
         """Its speed and separation. On hardware it gives them itself, since its mission may not be ours."""
         return beacon if beacon.speed else self._team[beacon.robot]
 
-    def neighbours(self, now: float, dt: float, pose: Pose, priority: int) -> list[Neighbour]:
+    def neighbours(self, now: float, dt: float, pose: Pose, priority: int, is_homeward: bool) -> list[Neighbour]:
         me, found = self._team[self._index], []
-        two_beacons = min(self._beat, 2 * max(dt, self._beat / CLOSE_BEACONS))
         for beacon, heard_at, was_creeping in self._sightings.values():
             mate, age, silence = self._limits_of(beacon), max(now - beacon.time, 0.0), now - heard_at
             separation, speed = max(me.separation, mate.separation), max(me.speed, mate.speed)
             if not separation or silence > SILENT_BEATS * self._beat:
                 continue
+            would_be_warned = age - silence < NOTICE_BEATS * self._beat
+            is_parked = is_homeward and was_creeping and would_be_warned and _has_stopped_work(beacon)
             # Doubt without limit would stop the survey. Beyond this, the team-mate is taken to follow its plan.
             doubted = min(age, DOUBT_BEATS * max(self._beat, separation / speed / 2))
             if age > doubted and beacon.plan and not was_creeping:
                 beacon = _carried_on(beacon, age - doubted, mate.speed)
             doubt = mate.speed * (doubted + dt)
-            berth = separation + speed * (dt + two_beacons + min(max(age - silence, dt), doubted + dt))
+            berth = separation + speed * self._warning(dt, min(age - silence, doubted + dt))
             if math.dist(beacon.xy, pose.xy) < 4 * berth + doubt:
                 outranks = precedence(beacon.robot, beacon.priority) < precedence(self._index, priority)
                 outranks |= beacon.robot >= len(self._team) and beacon.priority == 0  # a guest that goes first
                 creeping = was_creeping and silence <= self._beat
-                found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping))
+                if is_parked:
+                    doubt = min(doubt, self._tolerance)
+                    berth = min(berth, PARKED_BERTH * (separation + doubt))
+                elif is_homeward:
+                    # It cannot afford to be driven off. It creeps past, or waits where it is.
+                    berth = min(berth, HOMEWARD_BERTH * separation + speed * dt)
+                found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping, is_parked))
         return found
+
+    def delay_along(self, way: Array, now: float, dt: float) -> float:
+        """The seconds that team-mates may cost this robot on a way: those that are on it, and those homed on it."""
+        me = self._team[self._index]
+        line = shapely.LineString(way)
+        delay = 0.0
+        for robot, (beacon, heard_at, _) in self._sightings.items():
+            mate = self._limits_of(beacon)
+            separation = max(me.separation, mate.separation)
+            # One that has just gone out of range holds the robot up as a very slow radio would.
+            is_fading = DOUBT_BEATS < (now - heard_at) / self._beat <= SILENT_BEATS
+            latency = DOUBT_BEATS * self._beat if is_fading else heard_at - beacon.time
+            berth = separation + max(me.speed, mate.speed) * self._warning(dt, latency)
+            places = shapely.multipoints([beacon.xy, self._homes.get(robot, beacon.xy)])
+            if not separation or line.distance(places) >= berth:
+                continue
+            if _has_stopped_work(beacon):
+                delay += 2 * separation / me.speed
+            else:
+                # Right of way halves it: the other must still get clear.
+                share = 1.0 if robot < self._index else 0.5
+                delay += share * (GIVING_WAY_BERTHS * berth / me.speed + GIVING_WAY_TURN / me.turn_rate)
+        return delay
+
+    def _warning(self, dt: float, latency: float) -> float:
+        """The seconds in which a team-mate may come nearer unseen, if a beacon is lost."""
+        two_beacons = min(self._beat, 2 * max(dt, self._beat / CLOSE_BEACONS))
+        return dt + two_beacons + max(latency, dt)
+
+
+def _has_stopped_work(beacon: Beacon) -> bool:
+    return beacon.on_errand and not beacon.plan
 
 
 def _carried_on(beacon: Beacon, seconds: float, speed: float) -> Beacon:

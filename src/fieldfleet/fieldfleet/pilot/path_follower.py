@@ -12,7 +12,7 @@ from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Pose, Teammate, Velocity
 from fieldfleet.pilot import jams
 from fieldfleet.pilot.course import Course
-from fieldfleet.pilot.neighbours import NeighbourTracker
+from fieldfleet.pilot.neighbours import NOTICE_BEATS, NeighbourTracker
 from fieldfleet.pilot.steering import Steering
 from fieldfleet.pilot.surroundings import Surroundings, precedence
 from fieldfleet.pilot.vehicles import Vehicle, moved
@@ -32,9 +32,17 @@ class _Yielding:
 
 
 class PathFollower:
-    def __init__(self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float) -> None:
-        self.vehicle, self.tracker = vehicle, NeighbourTracker(team, index, beat)
-        self._area, self._team, self._index = area, team, index
+    def __init__(
+        self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float, is_deployed: bool
+    ) -> None:
+        self.vehicle = vehicle
+        self.tracker = NeighbourTracker(team, index, beat, vehicle.tolerance, is_deployed)
+        self._separation = team[index].separation
+        self._goal_was_taken = False
+        self._notice = NOTICE_BEATS * beat
+        self._parked_until = -math.inf
+        self._area = area
+        self._index = index
         self._yielding: _Yielding | None = None
         self._steering = Steering(vehicle.speed)
         self._time_blocked = self._time_free = 0.0
@@ -47,39 +55,68 @@ class PathFollower:
         """A robot that makes way borrows the other's priority, so that those behind it make way too."""
         return self._yielding.priority if self._yielding else self._index
 
+    def note_parked(self, now: float) -> None:
+        """Its beacon says that it has stopped work, so team-mates may count on its staying."""
+        self._parked_until = now + self._notice
+
     def steer(
-        self, now: float, dt: float, elapsed: float, pose: Pose, wanted: Course, due: float
+        self, now: float, dt: float, elapsed: float, pose: Pose, wanted: Course, due: float, home: Point | None
     ) -> tuple[Velocity, Point | None, tuple[Point, ...]]:
-        """The velocity, the same as a goal for an autopilot, and the plan to announce. It won't finish before `due`."""
-        around = Surroundings(self._area, np.array(pose.xy), self.tracker.neighbours(now, dt, pose, self.priority))
+        """The velocity, the same as a goal for an autopilot, and the plan to announce. It won't finish before `due`.
+
+        `home` is given if the course leads there.
+        """
+        gives_notice = now < self._parked_until
+        neighbours = self.tracker.neighbours(now, dt, pose, self.priority, bool(home) and not gives_notice)
+        if gives_notice and any(neighbour.beacon.on_errand and neighbour.beacon.plan for neighbour in neighbours):
+            return Velocity(), None, wanted.plan
+        around = Surroundings(self._area, np.array(pose.xy), neighbours)
         if self._yielding and (now > self._yielding.until or self._has_passed(self._yielding, around)):
             self._yielding = None
         if self._time_blocked > self._patience:
-            self._unjam(now, wanted, around)
+            self._unjam(now, wanted, around, bool(home))
+        if home and wanted and not self._yielding:
+            way = jams.round_parked(around, np.array([around.position, *wanted.plan]), np.array(home))
+            if way is not None:
+                wanted.divert(way)
 
         course, due = (self._yielding.retreat, -math.inf) if self._yielding else (wanted, due)
         if self.vehicle.tolerance:
             course.pass_within(around.position, self.vehicle.tolerance, around.inside)
-        velocity, goal = self._follow(course, now, dt, elapsed, due, pose, around) if course else (Velocity(), None)
+        # Stepping aside on the doorstep would only keep it in the way for longer.
+        is_docking = bool(home and not self._yielding and course.length(around.position) < self._separation)
+        velocity, goal = Velocity(), None
+        if course:
+            velocity, goal = self._follow(course, now, dt, elapsed, due, pose, around, is_docking)
         waiting_here = as_pairs(around.position.astype(np.float32)) if self._yielding else ()
         return velocity, None if goal is None else as_pairs(goal)[0], course.plan or waiting_here
 
     def _follow(
-        self, course: Course, now: float, dt: float, elapsed: float, due: float, pose: Pose, around: Surroundings
+        self,
+        course: Course,
+        now: float,
+        dt: float,
+        elapsed: float,
+        due: float,
+        pose: Pose,
+        around: Surroundings,
+        is_docking: bool,
     ) -> tuple[Velocity, Array | None]:
         here, stride = around.position, self.vehicle.speed * dt
         step = self.vehicle.stride(math.dist(here, course.goal), dt)
         if (time_left := due - now) > dt:
             step = min(step, course.length(here) * dt / time_left)
         target, passed = course.ahead(here, step)
-        if passed and not around.inside(target):  # no room to cut this corner
+        is_tight = any(neighbour.is_parked for neighbour in around.neighbours)
+        if passed and (not around.inside(target) or (is_tight and not around.clear(target, stride))):
+            # There is no room to cut this corner.
             target, passed = course.next_mark, 1
         if not around.inside(target if passed else course.next_mark):  # it has strayed, and the fence is between
             course.divert(self._area.route(here, course.goal))
             target, passed = course.ahead(here, min(step, math.dist(here, course.next_mark)))
 
         chosen = target
-        if around.neighbours:
+        if around.neighbours and not (is_docking and around.clear(target, stride)):
             chosen = self._steering.choose(now, dt, around, target, np.array([here, *course.plan]))
         on_course = chosen is target
         self._keep_time(on_course or math.dist(chosen, target) < stride / 2, elapsed)
@@ -87,6 +124,8 @@ class PathFollower:
 
         must_be_exact = on_course and course.ends_within(passed) and not self.vehicle.tolerance
         velocity = self.vehicle.towards(pose, chosen, dt, may_curve=not must_be_exact)
+        if not on_course and velocity == Velocity():  # while it waits, it can turn to face its way
+            velocity = Velocity(turn=self.vehicle.towards(pose, target, dt, may_curve=False).turn)
         if velocity.forward and abs(velocity.turn * dt) > 1e-9:
             # Only the straight move is known to be safe. If the curve is not, face that way first.
             curve = np.array([moved(pose, velocity, share * dt).xy for share in (0.5, 1.0)])
@@ -109,17 +148,21 @@ class PathFollower:
         if self._time_free > self._patience and not self._yielding:
             self._time_blocked, self._nearest_yet = 0.0, math.inf
 
-    def _unjam(self, now: float, course: Course, around: Surroundings) -> None:
+    def _unjam(self, now: float, course: Course, around: Surroundings, is_homeward: bool) -> None:
         self._time_blocked, self._yielding = 0.0, None
         if not course:
             return
         here, goal = around.position, course.goal
         direct = shapely.LineString(self._area.route(here, goal))
-        if direct.length < self._nearest_yet - self._team[self._index].separation:
+        if direct.length < self._nearest_yet - self._separation:
             self._jams, self._nearest_yet = 0, direct.length  # slow, but getting there
         self._jams += 1
-        parked_on_goal = any(not n.beacon.plan and math.dist(n.beacon.xy, goal) < n.berth for n in around.neighbours)
-        if parked_on_goal or self._jams >= JAMS_BEFORE_SKIPPING:
+        standing = [n for n in around.neighbours if not (n.beacon.plan or n.is_parked)]
+        is_taken = any(math.dist(n.beacon.xy, goal) < n.berth for n in standing)
+        # Home is worth a second try: one that has only just parked is not yet trusted to stay.
+        gives_up = is_taken and (self._goal_was_taken or not is_homeward)
+        self._goal_was_taken = is_taken
+        if gives_up or self._jams >= JAMS_BEFORE_SKIPPING:
             course.skip_goal(here)
             self._nearest_yet = math.inf
             return

@@ -1,12 +1,13 @@
 """Decides at each step whether to drive, and along which course."""
 
+import functools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array, Point
+from fieldfleet.arrays import Array, Point, as_pairs
 from fieldfleet.geo import Area
 from fieldfleet.messages import Beacon, Command, CommandKind, Fault, Mode, Pose, Progress, Route, Velocity
 from fieldfleet.pilot.course import Course
@@ -36,6 +37,7 @@ class Pilot:
         self._course: Course | None = None
         self._driven: Course | None = None  # that, or a detour's
         self._velocity = Velocity()
+        self._last_place: tuple[Point, ...] = ()
         self._time = math.inf
 
     def step(
@@ -57,14 +59,16 @@ class Pilot:
             pose, faults = None, faults | Fault.NO_POSE
         elif not shapely.intersects_xy(self._area.fence, *pose.xy):
             faults |= Fault.OUTSIDE_FENCE
-        self._take_orders(now, pose, list(commands), faults)
+        self._take_orders(now, dt, pose, list(commands), faults)
 
         mode, asked = self._modes.sortie.mode, passed * math.hypot(self._velocity.forward, self._velocity.left)
         has_plan = mode == Mode.RETURNING or Fault.NO_PLAN not in faults
         if pose is None or dt <= 0 or mode not in MOVING or not has_plan:
             self._velocity, self.goal = Velocity(), None
-            return self._velocity, self._progress(False, (), faults)
+            # Without a plan it would pass for parked, and have to give notice after every late pose.
+            return self._velocity, self._progress(now, False, self._last_place * (mode == Mode.RETURNING), faults)
 
+        self._last_place = as_pairs(np.array(pose.xy, dtype=np.float32))
         # Outside lockstep the pose is a little old. Steering by it as it stands would overshoot every turn.
         pose = moved(pose, self._velocity, min(max(now - pose.time, 0.0), dt))
         course = self._driven = self._wanted_course(now, np.array(pose.xy), faults)
@@ -72,8 +76,9 @@ class Pilot:
         if self._follower.vehicle.tolerance and self._stall.note(pose.xy, asked) and course:
             course.skip_goal(np.array(pose.xy))
         due = self._route.time + self._route.arrive_in if course is self._course else -math.inf
-        self._velocity, self.goal, plan = self._follower.steer(now, dt, passed or dt, pose, course, due)
-        return self._velocity, self._progress(not (self._course or self._detour.is_under_way), plan, faults)
+        home = self._modes.sortie.home if self._detour.is_homeward else None
+        self._velocity, self.goal, plan = self._follower.steer(now, dt, passed or dt, pose, course, due, home)
+        return self._velocity, self._progress(now, not (self._course or self._detour.is_under_way), plan, faults)
 
     def leave_goal(self, position: Point, has_arrived: bool) -> None:
         """The vehicle's own navigator has finished with `goal`, perhaps further off than the tolerance."""
@@ -85,9 +90,10 @@ class Pilot:
         else:
             course.skip_goal(np.array(position))
 
-    def _take_orders(self, now: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
+    def _take_orders(self, now: float, dt: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
         before = self._modes.sortie
-        self._modes.step(now, pose.xy if pose else None, (c.kind for c in commands), faults, self._stall.pace)
+        delay = functools.partial(self._follower.tracker.delay_along, now=now, dt=dt)
+        self._modes.step(now, pose.xy if pose else None, (c.kind for c in commands), faults, self._stall.pace, delay)
         sortie = self._modes.sortie
         if sortie.lap != before.lap:
             self._route, self._course = self._route._replace(waypoints=()), None
@@ -115,8 +121,10 @@ class Pilot:
             self._detour.ask(home, is_homeward=True)
         return course
 
-    def _progress(self, finished: bool, plan: tuple[Point, ...], faults: Fault) -> Progress:
+    def _progress(self, now: float, finished: bool, plan: tuple[Point, ...], faults: Fault) -> Progress:
         sortie = self._modes.sortie
         on_errand = self._detour.is_under_way or sortie.mode != Mode.SURVEYING
+        if on_errand and not plan:
+            self._follower.note_parked(now)
         faults |= self._modes.faults | (Fault.STUCK if self._stall.is_stuck else NO_FAULT)
         return Progress(self._route.time, finished, self._follower.priority, plan, on_errand, faults, sortie)

@@ -65,9 +65,12 @@ class _Crowd:
             beacon, berth = neighbour.beacon, neighbour.berth
             if beacon.plan:
                 path = np.array([beacon.xy, *beacon.plan])
-                self._places[row] = lines.points_at(path, neighbour.speed * (times - beacon.time))
+                # One that is held up, or is turning on the spot, will not be along soon.
+                speed = CREEP * neighbour.speed if neighbour.is_creeping else neighbour.speed
+                self._places[row] = lines.points_at(path, speed * (times - beacon.time))
             else:
                 self._places[row] = beacon.xy
+                berth = neighbour.separation + neighbour.doubt if neighbour.is_parked else berth
                 # A goal beside a parked robot is still worth reaching.
                 berth = min(max(0.99 * math.dist(goal, beacon.xy), neighbour.separation), berth)
             self._berths[row] = berth

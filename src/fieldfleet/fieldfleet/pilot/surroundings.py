@@ -3,6 +3,9 @@
 A team-mate may be anywhere within its speed times the age of its last beacon. A move at speed is safe if it keeps the
 separation from all those places, or leads away from all of them; that holds whichever packets were lost. In a crowd it
 would freeze everybody, so a creeping robot may assume that a team-mate last seen creeping still is.
+
+Homes may be closer together than that doubt. So a robot that has stopped work gives notice before it moves again near
+one that is homeward bound, which may then pass it at little more than the separation.
 """
 
 import math
@@ -36,6 +39,7 @@ class Neighbour(NamedTuple):
     berth: float  # the distance at which to pass it, so that a lost packet or two forces no swerve
     has_right_of_way: bool
     is_creeping: bool
+    is_parked: bool = False  # it is trusted to stay where it is
 
     @property
     def precedence(self) -> tuple[int, bool, int]:

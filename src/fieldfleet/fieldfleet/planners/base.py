@@ -68,6 +68,9 @@ class Planner(ABC):
     scatters: ClassVar[bool] = False
     """It sends the robots apart, so it cannot serve an estimator that needs a formation."""
 
+    divides_by_starts: ClassVar[bool] = False
+    """It shares out the work by the team's starts. On hardware it is made afresh on hearing of a new launch point."""
+
     def __init__(self, settings: Any) -> None:
         self.settings = settings
 

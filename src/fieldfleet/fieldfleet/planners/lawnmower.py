@@ -45,6 +45,7 @@ class LawnmowerPlanner(Planner):
         )
 
     scatters = True
+    divides_by_starts = True
     _route: Array | None = None
 
     @classmethod

@@ -12,9 +12,11 @@ from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Beacon, Mode, Pose, Progress, Route, Sortie, Teammate
 from fieldfleet.planners.base import Planner, Situation
+from fieldfleet.planners.launches import Launches
 from fieldfleet.sensing import SensorSettings
 
 PLAN_LIFE_BEATS = 15
+LISTENING_BEATS = 2
 RESTARTED_BEATS = 5  # a first plan any later in the survey follows a restart
 
 
@@ -29,13 +31,15 @@ class PlannerRole:
         duration: float,
         beat: float,
         rng: np.random.Generator,
-        awaits_start: bool,
+        launches: Launches | None,
     ) -> None:
-        """`crew` are the robots that share the work, by their numbers in the mission."""
+        """`crew` are the robots that share the work, by their numbers in the mission. `launches` is for hardware."""
         self._make_planner, self._area, self._crew = make_planner, area, crew
         self._team, self._index = tuple(crew.values()), list(crew).index(robot)
         self._sensor, self._duration, self._beat, self._rng = sensor, duration, beat, rng
-        self._awaits_start = awaits_start
+        self._robot = robot
+        self._launches = launches
+        self._listening_since = math.inf
         self._beacons: dict[int, Beacon] = {}
         self.source: Point | None = None
         self._begin(lap=0)
@@ -49,12 +53,15 @@ class PlannerRole:
     def step(
         self, now: float, pose: Pose | None, beacons: Iterable[Beacon], progress: Progress | None, belief: Belief
     ) -> Route | None:
-        self._beacons.update((beacon.robot, beacon) for beacon in beacons if beacon.robot in self._crew)
-        if self._awaits_start and not (progress and progress.sortie.mode == Mode.SURVEYING):
+        heard = [beacon for beacon in beacons if beacon.robot in self._crew]
+        self._beacons.update((beacon.robot, beacon) for beacon in heard)
+        sortie = progress.sortie if progress else Sortie(Mode.WAITING if self._launches else Mode.SURVEYING)
+        if self._launches and not self._is_launched(now, self._launches, heard, sortie):
             return None
-        sortie = progress.sortie if progress else Sortie()
-        if sortie.lap != self._lap:
+        team = self._launches.team() if self._launches else self._team
+        if sortie.lap != self._lap or (team != self._team and self.planner.divides_by_starts):
             self._begin(sortie.lap)
+        self._team = team
         if (surveyed := now - sortie.began) >= self._duration:
             stop, self._stopped = not self._stopped, True
             return Route(now, ()) if stop else None
@@ -68,7 +75,7 @@ class PlannerRole:
             route = None if waypoints is None else Route(now, as_pairs(as_points(waypoints)), self._slack())
             stride = float(self.planner.stride)
             self.source = None if self.planner.source is None else as_pairs(as_points(self.planner.source))[0]
-        if route and is_first and self._awaits_start and surveyed > RESTARTED_BEATS * self._beat:
+        if route and is_first and self._launches and surveyed > RESTARTED_BEATS * self._beat:
             route = _rejoined(route, pose, me.speed * surveyed)
         # The first stride differs from robot to robot. From then on they plan in turn, each knowing the others' plans.
         share = (self._index + 1) / len(self._team) if is_first else 1.0
@@ -78,6 +85,19 @@ class PlannerRole:
         elif route or arrived or self._route_time is None:
             self._route_time, self._due = None, min(self._due, now + self._beat)
         return route
+
+    def _is_launched(self, now: float, launches: Launches, heard: Iterable[Beacon], sortie: Sortie) -> bool:
+        """Whether this robot is surveying, and has had time to hear where the others began."""
+        self._listening_since = min(self._listening_since, now)
+        if sortie.lap != self._lap:
+            launches.await_survey()
+            for beacon in self._beacons.values():
+                launches.hear(beacon)
+        for beacon in heard:
+            launches.hear(beacon)
+        launches.note(self._robot, sortie.launch)
+        has_listened = launches.is_complete or now - self._listening_since >= LISTENING_BEATS * self._beat
+        return sortie.mode == Mode.SURVEYING and has_listened
 
     def at_start(self, belief: Belief) -> Situation:
         """What the planner would be told at time zero."""

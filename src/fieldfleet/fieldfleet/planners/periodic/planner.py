@@ -29,6 +29,7 @@ class PeriodicPlanner(Planner):
 
     needs = frozenset({"dynamics"})
     scatters = True
+    divides_by_starts = True
     _schedule: Schedule | None = None
     _making_for = 0  # the step at whose cell it is next due
 

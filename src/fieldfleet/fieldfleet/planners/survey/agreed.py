@@ -1,4 +1,4 @@
-"""The plan that every robot derives from the mission alone, so that the team needs no radio to agree on it."""
+"""The plan that every robot derives from the mission and the starts, so that the team need not confer."""
 
 import enum
 from typing import NamedTuple

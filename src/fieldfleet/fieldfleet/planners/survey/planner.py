@@ -30,6 +30,7 @@ NEW_MODEL = 1.5  # a factor on the length scale or the amplitude
 class SurveyPlanner(Planner):
     needs = frozenset({"covariance"})
     scatters = True
+    divides_by_starts = True
     _has_begun = False
     _watch: Watch
     _greedy: GreedyPlanner | None
