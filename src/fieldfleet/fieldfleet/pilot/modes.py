@@ -15,7 +15,7 @@ from fieldfleet.pilot.vehicles import Vehicle
 MOVING = (Mode.SURVEYING, Mode.RETURNING)
 IDLE = (Mode.WAITING, Mode.HOME)
 MIN_CROWD_RESERVE = 0.05  # of the endurance: spared for team-mates in the way, however near home it is
-MAX_CROWD_RESERVE = 0.45
+MAX_CROWD_RESERVE = 0.4
 
 Delay = Callable[[Array], float]  # the seconds that team-mates may add to a way
 

@@ -44,7 +44,7 @@ class PathFollower:
         self._area = area
         self._index = index
         self._yielding: _Yielding | None = None
-        self._steering = Steering(vehicle.speed)
+        self._steering = Steering(vehicle.speed, vehicle.time_to_turn_round)
         self._time_blocked = self._time_free = 0.0
         self._jams, self._nearest_yet = 0, math.inf
         # About long enough to steer past one robot.
@@ -117,7 +117,7 @@ class PathFollower:
 
         chosen = target
         if around.neighbours and not (is_docking and around.clear(target, stride)):
-            chosen = self._steering.choose(now, dt, around, target, np.array([here, *course.plan]))
+            chosen = self._steering.choose(now, dt, around, target, np.array([here, *course.plan]), pose.heading)
         on_course = chosen is target
         self._keep_time(on_course or math.dist(chosen, target) < stride / 2, elapsed)
         goal = self._far_enough(here, course.next_mark if on_course else chosen)

@@ -14,15 +14,17 @@ LOOKS_AHEAD = np.linspace(0, 1.5, 7)[1:]  # in the time it takes to drive one be
 CROWDING_COST = 3.0  # against 1 for standing still
 LATER_COST = 1.0
 TURNING_COST = 0.15
+FACING_COST = 3.0  # of turning right round, for a vehicle that takes long over it
 LEFT_COST = 0.03
 
 
 class Steering:
-    def __init__(self, speed: float) -> None:
+    def __init__(self, speed: float, time_to_turn_round: float) -> None:
         self._speed = speed
+        self._time_to_turn_round = time_to_turn_round
         self._last_direction = np.zeros(2)
 
-    def choose(self, now: float, dt: float, around: Surroundings, target: Array, way: Array) -> Array:
+    def choose(self, now: float, dt: float, around: Surroundings, target: Array, way: Array, heading: float) -> Array:
         """Where to be after this step: `target` itself if all is clear. `way` is the line being followed."""
         here, stride = around.position, self._speed * dt
         heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
@@ -49,6 +51,11 @@ class Steering:
         returning = futures[:, -1:] + back[:, None] * share[..., None]
         cost += LATER_COST * _Crowd(heeded, now + times[-1] + times, way[-1]).crowding(returning)
         cost += TURNING_COST * norms(shares - self._last_direction) ** 2
+        # A way out that takes long to face will have closed by then, and the robot would turn to and fro for ever.
+        angles = np.abs((np.arctan2(shares[:-1, 1], shares[:-1, 0]) - heading + np.pi) % (2 * np.pi) - np.pi)
+        turning = self._time_to_turn_round
+        if turning:
+            cost[:-1] += FACING_COST * angles / np.pi * turning / (turning + times[-1])
         cost[1:-1] += LEFT_COST * np.tile(TURNS > 0, 2)
         cost[:-1][~(around.clear(ends, stride) & around.inside(ends))[:-1]] = np.inf
         best = int(np.argmin(cost))
