@@ -246,3 +246,12 @@ def test_a_damaged_log_is_not_mapped_in_silence(deployed, tmp_path):
     spoil(path, path.stat().st_size // 4096 - 2, bytes)
     with pytest.raises(ff.InputError, match=r"cannot be read.*team-mate's"):
         make_survey(Request((path,)))
+
+
+def test_nonsense_in_a_well_formed_row_is_damage_too(deployed, tmp_path):
+    survey, path = deployed(), tmp_path / "a.db"
+    with closing(open_log(survey, 0, path)) as log:
+        log.write(UNIX, [reading(n)._replace(value=2.5 + (n == 7) * 0.123456789) for n in range(50)])
+    assert len(stored(path)) == 49
+    store = ReadingStore(open_log(survey, 0, path))
+    assert (store.faults(UNIX), store.ledger.count) == (Fault.DAMAGED_LOG, 49)

@@ -102,6 +102,19 @@ def test_a_signed_envelope_still_fits_a_datagram(deployed):
     assert make_consensus(survey, 0).step(UNIX, [], sent).readings == readings
 
 
+def test_so_does_each_of_a_beat_with_a_long_name_and_many_gaps(deployed):
+    survey = deployed(datum={"lat": 1, "lon": 2}, fleet={"count": 4, "robots": [{"name": "a" * 64}]})
+    robot = make_consensus(survey, 0)
+    gappy = [Reading(r, boot, 2 * n, 0, UNIX, 1, 1, 1, 1, 1) for r in range(4) for boot in range(3) for n in range(20)]
+    sent = robot.step(UNIX, gappy, [], Pose(UNIX, 1, 1, 0)).envelopes
+    assert max(map(wire.size, sent)) <= DATAGRAM_BYTES
+    assert (sum(len(e.holdings) for e in sent), sum(len(e.readings) for e in sent), bool(sent[0].beacon)) == (
+        12,
+        240,
+        True,
+    )
+
+
 @pytest.mark.parametrize("skew", [0, 5, -5, 86400, -3e8])
 def test_a_command_works_once_whatever_the_clocks_say(deployed, skew):
     survey = deployed()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fieldfleet as ff
+from fieldfleet.geo import occupancy
 from fieldfleet.messages import CommandKind, Fault, Mode, Pose, Reading
 from fieldfleet.onboard import OnboardRobot, open_consensus
 from fieldfleet.robot import make_consensus
@@ -45,6 +46,17 @@ EDITS = {
     "valid": {"quantities": {"field": {"valid": [0, 9]}}},
     "epoch": {"epoch": "2020-01-01"},
 }
+FILE_PLANNER = """
+from dataclasses import dataclass
+from pathlib import Path
+import fieldfleet as ff
+class FromFile(ff.Planner):
+    @dataclass(frozen=True)
+    class Settings:
+        path: Path = ff.setting()
+    def plan(self, situation):
+        return None
+"""
 
 
 class Pond:
@@ -84,7 +96,7 @@ def test_start_and_the_doctor_name_the_robot_and_the_key_and_nobody_is_started(d
     ours, theirs = deployed(**USUAL), deployed(**USUAL | EDITS[key])
     pond = Pond(tmp_path, (ours, "a", (5, 10)), (theirs, "b", (35, 10)))
     order = pond.run(15, OrderInProgress(ours, CommandKind.START, [], 15))
-    said = [str(finding) for finding in order.outcomes.values() if finding.level]
+    said = [str(finding) for finding in order.outcomes if finding.level]
     assert said[0].startswith(f"b's mission: differs from this one in {key}")
     assert said[1:] == [f"{name}: not started, since the missions differ" for name in "ab"]
     assert said[0] in map(str, of_team(order.commander.roster, pond.time, "ab"))
@@ -120,7 +132,7 @@ def test_robots_that_meet_head_on_keep_apart_get_past_and_are_paused(deployed, t
     assert pond.vehicles[0].pose.x > pond.vehicles[1].pose.x
     order = pond.run(15, OrderInProgress(missions[0], CommandKind.PAUSE, [], 15))
     assert pond.modes == [Mode.PAUSED] * 2
-    assert order.outcomes[other].text.startswith("paused")
+    assert sorted(str(outcome)[:9] for outcome in order.outcomes) == ["a: paused", f"{other}: paused"]
     pond.run(15, OrderInProgress(missions[0], CommandKind.HOME, [other], 15))
     assert pond.modes == [Mode.PAUSED, Mode.RETURNING]
 
@@ -181,3 +193,35 @@ def test_on_one_computer_the_name_is_refused_at_once(deployed):
     with claim_name(network, 0), claim_name(network, 1), pytest.raises(ff.InputError, match="already runs as a"):
         claim_name(network, 0)
     claim_name(network, 0).close()
+
+
+@pytest.mark.parametrize("names", [[], ["a"]])
+def test_a_pause_reaches_a_namesake_that_is_heard_only_after_the_first_has_answered(deployed, names):
+    ours, theirs = deployed(**USUAL), deployed(**USUAL | EDITS["name"])
+    robots = [make_consensus(theirs, 0, boot=5), make_consensus(ours, 0, boot=6)]
+    order, sent, obeyed = OrderInProgress(ours, CommandKind.PAUSE, names, 15), [], [[], []]
+    for now in UNIX + np.arange(0, 3, TICK):
+        traffic = [robot.step(now, [], sent) for robot in robots[: 1 + (now > UNIX + 1.5)]]
+        sent = order.step(now, [envelope for each in traffic for envelope in each.envelopes])
+        for kinds, each in zip(obeyed, traffic, strict=False):
+            kinds += [command.kind for command in each.commands]
+    assert obeyed == [[CommandKind.PAUSE]] * 2
+
+
+def test_a_nav2_map_is_compared_by_its_cells_and_a_planners_file_by_its_contents(deployed, data, tmp_path, monkeypatch):
+    keys = {"area": {"file": str(data / "areas" / "depot.yaml")}}
+    usual = deployed(**keys)
+    monkeypatch.setattr(occupancy, "SMOOTHING", 0.76)  # as another version of GEOS would
+    retraced = deployed(**keys)
+    assert not retraced.area.shape.equals(usual.area.shape)
+    assert (retraced.network.settings, retraced.network.checksums[5]) == (
+        usual.network.settings,
+        usual.network.checksums[5],
+    )
+
+    (tmp_path / "own.py").write_text(FILE_PLANNER)
+    checksums = []
+    for name, text in [("a.txt", b"1 2\n"), ("b.txt", b"1 2\r\n"), ("a.txt", b"1 3\n")]:
+        (tmp_path / name).write_bytes(text)
+        checksums.append(deployed(name="a", planner={"type": "own:FromFile", "path": name}).network.checksums)
+    assert checksums[0] == checksums[1] != checksums[2]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from fieldfleet.messages import CommandKind, Fault, Mode, Pose, Sample, Velocity
+from fieldfleet.messages import CommandKind, Fault, Mode, Pose, Progress, Sample, Velocity
 from fieldfleet.onboard import OnboardRobot
 from fieldfleet.robot import make_sensor
 from fieldfleet.sensing.poses import PoseVerdict
@@ -85,6 +85,18 @@ def test_after_a_jump_of_40_m_it_stops_until_it_is_started_by_name(rig):
     assert (rig.state, rig.readings[-1].y > 80) == ((Mode.SURVEYING, 0), True)
 
 
+@pytest.mark.parametrize(("wiring", "speed", "jump"), [("twist", 1, 2), ("mavros", 1.5, 7), ("mavros", 10, 12)])
+def test_a_jump_just_over_the_limit_is_not_believed_for_lasting(deployed, wiring, speed, jump):
+    fleet = {"speed": speed, **WIRINGS[wiring]}
+    sensor, driving = make_sensor(deployed(datum={"lat": 0, "lon": 0}, fleet=fleet), 0), Progress(0, False, 0, ())
+    for tick in range(50):
+        assert sensor.locate(Pose(UNIX + tick / 10, speed * tick / 10, 0, 0), 0, driving) == PoseVerdict.BELIEVED
+    stopped = driving._replace(faults=Fault.POSE_JUMP)
+    verdicts = {sensor.locate(Pose(UNIX + tick / 10, 5 * speed, jump, 0), 0, stopped) for tick in range(50, 300)}
+    assert verdicts == {PoseVerdict.JUMPED}
+    assert sensor.locate(Pose(UNIX + 30, 5.5 * speed, 0, 0), 0, stopped) == PoseVerdict.BELIEVED
+
+
 def test_a_glitch_of_two_seconds_places_no_reading_and_needs_no_operator(rig):
     rig.run(10, START)
     rig.error, began = 10.0, UNIX + rig.vehicle.pose.time
@@ -97,7 +109,7 @@ def test_a_glitch_of_two_seconds_places_no_reading_and_needs_no_operator(rig):
 
 def test_a_pose_that_doubts_itself_stops_it_for_as_long_as_that_lasts(rig):
     rig.run(10, START)
-    rig.std, count = 8.0, len(rig.readings)
+    rig.std, count = 12.0, len(rig.readings)
     assert rig.run(20) < 1
     assert len(rig.readings) <= count + 1
     rig.std = 0.5
@@ -191,6 +203,22 @@ def test_a_coarse_probe_on_a_flat_field_is_not_frozen(canal, step, noise, slope)
         rng = np.random.default_rng(seed)
         field = 21 / step + rng.uniform(0, 9) + slope * np.maximum(50 - np.arange(600), 0) + rng.normal(0, noise, 600)
         assert sense(canal, (step * np.round(field)).tolist())[1] == 0
+
+
+@pytest.mark.parametrize("noise", [0, 0.005, 0.01])
+def test_a_quiet_centimetre_sounder_that_freezes_on_a_slope_is_noticed(canal, noise):
+    values = np.round(6 + 3 * np.sin(np.arange(200) / 20) + np.random.default_rng(0).normal(0, noise, 200), 2)
+    values[60:130] = values[59]
+    assert 50 <= sense(canal, values.tolist())[1] <= 70
+
+
+@pytest.mark.parametrize("stated", [0.05, 0.1, 0.5])
+def test_a_probe_that_is_quieter_than_was_stated_is_not_frozen(deployed, stated):
+    fleet = {"count": 1, "sensor": {"rate": 2, "noise_std": stated}}
+    mission, rng = deployed(area={"size": [200, 20]}, fleet=fleet), np.random.default_rng(0)
+    assert sense(mission, [21.0625] * 300)[1] == 0
+    assert sense(mission, np.round(rng.normal(21.064, 0.002, 300), 2).tolist())[1] == 0
+    assert sense(mission, np.round([*rng.normal(4, 0.25, 80), *[4.0] * 220], 1).tolist())[1] == 0 or stated > 0.2
 
 
 def test_nor_is_a_gas_probe_at_zero_or_a_slow_probe_whose_driver_repeats_it(canal):

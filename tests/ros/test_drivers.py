@@ -435,7 +435,7 @@ def test_nav2s_answers_are_followed(graph):
     assert "bt_navigator is inactive" in robot.faults()
 
 
-@pytest.mark.parametrize(("variance", "is_believed"), [(0.0, True), (-1.0, True), (0.9, True), (30.0, False)])
+@pytest.mark.parametrize(("variance", "is_believed"), [(0.0, True), (-1.0, True), (0.9, True), (100.0, False)])
 @pytest.mark.parametrize("kind", ["odom", "fix"])
 def test_a_pose_that_doubts_itself_is_not_believed(graph, kind, variance, is_believed):
     robot = graph(pose={"type": kind}, drive={"type": "none"})
@@ -447,3 +447,13 @@ def test_a_pose_that_doubts_itself_is_not_believed(graph, kind, variance, is_bel
         message.pose.covariance[7] = variance
     robot.hear(kind, message)
     assert (bool(robot.steerable), "pose.max_std" in robot.faults()) == (is_believed, not is_believed)
+
+
+def test_odometry_may_grow_unsure_by_degrees_but_not_all_at_once(graph):
+    robot = graph(start=[5, 5])
+    for variance in [*range(2000), 1e6]:
+        message = posed(Odometry, robot.now, 0, 0, frame="odom")
+        message.pose.covariance[0] = 0.05 * variance
+        robot.hear("odom", message)
+        robot.step(1)
+    assert (len(robot.steerable), "pose.max_std" in robot.faults()) == (2000, True)

@@ -36,7 +36,7 @@ MODES = {
     Mode.SENSING: "sensing only",
 }
 FAULTS = {
-    Fault.NO_POSE: "has no pose",
+    Fault.NO_POSE: "has no pose, or none that is sure enough",
     Fault.OUTSIDE_FENCE: "is outside the fence",
     Fault.AUTOPILOT: "has no control of its autopilot",
     Fault.NO_PLAN: "has heard nothing from its planner",

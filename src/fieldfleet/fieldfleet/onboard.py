@@ -27,6 +27,7 @@ from fieldfleet.team.consensus import Consensus, Traffic
 from fieldfleet.team.twins import TwinGuard
 
 SECONDS_PER_LOOK_AT_LOG = 30.0
+LOGGED_POSE_AGE = 1.5  # seconds: the log is written once a beat
 MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the log puts every role right
 
 
@@ -43,7 +44,8 @@ def resume_sensor(sensor: Sensor, robot: Member, before: Resumption, now: float)
     """A pose that jumped while the robot was down must not be taken for its first."""
     if sensor.watchdog and before.position:
         longest = {"nav2": math.inf, "mavros": SETPOINT_SECONDS}.get(robot.drive.type, 0.0)
-        sensor.watchdog.expect(now, before.position, min(before.unattended, longest))
+        driven = 0.0 if before.unattended is None else LOGGED_POSE_AGE + min(before.unattended, longest)
+        sensor.watchdog.expect(now, before.position, driven)
 
 
 def make_supervisor(mission: Mission, index: int, drive: Drive, before: Resumption, now: float) -> Supervisor:

@@ -64,7 +64,7 @@ def give_order(path: str, word: str, names: Sequence[str], wait: float) -> bool:
 
     def show_news() -> None:
         nonlocal shown
-        _show(list(order.outcomes.values())[shown:])
+        _show(order.outcomes[shown:])
         shown = len(order.outcomes)
 
     with _console(mission, "/station", sim_time=False) as node:
@@ -79,7 +79,7 @@ def give_order(path: str, word: str, names: Sequence[str], wait: float) -> bool:
     order.give_up()
     show_news()
     _show(_dropped(link))
-    return all(outcome.level < Level.ERROR for outcome in order.outcomes.values())
+    return all(outcome.level < Level.ERROR for outcome in order.outcomes)
 
 
 def examine(path: str, name: str | None, wait: float, sim_time: bool) -> bool:

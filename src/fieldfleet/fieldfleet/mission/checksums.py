@@ -3,6 +3,7 @@
 import binascii
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
+from fieldfleet.geo.occupancy import OccupancyGrid
+from fieldfleet.mission.schema import Ring
 from fieldfleet.settings import dump
 from fieldfleet.team.network import COMPARED_KEYS
 
@@ -29,11 +32,21 @@ def checksums(mission: "Mission", is_adaptive: bool) -> tuple[int, tuple[int, ..
     return settings, tuple(binascii.crc_hqx(_as_bytes(values[key]), 0) for key in COMPARED_KEYS)
 
 
+def outline_checksum(shape: shapely.Polygon, grid: OccupancyGrid | None, holes: Sequence[Ring]) -> int:
+    """Of a Nav2 map, the cells count: each version of GEOS traces them a little differently."""
+    if grid is None:
+        return _outline(shape)
+    cut = sorted(_outline(shapely.Polygon(ring)) for ring in holes)
+    return zlib.crc32(
+        np.packbits(grid.free).tobytes() + _as_bytes([grid.free.shape, grid.resolution, grid.origin, cut])
+    )
+
+
 def _compared_values(mission: "Mission") -> dict[str, Any]:
     """Topics, frames and paths are left out: they may rightly differ from one computer to the next."""
     robots, document, planner = mission.robots, mission.document, mission.planner
     planner_keys = {field.name: getattr(planner.settings, field.name) for field in fields(planner.settings)}
-    planner_keys = {key: value.name if isinstance(value, Path) else value for key, value in planner_keys.items()}
+    planner_keys = {key: _file(value) if isinstance(value, Path) else value for key, value in planner_keys.items()}
     by_robot: dict[str, list[Any]] = {
         "start": [[np.round(robot.start, 2).tolist(), robot.heading] if robot.is_placed else None for robot in robots],
         "speed": [robot.vehicle.speed for robot in robots],
@@ -48,7 +61,7 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
     return {
         **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
-        "area": _outline(mission.area.shape),
+        "area": mission.outline_checksum,
         "area.keep_out": sorted(_outline(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
         "area.margin": document["area"]["margin"],
         "quantities": [quantity.name for quantity in mission.quantities],
@@ -65,6 +78,11 @@ def _outline(shape: shapely.Polygon) -> int:
     """To the centimetre, from whichever corner and in whichever direction it was drawn."""
     on_grid = shapely.normalize(shapely.transform(shape, lambda xy: np.round(100 * xy)))
     return zlib.crc32(shapely.get_coordinates(on_grid).astype("<i8").tobytes())
+
+
+def _file(path: Path) -> int | str:
+    """Wherever it is kept, and with either kind of line end."""
+    return zlib.crc32(path.read_bytes().replace(b"\r\n", b"\n")) if path.is_file() else path.name
 
 
 def _as_bytes(value: Any) -> bytes:

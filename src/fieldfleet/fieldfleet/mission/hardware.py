@@ -14,6 +14,7 @@ DRIVE_TOPICS = {"twist": "cmd_vel", "twist_stamped": "cmd_vel", "nav2": "goal_po
 OUTDOOR_TOLERANCE = 2.5  # past ArduPilot's default WP_RADIUS
 NAV2_TOLERANCE = 0.35  # past Nav2's default xy_goal_tolerance
 INDOOR_TOLERANCE = 0.1
+OUTDOOR_POSE_STD = 8.0  # what an NMEA driver claims of a plain fix at an HDOP of 2
 INDOOR_POSE_ERROR = 1.0  # past the corrections of a localiser that has not lost its way
 
 
@@ -36,7 +37,7 @@ class PoseSettings:
     )
     max_std: float = setting(
         None,
-        "Nor is one whose own covariance gives a larger standard deviation. Default: 1 m; a fix or MAVROS 5 m.",
+        "Nor is one whose own covariance gives a larger standard deviation. Default: 1 m; a fix or MAVROS 8 m.",
         unit="length",
         above=0,
         infinite=True,
@@ -88,7 +89,7 @@ def wire(robot: str, pose: PoseSettings, drive: DriveSettings) -> tuple[PoseSett
     pose = replace(
         pose,
         max_jump=pose.max_jump or pose_error,
-        max_std=pose.max_std or pose_error,
+        max_std=pose.max_std or (OUTDOOR_POSE_STD if outdoors else INDOOR_POSE_ERROR),
         topic=topic_for(robot, pose.topic or usual_topic, "pose.topic"),
         heading_topic=heading_topic and topic_for(robot, heading_topic, "pose.heading_topic"),
         frame=pose.frame.replace("{robot}", robot).removeprefix("/"),

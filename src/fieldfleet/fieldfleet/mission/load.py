@@ -13,6 +13,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area
 from fieldfleet.geo.area import check_corners, polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
+from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
 from fieldfleet.mission.fleet import Fleet
 from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
@@ -111,6 +112,7 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
         document=document,
         notes=(*_notes(site, area, robots, formation), *warnings),
         key_file=settings.key_file or folder / "team.key",
+        outline_checksum=outline_checksum(area.shape, site.grid, settings.area.holes),
     )
     advice = planner.cls.notes(planner.settings, area, team, lambda: prior_belief(mission), settings.duration)
     return replace(mission, notes=(*mission.notes, *advice))

@@ -104,6 +104,7 @@ class Mission:
     document: dict[str, Any]
     notes: tuple[str, ...]  # what loading changed that the user might not expect
     key_file: Path
+    outline_checksum: int
     key: bytes | None = None  # read only for hardware
 
     def __repr__(self) -> str:

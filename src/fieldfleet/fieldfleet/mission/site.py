@@ -13,6 +13,7 @@ from fieldfleet.geo.area import polygon
 from fieldfleet.geo.area_files import read_area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.nav2_map import MAP_SUFFIXES, read_nav2_map
+from fieldfleet.geo.occupancy import OccupancyGrid
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission.document import AREA_SOURCES
 from fieldfleet.mission.fleet import Fleet
@@ -29,19 +30,20 @@ class Site:
     frame: Frame
     shape: shapely.Polygon
     drawn: shapely.Polygon | None  # before it was cut to the truths' data
-    map_yaw: float  # of a Nav2 map's origin
+    grid: OccupancyGrid | None  # the Nav2 map from which it was traced
 
     def check_drives(self, robots: Sequence[Member]) -> None:
-        if self.map_yaw and (names := [robot.name for robot in robots if robot.drive.type == "nav2"]):
+        map_yaw = self.grid.origin[2] if self.grid else 0.0
+        if map_yaw and (names := [robot.name for robot in robots if robot.drive.type == "nav2"]):
             raise InputError(
-                f"area.file: the map's origin has a yaw of {self.map_yaw:g}, which Nav2's AMCL and costmaps ignore, so "
+                f"area.file: the map's origin has a yaw of {map_yaw:g}, which Nav2's AMCL and costmaps ignore, so "
                 f"{names[0]} would drive in another frame than its fence's. Set it to 0 in the map's YAML file."
             )
 
 
 def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hints: Sequence[Hints]) -> Site:
     """`truths` are by the key that gave each."""
-    drawn, datum, map_yaw = drawn_area(settings)
+    drawn, datum, grid = drawn_area(settings)
     if drawn is None and datum is None:
         datum = next((hint.datum for hint in hints if hint.datum), None)
     epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
@@ -56,13 +58,13 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
         raise InputError("area: missing. Give it a size, a polygon or a file, such as area: {size: [70, 90]}.")
     if settings.area.holes and drawn is None:
         shape = _with_holes(shape, settings.area)
-    return Site(frame, shape, drawn, map_yaw)
+    return Site(frame, shape, drawn, grid)
 
 
-def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, float]:
-    """The area that the mission itself gives, its datum, and the yaw of a Nav2 map's origin."""
+def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, OccupancyGrid | None]:
+    """The area that the mission itself gives, its datum, and the Nav2 map that it is traced from."""
     area, datum = settings.area, settings.datum
-    map_yaw = 0.0
+    grid = None
     given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
     if len(given) > 1:
         raise InputError(f"area: has both {given[0]} and {given[1]}. Keep one.")
@@ -71,7 +73,6 @@ def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum
         with blame(f"area.file: {area.file}"):
             grid = read_nav2_map(area.file)
             shape = grid.free_space(home)
-        map_yaw = grid.origin[2]
     elif area.file:
         with blame(f"area.file: {area.file}"):
             shape, datum = read_area(area.file, datum)
@@ -81,8 +82,8 @@ def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum
         with blame("area.polygon"):
             shape = polygon(area.polygon)
     else:
-        return None, datum, map_yaw
-    return _with_holes(shape, area), datum, map_yaw
+        return None, datum, grid
+    return _with_holes(shape, area), datum, grid
 
 
 def _first_start(settings: MissionSettings) -> Point | None:

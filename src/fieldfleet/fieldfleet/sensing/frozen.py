@@ -1,7 +1,8 @@
 """Tells a frozen probe from a coarse one on a flat field.
 
-A probe with Gaussian noise s that reads in steps of q repeats a value with a chance of at most erf(q / (s sqrt(8))),
-even where the field is flat. A run of repeats that this leaves one chance in a million is taken for a frozen probe.
+A probe whose values scatter by s, and that reads in steps of q repeats a value with a chance of at most
+erf(q / (s sqrt(8))). A run of repeats that this leaves one chance in a million is taken for a frozen probe.
+The scatter is its noise, or on the move, how much it was changing from one value to the next.
 """
 
 import math
@@ -18,6 +19,11 @@ MIN_REPEATS = 5
 MIN_RUNS = 12  # fewer say little of the noise
 MAX_RUNS = 60
 MAX_MULTIPLE = 12
+RECENT_CHANGES = 6
+# The least noise and change, in steps, that count. Set on simulated probes. A rough bottom can end in a flat one.
+FINE_EVIDENCE = 0.0, 1.9
+COARSE_EVIDENCE = 3.0, 10.0
+FINE_DIGIT = 0.02  # in the driver's unit: centimetres, and not a DS18B20's sixteenths of a degree
 SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # its median size, for noise of 1
 FLICKER = 1.25  # steps; the noise that a probe seems to have by toggling between two values
 NEAR_ZERO = 6.0  # standard deviations of noise
@@ -61,26 +67,33 @@ class FrozenGate:
             if len(earlier) < MIN_RUNS:
                 return False
         values = np.array([*(old.value for old in earlier), run.value])
-        step, noise = self._step_and_noise(values)
-        if self._is_at_limit(values, noise) or (noise := noise - FLICKER * step) < 0:
-            return False
-        chance = math.erf(step / (noise * math.sqrt(8))) if noise else float(step > 0)
         # A driver may repeat each measurement until the next is ready.
         hold = np.median([old.length for old in earlier if not old.is_frozen] or [1])
         repeats = run.length / hold - 1
-        return bool(repeats >= MIN_REPEATS and chance**repeats < FALSE_ALARM)
+        if repeats < MIN_REPEATS:
+            return False
+        step, scatter = self._judge_digits(values) if len(earlier) < MIN_RUNS else self._judge_changes(values, run)
+        chance = math.erf(step / (scatter * math.sqrt(8))) if scatter > 0 else 1.0
+        return bool(chance**repeats < FALSE_ALARM and not self._is_at_limit(values, scatter))
 
-    def _step_and_noise(self, values: Array) -> tuple[float, float]:
-        sensor = self._channel.sensor
+    def _judge_changes(self, values: Array, run: _Run) -> tuple[float, float]:
+        """The probe's step, and the scatter that should carry its next value past that."""
         gaps = np.diff(np.unique(values))
-        if len(values) > MIN_RUNS:
-            return _step_of_gaps(gaps, is_revisited=len(gaps) + 1 < len(values)), float(
-                np.median(np.abs(np.diff(values, 2)))
-            ) / SECOND_DIFFERENCE
-        if not (sensor.scale and sensor.noise_std):
-            return math.inf, 0.0
-        step = abs(sensor.scale) * _step_of_digits((values - sensor.offset) / sensor.scale)
-        return max(step, float(gaps.min()) if len(gaps) else 0.0), sensor.noise_std
+        step = _step_of_gaps(gaps, is_revisited=len(gaps) + 1 < len(values))
+        noise = float(np.median(np.abs(np.diff(values, 2)))) / SECOND_DIFFERENCE - FLICKER * step
+        # A field that was changing under a moving probe levels out by degrees, and not from one value to the next.
+        change = float(np.median(np.abs(np.diff(values[-RECENT_CHANGES - 1 :])))) * run.has_travelled
+        is_coarse = step > self._channel.sensor.noise_std / 2
+        least_noise, least_change = COARSE_EVIDENCE if is_coarse else FINE_EVIDENCE
+        return step, max(noise * (noise >= least_noise * step), change * (change >= least_change * step))
+
+    def _judge_digits(self, values: Array) -> tuple[float, float]:
+        """With few changes to go by, only digits much finer than the stated noise speak against a flat field."""
+        sensor = self._channel.sensor
+        step = _step_of_digits((values - sensor.offset) / sensor.scale) if sensor.scale else math.inf
+        has_crept = any(np.abs(np.diff(values)) < sensor.noise_std / 2)  # so it is quieter than was stated
+        is_fine = step <= FINE_DIGIT and abs(sensor.scale) * step <= sensor.noise_std / 2 and not has_crept
+        return (abs(sensor.scale) * step, sensor.noise_std) if is_fine else (step, 0.0)
 
     def _is_at_limit(self, values: Array, noise: float) -> bool:
         """A probe rightly stays at the end of its range, as a gas probe does at zero."""

@@ -26,6 +26,19 @@ class PoseSource(ABC):
     def findings(self) -> list[Finding]: ...
 
 
+class DeadReckoning:
+    """Odometry's own error grows without bound from its zero, so only a leap in it says that something is wrong."""
+
+    def __init__(self, max_std: float) -> None:
+        self._max_std = max_std
+        self._usual: float | None = None
+
+    def excess(self, std: float) -> float:
+        if self._usual is None or std - self._usual <= self._max_std:
+            self._usual = std
+        return 0.0 if std == self._usual else std - self._usual
+
+
 def largest_std(xx: float, xy: float, yy: float) -> float:
     """Along the major axis of a position's covariance. Drivers give zero or -1 for one that they do not know."""
     variance = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)

@@ -14,7 +14,8 @@ from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import MOVING, STEADY_SECONDS, Fault, Pose, Progress
 
 SPEED_FACTOR = 2.0  # a current, or an autopilot with its own speed, may take a vehicle past the mission's
-WINDOW_SECONDS = 2.0  # a robot with no pose has stopped within this, so a longer gap excuses no further move
+WINDOW_SECONDS = 2.0
+STOPPING_SECONDS = 0.5  # at twice its speed, this covers the way that a vehicle coasts
 POSES_PER_WINDOW = 8
 
 
@@ -38,36 +39,34 @@ class _Trajectory:
 
     def __init__(self, limits: PoseLimits, first: Pose, leeway: float = 0.0) -> None:
         self.began = first.time
+        self.last = first
         self._limits, self._leeway = limits, leeway
-        self._window = max(WINDOW_SECONDS, 2 * limits.timeout)
-        self._poses = deque([first], maxlen=POSES_PER_WINDOW)
+        self._earlier = deque([first], maxlen=POSES_PER_WINDOW)  # so that a quick slide shows as well as a step
 
-    @property
-    def last(self) -> Pose:
-        return self._poses[-1]
+    def can_reach(self, pose: Pose, is_driven: bool) -> bool:
+        """One that is paddled or towed may keep up any speed that it has. One that drives itself stops in a gap."""
+        limits, last = self._limits, self.last
+        speed = SPEED_FACTOR * max(limits.speed, 0.0 if is_driven else self._recent_speed())
+        longest_gap = limits.timeout + (STOPPING_SECONDS if is_driven else WINDOW_SECONDS)
+        reach = limits.max_jump + self._leeway + speed * min(max(abs(pose.time - last.time), 1e-3), longest_gap)
+        earlier = (old for old in self._earlier if 0 < last.time - old.time <= WINDOW_SECONDS)
+        return math.dist(last.xy, pose.xy) <= reach and all(
+            math.dist(old.xy, pose.xy) <= reach + speed * (last.time - old.time) for old in earlier
+        )
 
-    def extend(self, pose: Pose, is_driven: bool) -> bool:
-        """False if it cannot have got there. One that is paddled or towed may keep up any speed that it has."""
-        speed = SPEED_FACTOR * max(self._limits.speed, 0.0 if is_driven else self._recent_speed())
-        reach = self._limits.max_jump + self._leeway
-        for old in self._poses:
-            age = abs(pose.time - old.time)
-            if (age <= self._window or old is self.last) and not (
-                math.dist(old.xy, pose.xy) <= reach + speed * max(min(age, self._window), 1e-3)
-            ):
-                return False
-        if self._leeway:
-            self._poses.clear()
-            self._leeway = 0.0
-        if not self._poses or abs(pose.time - self.last.time) >= self._window / POSES_PER_WINDOW:
-            self._poses.append(pose)
-        return True
+    def add(self, pose: Pose) -> None:
+        if self._leeway or pose.time < self.last.time:
+            self._earlier.clear()
+        if not self._earlier or pose.time - self._earlier[-1].time >= WINDOW_SECONDS / POSES_PER_WINDOW:
+            self._earlier.append(pose)
+        self.last = pose
+        self._leeway = 0.0
 
     def _recent_speed(self) -> float:
-        if len(self._poses) == 1:
-            return 0.0 if self._leeway or self._limits.drives else math.inf
-        before, last = self._poses[-2], self.last
-        return math.dist(before.xy, last.xy) / abs(last.time - before.time)
+        if len(self._earlier) == 1:
+            return 0.0 if self._limits.drives else math.inf
+        before, last = self._earlier[-2], self._earlier[-1]
+        return math.dist(before.xy, last.xy) / (last.time - before.time)
 
 
 class PoseWatchdog:
@@ -79,7 +78,7 @@ class PoseWatchdog:
 
     def expect(self, now: float, place: Point, unattended: float) -> None:
         """After a restart: where it last was, and for how many seconds it may have driven on."""
-        leeway = self._limits.speed * (unattended + SPEED_FACTOR * WINDOW_SECONDS)
+        leeway = self._limits.speed * unattended
         self._believed = _Trajectory(self._limits, Pose(now, *place, 0.0), leeway)
 
     def check(self, pose: Pose, std: float, progress: Progress | None) -> PoseVerdict:
@@ -88,16 +87,20 @@ class PoseWatchdog:
         if not std <= self._limits.max_std:
             return PoseVerdict.UNCERTAIN
         is_driven = progress is not None and progress.sortie.mode in MOVING
-        if self._believed is None:
-            self._believed = _Trajectory(self._limits, pose)
-        elif not self._believed.extend(pose, is_driven):
-            if not (self._doubted and self._doubted.extend(pose, is_driven=False)):
-                self._doubted = _Trajectory(self._limits, pose)
+        believed, doubted = self._believed or _Trajectory(self._limits, pose), self._doubted
+        if doubted and doubted.can_reach(pose, is_driven=False):
+            # It is where it jumped to. The mere passing of time makes that no more likely.
+            doubted.add(pose)
             pilot_agrees = not progress.faults & Fault.POSE_JUMP if progress else not self._limits.drives
-            if not (pilot_agrees and abs(pose.time - self._doubted.began) >= STEADY_SECONDS):
+            if pilot_agrees and abs(pose.time - doubted.began) >= STEADY_SECONDS:
+                believed = doubted
+            elif math.dist(believed.last.xy, pose.xy) > self._limits.max_jump / 2:
                 return PoseVerdict.JUMPED
-            self._believed = self._doubted
-        self._doubted = None
+        elif not believed.can_reach(pose, is_driven):
+            self._doubted = _Trajectory(self._limits, pose)
+            return PoseVerdict.JUMPED
+        believed.add(pose)
+        self._believed, self._doubted = believed, None
         return PoseVerdict.BELIEVED
 
     def findings(self) -> list[Finding]:

@@ -20,7 +20,10 @@ class SensorSettings:
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")
     spike_gate: float = setting(
-        6.0, "A lone value this many standard deviations out is rejected. `.inf` keeps all.", least=3, infinite=True
+        6.0,
+        "A lone value this many standard deviations out is rejected. `.inf` keeps all, even frozen ones.",
+        least=3,
+        infinite=True,
     )
     topic: str | None = setting(None, "On hardware, the driver's topic. Default: `probe/QUANTITY`.")
     field: str | None = setting(None, "On hardware, such as `data` or `values[2].ppm`. Default: the type's usual one.")

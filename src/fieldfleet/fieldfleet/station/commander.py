@@ -30,6 +30,7 @@ class Dealings:
 
     envelopes: list[Envelope] = field(default_factory=list)
     answered: list[Order] = field(default_factory=list)
+    receipts: list[Address] = field(default_factory=list)
     abandoned: list[Order] = field(default_factory=list)
     refused: list[Order] = field(default_factory=list)  # starts, because a robot's mission differs
 
@@ -47,9 +48,9 @@ class Commander:
         self.link = Link(STATION, mission.network)
         self.roster = Roster(mission.network)
         self._mission = mission
-        self._pending: dict[str, _Pending] = {}  # by name
+        self._latest: dict[str, _Pending] = {}  # the last order to each name, answered or not
+        self._pending: dict[str, _Pending] = {}
         self._for_all: Command | None = None  # a pause or a call home, which robots not yet heard of get too
-        self._ordered: set[str] = set()  # since that was given
         self._last_addressed: dict[Address, float] = {}
 
     def order(self, now: float, kind: CommandKind, names: Iterable[str] = ()) -> None:
@@ -58,10 +59,10 @@ class Commander:
         if not names:
             names = [robot.name for robot in self._mission.robots if robot.drives]
             self._pending.clear()
+            self._latest.clear()
             self._for_all = command if kind in SAFETY_COMMANDS else None
-            self._ordered = set()
-        self._ordered.update(names)
-        self._pending.update((name, _Pending(command)) for name in names)
+        for name in names:
+            self._pending[name] = self._latest[name] = _Pending(command)
 
     @property
     def waiting_for(self) -> list[str]:
@@ -90,14 +91,15 @@ class Commander:
             raise InputError("no robot is surveying")
         nearest = min(free, key=lambda robot: lines.length(area.route(poses[robot].xy, goal)))
         command = Command(now, CommandKind.LOOK, nearest, rounded(goal[0]), rounded(goal[1]))
-        self._pending[mission.robots[nearest].name] = _Pending(command)
+        name = mission.robots[nearest].name
+        self._pending[name] = self._latest[name] = _Pending(command)
         return command
 
     def step(self, now: float, heard: Iterable[Envelope]) -> Dealings:
         dealings, beat = Dealings(), self._mission.beat
         for envelope in self.link.admit(heard):
             if envelope.sender != STATION:
-                self._hear(now, envelope)
+                self._hear(now, envelope, dealings)
         for name, pending in list(self._pending.items()):
             targets = self._targets(now, name, pending.given)
             unanswered = [peer for peer in targets if peer.address not in pending.answered]
@@ -116,20 +118,32 @@ class Commander:
                 outcome.append(Order(name, self._pending.pop(name).given))
         return dealings
 
-    def _hear(self, now: float, envelope: Envelope) -> None:
-        peer = self.roster.hear(now, envelope)
-        is_live = self._for_all and now - self._for_all.time <= COMMAND_LIFE_BEATS * self._mission.beat
-        if self._for_all and is_live and peer and peer.pulse.mode != Mode.SENSING and peer.name not in self._ordered:
-            self._ordered.add(peer.name)
-            self._pending[peer.name] = _Pending(self._for_all)
+    def _hear(self, now: float, envelope: Envelope, dealings: Dealings) -> None:
+        if peer := self.roster.hear(now, envelope):
+            if self._for_all and peer.pulse.mode != Mode.SENSING:
+                self._latest.setdefault(peer.name, _Pending(self._for_all))
+            if (latest := self._latest.get(peer.name)) and self._is_still_owed(now, latest, peer.address):
+                self._pending[peer.name] = latest
         for pending in self._pending.values() if envelope.commands else ():
-            pending.answered.update(to for to, command in pending.addressed.items() if command in envelope.commands)
+            for address, command in pending.addressed.items():
+                if command in envelope.commands and address not in pending.answered:
+                    pending.answered.add(address)
+                    dealings.receipts.append(address)
+
+    def _is_still_owed(self, now: float, order: _Pending, address: Address) -> bool:
+        """Another mission may have a robot of the same name, and a process may have a twin. All must stop."""
+        if now - order.given.time > COMMAND_LIFE_BEATS * self._mission.beat or address in order.answered:
+            return False
+        # One that has restarted since it was called home must not set off when nobody expects it.
+        has_restarted = any(answered[:3] == address[:3] for answered in order.answered)
+        return order.given.kind == CommandKind.PAUSE or (order.given.kind == CommandKind.HOME and not has_restarted)
 
     def _targets(self, now: float, name: str, given: Command) -> list[Peer]:
-        """A stop goes to every process under the name, in case there are two."""
         if not (latest := self.roster.peers.get(name)):
             return []
-        return (given.kind in SAFETY_COMMANDS and self.roster.running(now, name)) or [latest]
+        if given.kind not in SAFETY_COMMANDS:
+            return [latest]
+        return self.roster.running(now, name) or [latest]
 
     def _addressed(self, pending: _Pending, peer: Peer) -> Command:
         address = peer.address

@@ -8,6 +8,7 @@ from fieldfleet.messages import MODE_AFTER, CommandKind, Envelope, Fault
 from fieldfleet.mission import Mission
 from fieldfleet.station.commander import Commander
 from fieldfleet.team.health import of_mission
+from fieldfleet.team.roster import Address
 
 REFUSAL_SECONDS = 2.0  # a robot that has heard a command, and is still in its old mode this much later, has refused it
 MIN_LISTENING = 2.0  # seconds from the first robot heard, in which one that this mission does not list can speak up
@@ -24,14 +25,15 @@ class OrderInProgress:
         if not (names or drivers) or any(name in listed and name not in drivers for name in names):
             raise InputError(f"a robot with drive: {{type: none}} only senses, and takes no '{kind.name.lower()}'.")
         self.commander = Commander(mission)
-        self.outcomes: dict[str, Finding] = {}  # by name, in the order in which they became known
+        self.outcomes: list[Finding] = []  # in the order in which they became known
         self.is_done = False
         self._kind, self._names, self._listed = kind, names, listed
-        self._expected = dict.fromkeys(names or drivers)
+        self._expected = names or drivers
         self._first_heard: float | None = None
         self._wait = wait
         self._is_given = False
-        self._answered: dict[str, float] = {}
+        self._receipts: dict[Address, float] = {}  # of those whose modes have yet to show it
+        self._settled: set[str] = set()
 
     def step(self, now: float, heard: Iterable[Envelope]) -> list[Envelope]:
         """Returns what to transmit."""
@@ -42,23 +44,30 @@ class OrderInProgress:
         dealings, roster = self.commander.step(now, heard), self.commander.roster
         if self._first_heard is None and roster.present(now):
             self._first_heard = now
-        self._answered |= {order.name: now for order in dealings.answered}
-        self._expected |= dict.fromkeys([*self.commander.waiting_for, *self._answered])
+        self._receipts |= dict.fromkeys(dealings.receipts, now)
         if dealings.refused:
-            for peer in roster.mismatches(now):
-                self.outcomes[f"{peer.name}'s mission"] = of_mission(roster, peer)
-            for order in dealings.refused:
-                self.outcomes[order.name] = Finding(Level.ERROR, order.name, "not started, since the missions differ")
+            self.outcomes += [of_mission(roster, peer) for peer in roster.mismatches(now)]
+            for name, _ in dealings.refused:
+                self._settle(Finding(Level.ERROR, name, "not started, since the missions differ"))
         self._note_outcomes()
-        has_listened = bool(self._names) or listened >= MIN_LISTENING
-        self.is_done = has_listened and all(name in self.outcomes for name in self._expected)
+        self.is_done = self._is_given and listened >= min(MIN_LISTENING, self._wait / 3) and not self._unsettled
         return dealings.envelopes
 
     def give_up(self) -> None:
-        for name in (name for name in self._expected if name not in self.outcomes):
+        for name in self._unsettled:
             text = "did not confirm it" if name in self.commander.roster.peers else "has not been heard"
             text += "" if name in self._listed else f", and is none of the mission's: {', '.join(self._listed)}"
-            self.outcomes[name] = Finding(Level.ERROR, name, text)
+            self.outcomes.append(Finding(Level.ERROR, name, text))
+
+    @property
+    def _unsettled(self) -> list[str]:
+        unseen = (self.commander.roster.processes[address].name for address in self._receipts)
+        unheard = (name for name in self._expected if name not in self._settled)
+        return list(dict.fromkeys([*unheard, *self.commander.waiting_for, *unseen]))
+
+    def _settle(self, outcome: Finding) -> None:
+        self.outcomes.append(outcome)
+        self._settled.add(outcome.subject)
 
     def _may_start(self, now: float, listened: float) -> bool:
         present = self.commander.roster.present(now)
@@ -66,10 +75,12 @@ class OrderInProgress:
         return listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
 
     def _note_outcomes(self) -> None:
-        for name, answered in self._answered.items():
-            peer = self.commander.roster.peers[name]
+        roster = self.commander.roster
+        for address, answered in list(self._receipts.items()):
+            peer = roster.processes[address]
             has_obeyed = peer.pulse.mode in MODE_AFTER[self._kind]
-            if name not in self.outcomes and peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
-                state = of_state(name, peer.pulse.mode, peer.pulse.faults)
+            if peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
+                del self._receipts[address]
+                state = of_state(peer.name, peer.pulse.mode, peer.pulse.faults)
                 refusal = state._replace(level=Level.ERROR, text=f"refused; it is {state.text}")
-                self.outcomes[name] = state._replace(level=min(state.level, Level.WARN)) if has_obeyed else refusal
+                self._settle(state._replace(level=min(state.level, Level.WARN)) if has_obeyed else refusal)

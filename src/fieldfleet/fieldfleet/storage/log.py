@@ -16,6 +16,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import Parameters, Pose, Reading, ReadingId, Rejection
 from fieldfleet.storage.salvage import (
     check_integrity,
+    check_readings,
     connect_to_read,
     insert,
     is_damage,
@@ -114,7 +115,8 @@ class Log:
         for table, rows in tables.items():
             for _ in rows:
                 self._rows[table].popleft()
-        if "sortie" in about:  # else the file still has that of an earlier process
+        # Not if the file still has the sortie of an earlier process, or a newer one was noted while the disk dawdled.
+        if "sortie" in about and about is self._about:
             with suppress(OSError):
                 current_marker(self.path).touch()
         return True
@@ -136,7 +138,7 @@ class Log:
         try:
             found = [Reading(*row) for key in ids if self._database for row in self._database.execute(query, key)]
             if not all(map(is_whole_reading, found)):
-                raise sqlite3.DatabaseError("a reading is malformed")
+                raise sqlite3.DatabaseError("a reading is damaged")
             return found
         except sqlite3.Error as error:
             self._fail(error)
@@ -196,6 +198,7 @@ class Log:
                 check_format(database)
                 _check_frame(read_about(database), self._frame)
                 check_integrity(database)
+                check_readings(database)
             else:
                 database.executescript(SCHEMA)
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
@@ -229,7 +232,7 @@ class LogReader:
         query = f"SELECT rowid, * FROM readings WHERE rowid > ? ORDER BY rowid LIMIT {READINGS_AT_ONCE}"
         while rows := self._select(query, self._last_reading):
             self._last_reading = rows[-1][0]
-            yield [Reading(*row[1:]) for row in rows]
+            yield [Reading(*row[1:]) for row in rows if is_whole_reading(row[1:])]
 
     def poses(self) -> list[tuple[int, Pose]]:
         rows = self._select("SELECT * FROM tracks ORDER BY time")

@@ -112,7 +112,7 @@ class Resumption(NamedTuple):
 
     sortie: Sortie | None = None
     position: Point | None = None  # the last that it believed, if it is carrying on out in the field
-    unattended: float = 0.0  # seconds for which its vehicle may have driven on from there
+    unattended: float | None = None  # seconds since, unless it had already stopped for a jump
 
 
 def resume(log: "LogReader", now: float, computer: Computer) -> Resumption:
@@ -128,4 +128,4 @@ def resume(log: "LogReader", now: float, computer: Computer) -> Resumption:
     if not carries_on and (saved["mode"] == Mode.HOME.name or now - saved["time"] > OUTING_SECONDS):
         afield, home = 0.0, None
     sortie = Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home, launch)
-    return Resumption(sortie, None if mode in IDLE else position, 0.0 if saved.get("has_jumped") else lost)
+    return Resumption(sortie, None if mode in IDLE else position, None if saved.get("has_jumped") else lost)

@@ -5,17 +5,17 @@ import itertools
 import json
 import math
 import sqlite3
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 PAGE_BYTES = 4096
 MIN_ROW_BYTES = 16
 UNREAD = ".unread"  # ends the name of a damaged file until it is salvaged, which a full disk may put off
 COLUMNS = {"about": "ss", "readings": "iiiiffffff", "rejected": "iif???s", "tracks": "ifff", "parameters": "fiisi"}
+READING = struct.Struct("<BIIBd5f")
 TYPES = {"s": str, "i": int, "f": float, "?": object}
 
 
@@ -32,6 +32,12 @@ def insert(database: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, .
 def check_integrity(database: sqlite3.Connection) -> None:
     if database.execute("PRAGMA integrity_check(1)").fetchone()[0] != "ok":
         raise sqlite3.DatabaseError("it is damaged")
+
+
+def check_readings(database: sqlite3.Connection) -> None:
+    """SQLite checks only that each row is well formed."""
+    if not all(map(is_whole_reading, database.execute("SELECT * FROM readings"))):
+        raise sqlite3.DatabaseError("a reading is damaged")
 
 
 def is_damage(error: Exception) -> bool:
@@ -93,10 +99,10 @@ def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterato
 
 def is_whole_reading(row: tuple[Any, ...]) -> bool:
     """The sensor rounds a reading's last five numbers to single precision, which nonsense is not."""
-    if not all(isinstance(value, TYPES[kind]) for value, kind in zip(row, COLUMNS["readings"], strict=True)):
+    try:
+        return READING.unpack(READING.pack(*row)) == row and math.isfinite(sum(row))
+    except (struct.error, OverflowError):
         return False
-    with np.errstate(over="ignore"):
-        return math.isfinite(sum(row)) and np.array_equal(np.array(row[5:], np.float32), row[5:])
 
 
 def _is_sound(table: str, row: tuple[Any, ...]) -> bool:

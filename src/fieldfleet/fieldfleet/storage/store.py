@@ -65,6 +65,11 @@ class Ledger:
         self.count += is_new
         return is_new
 
+    def __contains__(self, reading_id: ReadingId) -> bool:
+        robot, boot, number = reading_id
+        numbers = self.boots(robot).get(boot)
+        return numbers is not None and bisect.bisect_right(numbers.edges, number) % 2 == 1
+
     def clear(self) -> None:
         self.count = 0
         self._by_robot.clear()

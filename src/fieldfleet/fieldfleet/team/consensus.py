@@ -86,6 +86,7 @@ class Consensus:
         self._age = 0.0
         self._last_slot = -1
         self._mode = Mode.WAITING if network.is_deployed else Mode.SURVEYING
+        self._has_jumped = False
         self._last_reading = -math.inf
         self._last_frozen = -math.inf
         self._longest_silence = SILENT_PROBE * max(reading_period, network.beat)
@@ -115,7 +116,8 @@ class Consensus:
         slot = math.floor(CLOSE_BEACONS * now / self._network.beat + 1e-3)
         is_beat = slot // CLOSE_BEACONS != self._last_slot // CLOSE_BEACONS
         mode = Mode(progress.sortie.mode) if progress else self._mode
-        must_pulse |= mode != self._mode
+        has_jumped = progress is not None and bool(progress.faults & Fault.POSE_JUMP)
+        must_pulse |= (mode, has_jumped) != (self._mode, self._has_jumped)  # a restart must know of either
         is_fresh = pose is not None and now - pose.time < POSE_GAP_BEATS * self._network.beat
         if self._diary:
             self._diary.note_own(now, progress, pose if is_fresh else None, rejections, parameters, traffic.commands)
@@ -138,9 +140,13 @@ class Consensus:
             traffic.pulse = pulse
             holdings = self._summariser.holdings() if self._network.carries_readings else ()
             first = replace(traffic.envelopes[0], holdings=holdings)
-            traffic.envelopes = self._pack(first, self._repairs.take_due(now, self._unsent))
+            if self._network.is_deployed and wire.size(first) > DATAGRAM_BYTES:  # with a profile, and many gaps
+                first = self.link.draft(holdings=holdings)
+            else:
+                traffic.envelopes = []
+            traffic.envelopes += self._pack(first, self._repairs.take_due(now, self._unsent))
             self._unsent = []
-        self._last_slot, self._mode = slot, mode
+        self._last_slot, self._mode, self._has_jumped = slot, mode, has_jumped
         # An estimate goes at once, and once: the next one replaces it, so a loss needs no repair.
         for block in parameters:
             if "parameters" in self._network.sharing[block.quantity]:
@@ -233,7 +239,7 @@ class Consensus:
         envelopes: list[Envelope] = []
         blank = first
         while readings or not envelopes:
-            room = (DATAGRAM_BYTES - wire.size(blank) - 4) // READING_BYTES if readings else 0
+            room = max(DATAGRAM_BYTES - wire.size(blank) - 8, 0) // READING_BYTES if readings else 0
             envelopes.append(replace(blank, readings=tuple(readings[:room])))
             readings, blank = readings[room:], self.link.draft()
         return envelopes

@@ -42,5 +42,5 @@ class Senses:
         # The pilot's watchdog is for a driver that stops, not for one that is always a little late.
         if math.isfinite(pose.heading):
             self._on_pose(pose._replace(time=arrival), verdict)
-        elif not self._robot.drives:
+        elif not self._robot.drives or verdict == PoseVerdict.JUMPED:
             self._on_pose(pose._replace(time=arrival, heading=0.0), verdict)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
-from fieldfleet.messages import BOOTS, IDLE, Envelope, Pose, Reading, Sample, Velocity
+from fieldfleet.messages import BOOTS, IDLE, Envelope, Pose, Reading, ReadingId, Sample, Velocity
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_document
 from fieldfleet.onboard import MAX_CLOCK_STEP, OnboardRobot
@@ -47,6 +47,7 @@ class Process:
     began: float
     lead: float  # of its clock over the true one
     inbox: list[bytes] = field(default_factory=list)
+    given: set[ReadingId] = field(default_factory=set)  # by its probe or the radio
     unsaved: list[Reading] = field(default_factory=list)
 
 
@@ -95,8 +96,8 @@ class Host:
         if kind in (Kind.POSE_JUMP, Kind.LOST_FIX):
             if self.suffers(Kind.POSE_JUMP, time) or self.suffers(Kind.LOST_FIX, time):
                 return
-            angle, distance = self._rng.uniform(0, math.tau), 10 + 30 * event.draw
-            self._pose_error = (distance + self.member.pose.max_jump) * np.array([math.cos(angle), math.sin(angle)])
+            angle, distance = self._rng.uniform(0, math.tau), 2 * self.member.pose.max_jump + 36 * event.draw**2
+            self._pose_error = distance * np.array([math.cos(angle), math.sin(angle)])
         self._until[kind] = max(self._until[kind], time + event.seconds)
         if kind == Kind.FROZEN_PROBE:
             self.frozen_value = self._last_value
@@ -166,6 +167,7 @@ class Host:
             return
         output.envelopes += [(process, envelope) for envelope in traffic.envelopes]
         output.taken += [(process, reading) for reading in traffic.own]
+        process.given.update(reading.id for reading in traffic.own + traffic.readings)
         process.unsaved += traffic.own + traffic.readings
         if process is self.process and not process.robot.consensus.store.unsaved:
             self.on_disk.update(process.unsaved)

@@ -101,6 +101,14 @@ class Monitor:
         for host, other in itertools.permutations(self._hosts, 2):
             self._watch_pair(time, host, other)
 
+    def check_live_maps(self) -> None:
+        """Each has counted once every reading that reached it, however often it came."""
+        for host in self._hosts:
+            if process := host.process:
+                ledger = process.robot.feed.ledger  # which alone knows what came from the log
+                given = (r for *_, r in self._taken if r.id in process.given or r.id in ledger)
+                self._check_map(host, given, "the readings that it was given")
+
     def conclude(self) -> None:
         """Once all robots have had time to catch up."""
         self._check_readings()
@@ -131,20 +139,19 @@ class Monitor:
     def _check_maps(self, group: list[Host]) -> None:
         logs = [[reading for batch in LogReader(host.log).new_readings() for reading in batch] for host in group]
         promised = set().union(*(self.stored[host] | host.on_disk for host in group))
-        mission, everything = group[0].mission, set().union(*logs)
-        central = make_estimator_role(mission, 0)
-        central.update(sorted(everything))
-        expected = central.estimators[0].predict(mission.raster.points, 0.0)
+        everything = set().union(*logs)
         for host, readings in zip(group, logs, strict=True):
             if lost := (promised | everything) - set(readings):
                 self.fail("lost", f"{host.name} lacks {len(lost)} stored readings")
-            if len({reading.id for reading in readings}) < len(readings):
-                self.fail("doubled", f"{host.name}'s log has a reading twice")
-            maps = host.process.robot.feed.maps if host.process else None
-            if not maps or not np.allclose(
-                maps.estimators[0].predict(mission.raster.points, 0.0), expected, rtol=0, atol=1e-6
-            ):
-                self.fail("maps", f"{host.name}'s map is not that of all the readings")
+            self._check_map(host, everything, "all the readings")
+
+    def _check_map(self, host: Host, readings: Iterable[Reading], which: str) -> None:
+        central, points = make_estimator_role(host.mission, 0), host.mission.raster.points
+        central.update(sorted(readings))
+        expected = central.estimators[0].predict(points, 0.0)
+        maps = host.process.robot.feed.maps if host.process else None
+        if not maps or not np.allclose(maps.estimators[0].predict(points, 0.0), expected, rtol=0, atol=1e-6):
+            self.fail("maps", f"{host.name}'s map is not that of {which}")
 
 
 def _map_of(host: Host) -> tuple[int, int]:

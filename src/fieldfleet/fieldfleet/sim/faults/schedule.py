@@ -105,12 +105,21 @@ def draw_schedule(seed: int) -> Schedule:
         time = events[-1].time + rng.uniform(0, 6) if follows else rng.uniform(FIRST_FAULT, LAST_FAULT)
         robot = events[-1].robot if follows else int(rng.integers(count))
         events.append(Event(min(time, LAST_FAULT), kind, robot, rng.uniform(*SECONDS[kind]), rng.random()))
+    events = [_past_excuse(event, events) for event in events]
     # Missions that differ cannot be started again, so they drive for longer first.
     time = rng.uniform(40 if edit else FIRST_FAULT, LAST_FAULT)
     stop = Kind.HOME if rng.random() < 0.2 else Kind.PAUSE
     events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), Kind.START, 0, 0, 0)]
     loss, max_delay = float(rng.choice([0, 0.1, 0.3, 0.5])), float(rng.choice([0, 0, 0.5]))
     return Schedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(sorted(events, key=lambda e: e.time)))
+
+
+def _past_excuse(event: Event, events: list[Event]) -> Event:
+    """A robot that was down or had no fix may really have moved. Only a jump of well over that can be known."""
+    gaps = (Kind.KILL, Kind.DAMAGED_PAGE, Kind.CLOCK_STEP, Kind.LOST_FIX, Kind.TWIN)
+    if event.kind == Kind.POSE_JUMP and any(other.robot == event.robot and other.kind in gaps for other in events):
+        return event._replace(draw=0.75 + event.draw / 4)
+    return event
 
 
 def _draw_mission(rng: np.random.Generator, seed: int, count: int, scale: float, has_autopilot: bool) -> Block:

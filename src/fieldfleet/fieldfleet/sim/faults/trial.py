@@ -94,6 +94,7 @@ class _Trial:
             self._step(STEP)
         for _ in range(round(2 / STEP)):
             self._step(STEP)
+        self.monitor.check_live_maps()
         for host in self.hosts:
             host.kill(self._time, 0.0)
         began = self._time
@@ -156,7 +157,7 @@ class _Trial:
             if console.kind == CommandKind.START and console.has_heard_edit:
                 self.monitor.fail("start", f"it was sent at {self._time:.1f} s, though {self._schedule.edit} differs")
             self._send(envelope, console.host, None)
-        refusals = [found.text for found in console.order.outcomes.values() if found.subject.endswith("mission")]
+        refusals = [found.text for found in console.order.outcomes if found.subject.endswith("mission")]
         if refusals and not any(f" {self._schedule.edit}" in text for text in refusals):
             self.monitor.fail("start", f"it does not name {self._schedule.edit}: {refusals[0]}")
         if console.order.is_done or self._time > console.ends:

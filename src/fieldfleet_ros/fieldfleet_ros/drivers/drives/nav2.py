@@ -21,6 +21,7 @@ from fieldfleet_ros.drivers.drives.frames import LocalPose, to_goal
 from fieldfleet_ros.drivers.topics import Host, check_listener
 
 SECONDS_PER_STATE = 1.0
+DISCOVERY_SECONDS = 2.0
 ENDINGS = {
     GoalStatus.STATUS_SUCCEEDED: GoalState.SUCCEEDED,
     GoalStatus.STATUS_ABORTED: GoalState.ABORTED,
@@ -41,6 +42,7 @@ class Nav2Drive(NavigatorDrive):
         self._lifecycle = node.create_client(GetState, self._beside("bt_navigator/get_state"))
         self._asking: Any = None
         self._asked_at = -math.inf
+        self._found_at = math.inf
         self._lifecycle_state: Any = None
 
     def connect(self) -> None:
@@ -49,6 +51,8 @@ class Nav2Drive(NavigatorDrive):
     def poll(self, now: float) -> Fault:
         if self._local:
             self._local.topic.poll()
+        if self._cancel.service_is_ready():
+            self._found_at = min(self._found_at, now)
         if self._asking and self._asking.done():
             self._lifecycle_state, self._asking = self._asking.result().current_state, None
         if abs(now - self._asked_at) >= SECONDS_PER_STATE and self._lifecycle.service_is_ready():
@@ -57,7 +61,10 @@ class Nav2Drive(NavigatorDrive):
 
     @property
     def is_heard(self) -> bool:
-        return not self._objection()
+        """Its two services are not discovered together."""
+        return not self._objection() and (
+            bool(self._lifecycle_state) or self._node.now - self._found_at > DISCOVERY_SECONDS
+        )
 
     def findings(self) -> list[Finding]:
         listener = check_listener(self._node, "drive", self._topic, "geometry_msgs/msg/PoseStamped")

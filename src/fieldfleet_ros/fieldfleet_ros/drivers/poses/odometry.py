@@ -7,7 +7,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose
 from fieldfleet.mission import Mission
 from fieldfleet.pilot.vehicles import carried
-from fieldfleet.sensing.pose_source import OnPose, largest_std
+from fieldfleet.sensing.pose_source import DeadReckoning, OnPose, largest_std
 from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
 from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
 from fieldfleet_ros.drivers.topics import Host
@@ -17,9 +17,12 @@ class OdometryDriver(TopicPoseDriver):
     def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
         types = ODOMETRY if mission.robots[index].pose.type == "odom" else STAMPED
         super().__init__(node, mission, index, on_pose, types)
+        self._dead_reckoning = DeadReckoning(self._robot.pose.max_std)
 
     def _receive(self, message: Any) -> None:
         (x, y, heading), frame, robot = planar(message), message.header.frame_id.removeprefix("/"), self._robot
+        covariance = getattr(message.pose, "covariance", None)
+        std = 0.0 if covariance is None else largest_std(*covariance[[0, 1, 7]])
         if frame and robot.pose.frame not in (frame, frame.rpartition("/")[2]):
             if not robot.is_placed:
                 raise InputError(
@@ -28,5 +31,5 @@ class OdometryDriver(TopicPoseDriver):
                 )
             x, y = carried((x, y), Pose(0, 0, 0, 0), Pose(0, *robot.start, robot.heading))
             heading = math.remainder(heading + robot.heading, math.tau)
-        covariance = getattr(message.pose, "covariance", None)
-        self._emit(message.header, x, y, heading, 0.0 if covariance is None else largest_std(*covariance[[0, 1, 7]]))
+            std = self._dead_reckoning.excess(std)
+        self._emit(message.header, x, y, heading, std)
