@@ -34,7 +34,7 @@ def load(file: Any, estimator: dict[str, Any], **keys: Any) -> ff.Mission:
 def tour_time(mission: ff.Mission) -> float:
     """The paper's T: when every robot has been round its centres once."""
     world, robots = World(mission), [Robot(mission, index) for index in range(len(mission.robots))]
-    planners: list[Any] = [robot.dispatcher.planner for robot in robots]
+    planners: list[Any] = [robot.planner_role.planner for robot in robots]
     while not all(planner.tour is not None and planner.visited >= len(planner.tour) for planner in planners):
         outputs = [robot.step(world.time, inputs) for robot, inputs in zip(robots, world.inputs, strict=True)]
         world.advance([output.velocity for output in outputs], [])

@@ -3,12 +3,13 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 
-from fieldfleet.messages import Pose
+from fieldfleet.messages import Pose, Profile
 from fieldfleet.mission.load import load_mission, load_without_truth
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.simulator import run_in_process
@@ -57,6 +58,13 @@ def overheard(path, heard=lambda robot, time: True, with_readings=True):
     poses = [(robot, pose) for robot, pose in poses if heard(robot, pose.time)]
     record.add(simulated.time, poses, simulated.readings if with_readings else (), parameters=simulated.parameters)
     return simulated, record
+
+
+def is_same_team(saved, mission):
+    """A saved mission has the drawn starts and the default motion written in, which on hardware is a difference."""
+    ours, theirs = saved.network, mission.network
+    differences = ours.differences(Profile("", 0, (), theirs.checksums))
+    return replace(ours, checksums=theirs.checksums) == theirs and set(differences) <= {"start", "motion"}
 
 
 def blocks(page, language):

@@ -141,5 +141,5 @@ def test_old_beacons_do_not_make_the_formations_reckoning_run_away(mission):
     while world.time < survey.duration:
         outputs = [robot.step(world.time, inputs) for robot, inputs in zip(robots, world.inputs, strict=True)]
         world.advance([out.velocity for out in outputs], [sent for out in outputs for sent in out.envelopes])
-        fastest = max(fastest, *(np.hypot(*robot.dispatcher.planner._velocity) for robot in robots))
+        fastest = max(fastest, *(np.hypot(*robot.planner_role.planner._velocity) for robot in robots))
     assert 0.3 < fastest < 2 * SLOPE["fleet"]["speed"]

@@ -23,7 +23,7 @@ class Boat:
     def __init__(self, mission, index, at, now=0.0, sortie=None):
         self.index = index
         self.pilot = make_pilot(mission, index, now, sortie)
-        self.dispatcher = make_planner_role(mission, index)
+        self.planner_role = make_planner_role(mission, index)
         self.belief = prior_belief(mission)
         self.pose = Pose(now, *at, 0.0)
         self.progress = None
@@ -39,7 +39,7 @@ class Boat:
     def step(self, beacons, is_started):
         now = self.pose.time
         seen = Pose(now, *(self.pose.xy + self.rng.normal(0, 0.01, 2)), self.pose.heading)
-        route = self.dispatcher.step(now, seen, beacons, self.progress, self.belief)
+        route = self.planner_role.step(now, seen, beacons, self.progress, self.belief)
         self.routes += [route.waypoints] if route else []
         commands = [Command(now, CommandKind.START, self.index)] * is_started
         velocity, self.progress = self.pilot.step(now, TICK, seen, beacons, route, commands)

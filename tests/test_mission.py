@@ -9,6 +9,7 @@ import pytest
 import fieldfleet as ff
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.mission.load import load_without_truth
+from helpers import is_same_team
 
 TEXT = """\
 name: étang
@@ -76,7 +77,7 @@ def test_the_saved_mission_loads_to_itself_from_anywhere(written, tmp_path):
     (saved := tmp_path / "elsewhere" / "mission.yaml").write_text(mission.to_yaml(), encoding="utf-8")
     again = ff.load_mission(saved)
     assert (again.document, again.robots, again.quantities) == (mission.document, mission.robots, mission.quantities)
-    assert load_without_truth(saved).network == mission.network
+    assert is_same_team(load_without_truth(saved), mission)
 
 
 def test_a_duration_and_an_area_are_enough(written):

@@ -21,7 +21,7 @@ START, PAUSE, HOME = CommandKind.START, CommandKind.PAUSE, CommandKind.HOME
 class Rover:
     def __init__(self, mission, at=(4, 3), noise=0.01, slip=1.0, sortie=None):
         self.mission, self.noise, self.slip, self.rng = mission, noise, slip, np.random.default_rng(0)
-        self.pilot, self.dispatcher = make_pilot(mission, 0, UNIX, sortie), make_planner_role(mission, 0)
+        self.pilot, self.planner_role = make_pilot(mission, 0, UNIX, sortie), make_planner_role(mission, 0)
         self.belief = make_estimator_role(mission, 0).belief(UNIX)
         self.pose, self.motion, self.track = Pose(UNIX, *at, 0.0), np.zeros(3), [at]
         self.seen = self.progress = None
@@ -36,7 +36,7 @@ class Rover:
             now = self.pose.time
             if self.has_pose:
                 self.seen = Pose(now, *(self.pose[1:] + self.rng.normal(0, [self.noise, self.noise, 0.03])))
-            route = self.dispatcher.step(now, self.seen, [], self.progress, self.belief)
+            route = self.planner_role.step(now, self.seen, [], self.progress, self.belief)
             commands, kinds = [Command(now, kind, 0) for kind in kinds], ()
             self.velocity, self.progress = self.pilot.step(now, HORIZON, self.seen, [], route, commands, self.faults)
             self.motion += (self.slip * self.wanted() - self.motion) * TICK / 0.3

@@ -22,8 +22,8 @@ UNLIKE = {"separation": 2, "robots": [{}, {"speed": 0.7, "sensor": {"rate": 0.5,
 
 
 def at_start(mission, index):
-    dispatcher = make_planner_role(mission, index)
-    return dispatcher.planner, dispatcher.at_start(prior_belief(mission))
+    planner_role = make_planner_role(mission, index)
+    return planner_role.planner, planner_role.at_start(prior_belief(mission))
 
 
 def test_unlike_robots_derive_one_patrol_keep_to_it_and_reach_the_error_foretold(mission_file, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from fieldfleet.io.run import Run
 from fieldfleet.messages import Pose
 from fieldfleet.mission.load import load_without_truth
 from fieldfleet.scoring.record import Record
-from helpers import RUN_FILES, overheard, summary_in, table
+from helpers import RUN_FILES, is_same_team, overheard, summary_in, table
 
 FEW = {"frames": 3, "resolution": 1}
 
@@ -35,7 +35,7 @@ def test_the_map_is_the_simulations_and_nothing_unknown_is_claimed(mission_file,
     assert ({row["robot"] for row in tracks}, min(float(row["time"]) for row in tracks)) == ({"robot1", "robot2"}, 5)
     assert "claimed RMSE" in (text := describe_run(summary, folder.relative_to(tmp_path)))
     assert not any(word in text for word in ("unknown", "truth", "rejected", "Radio"))
-    assert load_without_truth(folder / "mission.yaml").network == record.mission.network
+    assert is_same_team(load_without_truth(folder / "mission.yaml"), record.mission)
     assert ff.load_mission(folder / "mission.yaml").team == record.mission.team
 
 

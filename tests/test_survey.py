@@ -51,7 +51,7 @@ def trouble(monkeypatch):
 
     def cause(begins, ends=math.inf, pace=None):
         def troubled(robot, now, inputs):
-            if robot.dispatcher._index != 1 or not begins <= now < ends:
+            if robot.planner_role._index != 1 or not begins <= now < ends:
                 return step(robot, now, inputs)
             if pace is None:
                 return Outputs(Velocity(), [], [], [], [], None)

@@ -89,7 +89,7 @@ class OnboardRobot:
         self.sensor = make_sensor(mission, index, boot)
         resume_sensor(self.sensor, mission.robots[index], before, now)
         self.feed = MapFeed(mission, index, log)
-        self.planner = make_planner_role(mission, index)
+        self.planner_role = make_planner_role(mission, index)
         self.supervisor = make_supervisor(mission, index, drive, before, now)
         self.progress: Progress | None = None
         self._pose: Pose | None = None
@@ -109,7 +109,7 @@ class OnboardRobot:
         heard = self.consensus.link.unpack(packets)
         traffic = self.consensus.step(now, readings, heard, self._pose, self.progress, self._parameters, rejections)
         self._parameters = self.feed.update(now, traffic.own + traffic.readings, traffic.parameters)
-        route = self.planner.step(now, self._pose, traffic.beacons, self.progress, self.feed.maps.belief(now))
+        route = self.planner_role.step(now, self._pose, traffic.beacons, self.progress, self.feed.maps.belief(now))
         self.supervisor.hear_planner(now)
         if traffic.pulse:
             self.supervisor.hear_consensus(now, traffic.pulse)

@@ -144,7 +144,7 @@ class Robot:
         self.sensor = make_sensor(mission, index)
         self.consensus = make_consensus(mission, index)
         self.maps = make_estimator_role(mission, index)
-        self.dispatcher = make_planner_role(mission, index)
+        self.planner_role = make_planner_role(mission, index)
         self.pilot = make_pilot(mission, index)
         self._dt = mission.step
         self._progress: Progress | None = None
@@ -155,6 +155,6 @@ class Robot:
         traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress, self._parameters)
         self.maps.update(readings + traffic.readings)
         self._parameters = self.maps.exchange(now, traffic.parameters)
-        route = self.dispatcher.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))
+        route = self.planner_role.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))
         velocity, self._progress = self.pilot.step(now, self._dt, inputs.pose, traffic.beacons, route, traffic.commands)
-        return Outputs(velocity, traffic.envelopes, readings, rejections, self._parameters, self.dispatcher.source)
+        return Outputs(velocity, traffic.envelopes, readings, rejections, self._parameters, self.planner_role.source)

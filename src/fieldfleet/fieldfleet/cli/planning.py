@@ -69,10 +69,10 @@ def _of_routes(mission: Mission, routes: Routes) -> Iterator[str]:
 
 
 def _of_patrol(mission: Mission, index: int) -> Iterator[tuple[str, str]]:
-    dispatcher = make_planner_role(mission, index)
-    if isinstance(dispatcher.planner, PeriodicPlanner):
-        start = dispatcher.at_start(prior_belief(mission))
-        error = settled_rmse(mission.area, start.team, start.belief, dispatcher.planner.schedule(start))
+    planner_role = make_planner_role(mission, index)
+    if isinstance(planner_role.planner, PeriodicPlanner):
+        start = planner_role.at_start(prior_belief(mission))
+        error = settled_rmse(mission.area, start.team, start.belief, planner_role.planner.schedule(start))
         yield mission.quantities[0].name, f"expect an RMSE of {_in_unit(mission, error)} once the map has settled"
 
 

@@ -8,12 +8,10 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Point
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import DETOUR, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie, rounded
+from fieldfleet.messages import DETOUR, IDLE, MOVING, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie, rounded
 from fieldfleet.pilot.surroundings import CREEP
 from fieldfleet.pilot.vehicles import Vehicle
 
-MOVING = (Mode.SURVEYING, Mode.RETURNING)
-IDLE = (Mode.WAITING, Mode.HOME)
 MIN_CROWD_RESERVE = 0.05  # of the endurance: spared for team-mates in the way, however near home it is
 MAX_CROWD_RESERVE = 0.4
 

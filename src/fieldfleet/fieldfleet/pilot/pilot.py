@@ -9,15 +9,25 @@ import shapely
 
 from fieldfleet.arrays import Array, Point, as_pairs
 from fieldfleet.geo import Area
-from fieldfleet.messages import Beacon, Command, CommandKind, Fault, Mode, Pose, Progress, Route, Velocity
+from fieldfleet.messages import (
+    MOVING,
+    NO_FAULT,
+    Beacon,
+    Command,
+    CommandKind,
+    Fault,
+    Mode,
+    Pose,
+    Progress,
+    Route,
+    Velocity,
+)
 from fieldfleet.pilot.course import Course
 from fieldfleet.pilot.detour import Detour
-from fieldfleet.pilot.modes import MOVING, ModeMachine
+from fieldfleet.pilot.modes import ModeMachine
 from fieldfleet.pilot.path_follower import PathFollower
 from fieldfleet.pilot.stall import StallDetector
 from fieldfleet.pilot.vehicles import moved
-
-NO_FAULT = Fault(0)
 
 
 class Pilot:

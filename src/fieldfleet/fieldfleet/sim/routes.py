@@ -40,9 +40,9 @@ def itineraries(mission: Mission, belief: Belief) -> dict[str, Itinerary] | None
     found = {}
     for index, robot in enumerate(mission.robots):
         if robot.drives:
-            dispatcher = make_planner_role(mission, index)
-            with calling(type(dispatcher.planner), f"on {robot.name}"):
-                itinerary = dispatcher.planner.itinerary(dispatcher.at_start(belief))
+            planner_role = make_planner_role(mission, index)
+            with calling(type(planner_role.planner), f"on {robot.name}"):
+                itinerary = planner_role.planner.itinerary(planner_role.at_start(belief))
             if itinerary is None:
                 return None
             found[robot.name] = itinerary

@@ -23,7 +23,7 @@ class PlannerNode(SteppedNode):
             self._replica = MapInputs(self, self.index)
             maps = self._replica.feed.maps
         self._maps = maps
-        self._dispatcher = make_planner_role(self.mission, self.index)
+        self._planner_role = make_planner_role(self.mission, self.index)
         self._beacons = self.inbox(Beacons, "beacons")
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._waypoints = self.outbox(Path, "waypoints", qos.LATEST)
@@ -46,8 +46,8 @@ class PlannerNode(SteppedNode):
             self._replica.update(now)
         now = round(now, 6)  # the route's time must come back unchanged from its stamp
         beacons, progress = convert.from_beacons(*self._beacons.take()), self._progress.latest(convert.from_progress)
-        last_source = self._dispatcher.source
-        if route := self._dispatcher.step(now, self._pose.latest(), beacons, progress, self._maps.belief(now)):
+        last_source = self._planner_role.source
+        if route := self._planner_role.step(now, self._pose.latest(), beacons, progress, self._maps.belief(now)):
             self._waypoints.send(convert.to_path(route, self.origin))
-        if (source := self._dispatcher.source) != last_source:
+        if (source := self._planner_role.source) != last_source:
             self._source.send(convert.to_point(source, now, self.origin))
