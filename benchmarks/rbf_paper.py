@@ -24,7 +24,7 @@ S1: dict[str, Any] = {"law": "full"}
 S2: dict[str, Any] = {"law": "partitioned", "gain": 10}
 S3: dict[str, Any] = {"law": "relayed", "gain": 10, "repair": False}
 S3_REPAIRED: dict[str, Any] = {"law": "relayed", "gain": 10}
-LEAST_SQUARES: dict[str, Any] = {"law": "exact"}
+MIN_SQUARES: dict[str, Any] = {"law": "exact"}
 
 
 def load(file: Any, estimator: dict[str, Any], **keys: Any) -> ff.Mission:
@@ -71,7 +71,7 @@ def exact() -> None:
         ("S3, frozen at T", "0.017", S3 | frozen),
         ("S3, accumulating", "", S3),
         ("S3, repaired", "", S3_REPAIRED),
-        ("`exact`", "", LEAST_SQUARES),
+        ("`exact`", "", MIN_SQUARES),
     ]
     row(f"Largest weight error, T = {tour:.2f} s", "Paper", "Measured")
     for (label, paper, _), (error, _) in zip(cases, each([(EXACT, case[2], tour + 15) for case in cases]), strict=True):
@@ -107,7 +107,7 @@ def field() -> None:
         layout = {"centres": side, "width": width}
         tour = tour_time(load(FIELD, S2 | layout))
         frozen = {"freeze_after": tour}
-        laws = [S1, S2 | frozen, S3 | frozen, S3_REPAIRED, LEAST_SQUARES]
+        laws = [S1, S2 | frozen, S3 | frozen, S3_REPAIRED, MIN_SQUARES]
         found = [
             f"{tour:.2f}",
             *(f"{error:.4f}" for _, error in each([(FIELD, law | layout, tour + 20) for law in laws])),

@@ -40,7 +40,7 @@ def small_pages(monkeypatch):
     for module, name, value in (
         (timeline, "PAGE_ROWS", 32),
         (timeline, "PAGES_IN_MEMORY", 3),
-        (replay, "MOST_PENDING", 50),
+        (replay, "MAX_PENDING", 50),
     ):
         monkeypatch.setattr(module, name, value)
 

@@ -110,7 +110,7 @@ def test_finer_grids_approach_the_limit():
 
 @pytest.mark.parametrize(("kernel", "length"), [("matern12", 16), ("matern32", 2), ("gaussian", 5)])
 def test_many_nodes_are_approximated_closely(mission, monkeypatch, kernel, length):
-    monkeypatch.setattr("fieldfleet.sizing.spectrum.MOST_EXACT_NODES", 0)
+    monkeypatch.setattr("fieldfleet.sizing.spectrum.MAX_EXACT_NODES", 0)
     loaded = mission(estimator={"kernel": kernel, "length_scale": length, "spacing": 0.7, "time_scale": 10})
     quick = unlimited_speed(loaded)
     nodes = node_grid(quick.prior, loaded.area)

@@ -14,7 +14,7 @@ SIDE = 11 * LENGTH
 
 @pytest.fixture(autouse=True)
 def no_dense_maps(monkeypatch):
-    monkeypatch.setattr("fieldfleet.estimators.gp.estimator.MOST_DENSE_STATES", 0)
+    monkeypatch.setattr("fieldfleet.estimators.gp.estimator.MAX_DENSE_STATES", 0)
 
 
 def site(mission, count, side=SIDE, **keys):

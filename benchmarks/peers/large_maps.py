@@ -12,7 +12,7 @@ SPACING, DURATION = 4.0, 1000.0
 
 def site(side, time_scale, tiled=True, shuffled=False):
     """A reading near each node, in lanes that ten robots drive side by side."""
-    gp.MOST_DENSE_STATES = 0 if tiled else 10**6
+    gp.MAX_DENSE_STATES = 0 if tiled else 10**6
     keys = {"area.size": [SPACING * (side - 1)] * 2, "estimator.spacing": SPACING, "estimator.time_scale": time_scale}
     mission = ff.load_mission(MISSIONS / "synthetic.yaml", keys | {"output.resolution": 2 * SPACING})
     rng, (truth,), points = np.random.default_rng(0), make_truths(mission), mission.raster.points

@@ -24,7 +24,7 @@ LOGS = {
     "Street CO2": ("gas_data_spot2_urban_beta2.txt", "3"),
     "Yacht's depths": ("plaka.log", "depth"),
 }
-STRETCHES, FITTED, CONDITIONED, MOST_TESTED = 40, 500, 2000, 1500
+STRETCHES, FITTED, CONDITIONED, MAX_TESTED = 40, 500, 2000, 1500
 HEAD = """## Maps from logs
 
 Each log is cut into {} stretches, and each fifth of them is foretold from the rest alone. The peers
@@ -69,7 +69,7 @@ def compare(name, file, column):
     peers = [(scikit_learn, nu) for nu in (0.5, 1.5)]
     peers += [(kriging, lambda: gstools.Exponential(dim=2)), (kriging, lambda: gstools.Matern(dim=2, nu=1.5))]
     means, std, seconds = np.zeros((5, len(readings))), np.zeros(len(readings)), np.zeros(5)
-    tested = np.arange(len(readings)) % (1 + len(readings) // MOST_TESTED) == 0
+    tested = np.arange(len(readings)) % (1 + len(readings) // MAX_TESTED) == 0
     for fold in range(FOLDS):
         known, held = part(readings, folds != fold), part(readings, at := tested & (folds == fold))
         (means[0, at], std[at]), taken = timed(ours, survey.mission, known, held)

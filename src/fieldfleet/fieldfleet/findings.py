@@ -72,7 +72,8 @@ class Tally:
     """Turns counts that only rise into a finding that clears again."""
 
     def __init__(self, subject: str, verb: str) -> None:
-        self._subject, self._verb = subject, verb
+        self._subject = subject
+        self._verb = verb
         self._history: deque[dict[str, int]] = deque([{}], maxlen=LATELY_REPORTS)
 
     def finding(self, counts: Mapping[str, int]) -> Finding:

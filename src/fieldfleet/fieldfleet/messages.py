@@ -304,7 +304,9 @@ class Envelope:
 
     @cached_property
     def has_sound_values(self) -> bool:
-        pulse, beacon, profile = self.pulse, self.beacon, self.profile
+        pulse = self.pulse
+        beacon = self.beacon
+        profile = self.profile
         datum = profile.datum if profile else ()
         return (
             all(reading.variance >= 0 and math.isfinite(sum(reading)) for reading in self.readings)

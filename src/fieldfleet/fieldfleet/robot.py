@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import calling
-from fieldfleet.estimators.base import Seat
+from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import (
     STATION,
@@ -49,7 +49,8 @@ def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
     gap = POSE_GAP_BEATS * mission.beat
     if not mission.is_deployed:
         return Sensor(index, boot, channels, gap, region, mission.end)
-    robot, pose = mission.robots[index], mission.robots[index].pose
+    robot = mission.robots[index]
+    pose = mission.robots[index].pose
     watchdog = PoseWatchdog(PoseLimits(robot.vehicle.speed, pose.max_jump, pose.max_std, pose.timeout, robot.drives))
     frozen = [FrozenGate(channel, robot.drive.tolerance) for channel in channels]
     return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen)
@@ -70,7 +71,7 @@ def make_consensus(
 
 def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
     sensors = mission.robots[0 if member == STATION else member].sensors
-    seats = [Seat(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors]
+    seats = [EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors]
     return EstimatorRole(
         [q.make_estimator(mission.area, seat) for q, seat in zip(mission.quantities, seats, strict=True)]
     )
@@ -100,8 +101,10 @@ def make_planner_role(mission: Mission, index: int) -> PlannerRole:
 
 def make_pilot(mission: Mission, index: int, now: float = 0.0, sortie: Sortie | None = None) -> Pilot:
     """On hardware it waits to be started, unless `sortie` says otherwise. In a rehearsal it starts at time zero."""
-    robot, area = mission.robots[index], mission.area
-    vehicle, pose_life = robot.vehicle, POSE_GAP_BEATS * mission.beat
+    robot = mission.robots[index]
+    area = mission.area
+    vehicle = robot.vehicle
+    pose_life = POSE_GAP_BEATS * mission.beat
     limits = SortieLimits(math.inf, robot.endurance, robot.start, mission.beat, robot.separation)
     if mission.is_deployed:
         # An autopilot does its own turning. Any other base can turn, but few can drive sideways.

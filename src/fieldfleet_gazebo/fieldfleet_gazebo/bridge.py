@@ -70,7 +70,8 @@ class BridgeNode(SteppedNode):
     def __init__(self) -> None:
         super().__init__("bridge")
         file = Path(self.parameter("config_file", "", "The topics, as for ros_gz_bridge."))
-        self._gazebo, self._open = bindings.transport.Node(), threading.Event()
+        self._gazebo = bindings.transport.Node()
+        self._open = threading.Event()
         self._open.set()
         for crossing in (Crossing(**row) for row in yaml.safe_load(file.read_text(encoding="utf-8"))):
             (self._to_ros if crossing.direction == "GZ_TO_ROS" else self._to_gazebo)(crossing)

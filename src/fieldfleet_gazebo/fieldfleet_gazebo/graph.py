@@ -32,7 +32,8 @@ class GazeboGraph(Graph):
     timing = "use_sim_time"
 
     def _nature(self) -> list[Process]:
-        mission, folder = self.record.mission, self.folder
+        mission = self.record.mission
+        folder = self.folder
         _check(mission)
         name, sdf = world_sdf(mission, self.mission_file)
         check_installation()

@@ -11,8 +11,10 @@ class Pacer:
     """It undoes only its own pauses, so that the user's button still works."""
 
     def __init__(self, robots: int, beat: float, step: float, set_paused: Callable[[bool], bool]) -> None:
-        self._heard, self._set_paused = [0.0] * robots, set_paused
-        self._beat, self._longest_lag = beat, LAG_BEATS * beat + step
+        self._heard = [0.0] * robots
+        self._set_paused = set_paused
+        self._beat = beat
+        self._longest_lag = LAG_BEATS * beat + step
         self._held_since: float | None = None
         self._excused_until = step
         self.unplanned = set(range(robots))
@@ -31,5 +33,6 @@ class Pacer:
             if is_behind and now >= self._excused_until and self._set_paused(True):
                 self._held_since = time.monotonic()
         elif (not is_behind or time.monotonic() - self._held_since > LONGEST_HOLD) and self._set_paused(False):
-            self._held_since, self._excused_until = None, now + self._beat
+            self._held_since = None
+            self._excused_until = now + self._beat
             self.unplanned.clear()  # some planners never give waypoints

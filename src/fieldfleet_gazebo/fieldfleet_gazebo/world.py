@@ -36,7 +36,8 @@ HOLDS_PER_TIMEOUT = 3  # seconds; a hung robot is let off one beat in about this
 class GazeboWorldNode(SteppedNode):
     def __init__(self) -> None:
         super().__init__("world")
-        mission, self._names = self.mission, [robot.name for robot in self.mission.robots]
+        mission = self.mission
+        self._names = [robot.name for robot in self.mission.robots]
         folder = Path(self.parameter("folder", "", "Holds world.sdf and window.config, and takes Gazebo's logs."))
         self._control = f"/world/{self.parameter('world', '', 'Its name in the SDF.')}/control"
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a process.")
@@ -69,7 +70,8 @@ class GazeboWorldNode(SteppedNode):
     def step(self, now: float) -> None:
         for index, inbox in enumerate(self._odometry):
             if pose := inbox.latest(lambda message: convert.from_odometry(message, 0)):
-                self._positions[index], self._last_sensed[inbox.topic] = pose.xy, pose.time
+                self._positions[index] = pose.xy
+                self._last_sensed[inbox.topic] = pose.time
         self._deliver(now)
         self._pacer.check(now)
         if now < self.mission.duration:

@@ -48,7 +48,8 @@ class ConsoleNode(SteppedNode):
 
     def listen(self, seconds: float, step: Callable[[], bool]) -> None:
         """Until `step` says that it is done."""
-        executor, deadline = SingleThreadedExecutor(), time.monotonic() + seconds
+        executor = SingleThreadedExecutor()
+        deadline = time.monotonic() + seconds
         executor.add_node(self)
         while time.monotonic() < deadline and not step():
             executor.spin_once(0.05)
@@ -60,7 +61,8 @@ def give_order(path: str, word: str, names: Sequence[str], wait: float) -> bool:
     mission = load_for_hardware(path)
     with blame(path):
         order = OrderInProgress(mission, CommandKind[word.upper()], names, wait)
-    link, shown = order.commander.link, 0
+    link = order.commander.link
+    shown = 0
 
     def show_news() -> None:
         nonlocal shown
@@ -93,7 +95,9 @@ def examine(path: str, name: str | None, wait: float, sim_time: bool) -> bool:
 
     with _console(mission, f"/{name or 'station'}", sim_time) as node:
         own = _RobotCheck(node, index) if index is not None else None
-        began, findings, next_look = time.monotonic(), list[Finding](), 0.0
+        began = time.monotonic()
+        findings = list[Finding]()
+        next_look = 0.0
 
         def look() -> bool:
             nonlocal findings, next_look
@@ -115,7 +119,9 @@ def _dropped(link: Link) -> list[Finding]:
 
 class _RobotCheck:
     def __init__(self, node: ConsoleNode, index: int) -> None:
-        self._node, self._mission, self._index = node, node.mission, index
+        self._node = node
+        self._mission = node.mission
+        self._index = index
         self._pose: Pose | None = None
         self._senses = Senses(node, node.mission, index, make_sensor(node.mission, index), self._note_pose)
         self._drive = make_drive(node, node.mission.robots[index])
@@ -131,7 +137,8 @@ class _RobotCheck:
     def _position(self) -> list[Finding]:
         if not self._pose:
             return []
-        outside, place = self._mission.area.fence.distance(shapely.Point(self._pose.xy)), "at [{:.1f}, {:.1f}]"
+        outside = self._mission.area.fence.distance(shapely.Point(self._pose.xy))
+        place = "at [{:.1f}, {:.1f}]"
         place = place.format(*self._pose.xy)
         if outside:
             return [Finding(Level.ERROR, "start", "is outside the fence", f"{place}, {outside:,.1f} m from it")]

@@ -57,7 +57,8 @@ def to_header(time: float, origin: int) -> Header:
 
 def to_pose(pose: Pose) -> PoseMessage:
     message = PoseMessage()
-    position, turn = message.position, message.orientation
+    position = message.position
+    turn = message.orientation
     position.x, position.y = map(float, pose.xy)
     turn.x, turn.y, turn.z, turn.w = map(float, quaternion_from_euler(0.0, 0.0, pose.heading))
     return message
@@ -141,7 +142,8 @@ def from_rejection(message: msg.Rejection) -> Rejection:
 
 
 def to_progress(progress: Progress) -> msg.Progress:
-    fields, sortie = progress._asdict(), progress.sortie
+    fields = progress._asdict()
+    sortie = progress.sortie
     del fields["sortie"]
     plain = {"plan": _flat(progress.plan), "faults": int(progress.faults), "mode": int(sortie.mode)}
     places = {"home": list(map(float, sortie.home or ())), "launch": list(map(float, sortie.launch or ()))}

@@ -15,7 +15,9 @@ GRACE_PERIODS = 5  # for discovery, before anything missing is logged
 
 class Diagnostics:
     def __init__(self, node: Node, examine: Callable[[], list[Finding]], logs_news: bool) -> None:
-        self._node, self._examine, self._logs_news = node, examine, logs_news
+        self._node = node
+        self._examine = examine
+        self._logs_news = logs_news
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.ONCE)
         self._said: dict[str, str] = {}
         self._periods = 0

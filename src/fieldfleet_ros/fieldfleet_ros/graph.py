@@ -51,7 +51,8 @@ class Graph:
         mission = record.mission
         if len(mission.robots) > MAX_ROBOTS:
             raise InputError(f"fleet.count: one machine's ROS graph takes {MAX_ROBOTS} robots. Use the sim back end.")
-        self.record, self.timeout = record, _timeout()
+        self.record = record
+        self.timeout = _timeout()
         self.folder = folder = Path(tempfile.mkdtemp(prefix="fieldfleet-"))
         self.mission_file, journal, self._failure = (folder / name for name in ("mission.yaml", "journal", "failure"))
         # With the area and starts written out, no robot needs the truth's file to know its mission.

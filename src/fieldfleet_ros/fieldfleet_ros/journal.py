@@ -18,7 +18,8 @@ def append(path: Path, **entry: Any) -> None:
 
 class JournalReader:
     def __init__(self, path: Path, record: Record) -> None:
-        self._path, self._record = path, record
+        self._path = path
+        self._record = record
         self._position = 0
 
     def catch_up(self) -> None:

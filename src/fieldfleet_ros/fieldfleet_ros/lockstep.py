@@ -40,7 +40,8 @@ class Follower:
     """Steps a process's nodes in order on each tick, then acknowledges it."""
 
     def __init__(self, nodes: Sequence[SteppedNode]) -> None:
-        self._nodes, host = nodes, nodes[0]
+        self._nodes = nodes
+        host = nodes[0]
         namespace = host.get_namespace().strip("/")
         self._name = namespace if len(nodes) > 1 else f"{namespace}/{host.get_name()}"
         self._waiting: list[SteppedNode] = []
@@ -52,7 +53,9 @@ class Follower:
             node.on_message = self._go_on
 
     def _begin(self, tick: Tick) -> None:
-        self._tick, self._counts, self._waiting = tick, counts_in(tick), list(self._nodes)
+        self._tick = tick
+        self._counts = counts_in(tick)
+        self._waiting = list(self._nodes)
         self._go_on()
 
     def _go_on(self) -> None:
@@ -65,9 +68,11 @@ class Follower:
                 self._acknowledge()
 
     def _acknowledge(self) -> None:
-        sent, tick = counts_sent(self._nodes), self._tick
+        sent = counts_sent(self._nodes)
+        tick = self._tick
         ack = Tick(sender=self._name, number=tick.number, phase=tick.phase, stamp=tick.stamp)
-        ack.topics, ack.counts = list(sent), list(sent.values())
+        ack.topics = list(sent)
+        ack.counts = list(sent.values())
         self._acks.publish(ack)
         if tick.phase == Tick.FINISHED:
             for node in self._nodes:

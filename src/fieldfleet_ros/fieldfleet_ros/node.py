@@ -67,7 +67,8 @@ class Inbox:
 
     def fetch(self, count: int) -> bool:
         """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
-        handle, kind = self.subscription.handle, self.subscription.msg_type
+        handle = self.subscription.handle
+        kind = self.subscription.msg_type
         with handle:
             while self.received < count and (taken := handle.take_message(kind, self.subscription.raw)):
                 self.put(taken[0])
@@ -112,7 +113,8 @@ class SteppedNode(Node):
         self.inboxes: list[Inbox] = []
         self.outboxes: list[Outbox] = []
         self.on_message: Callable[[], None] = lambda: None
-        self.done = self.will_restart = False
+        self.done = False
+        self.will_restart = False
         self.lockstep: bool = self.parameter("lockstep", False, "Step when the simulated world says so.")
         if not (path := self.parameter("mission", "", "The mission file.")):
             raise InputError("no mission was given. Add: --ros-args -p mission:=FILE")

@@ -27,7 +27,8 @@ class WorldNode(SteppedNode):
         super().__init__("world", load_mission)
         if not self.lockstep:
             raise InputError("the world runs only in lockstep. Add: -p lockstep:=true")
-        names, quantities = [robot.name for robot in self.mission.robots], self.mission.quantities
+        names = [robot.name for robot in self.mission.robots]
+        quantities = self.mission.quantities
         self._followers = set(self.parameter("followers", [*names, "station"], "The processes that it waits for."))
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for one tick.")
         self._world = World(self.mission)
@@ -58,12 +59,15 @@ class WorldNode(SteppedNode):
                 )
             for envelope in inputs.envelopes:
                 self._radios[index].send(wire.encode(envelope))
-        stamp, counts = convert.to_stamp(world.time, 0), others_sent + counts_sent([self])
+        stamp = convert.to_stamp(world.time, 0)
+        counts = others_sent + counts_sent([self])
         self._clock_topic.publish(Clock(clock=stamp))
         tick = Tick(sender="world", number=self._number, phase=int(world.phase), stamp=stamp)
-        tick.topics, tick.counts = list(counts), list(counts.values())
+        tick.topics = list(counts)
+        tick.counts = list(counts.values())
         self._ticks.publish(tick)
-        self._acks, self._announced = {}, time.monotonic()
+        self._acks = {}
+        self._announced = time.monotonic()
 
     def _note_ack(self, ack: Tick) -> None:
         if ack.number == self._number and ack.sender in self._followers:

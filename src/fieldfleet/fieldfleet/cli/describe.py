@@ -12,7 +12,9 @@ from fieldfleet.sim.limits import count_readings, estimator_memory
 
 
 def describe_mission(mission: Mission) -> str:
-    area, datum, robots = mission.area, mission.frame.datum, mission.robots
+    area = mission.area
+    datum = mission.frame.datum
+    robots = mission.robots
     west, south, east, north = area.shape.bounds
     rows = [
         ("Area", f"{area_size(area)}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),

@@ -77,7 +77,8 @@ def _variables(given: list[str]) -> tuple[dict[str, tuple[str, ...]], frozenset[
     variables: dict[str, tuple[str, ...]] = {}
     renamed = set()
     for text in given:
-        key, column = text, text
+        key = text
+        column = text
         if match := re.fullmatch(r"(\w+)=(.+)", text):
             key, column = match.groups()
             with blame(f"--variable {text}"):

@@ -25,7 +25,8 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
     results = SurveyResults(survey)
     save_results(results, out, overwrite, export_writers(results))
 
-    mission, quantities = survey.mission, results.summary["quantities"]
+    mission = survey.mission
+    quantities = results.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
     for name, figures in quantities.items():
         rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]

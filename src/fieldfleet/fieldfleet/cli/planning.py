@@ -53,9 +53,11 @@ def export(name: str, assignments: Sequence[str], out: Path, sites: int | None, 
 
 
 def _of_routes(mission: Mission, routes: Routes) -> Iterator[str]:
-    rows, tracks = [], []
+    rows = []
+    tracks = []
     for name, itinerary in routes.by_robot.items():
-        track, laps = itinerary.track(mission.duration), itinerary.within(mission.duration)[1]
+        track = itinerary.track(mission.duration)
+        laps = itinerary.within(mission.duration)[1]
         repeats = f", with {laps:,} laps of {readable(itinerary.lap[-1, 0], 'time')}" if laps > 1 else ""
         rows.append((name, readable(lines.length(track[:, 1:]), "length") + repeats))
         tracks.append(np.vstack([track, [mission.duration, *track[-1, 1:]]]))

@@ -44,7 +44,8 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
     record = Record(mission, backend_name)
     signals = _StopSignals()
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    watch, next_look = ExcitationWatch(record), 0.0
+    watch = ExcitationWatch(record)
+    next_look = 0.0
     failure: BaseException | None = None
 
     with Progress(*columns, TextColumn("{task.fields[status]}"), console=Console(stderr=True)) as progress:
@@ -65,9 +66,11 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
         except InputError:
             raise
         except KeyboardInterrupt:
-            record.stopped, failure = INTERRUPTED, SystemExit(128 + (signals.received or [signal.SIGINT])[0])
+            record.stopped = INTERRUPTED
+            failure = SystemExit(128 + (signals.received or [signal.SIGINT])[0])
         except Exception as error:
-            record.stopped, failure = str(error) or type(error).__name__, error
+            record.stopped = str(error) or type(error).__name__
+            failure = error
         signals.saving = True
         progress.update(task, description="Drawing maps", status=watch.status())
         run = Run(record)

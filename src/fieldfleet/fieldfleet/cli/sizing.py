@@ -40,7 +40,8 @@ def size_mission(
     paper_only: bool,
     overwrite: bool,
 ) -> None:
-    target, overrides = Target.either(rmse, clarity), parse_assignments(assignments)
+    target = Target.either(rmse, clarity)
+    overrides = parse_assignments(assignments)
     if paper_only:
         if plot:
             raise InputError("--plot draws the real fleet too, so leave --paper-only out.")
@@ -85,8 +86,11 @@ def _json(summary: object) -> str:
 
 
 def _in_words(advice: Advice) -> Iterator[str]:
-    mission, target, timed = advice.mission, advice.target, advice.survey_time
-    quantity, duration = mission.quantities[0], readable(mission.duration, "time")
+    mission = advice.mission
+    target = advice.target
+    timed = advice.survey_time
+    quantity = mission.quantities[0]
+    duration = readable(mission.duration, "time")
     aim = f"an RMSE of {target.value:g} {quantity.unit}".rstrip() if target.measure == "rmse" else ""
     yield f"To map {quantity.name} to {aim or f'a clarity of {target.value:g}'}:"
     if timed:
@@ -135,8 +139,10 @@ def _of_paper(counts: Mapping[str, int | None]) -> Iterator[str]:
 
 
 def _why_they_differ(advice: Advice) -> Iterator[str]:
-    mission, paper = advice.mission, advice.unlimited["robots_unlimited_speed"]
-    robot, prior = mission.robots[0], mission.quantities[0].estimator.settings
+    mission = advice.mission
+    paper = advice.unlimited["robots_unlimited_speed"]
+    robot = mission.robots[0]
+    prior = mission.quantities[0].estimator.settings
     if paper and paper != advice.robots.size:
         step = readable(robot.vehicle.speed / robot.sensors[0].rate, "length")
         yield (
@@ -149,7 +155,8 @@ def _why_they_differ(advice: Advice) -> Iterator[str]:
 def _bars(advice: Advice) -> list[str]:
     values = {count: advice.target.read(found) for count, found in advice.robots.forecasts.items()}
     full = max([1.0] if advice.target.measure == "clarity" else [advice.target.value, *values.values()])
-    mark, rows = round(BAR_WIDTH * advice.target.value / full), []
+    mark = round(BAR_WIDTH * advice.target.value / full)
+    rows = []
     for count, value in values.items():
         bar = ("#" * round(BAR_WIDTH * value / full)).ljust(BAR_WIDTH)
         rows.append((f"{count:3}", f"{bar[:mark]}|{bar[mark:]} {value:#.3g}"))

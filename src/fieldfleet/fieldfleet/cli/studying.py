@@ -72,7 +72,8 @@ def _fitting(design: Design) -> int:
 def _collect(finished: Finished, count: int, folder: StudyFolder) -> None:
     columns = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), TextColumn("{task.description}")
     with closing(finished), Progress(*columns, console=Console(stderr=True), speed_estimate_period=3600) as progress:
-        task, failed = progress.add_task("", total=count), 0
+        task = progress.add_task("", total=count)
+        failed = 0
         for job, result in finished:
             folder.save(job, result)
             failed += "error" in result
@@ -98,7 +99,8 @@ def _tables(comparison: Comparison) -> Iterator[str]:
             rows = [[comparison.baseline, str(base.runs), _shown(base.value), "baseline", "", ""]]
             for variant in list(comparison.results)[1:]:
                 paired = comparison.difference(variant, quantity, figure)
-                own, gap = mean_of(comparison.figures(variant, quantity, figure)), paired.difference
+                own = mean_of(comparison.figures(variant, quantity, figure))
+                gap = paired.difference
                 runs, mean = (gap.runs, paired.mean) if gap.runs else (own.runs, own.value)
                 interval = f"{gap.low:+.3g} to {gap.high:+.3g}" if gap.runs > 1 else "-"
                 verdict = "lower" if gap.high < 0 else "higher" if gap.low > 0 else ""
@@ -132,6 +134,7 @@ def _raise_failures(comparison: Comparison) -> None:
             f"  {variant}, seed {which[0]}{f' and {len(which) - 1} more' if which[1:] else ''}: {cause}"
             for (variant, cause), which in list(seeds.items())[:SHOWN_FAILURES]
         ]
-        count, total = sum(map(len, seeds.values())), len(comparison.seeds) * len(comparison.results)
+        count = sum(map(len, seeds.values()))
+        total = len(comparison.seeds) * len(comparison.results)
         summary = f"{count} of {total} runs failed. runs.csv lists them, and the same command tries them again."
         raise RunError("\n".join([summary, *lines]))

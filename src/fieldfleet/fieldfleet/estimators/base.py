@@ -70,7 +70,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Seat:
+class EstimatorContext:
     """An estimator's place in its team, and in the world."""
 
     index: int  # in `team`, or STATION
@@ -114,9 +114,12 @@ class Estimator(ABC):
     is_local: ClassVar[bool] = False
     """It knows the field only round a formation, and predicts NaN elsewhere."""
 
-    def __init__(self, settings: Any, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: Any, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         """`noise_std` is for readings that bring no variance of their own."""
-        self.settings, self.area, self.noise_std, self.seat = settings, area, noise_std, seat
+        self.settings = settings
+        self.area = area
+        self.noise_std = noise_std
+        self.seat = seat
 
     @classmethod
     def complete(cls, settings: Any, area: Area) -> Any:
@@ -210,8 +213,8 @@ class Estimator(ABC):
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
         raise NotImplementedError(f"{type(self).__name__} gives no covariance between points")
 
-    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
-        """Over `step` seconds. A larger model gives its `most_states` leading directions, and the rest as residual."""
+    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
+        """Over `step` seconds. A larger model gives its `max_states` leading directions, and the rest as residual."""
         raise NotImplementedError(f"{type(self).__name__} gives no dynamics")
 
 
@@ -219,7 +222,8 @@ class Belief:
     """A planner's read-only view of the map at one moment."""
 
     def __init__(self, estimator: Estimator, time: float) -> None:
-        self._estimator, self._time = estimator, time
+        self._estimator = estimator
+        self._time = time
 
     @property
     def length_scale(self) -> float:
@@ -279,8 +283,8 @@ class Belief:
         """Between each point of `a` and each of `b`, or of `a` itself."""
         return self._providing("covariance").covariance(a, a if b is None else b, self._time)
 
-    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
-        return self._providing("dynamics").dynamics(xy, step, most_states)
+    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
+        return self._providing("dynamics").dynamics(xy, step, max_states)
 
     def has(self, feature: str) -> bool:
         return feature in self._estimator.provides(self._estimator.settings)

@@ -20,7 +20,8 @@ def crowds(times: Array, xy: Array, cell: float, window: float) -> Array:
     """The counts that `Crowding` gives, for readings that are all known at once."""
     cells = group_labels(*np.floor(xy / cell + 0.5).T)
     # Complex numbers sort by cell, and then by time.
-    places, opened = cells + 1j * times, cells + 1j * np.maximum(times - window - SAME_MOMENT, times.min())
+    places = cells + 1j * times
+    opened = cells + 1j * np.maximum(times - window - SAME_MOMENT, times.min())
     ordered = np.sort(places)
     return (ordered.searchsorted(places) - ordered.searchsorted(opened)).astype(float)
 
@@ -29,7 +30,9 @@ class Crowding:
     """It keeps a count for each cell, over one window that slides along the timeline. Rows start with time, x, y."""
 
     def __init__(self, timeline: Timeline, cell: float, window: float) -> None:
-        self._timeline, self._cell, self._window = timeline, cell, window + SAME_MOMENT
+        self._timeline = timeline
+        self._cell = cell
+        self._window = window + SAME_MOMENT
         self._is_idle = window == 0
         self._counts: Counter[complex] = Counter()
         self._end = -math.inf  # of the window, which stops just short of it
@@ -45,7 +48,8 @@ class Crowding:
         """For consecutive rows of the timeline."""
         if self._is_idle:
             return np.zeros(len(rows))
-        times, cells = rows[:, 0], self._cells(rows)
+        times = rows[:, 0]
+        cells = self._cells(rows)
         self._slide_to(float(times[0]))
         counts = np.array([self._counts[cell] for cell in cells.tolist()], dtype=float)
         for edges, sign in ((times, 1), (times - self._window, -1)):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points
-from fieldfleet.estimators.base import Seat
+from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.estimators.field import FieldEstimator
 from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.kernels import same_points
@@ -25,7 +25,8 @@ from fieldfleet.settings import setting
 
 class ModeBasis:
     def __init__(self, placed: PlacedModel) -> None:
-        self._placed, model = placed, placed.model
+        self._placed = placed
+        model = placed.model
         self._root = model.flow[1] / model.blend.std
         self.size = len(self._root)
         self.remembered_features = Memo(self.features)
@@ -49,11 +50,13 @@ class DynamicModeEstimator(FieldEstimator):
     class Settings:
         model: Path = setting(doc="A file made by `fieldfleet learn`.")
 
-    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         model = read_model(settings.model)
-        self.length_scale, self.time_scale = model.anomaly_scales.length, model.anomaly_scales.time
-        placed, alike = PlacedModel(model, seat.frame), model.residual_scales
+        self.length_scale = model.anomaly_scales.length
+        self.time_scale = model.anomaly_scales.time
+        placed = PlacedModel(model, seat.frame)
+        alike = model.residual_scales
         scales = self.scales._replace(std=model.blend.std)
         self._field = FilteredField(ModeBasis(placed), model.flow[0], scales, placed, alike.length, alike.time)
 
@@ -61,8 +64,8 @@ class DynamicModeEstimator(FieldEstimator):
     def field(self) -> FilteredField:
         return self._field
 
-    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
-        return self._field.dynamics(as_points(xy), step, most_states)
+    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
+        return self._field.dynamics(as_points(xy), step, max_states)
 
     def cautions(self, time: float) -> list[str]:
         return self._field.cautions(time)

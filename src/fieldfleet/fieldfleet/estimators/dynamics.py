@@ -13,7 +13,8 @@ from scipy.linalg import solve_continuous_lyapunov
 from fieldfleet.arrays import Array
 from fieldfleet.estimators.linear import LinearModel
 
-SLOWEST_DECAY, FASTEST_DECAY = 1e-5, 3.0  # of a mode, in one step of its model
+SLOWEST_DECAY = 1e-5
+FASTEST_DECAY = 3.0  # of a mode, in one step of its model
 
 
 class Dynamics(Protocol):
@@ -112,9 +113,11 @@ class Modal:
 
     def prior_covariance(self, features: Array, times: Array) -> Array:
         # Earlier readings are carried on from one moment to the next, which spares an exponential for each pair.
-        seen, carried = features.T @ self._modes, self._inverse @ features
+        seen = features.T @ self._modes
+        carried = self._inverse @ features
         moments, starts = np.unique(times, return_index=True)
-        growth, lower = self._growth(np.diff(moments, prepend=moments[0])), np.zeros((len(times), len(times)))
+        growth = self._growth(np.diff(moments, prepend=moments[0]))
+        lower = np.zeros((len(times), len(times)))
         for moment, (start, stop) in enumerate(zip(starts, [*starts[1:], len(times)], strict=True)):
             carried[:, :start] *= growth[:, moment, None]
             lower[start:stop, :stop] = (seen[start:stop] @ carried[:, :stop]).real

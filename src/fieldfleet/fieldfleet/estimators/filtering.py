@@ -18,8 +18,8 @@ from fieldfleet.estimators.pooling import pool_labels, pool_means
 from fieldfleet.estimators.replay import BLOCK_READINGS, ReplayFilter
 
 POINTS_AT_ONCE = 1024
-LEAST_NOISE = 1e-10  # of the prior variance: keeps two perfect readings of one spot from being a contradiction
-LEAST_MEAN_PRECISION = 1e-4  # bounds the variance of an unknown mean before the first reading
+MIN_NOISE = 1e-10  # of the prior variance: keeps two perfect readings of one spot from being a contradiction
+MIN_MEAN_PRECISION = 1e-4  # bounds the variance of an unknown mean before the first reading
 
 
 class Basis(Protocol):
@@ -60,14 +60,18 @@ class FilteredField:
         window: float,
     ) -> None:
         """What the basis misses is one error for the readings in a `cell` and `window`. No `mean` means unknown."""
-        self._basis, self._dynamics, self._scales = basis, dynamics, scales
+        self._basis = basis
+        self._dynamics = dynamics
+        self._scales = scales
         self._std = scales.std or 1.0
-        self._cell, self._window = cell, window
+        self._cell = cell
+        self._window = window
         self._filter = ReplayFilter(self._prior_state, self._block, cell, window)
         self._solves_mean = mean is None
         # An unknown mean is solved for exactly, so any level will do; one near the values loses fewest digits.
         self._level = mean
-        self._latest, self._count = -math.inf, 0
+        self._latest = -math.inf
+        self._count = 0
 
     def add(self, rows: Array) -> None:
         if self._level is None and len(rows):
@@ -80,7 +84,8 @@ class FilteredField:
         return self._draw(self._state(time), xy, time)
 
     def mean(self, xy: Array, time: float) -> Array:
-        state, mean = self._state(time), np.empty(len(xy))
+        state = self._state(time)
+        mean = np.empty(len(xy))
         for part in in_parts(len(xy), POINTS_AT_ONCE):
             mean[part] = self._std * self._project(state, xy[part], time).mean
         return mean + self._expected(xy, np.array([time]))
@@ -88,18 +93,20 @@ class FilteredField:
     def forecast(self, rows: Array, xy: Array, time: float) -> Array:
         """Readings close together are pooled, so that a large fleet costs little more than a small one."""
         labels = pool_labels(time - rows[:, 0], rows[:, 1:3], self._cell, self._scales)
-        pools, own_noise = pool_means(labels, *rows[:, :3].T), rows[:, 4] / self._std**2
+        pools = pool_means(labels, *rows[:, :3].T)
+        own_noise = rows[:, 4] / self._std**2
         repeats = 1 + crowds(rows[:, 0], rows[:, 1:3], self._cell, self._window)
         by_time = np.argsort(pools[:, 0])
         ranks = np.argsort(by_time)[labels]
-        pools, order = pools[by_time], np.argsort(ranks)
+        pools = pools[by_time]
+        order = np.argsort(ranks)
         state = self._prior_state(pools[0, 0])
         for part in in_parts(len(pools), BLOCK_READINGS):
             features = self._basis.features(pools[part, 1:])
             members = order[slice(*ranks.searchsorted([part.start, part.stop], sorter=order))]
             pool = ranks[members] - part.start
             noise = own_noise[members] + repeats[members] * self._residual(pools[part, 1:], features)[pool]
-            pooled_noise = np.maximum(1 / np.bincount(pool, 1 / np.maximum(noise, LEAST_NOISE)), LEAST_NOISE)
+            pooled_noise = np.maximum(1 / np.bincount(pool, 1 / np.maximum(noise, MIN_NOISE)), MIN_NOISE)
             state.absorb(Block(pools[part, 0], features, np.ones((len(pooled_noise), state.columns)), pooled_noise))
         return self._draw(state, xy, time)[1]
 
@@ -126,11 +133,13 @@ class FilteredField:
         result += np.outer(left.mean_doubt, right.mean_doubt)
         return self._std**2 * result
 
-    def dynamics(self, points: Array, step: float, most_states: int) -> LinearModel:
+    def dynamics(self, points: Array, step: float, max_states: int) -> LinearModel:
         order = self._dynamics.order
-        features, count = self._basis.features(points).T, max(most_states // order, 1)
+        features = self._basis.features(points).T
+        count = max(max_states // order, 1)
         directions = leading_directions(features, count) if count < self._basis.size else np.eye(self._basis.size)
-        features, states = features @ directions, block_diag(*[directions] * order)
+        features = features @ directions
+        states = block_diag(*[directions] * order)
         residual = self._std**2 * self._residual(points, features.T)
         transition = states.T @ self._dynamics.forward(states, step)
         prior = np.eye(len(transition))
@@ -161,10 +170,11 @@ class FilteredField:
         return State.prior(self._dynamics, self._basis.size, 2 if self._solves_mean else 1, time)
 
     def _block(self, rows: Array, crowd: Array) -> Block:
-        times, xy = rows[:, 0], rows[:, 1:3]
+        times = rows[:, 0]
+        xy = rows[:, 1:3]
         features = self._basis.features(xy)
         noise = rows[:, 4] / self._std**2 + (1 + crowd) * self._residual(xy, features)
-        return Block(times, features, self._values(rows), np.maximum(noise, LEAST_NOISE))
+        return Block(times, features, self._values(rows), np.maximum(noise, MIN_NOISE))
 
     def _values(self, rows: Array) -> Array:
         values = (rows[:, 3] - self._expected(rows[:, 1:3], rows[:, 0]))[:, None] / self._std
@@ -178,5 +188,6 @@ def with_solved_mean(filtered: Array, innovations: Array) -> tuple[Array, Array]
     """
     if filtered.shape[1] == 1:
         return filtered[:, 0], np.zeros(len(filtered))
-    precision, unexplained = max(innovations[1, 1], LEAST_MEAN_PRECISION), 1 - filtered[:, 1]
+    precision = max(innovations[1, 1], MIN_MEAN_PRECISION)
+    unexplained = 1 - filtered[:, 1]
     return filtered[:, 0] + unexplained * innovations[0, 1] / precision, unexplained / math.sqrt(precision)

@@ -65,7 +65,8 @@ class State:
         return self.scale * (np.einsum("ij,ij->j", columns, upper) - diagonal)
 
     def advance(self, time: float) -> None:
-        dt, self.time = time - self.time, time
+        dt = time - self.time
+        self.time = time
         self.mean = self.dynamics.forward(self.mean, dt)
         if isinstance(self.dynamics, Exponential):
             self.scale *= float(self.dynamics.decay(dt)) ** 2

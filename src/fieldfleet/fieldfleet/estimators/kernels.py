@@ -91,7 +91,8 @@ class Prior:
         length_scale = self.length_scale or float(f"{math.sqrt(area.size) / 3:.3g}")
         kernel = self.kernel or "matern32"
         spacing = self.spacing or length_scale / KERNELS[kernel].nodes_per_length
-        std, time_scale = self.std or 1.0, self.time_scale or math.inf
+        std = self.std or 1.0
+        time_scale = self.time_scale or math.inf
         return replace(self, kernel=kernel, std=std, length_scale=length_scale, time_scale=time_scale, spacing=spacing)
 
     def correlation(self, a: Array, b: Array) -> Array:

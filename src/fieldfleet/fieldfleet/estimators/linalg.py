@@ -68,7 +68,8 @@ def solve_factored(root: Array, right: Array) -> Array:
 def cholesky(matrix: Array) -> Array:
     """The lower factor, from the lower triangle. It may overwrite the matrix, and does not clear the upper triangle."""
     size, _ = _fitted(matrix, matrix)
-    root, status = _f(matrix), _integers(1)
+    root = _f(matrix)
+    status = _integers(1)
     _call("dpotrf", "L", size, root, max(size, 1), status)
     if status.any() or not np.isfinite(root.diagonal()).all():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -86,7 +87,9 @@ def inverse_from_factor(root: Array) -> Array:
 def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Indices]:
     """As `cholesky`, with a column for each pivot above the tolerance; and which of the matrix's rows each row is."""
     size, _ = _fitted(matrix, matrix)
-    root, order, rank = _f(matrix), _integers(size), _integers(1)
+    root = _f(matrix)
+    order = _integers(size)
+    rank = _integers(1)
     _call("dpstrf", "L", size, root, size, order, rank, float(tolerance), np.empty(2 * size), _integers(1))
     return root[:, : int(rank.sum())], order[order > 0].astype(np.intp) - 1
 

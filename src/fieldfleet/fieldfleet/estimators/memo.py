@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from fieldfleet.arrays import Array
 
-MOST_SETS = 16
-MOST_BYTES = 40e6
+MAX_SETS = 16
+MAX_BYTES = 40e6
 
 
 class Memo:
@@ -15,7 +15,7 @@ class Memo:
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self._function = function
         self._kept: dict[bytes, Array] = {}
-        self._seen: deque[int] = deque(maxlen=4 * MOST_SETS)
+        self._seen: deque[int] = deque(maxlen=4 * MAX_SETS)
         self._on_trial = b""
 
     def __call__(self, xy: Array) -> Array:
@@ -27,6 +27,6 @@ class Memo:
             self._seen.append(hash(key))
             values = self._function(xy)
         self._kept[key] = values
-        while len(self._kept) > MOST_SETS or sum(kept.nbytes for kept in self._kept.values()) > MOST_BYTES:
+        while len(self._kept) > MAX_SETS or sum(kept.nbytes for kept in self._kept.values()) > MAX_BYTES:
             del self._kept[next(iter(self._kept))]
         return values

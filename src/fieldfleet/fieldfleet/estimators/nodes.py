@@ -34,7 +34,9 @@ class NodeBasis:
     """Functions whose weights are standard normal, and which together give the prior exactly on the nodes."""
 
     def __init__(self, prior: Prior, area: Area, kernel: Covariance) -> None:
-        self._kernel, self.variance, self.covariance = kernel, kernel.variance, kernel.covariance
+        self._kernel = kernel
+        self.variance = kernel.variance
+        self.covariance = kernel.covariance
         self.nodes = node_grid(prior, area)
         # Pivoting drops the nodes that others already determine, so smooth kernels need no jitter.
         correlation = kernel.correlation(self.nodes, self.nodes)

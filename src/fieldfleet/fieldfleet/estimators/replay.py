@@ -11,8 +11,8 @@ from fieldfleet.estimators.kalman import Block, Hindsight, PackedState, State
 from fieldfleet.estimators.timeline import Timeline
 
 BLOCK_READINGS = 256
-MOST_FORESEEN = 512  # readings after the time asked for; with more, a smoother is cheaper
-MOST_PENDING = 1024
+MAX_FORESEEN = 512  # readings after the time asked for; with more, a smoother is cheaper
+MAX_PENDING = 1024
 READINGS_PER_CHECKPOINT = 24
 CHECKPOINT_BYTES = 36e6
 
@@ -46,7 +46,9 @@ class ReplayFilter:
         checkpoint_gap: int = READINGS_PER_CHECKPOINT,
     ) -> None:
         """`block` is given rows, and how many others came in the same `cell` in the `window` before each."""
-        self._prior, self._block, self._checkpoint_gap = prior, block, checkpoint_gap
+        self._prior = prior
+        self._block = block
+        self._checkpoint_gap = checkpoint_gap
         self._timeline = Timeline(width=5)
         self._crowding = Crowding(self._timeline, cell, window)
         self._pending: list[Array] = []
@@ -61,7 +63,7 @@ class ReplayFilter:
             self._pending.append(rows)
             self._waiting += len(rows)
             self._smoothed = None
-        if self._waiting >= MOST_PENDING:
+        if self._waiting >= MAX_PENDING:
             self._file_pending()
 
     def state(self, time: float) -> State:
@@ -71,36 +73,43 @@ class ReplayFilter:
         if self._smoothed is not None and self._smoothed.time == time:
             return self._smoothed
         self._smoothed = None
-        earlier, total = self._timeline.count_until(time), len(self._timeline)
+        earlier = self._timeline.count_until(time)
+        total = len(self._timeline)
         state = self._filtered(earlier) if earlier else self._prior(time)
         if earlier == total:
             return state
-        if total - earlier <= MOST_FORESEEN:
+        if total - earlier <= MAX_FORESEEN:
             # A team-mate's clock is ahead. The head stays behind its readings, where our own next ones will fall.
             smoothed = state.copy()
             smoothed.advance(time)
             smoothed.foresee(self._block_of(earlier, total))
         else:
             state.advance(time)
-            hindsight, self._head, self._absorbed = Hindsight(state), state, earlier
+            hindsight = Hindsight(state)
+            self._head = state
+            self._absorbed = earlier
             self._run(state, total, hindsight)
             smoothed = hindsight.state
         self._smoothed = smoothed
         return smoothed
 
     def _file_pending(self) -> None:
-        new, self._pending, self._waiting = np.vstack(self._pending), [], 0
+        new = np.vstack(self._pending)
+        self._pending = []
+        self._waiting = 0
         unchanged = self._timeline.count_until(new[:, 0].min())
         self._timeline.insert(new)
         self._crowding.notice(new)
         self._checkpoints = [saved for saved in self._checkpoints if saved.absorbed <= unchanged]
         if unchanged < self._absorbed:
-            self._head, self._absorbed = None, unchanged
+            self._head = None
+            self._absorbed = unchanged
 
     def _filtered(self, count: int) -> State:
         """The head, once it has absorbed just the first `count` rows."""
         if self._head is None or self._absorbed > count:
-            undisturbed, self._head = min(self._absorbed, count), None
+            undisturbed = min(self._absorbed, count)
+            self._head = None
             self._absorbed, self._head = self._restore(count)
             if undisturbed >= self._absorbed + self._checkpoint_gap:
                 # Stopping here leaves a checkpoint, which will serve the next reading that is as late as this one.

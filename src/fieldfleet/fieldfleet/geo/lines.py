@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fieldfleet.arrays import Array, dot, norms
 
 
-def milestones(line: Array) -> Array:
+def arc_lengths(line: Array) -> Array:
     """The distance along the line to each of its points."""
     along = np.zeros(len(line))
     norms(line[1:] - line[:-1]).cumsum(out=along[1:])
@@ -16,20 +16,21 @@ def milestones(line: Array) -> Array:
 
 
 def length(line: Array) -> float:
-    return float(milestones(line)[-1])
+    return float(arc_lengths(line)[-1])
 
 
 def points_at(line: Array, distances: ArrayLike) -> Array:
     """The points that far along the line, stopping at its ends."""
-    along, points = milestones(line), np.empty((*np.shape(distances), 2))
+    along = arc_lengths(line)
+    points = np.empty((*np.shape(distances), 2))
     for axis in (0, 1):
         points[..., axis] = np.interp(np.asarray(distances, dtype=float), along, line[:, axis])
     return points
 
 
-def stretch(line: Array, start: float, end: float) -> Array:
+def substring(line: Array, start: float, end: float) -> Array:
     """The part of the line between two distances along it."""
-    along = milestones(line)
+    along = arc_lengths(line)
     ends = points_at(line, [start, end])
     return np.concatenate([ends[:1], line[(along > start) & (along < end)], ends[1:]])
 

@@ -76,7 +76,8 @@ def _open(path: Path) -> Image.Image:
 def _free_pixels(image: Image.Image, file: _MapFile) -> Mask:
     if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
         deep = np.asarray(image)
-        grey, opaque = ((deep.astype(np.int32) + 128) // 257).astype(np.uint8), deep != image.info.get("transparency")
+        grey = ((deep.astype(np.int32) + 128) // 257).astype(np.uint8)
+        opaque = deep != image.info.get("transparency")
     else:
         grey, alpha = np.moveaxis(np.asarray(image.convert("RGBA").convert("LA")), -1, 0)
         opaque = alpha == 255

@@ -30,7 +30,8 @@ class OccupancyGrid:
         # Smoothing merges neighbours, but never this many, and would take long to fail.
         if (obstacles := scipy.ndimage.label(~piece, np.ones((3, 3)))[1]) > 10 * MAX_OBSTACLES:
             raise _too_ragged(f"{obstacles:,} separate obstacles", MAX_OBSTACLES)
-        exact, smoothing = _outline(piece), SMOOTHING
+        exact = _outline(piece)
+        smoothing = SMOOTHING
         while True:
             if not (found := pieces(_within(exact, smoothing))):
                 where = "" if home is None else f" round the start [{home[0]:g}, {home[1]:g}]"
@@ -44,7 +45,8 @@ class OccupancyGrid:
 
     @property
     def _axes(self) -> Array:
-        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        cos = math.cos(self.origin[2])
+        sin = math.sin(self.origin[2])
         return np.array([[cos, sin], [-sin, cos]])
 
     def _to_frame(self, cells: Array) -> Array:
@@ -66,14 +68,16 @@ def _piece(free: Mask, cell: Array | None) -> Mask:
         # The start will be refused, with the nearest good one named.
         rows, columns = np.nonzero(free & ~scipy.ndimage.binary_erosion(free))
         nearest = np.argmin(np.hypot(rows - row, columns - column))
-        row, column = rows[nearest], columns[nearest]
+        row = rows[nearest]
+        column = columns[nearest]
     return labels == labels[row, column]
 
 
 def _outline(cells: Mask) -> shapely.Geometry:
     """Exactly these cells. Only their edges are handled, so the cost does not grow with the open floor."""
     padded = np.pad(cells, 1)
-    across, upright = _runs(padded[1:, 1:-1], padded[:-1, 1:-1]), _runs(padded[1:-1, 1:].T, padded[1:-1, :-1].T)
+    across = _runs(padded[1:, 1:-1], padded[:-1, 1:-1])
+    upright = _runs(padded[1:-1, 1:].T, padded[1:-1, :-1].T)
     if (corners := len(across) + len(upright)) > MAX_CELL_CORNERS:
         raise _too_ragged(f"{corners:,} corners", MAX_CELL_CORNERS)
     faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(np.vstack([across, upright[..., ::-1]]))))

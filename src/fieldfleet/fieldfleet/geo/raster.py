@@ -25,7 +25,8 @@ class Raster:
     def __init__(self, area: Area, resolution: float) -> None:
         self.resolution = resolution
         bounds = np.reshape(area.shape.bounds, (2, 2)) / resolution
-        low, high = np.floor(bounds[0]), np.ceil(bounds[1])
+        low = np.floor(bounds[0])
+        high = np.ceil(bounds[1])
         if (cells := np.prod(high - low)) > MAX_CELLS:
             raise InputError(
                 f"a grid of {resolution:g} m is too large for memory: {cells:,.0f} cells, where the limit is "

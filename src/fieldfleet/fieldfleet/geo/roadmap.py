@@ -19,7 +19,8 @@ def pieces(geometry: shapely.Geometry) -> list[shapely.Polygon]:
 
 def segments(starts: ArrayLike, ends: ArrayLike) -> shapely.Geometry:
     points = np.empty((*np.broadcast(starts, ends).shape[:-1], 2, 2))
-    points[..., 0, :], points[..., 1, :] = starts, ends
+    points[..., 0, :] = starts
+    points[..., 1, :] = ends
     return shapely.linestrings(points)
 
 
@@ -36,7 +37,9 @@ class Roadmap:
         before = np.vstack([np.roll(ring, 1, axis=0) for ring in rings]) - points
         after = np.vstack([np.roll(ring, -1, axis=0) for ring in rings]) - points
         jutting = cross(before, after) > 0  # a shortest route bends only round such corners
-        self._corners, self._before, self._after = points[jutting], before[jutting], after[jutting]
+        self._corners = points[jutting]
+        self._before = before[jutting]
+        self._after = after[jutting]
 
     def prepare(self) -> None:
         """Does now what the first route round a corner would do, which can take seconds."""
@@ -56,7 +59,8 @@ class Roadmap:
         return xy if self.contains(xy) else self.all_nearest(xy[None])[0]
 
     def all_nearest(self, points: Array) -> Array:
-        moved, outside = points.copy(), ~self.contains(points)
+        moved = points.copy()
+        outside = ~self.contains(points)
         ways_in = shapely.shortest_line(self.polygon, shapely.points(points[outside]))
         moved[outside] = shapely.get_coordinates(ways_in)[::2]
         return moved
@@ -64,7 +68,8 @@ class Roadmap:
     def route(self, start: ArrayLike, goal: ArrayLike) -> Array:
         """The shortest line from `start` to the goal, both included. From outside, it takes the shortest way in."""
         origin = np.asarray(start, dtype=float)
-        entry, end = self.nearest(origin), self.nearest(goal)
+        entry = self.nearest(origin)
+        end = self.nearest(goal)
         lead = [origin] if np.array_equal(origin, entry) else [origin, entry]
         if np.array_equal(entry, end) or self.sees(entry, end):
             return np.array([*lead, end])
@@ -91,12 +96,14 @@ class Roadmap:
             return result
         first, second = np.nonzero(np.triu(result) if others is None else result)
         hidden = ~self.sees(points[first], ends[second])
-        first, second = first[hidden], second[hidden]
+        first = first[hidden]
+        second = second[hidden]
         direct = self._to_corners(points)
         onward = direct if others is None else self._to_corners(ends, np.isin(np.arange(len(ends)), second)[:, None])
         between = self._between_corners[0]
         for i in np.unique(first):
-            seen, beyond = np.isfinite(direct[i]), second[first == i]
+            seen = np.isfinite(direct[i])
+            beyond = second[first == i]
             reach = np.min(direct[i, seen, None] + between[seen], axis=0, initial=np.inf)
             result[i, beyond] = np.min(reach + onward[beyond], axis=1)
         return np.maximum(result, result.T) if others is None else result

@@ -59,7 +59,9 @@ def _geojson(results: Results, index: int, datum: Datum) -> str:
 def _write_geotiff(results: Results, index: int, path: Path) -> None:
     import rasterio
 
-    raster, datum, quantity = results.mission.raster, results.mission.frame.datum, results.mission.quantities[index]
+    raster = results.mission.raster
+    datum = results.mission.frame.datum
+    quantity = results.mission.quantities[index]
     bands = _final_map(results, index)
     size = raster.resolution
     profile = {
@@ -72,7 +74,8 @@ def _write_geotiff(results: Results, index: int, path: Path) -> None:
     with rasterio.MemoryFile() as memory:
         with memory.open(**profile) as file:
             file.write(bands[:, ::-1])
-            file.descriptions, file.units = (quantity.name, f"{quantity.name}_std"), (quantity.unit, quantity.unit)
+            file.descriptions = (quantity.name, f"{quantity.name}_std")
+            file.units = (quantity.unit, quantity.unit)
         path.write_bytes(memory.read())
 
 

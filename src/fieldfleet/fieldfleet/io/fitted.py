@@ -18,7 +18,8 @@ def fitted_mission(mission: Mission, fits: Sequence[dict[str, Any]]) -> str:
     for quantity, fit in zip(mission.quantities, fits, strict=True):
         if not fit:
             continue
-        own, is_only = document["quantities"][quantity.name], len(mission.quantities) == 1
+        own = document["quantities"][quantity.name]
+        is_only = len(mission.quantities) == 1
         estimator = document["estimator"] if is_only else own.setdefault("estimator", {})
         unsettled = [key for key in quantity.estimator.settings.fit if key not in fit]
         estimator |= {key: value for key, value in fit.items() if key != "noise_std"} | {"fit": unsettled}

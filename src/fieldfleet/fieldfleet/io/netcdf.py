@@ -11,7 +11,9 @@ from fieldfleet.scoring.results import RUN_FORMAT, Results
 
 
 def write_map(path: Path, results: Results) -> None:
-    mission, raster, datum = results.mission, results.mission.raster, results.mission.frame.datum
+    mission = results.mission
+    raster = results.mission.raster
+    datum = results.mission.frame.datum
     with open_netcdf(path, "w") as file:
 
         def add(name: str, dimensions: tuple[str, ...], values: Array, **attributes: Any) -> None:

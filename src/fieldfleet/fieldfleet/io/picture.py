@@ -29,7 +29,8 @@ class Surface(NamedTuple):
 
 def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: Surface) -> None:
     mission = results.mission
-    name, shape = mission.quantities[index].name, mission.area.shape
+    name = mission.quantities[index].name
+    shape = mission.area.shape
     summary = results.summary["quantities"][name]
     west, south, east, north = shape.bounds
     tallness = (north - south) / (east - west)

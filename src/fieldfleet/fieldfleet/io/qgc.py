@@ -12,11 +12,17 @@ from fieldfleet.geo import Area, Datum, lines
 from fieldfleet.io.qgc_fence import Fence, degrees
 from fieldfleet.planners.itinerary import Itinerary, Stop, stops
 
-WAYPOINT, JUMP, CHANGE_SPEED = 16, 177, 178  # MAV_CMD
-NO_PLACE, ABOVE_HOME = 2, 3  # MAV_FRAME
-ARDUPILOT, ROVER = 3, 10  # MAV_AUTOPILOT and MAV_TYPE
-GROUND_SPEED, SAME_THROTTLE = 1, -1
-LONGEST_HOLD, MOST_JUMPS = 65_535, 32_767  # ArduPilot keeps each in 16 bits, the first in whole seconds
+WAYPOINT = 16
+JUMP = 177
+CHANGE_SPEED = 178  # MAV_CMD
+NO_PLACE = 2
+ABOVE_HOME = 3  # MAV_FRAME
+ARDUPILOT = 3
+ROVER = 10  # MAV_AUTOPILOT and MAV_TYPE
+GROUND_SPEED = 1
+SAME_THROTTLE = -1
+LONGEST_HOLD = 65_535
+MAX_JUMPS = 32_767  # ArduPilot keeps each in 16 bits, the first in whole seconds
 MAX_ITEMS = 724  # on a Pixhawk, with the home
 SAME_SPEED = 1e-3  # as a share
 SAME_LINE = 0.01  # metres, the step of an autopilot's coordinates
@@ -26,7 +32,7 @@ def qgc_plan(
     itinerary: Itinerary, duration: float, speed: float, area: Area, fence: Fence, datum: Datum
 ) -> dict[str, Any]:
     lead, laps, rest = itinerary.within(duration)
-    if laps - 1 > MOST_JUMPS:
+    if laps - 1 > MAX_JUMPS:
         raise InputError(f"the route has {laps:,} laps, more than an autopilot can count. Shorten the duration.")
     items = _Items(datum)
     start = lead[0, 1:]
@@ -111,7 +117,8 @@ class _Items:
         )
 
     def visit(self, stop: Stop) -> None:
-        hold, (place,) = round(stop.hold), degrees(self._datum, [(stop.x, stop.y)])
+        hold = round(stop.hold)
+        (place,) = degrees(self._datum, [(stop.x, stop.y)])
         for part in range(max(math.ceil(hold / LONGEST_HOLD), 1)):
             self.add(WAYPOINT, ABOVE_HOME, min(hold - part * LONGEST_HOLD, LONGEST_HOLD), 0, 0, None, *place)
 

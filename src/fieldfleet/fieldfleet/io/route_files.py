@@ -59,7 +59,8 @@ def write_plans(
 
 
 def write_routes(mission: Mission, routes: Mapping[str, Itinerary], out: Path, overwrite: bool) -> list[Path]:
-    paths, datum = route_paths(mission, out, FORMATS[:2], overwrite), mission.frame.datum
+    paths = route_paths(mission, out, FORMATS[:2], overwrite)
+    datum = mission.frame.datum
     visits = {name: stops(route.track(mission.duration)) for name, route in routes.items()}
     if datum and out.suffix.lower() == ".geojson":
         return _write(paths, [_geojson(mission, [_line(name, own, datum) for name, own in visits.items()])])
@@ -68,7 +69,8 @@ def write_routes(mission: Mission, routes: Mapping[str, Itinerary], out: Path, o
 
 def write_sites(mission: Mission, sites: Array, errors: Sequence[float], out: Path, overwrite: bool) -> list[Path]:
     """`errors` are the RMSE to expect from the sites up to each."""
-    paths, datum = route_paths(mission, out, FORMATS[:2], overwrite), mission.frame.datum
+    paths = route_paths(mission, out, FORMATS[:2], overwrite)
+    datum = mission.frame.datum
     pairs = enumerate(zip(sites.tolist(), errors, strict=True), 1)
     rows = [{"site": number, "x": x, "y": y, "rmse": error} for number, ((x, y), error) in pairs]
     if datum and out.suffix.lower() == ".geojson":

@@ -45,7 +45,9 @@ def _write_parameters(path: Path, results: Results) -> None:
 
 
 def _write_measurements(path: Path, results: Results, used: bool, own: list[str]) -> None:
-    mission, columns, datum = results.mission, results.measurements(used), results.mission.frame.datum
+    mission = results.mission
+    columns = results.measurements(used)
+    datum = results.mission.frame.datum
     order = np.lexsort([columns[name] for name in ("quantity", "robot", "time")])
     header = ["robot", "time", "quantity", "x", "y", *own]
 

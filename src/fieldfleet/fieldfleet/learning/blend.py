@@ -13,7 +13,7 @@ from fieldfleet.estimators.kernels import KERNELS
 from fieldfleet.estimators.learnt.model import Blend, Coherence
 from fieldfleet.learning.trials import Fold, Skill, Trial, judge
 
-MOST_ITERATIONS = 25
+MAX_ITERATIONS = 25
 VARIANCE_RANGE = (1e-4, 1e2)  # of each part, in held-out variances
 
 
@@ -27,15 +27,19 @@ class _Pairs:
     """Between some of a trial's values."""
 
     def __init__(self, fold: Fold, trial: Trial, positions: Array, among: Mask | slice) -> None:
-        cells, times, self.values = trial.cells[among], trial.times[among], trial.values[among]
+        cells = trial.cells[among]
+        times = trial.times[among]
+        self.values = trial.values[among]
         patterns = unit_patterns(fold.patterns, fold.weights)[cells]
         self._history = patterns @ patterns.T
-        self._distance, self._lag = cdist(positions[cells], positions[cells]), np.abs(times[:, None] - times)
+        self._distance = cdist(positions[cells], positions[cells])
+        self._lag = np.abs(times[:, None] - times)
 
     def parts(self, settings: Array) -> list[Array]:
         """They sum to the covariance. The settings are three variances, then the length, taper and time scale."""
         stationary, history, unshared, length, taper, time_scale = settings
-        decay, matern = np.exp(-self._lag / time_scale), KERNELS["matern32"].correlation
+        decay = np.exp(-self._lag / time_scale)
+        matern = KERNELS["matern32"].correlation
         return [
             stationary * matern(self._distance / length) * decay,
             history * matern(self._distance / taper) * decay * self._history,
@@ -71,8 +75,9 @@ def fit_blend(folds: Sequence[Fold], positions: Array, guess: Coherence, doubt: 
         total = np.sum([pairs.cost(scale * np.exp(logarithms)) for pairs in readings], axis=0) / len(values)
         return total[0], total[1:]
 
-    start, bounds = np.log([0.4, 0.5, 0.05, 1, 2, 1]), np.log([*[VARIANCE_RANGE] * 3, *[(0.03, 100)] * 3])
-    options = {"maxiter": MOST_ITERATIONS, "ftol": 1e-5}
+    start = np.log([0.4, 0.5, 0.05, 1, 2, 1])
+    bounds = np.log([*[VARIANCE_RANGE] * 3, *[(0.03, 100)] * 3])
+    options = {"maxiter": MAX_ITERATIONS, "ftol": 1e-5}
     best = scale * np.exp(minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
     whole = ((trial, _Pairs(fold, trial, positions, slice(None))) for fold, trial in trials)
     skill = judge((trial, np.sum(pairs.parts(best), axis=0)) for trial, pairs in whole)

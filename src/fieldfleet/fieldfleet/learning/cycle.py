@@ -11,7 +11,7 @@ from fieldfleet.estimators.learnt.model import cycle_terms
 from fieldfleet.learning.history import History
 
 CYCLES = {"yearly": 365.2425 * 86400, "daily": 86400.0}
-MOST_HARMONICS = 3
+MAX_HARMONICS = 3
 WIDEST_PHASE_GAP = 0.26  # of a harmonic's period; across a wider one, its fit would be a guess
 SMOOTHINGS = (1, 2, 4, 8, 16)  # cells
 WORTHWHILE = 0.995  # of the squared error
@@ -59,12 +59,14 @@ def choose_cycle(history: History, blocks: Sequence[Indices], cells: Indices) ->
     def consider(candidate: Cycle) -> None:
         nonlocal best, least
         if (error := candidate.held_out_error(blocks, cells)) < WORTHWHILE * least:
-            best, least = candidate, error
+            best = candidate
+            least = error
 
     for period in CYCLES.values() if history.is_dated else ():
-        phases, others = np.sort(history.times / period % 1), best.periods
+        phases = np.sort(history.times / period % 1)
+        others = best.periods
         widest = np.diff(phases, append=phases[0] + 1).max()
-        for harmonics in range(1, min(int(WIDEST_PHASE_GAP / widest), MOST_HARMONICS) + 1):
+        for harmonics in range(1, min(int(WIDEST_PHASE_GAP / widest), MAX_HARMONICS) + 1):
             consider(Cycle(history, np.concatenate([others, period / np.arange(1, harmonics + 1)])))
     for smoothing in SMOOTHINGS if len(best.periods) else ():
         consider(replace(best, smoothing=smoothing))

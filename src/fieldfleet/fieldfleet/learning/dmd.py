@@ -30,8 +30,10 @@ def fit_dmd(frames: ArrayLike, rank: int, damping: float = 1.0, held_out_blocks:
 
 def fit_dynamics(patterns: Array, residual: Array, weights: Array, is_step: Mask, damping: float) -> LinearModel:
     """From the patterns' weights in each frame, and whether each but the first is one step after the one before."""
-    before, after = weights[:-1][is_step], weights[1:][is_step]
+    before = weights[:-1][is_step]
+    after = weights[1:][is_step]
     transition = np.linalg.lstsq(before, after, rcond=None)[0].T
-    errors, prior = after - before @ transition.T, weights.T @ weights / len(weights)
+    errors = after - before @ transition.T
+    prior = weights.T @ weights / len(weights)
     noise = errors.T @ errors / len(errors) + (1 - damping**2) * transition @ prior @ transition.T
     return LinearModel(patterns, residual, damping * transition, noise, prior)

@@ -6,7 +6,7 @@ from fieldfleet.arrays import Array, Mask, in_parts
 from fieldfleet.learning.pod import Decomposition
 
 PASSES = 4
-MOST_PATTERNS = 20
+MAX_PATTERNS = 20
 ENOUGH = 0.99  # of the variance: weaker patterns would only learn the errors of the first guess
 FRAMES_AT_ONCE = 64
 
@@ -21,7 +21,7 @@ def fill_gaps(values: Array, observed: Mask, times: Array) -> None:
     mean = values.mean(axis=0)
     values -= mean
     for _ in range(PASSES):
-        patterns = Decomposition(values).patterns(int(np.clip(min(values.shape) // 8, 1, MOST_PATTERNS)))
+        patterns = Decomposition(values).patterns(int(np.clip(min(values.shape) // 8, 1, MAX_PATTERNS)))
         held = np.cumsum(np.sum((values @ patterns) ** 2, axis=0))
         patterns = patterns[:, : 1 + np.searchsorted(held, ENOUGH * np.vdot(values, values))]
         for part in in_parts(len(values), FRAMES_AT_ONCE):

@@ -15,9 +15,10 @@ from fieldfleet.learning.gaps import fill_gaps
 from fieldfleet.settings.schema import LARGEST
 from fieldfleet.truth.gridded import MAX_VALUES, Axis, GriddedVariable, list_fields, open_variable
 
-LEAST_FRAMES, LEAST_CELLS = 15, 4
-MOST_OF_BOTH = 5000  # frames and cells; the work grows as the cube of the fewer
-LEAST_SEEN = 0.25  # of the frames; a cell with fewer values counts as land
+MIN_FRAMES = 15
+MIN_CELLS = 4
+MAX_OF_BOTH = 5000  # frames and cells; the work grows as the cube of the fewer
+MIN_SEEN = 0.25  # of the frames; a cell with fewer values counts as land
 VALUES_AT_ONCE = 2_000_000
 RUN_MAP = "map.nc"
 UNEVEN = 0.15  # of a step: enough for calendar months
@@ -63,32 +64,37 @@ def read_history(paths: Sequence[Path], name: str | None, until: datetime | None
     grid = Grid(first.east.values, first.north.values, np.ones(shape, dtype=bool), first.in_degrees, first.datum)
     times = np.concatenate([_times(source) for source in sources])
     owners = np.repeat(np.arange(len(sources)), [len(_times(source)) for source in sources])
-    values, doubts = np.empty((len(times), len(grid.centres))), []
+    values = np.empty((len(times), len(grid.centres)))
+    doubts = []
     for owner, source in enumerate(sources):
         rows = np.flatnonzero(owners == owner)
         doubts.append(_read_into(values[rows[0] : rows[-1] + 1], source, grid))
 
     with blame(paths[0] if len(paths) == 1 else "the fields together"):
         observed = np.isfinite(values)
-        has_data = observed.sum(axis=0) >= max(LEAST_SEEN * observed.any(axis=1).sum(), 1)
-        if has_data.sum() < LEAST_CELLS:
+        has_data = observed.sum(axis=0) >= max(MIN_SEEN * observed.any(axis=1).sum(), 1)
+        if has_data.sum() < MIN_CELLS:
             raise InputError(
-                f"has {has_data.sum()} cells with data in a quarter of the frames; {LEAST_CELLS} are needed."
+                f"has {has_data.sum()} cells with data in a quarter of the frames; {MIN_CELLS} are needed."
             )
         kept = observed[:, has_data].any(axis=1)
-        values, observed = values[np.ix_(kept, has_data)], observed[np.ix_(kept, has_data)]
-        times, follows = times[kept], np.diff(owners[kept]) == 0
+        values = values[np.ix_(kept, has_data)]
+        observed = observed[np.ix_(kept, has_data)]
+        times = times[kept]
+        follows = np.diff(owners[kept]) == 0
         _check_frames(len(times))
-        low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        low = np.nanmin(values, axis=0)
+        high = np.nanmax(values, axis=0)
         if (largest := max(-low.min(), high.max())) > LARGEST:
             raise InputError(f"holds values as large as {largest:g}. If they mark gaps, declare that as _FillValue.")
         if (low == high).all():
             raise InputError(f"'{first.name}' never changes, so there is nothing to learn but its mean.")
-        grid, is_dated = replace(grid, has_data=has_data.reshape(shape)), first.start is not None
+        grid = replace(grid, has_data=has_data.reshape(shape))
+        is_dated = first.start is not None
         history = History(
             first.name, first.unit, grid, times, is_dated, follows, values, observed, float(np.mean(doubts))
         )
-        if not follows.any() or history.is_step.sum() < LEAST_FRAMES // 2:
+        if not follows.any() or history.is_step.sum() < MIN_FRAMES // 2:
             raise InputError("too few frames follow one another at an even step. Resample them to one.")
     fill_gaps(values, observed, history.elapsed)
     return history
@@ -146,16 +152,16 @@ def _check_size(sources: Sequence[GriddedVariable]) -> None:
     frames = sum(len(_times(source)) for source in sources)
     cells = max(len(source.east.values) * len(source.north.values) for source in sources)
     _check_frames(frames)
-    if frames * cells > MAX_VALUES or min(frames, cells) > MOST_OF_BOTH:
+    if frames * cells > MAX_VALUES or min(frames, cells) > MAX_OF_BOTH:
         raise InputError(
             f"is too large to learn from: {frames:,} frames of {cells:,} cells. The limits are {MAX_VALUES:,} values, "
-            f"and {MOST_OF_BOTH:,} of either frames or cells. Cut it to the site, coarsen it, or use --until."
+            f"and {MAX_OF_BOTH:,} of either frames or cells. Cut it to the site, coarsen it, or use --until."
         )
 
 
 def _check_frames(frames: int) -> None:
-    if frames < LEAST_FRAMES:
-        raise InputError(f"gives {frames} frames to learn from, and at least {LEAST_FRAMES} are needed.")
+    if frames < MIN_FRAMES:
+        raise InputError(f"gives {frames} frames to learn from, and at least {MIN_FRAMES} are needed.")
 
 
 def _read_into(values: Array, source: GriddedVariable, grid: Grid) -> float:
@@ -174,12 +180,14 @@ def _read_into(values: Array, source: GriddedVariable, grid: Grid) -> float:
 
 def _read_frames(values: Array, source: GriddedVariable, grid: Grid) -> None:
     assert source.time
-    east, north = source.east.values, source.north.values
+    east = source.east.values
+    north = source.north.values
     own = Grid(east, north, np.ones((len(north), len(east)), dtype=bool), source.in_degrees, source.datum)
     is_same = own.datum == grid.datum and np.array_equal(own.centres, grid.centres)
     if not is_same:
         located = own.from_lonlat(grid.centres) if grid.in_degrees else own.locate(grid.centres, grid.datum)
-        weights, beyond = own.interpolation(located), own.cells_from_data(located) > 1
+        weights = own.interpolation(located)
+        beyond = own.cells_from_data(located) > 1
         weights.eliminate_zeros()
         if beyond.all():
             raise InputError(f"{source.path}: does not overlap the earliest field. All must be of one site.")

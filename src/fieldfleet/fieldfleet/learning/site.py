@@ -21,7 +21,7 @@ from fieldfleet.learning.trials import Fold, Skill
 BLOCKS = 5
 JUDGED_CELLS = 1000
 PATTERNS = 100
-MOST_RANK = 300
+MAX_RANK = 300
 FRAMES_AT_ONCE = 64
 
 
@@ -32,8 +32,8 @@ class Skills(NamedTuple):
 
 
 def check_choices(rank: int | None, damping: float | None) -> None:
-    if rank is not None and not 1 <= rank <= MOST_RANK:
-        raise InputError(f"--rank: must be from 1 to {MOST_RANK}, not {rank}. Left out, it is chosen.")
+    if rank is not None and not 1 <= rank <= MAX_RANK:
+        raise InputError(f"--rank: must be from 1 to {MAX_RANK}, not {rank}. Left out, it is chosen.")
     if damping is not None and not 0 < damping <= 1:
         raise InputError(f"--damping: must be above 0 and at most 1, not {damping:g}. Left out, it is chosen.")
 
@@ -41,12 +41,17 @@ def check_choices(rank: int | None, damping: float | None) -> None:
 def learn_site(history: History, rank: int | None = None, damping: float | None = None) -> tuple[SiteModel, Skills]:
     """Settings are chosen at a sample of the cells, with each block of frames held out in turn."""
     check_choices(rank, damping)
-    rng, (frames, count) = np.random.default_rng(0), history.values.shape
+    rng = np.random.default_rng(0)
+    frames, count = history.values.shape
     cells = np.sort(rng.permutation(count)[:JUDGED_CELLS])
-    blocks, positions, kept = contiguous_blocks(frames, BLOCKS), history.grid.positions[cells], max(PATTERNS, rank or 0)
+    blocks = contiguous_blocks(frames, BLOCKS)
+    positions = history.grid.positions[cells]
+    kept = max(PATTERNS, rank or 0)
 
     cycle = choose_cycle(history, blocks, cells)
-    mean, terms, anomalies = cycle.fit(), cycle.terms, history.values.copy()
+    mean = cycle.fit()
+    terms = cycle.terms
+    anomalies = history.values.copy()
     for part in in_parts(frames, FRAMES_AT_ONCE):
         anomalies[part] -= terms[part] @ mean
     decomposition = Decomposition(anomalies)
@@ -61,7 +66,8 @@ def learn_site(history: History, rank: int | None = None, damping: float | None 
         raise InputError(f"--rank: this history can fit and test at most {most} modes, not {rank}. Use fewer.")
 
     rank, damping, dmd_skill = choose_dmd(folds, history.step, rank and min(rank, spanned), damping)
-    modes, mode_weights = patterns[:, :rank], weights[:, :rank]
+    modes = patterns[:, :rank]
+    mode_weights = weights[:, :rank]
     # Filled gaps lie within the patterns, so they would pass for a perfect fit.
     residual = decomposition.residual(rank, BLOCKS) / history.observed.mean(axis=0) + history.doubt
     dmd = fit_dynamics(modes, residual, mode_weights, history.is_step, damping)

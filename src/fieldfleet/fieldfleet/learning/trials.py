@@ -13,9 +13,11 @@ from fieldfleet.estimators.base import Z95
 from fieldfleet.learning.cycle import Cycle
 from fieldfleet.learning.pod import Decomposition
 
-READINGS_PER_FRAME, TARGETS_PER_FRAME = 4, 8
-FRAMES_PER_TRIAL, TRIALS_PER_FOLD = 60, 3
-LEAST_NOISE = 1e-6  # of the variance
+READINGS_PER_FRAME = 4
+TARGETS_PER_FRAME = 8
+FRAMES_PER_TRIAL = 60
+TRIALS_PER_FOLD = 3
+MIN_NOISE = 1e-6  # of the variance
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Fold:
         kept = np.setdiff1d(np.arange(len(anomalies)), block)
         patterns = Decomposition(anomalies[kept]).patterns(rank)
         is_step = history.is_step[kept[:-1]] & (np.diff(kept) == 1)
-        unseen, observed = anomalies[block], history.observed[np.ix_(block, cells)]
+        unseen = anomalies[block]
+        observed = history.observed[np.ix_(block, cells)]
         trials = list(_trials(unseen, observed, history.elapsed[block], rng))
         return cls(patterns, anomalies[kept] @ patterns, is_step, unseen, observed, trials)
 
@@ -79,8 +82,9 @@ def judge(attempts: Iterable[tuple[Trial, Array]]) -> Skill:
 
 
 def _attempt(trial: Trial, covariance: Array) -> Array:
-    read, asked = trial.is_read, ~trial.is_read
-    noise = LEAST_NOISE * covariance.diagonal().mean()
+    read = trial.is_read
+    asked = ~trial.is_read
+    noise = MIN_NOISE * covariance.diagonal().mean()
     root = cholesky(covariance[np.ix_(read, read)] + noise * np.eye(read.sum()), lower=True)
     # Row k of each solve is what reading k adds to those before it, so later readings can simply be dropped.
     news = solve_triangular(root, trial.values[read], lower=True)

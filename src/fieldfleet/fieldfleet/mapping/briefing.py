@@ -24,7 +24,8 @@ from fieldfleet.settings import dump, parse
 
 class Briefing:
     def __init__(self, request: Request) -> None:
-        self._request, self._path = request, Path("mission.yaml")
+        self._request = request
+        self._path = Path("mission.yaml")
         self.shape: shapely.Polygon | None = None
         with self._blamed():
             if request.mission:
@@ -40,7 +41,8 @@ class Briefing:
         if any(getattr(self._settings.area, source) is not None for source in AREA_SOURCES):
             with nullcontext() if request.area else self._blamed():
                 site = find_site(self._settings, {}, [])
-            self.shape, self.datum = site.shape, site.frame.datum
+            self.shape = site.shape
+            self.datum = site.frame.datum
             shapely.prepare(self.shape)
 
     @property
@@ -66,7 +68,8 @@ class Briefing:
         robots: Sequence[str], rate: float, is_static: bool,
     ) -> Mission:  # fmt: skip
         """`frame` holds the epoch and the duration. Of the given mission, only what bears on a map is kept."""
-        request, settings = self._request, self._settings
+        request = self._request
+        settings = self._settings
         forced: Block = {"transform": "log"} if request.log_transform else {}
         if is_static and settings.estimator.get("type", "gp") == "gp":
             forced["time_scale"] = math.inf

@@ -12,13 +12,14 @@ from fieldfleet.estimators import Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.estimators.gp.fit import Fit
 from fieldfleet.estimators.gp.hindsight import Hindsight, plausible_fits
-from fieldfleet.mapping.validation import FOLDS, LEAST_READINGS, Trial, patches, stretches
+from fieldfleet.mapping.validation import FOLDS, MIN_READINGS, Trial, patches, stretches
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
 from fieldfleet.scoring.maps import MapSeries
 
 CHANGE_MUST_GAIN = 1.15  # in held-out error: a changing model also soaks up a probe's slow errors
-NEXT_PLACES, CANDIDATE_PLACES = 5, 800
+NEXT_PLACES = 5
+CANDIDATE_PLACES = 800
 FORETOLD_MOMENTS = 10
 NO_SKILL = 0.9  # of the readings' own spread
 UNFORETOLD = (
@@ -51,17 +52,15 @@ def best_model(
     estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
 ) -> tuple[Hindsight, dict[str, Any] | None]:
     """Of the plausible fits, that which best foretells held-out stretches; and how well it does."""
-    rows, settings, noise_std, area = (
-        estimator.rows_of(readings),
-        estimator.settings,
-        estimator.noise_std,
-        estimator.area,
-    )
+    rows = estimator.rows_of(readings)
+    settings = estimator.settings
+    noise_std = estimator.noise_std
+    area = estimator.area
     fits = plausible_fits(rows, settings, noise_std, area)
-    if len(readings) < LEAST_READINGS:
+    if len(readings) < MIN_READINGS:
         return Hindsight(rows, folds, fits[0], noise_std, area), None
     used = patches(readings.xy, fits[0].settings.length_scale, area.size)
-    used |= used.sum() < 10 * LEAST_READINGS
+    used |= used.sum() < 10 * MIN_READINGS
     models = (Hindsight(rows[used], folds[used], fit, noise_std, area) for fit in fits)
     trials = [(model.fit, Trial.of(model.foretell, folds[used], rows[used, 3])) for model in models]
     fit, trial = _chosen(trials)
@@ -101,22 +100,27 @@ def _chosen(trials: list[tuple[Fit, Trial]]) -> tuple[Fit, Trial]:
 def _as_a_robot_would(
     mission: Mission, index: int, estimator: Estimator, readings: Readings, folds: Indices
 ) -> FieldMap:
-    quantity, variance = mission.quantities[index], readings.variance_or(estimator.noise_std**2)
+    quantity = mission.quantities[index]
+    variance = readings.variance_or(estimator.noise_std**2)
 
     def foretell(fold: int, held: Mask) -> tuple[Array, Array]:
-        other, kept = make_estimator(mission, quantity.name), folds != fold
+        other = make_estimator(mission, quantity.name)
+        kept = folds != fold
         robot = None if readings.robot is None else readings.robot[kept]
         other.update(Readings(readings.time[kept], readings.xy[kept], readings.value[kept], variance[kept], robot))
-        time, xy, foretold = readings.time[held], readings.xy[held], np.empty((2, held.sum()))
+        time = readings.time[held]
+        xy = readings.xy[held]
+        foretold = np.empty((2, held.sum()))
         for part in np.array_split(np.argsort(time), min(FORETOLD_MOMENTS, len(time))):
             foretold[:, part] = other.predict(xy[part], float(np.median(time[part])))
         return foretold[0], np.sqrt(foretold[1] ** 2 + variance[held])
 
     estimator.update(readings)
-    times, end = _frames(mission, estimator.time_scale), mission.duration
+    times = _frames(mission, estimator.time_scale)
+    end = mission.duration
     mean, std = np.moveaxis(np.array([estimator.predict(mission.raster.points, time) for time in times.tolist()]), 1, 0)
     series = MapSeries(mean, std, None, {}, [estimator.parameters(end)], estimator.cautions(end))
-    validation = Trial.of(foretell, folds, readings.value).summary(False) if len(readings) >= LEAST_READINGS else None
+    validation = Trial.of(foretell, folds, readings.value).summary(False) if len(readings) >= MIN_READINGS else None
     if "covariance" in estimator.provides(estimator.settings):
         places = _next_places(mission, lambda xy: estimator.covariance(xy, xy, end))
     else:
@@ -131,7 +135,9 @@ def _frames(mission: Mission, time_scale: float) -> Array:
 def _next_places(mission: Mission, covariance_of: Callable[[Array], Array]) -> Array:
     """Each in turn is where a reading would take most from the map's summed variance."""
     points = mission.area.spread(math.sqrt(mission.area.size / CANDIDATE_PLACES))
-    covariance, is_open, chosen = covariance_of(points), mission.area.roadmap.contains(points), []
+    covariance = covariance_of(points)
+    is_open = mission.area.roadmap.contains(points)
+    chosen = []
     floor = 1e-3 * covariance.diagonal().mean() + 1e-300
     for _ in range(min(NEXT_PLACES, is_open.sum())):
         gains = np.sum(covariance**2, axis=0) / (covariance.diagonal() + floor)

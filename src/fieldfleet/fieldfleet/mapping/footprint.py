@@ -12,14 +12,14 @@ from fieldfleet.geo.roadmap import pieces
 from fieldfleet.settings.units import readable
 
 CELLS_ACROSS = 80
-LEAST_EXTENT = 0.1  # metres
+MIN_EXTENT = 0.1  # metres
 CLOSED_SPACINGS = 1.2
 FAR_APART = 500.0  # metres
 
 
 def footprint(xy: Array, may_be_scattered: bool = False) -> shapely.Polygon:
     """It holds every point, and is in one piece."""
-    if (extent := float(np.ptp(xy, axis=0).max())) < LEAST_EXTENT:
+    if (extent := float(np.ptp(xy, axis=0).max())) < MIN_EXTENT:
         raise InputError("all the readings were taken at one place. Check the position's columns, or give an --area.")
     cell = extent / CELLS_ACROSS
     _, first = np.unique(np.round(xy / cell) @ [1, 1j], return_index=True)
@@ -32,7 +32,8 @@ def footprint(xy: Array, may_be_scattered: bool = False) -> shapely.Polygon:
         )
     # Of a lawnmower pattern, this is the distance between its lines.
     spacing = shapely.MultiPoint(xy[first]).convex_hull.area / lengths.sum()
-    margin, closing = max(2 * cell, spacing / 6), CLOSED_SPACINGS * spacing
+    margin = max(2 * cell, spacing / 6)
+    closing = CLOSED_SPACINGS * spacing
     swept = shapely.union_all(shapely.buffer(shapely.linestrings(links), margin + closing, quad_segs=6))
     thin = shapely.buffer(shapely.linestrings(links), 1.8 * cell, quad_segs=3)
     whole = shapely.union_all([shapely.Polygon(swept.exterior).buffer(-closing), *thin])

@@ -41,7 +41,9 @@ def lay_out(logs: Sequence[Log], briefing: Briefing, request: Request) -> Ground
     for log, points in zip(logs, good, strict=True):
         if not len(points):
             raise InputError(f"{log.path}: holds no valid position. Choose another, or give one with --track.")
-    datum, shape, notes = briefing.datum, briefing.shape, []
+    datum = briefing.datum
+    shape = briefing.shape
+    notes = []
     site = logs[0].site
     if site and all(log.site == site for log in logs) and not (shape or datum):
         datum = site["datum"] and Datum(**site["datum"])
@@ -51,7 +53,8 @@ def lay_out(logs: Sequence[Log], briefing: Briefing, request: Request) -> Ground
         datum = Datum.amid(np.vstack(good))
     origin = np.zeros(2)
     if not (datum or shape):
-        low, high = np.vstack(good).min(axis=0), np.vstack(good).max(axis=0)
+        low = np.vstack(good).min(axis=0)
+        high = np.vstack(good).max(axis=0)
         if np.abs(low).max() > FARTHEST_ORIGIN * max((high - low).max(), 1.0):
             origin = np.floor(low)
             notes.append(f"x and y count from [{origin[0]:.0f}, {origin[1]:.0f}] in the log's own metres.")

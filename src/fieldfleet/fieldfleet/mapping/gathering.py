@@ -27,7 +27,8 @@ def gather(request: Request) -> list[Log]:
     jobs = [(path, of_probe) for path in request.logs] + [(path, of_track) for path in request.tracks]
     files = _read_all(jobs, request.logs)
     _check_all_used(choices, [log for logs in files for log in logs])
-    probes, tracks = files[: len(request.logs)], files[len(request.logs) :]
+    probes = files[: len(request.logs)]
+    tracks = files[len(request.logs) :]
     for index, logs in enumerate(probes if tracks else ()):
         offsets = request.clock_offsets or (0.0,)
         for log in logs:
@@ -97,7 +98,8 @@ def _join(log: Log, tracks: list[Log], offset: float) -> None:
     track = tracks[0] if len(tracks) == 1 else next((own for own in tracks if own.robot == log.robot), None)
     if track is None or track.fixes is None:
         raise InputError(f"{tracks[0].path} holds the tracks of several robots, and none is named '{log.robot}'.")
-    own, theirs = next(iter(log.channels.values())).times, track.fixes.times
+    own = next(iter(log.channels.values())).times
+    theirs = track.fixes.times
     for times, which in ((own, "it"), (theirs, str(track.path))):
         if times.clock == "none" or not len(times.known):
             raise InputError(f"is joined to its track by time, and {which} has no times. Name the column with --time.")

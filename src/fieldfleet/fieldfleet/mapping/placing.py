@@ -27,7 +27,7 @@ REASONS = {
     "not_positive": "has no logarithm",
 }
 USED = -1
-LEAST_GAP = 1.5  # seconds
+MIN_GAP = 1.5  # seconds
 LATE = 1.5  # times the interval that nearly all fixes keep
 
 
@@ -56,7 +56,8 @@ class Route:
         known = self.seconds[rows]
         before = rows[np.maximum(np.searchsorted(known, seconds + 1e-6, "right") - 1, 0)]
         after = rows[np.minimum(np.searchsorted(known, seconds - 1e-6), len(rows) - 1)]
-        since, span = seconds - self.seconds[before], self.seconds[after] - self.seconds[before]
+        since = seconds - self.seconds[before]
+        span = self.seconds[after] - self.seconds[before]
         is_placed = (since > -1e-6) & (since < span + 1e-6) & (span <= self.longest_gap)
         share = np.divide(since, span, out=np.zeros(len(span)), where=span > 1e-6)
         xy = self.xy[before] + share[:, None] * (self.xy[after] - self.xy[before])
@@ -89,7 +90,7 @@ class Placed:
 def usual_gap(seconds: Array) -> float:
     """The longest silence that is no gap in the record."""
     steps = np.diff(np.unique(seconds[np.isfinite(seconds)]))
-    return max(LATE * float(np.quantile(steps, 0.95, method="lower")) if len(steps) else 0.0, LEAST_GAP)
+    return max(LATE * float(np.quantile(steps, 0.95, method="lower")) if len(steps) else 0.0, MIN_GAP)
 
 
 def usual_period(seconds: Array) -> float:
@@ -98,12 +99,14 @@ def usual_period(seconds: Array) -> float:
 
 
 def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
-    seconds, value = channel.times.seconds, channel.values
+    seconds = channel.times.seconds
+    value = channel.values
     raw = value if channel.raw is None else channel.raw
     if channel.fix is None:
         xy, is_stray = route.at(seconds)
     else:
-        xy, is_stray = np.where(channel.fix[:, None] < 0, np.nan, route.xy[channel.fix]), route.is_stray[channel.fix]
+        xy = np.where(channel.fix[:, None] < 0, np.nan, route.xy[channel.fix])
+        is_stray = route.is_stray[channel.fix]
     gates = [_passes(*gate, channel.times) for gate in log.gates.values()]
     # Where nothing is known of a gate, a missing fix is the better reason.
     is_unplaced = ~np.isfinite(xy[:, 0])
@@ -124,7 +127,8 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         value, gain, age = _without_lag(seconds, value, is_real, rules.response_time)
         earlier, was_stray = route.at(seconds - age)
         is_moved = (age > 0) & np.isfinite(earlier[:, 0] + xy[:, 0]) & ~was_stray & ~is_stray
-        xy, variance = np.where(is_moved[:, None], earlier, xy), variance * gain
+        xy = np.where(is_moved[:, None], earlier, xy)
+        variance = variance * gain
     faults |= {"no_pose": ~np.isfinite(xy).all(axis=1), "stray": is_stray}
     faults["not_positive"] = rules.must_be_positive & (value <= 0)
     if rules.area:

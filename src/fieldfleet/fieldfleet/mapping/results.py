@@ -17,7 +17,9 @@ from fieldfleet.scoring.results import Columns, Results
 
 class SurveyResults(Results):
     def __init__(self, survey: Survey) -> None:
-        self.survey, self.mission, self.tracks = survey, survey.mission, survey.tracks
+        self.survey = survey
+        self.mission = survey.mission
+        self.tracks = survey.tracks
         self.has_times = survey.has_times
         self.record = Record(self.mission, "map", overheard=True)
         self.record.add(self.mission.duration)
@@ -39,13 +41,16 @@ class SurveyResults(Results):
         self.summary["notes"] = survey.notes
         if not survey.has_times:  # nor are the rows then known to be a track
             self.summary |= {"duration": None, "distance_total": None}
-            self.times, self.moments, self.distance = np.zeros(1), np.zeros(1), np.full(1, np.nan)
+            self.times = np.zeros(1)
+            self.moments = np.zeros(1)
+            self.distance = np.full(1, np.nan)
             self.tracks = [track * (0, 1, 1) for track in self.tracks]
 
     def measurements(self, used: bool) -> Columns:
         parts = []
         for quantity, by_robot in enumerate(self.survey.values):
-            stated, fitted = self.mission.quantities[quantity].noise_std, self.maps[quantity].fitted.get("noise_std")
+            stated = self.mission.quantities[quantity].noise_std
+            fitted = self.maps[quantity].fitted.get("noise_std")
             scale = (fitted / stated) ** 2 if fitted and stated else 1.0
             for robot, placed in by_robot.items():
                 rows = np.flatnonzero((placed.reason == USED) == used)
@@ -64,7 +69,9 @@ class SurveyResults(Results):
         return {"fence_violations": None, "min_separation": None, "cautions": []}
 
     def _of_quantity(self, index: int) -> dict[str, Any]:
-        parts, field, datum = list(self.survey.values[index].values()), self.fields[index], self.mission.frame.datum
+        parts = list(self.survey.values[index].values())
+        field = self.fields[index]
+        datum = self.mission.frame.datum
         places = [dict(zip("xy", place, strict=True)) for place in np.round(field.next_places, 3).tolist()]
         if datum:
             for place in places:

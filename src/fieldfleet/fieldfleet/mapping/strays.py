@@ -9,18 +9,19 @@ from fieldfleet.arrays import Array, Mask, norms
 from fieldfleet.readers.model import Fixes
 
 METRES_PER_DEGREE = 111_200.0
-LEAST_FIXES = 6
-MOST_STRAYS = 0.1  # of the fixes, in any one group
+MIN_FIXES = 6
+MAX_STRAYS = 0.1  # of the fixes, in any one group
 RADII_APART = 3
 STEPS_APART = 10
-LEAST_APART_OUTDOORS = 50.0  # metres
+MIN_APART_OUTDOORS = 50.0  # metres
 CELLS_PER_GAP = 3
 
 
 def find_strays(fixes: Fixes) -> Mask:
     """Fixes that no chain of short steps links to a large group. A long thin track is one such chain."""
-    is_stray, held = np.zeros(len(fixes.points), dtype=bool), np.isfinite(fixes.points).all(axis=1)
-    if held.sum() < LEAST_FIXES:
+    is_stray = np.zeros(len(fixes.points), dtype=bool)
+    held = np.isfinite(fixes.points).all(axis=1)
+    if held.sum() < MIN_FIXES:
         return is_stray
     points = _rough_metres(fixes.points[held]) if fixes.in_degrees else fixes.points[held]
     steps = norms(np.diff(points, axis=0))
@@ -30,14 +31,14 @@ def find_strays(fixes: Fixes) -> Mask:
     radius = np.quantile(norms(moving - np.median(moving, axis=0)), 0.8, method="lower")
     # In a file that is not in order, steps cross the whole survey and say nothing.
     step = min(np.median(steps[steps > 0]), radius / 2)
-    if not (gap := max(RADII_APART * radius, STEPS_APART * step, LEAST_APART_OUTDOORS * fixes.in_degrees)):
+    if not (gap := max(RADII_APART * radius, STEPS_APART * step, MIN_APART_OUTDOORS * fixes.in_degrees)):
         return is_stray
     cells, cell_of = np.unique(np.round(points * CELLS_PER_GAP / gap) @ [1, 1j], return_inverse=True)
     links = KDTree(np.column_stack([cells.real, cells.imag])).query_pairs(CELLS_PER_GAP, output_type="ndarray")
     graph = coo_matrix((np.ones(len(links)), tuple(links.T)), shape=(len(cells), len(cells)))
     group = connected_components(graph, directed=False)[1][cell_of]
-    is_small = np.bincount(group)[group] <= max(MOST_STRAYS * len(points), 1)
-    is_stray[held] = is_small & (is_small.mean() < 2 * MOST_STRAYS)
+    is_small = np.bincount(group)[group] <= max(MAX_STRAYS * len(points), 1)
+    is_stray[held] = is_small & (is_small.mean() < 2 * MAX_STRAYS)
     return is_stray
 
 

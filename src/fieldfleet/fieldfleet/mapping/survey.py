@@ -47,7 +47,8 @@ class Survey:
 def make_survey(request: Request) -> Survey:
     briefing = Briefing(request)
     logs = gather(request)
-    ground, robots = lay_out(logs, briefing, request), naming.robot_names(logs)
+    ground = lay_out(logs, briefing, request)
+    robots = naming.robot_names(logs)
     labels = {key: channel.label for log in reversed(logs) for key, channel in log.channels.items()}
     labels = {key: labels[key] for key in request.choices.variables or labels}
     names = naming.quantity_names(labels, request.renamed, briefing.quantities)
@@ -61,7 +62,8 @@ def make_survey(request: Request) -> Survey:
         units[name] = naming.common_unit(name, {str(log.path): log.channels[key].unit for log in having.values()})
         values.append({})
         for robot, log in having.items():
-            rules, route = briefing.rules(name, robots[robot]), ground.routes[robot]
+            rules = briefing.rules(name, robots[robot])
+            route = ground.routes[robot]
             with blame(log.path):
                 values[-1][robot] = placed = place(log, log.channels[key], route, rules)
             log.account += _account(name, units[name], placed, rules, route, log.channels[key].fix is None)
@@ -83,7 +85,8 @@ def make_survey(request: Request) -> Survey:
     title = tidy(request.logs[0].resolve().stem) + (
         f" and {len(request.logs) - 1} more" if len(request.logs) > 1 else ""
     )
-    frame, is_static = {"epoch": dump(epoch), "duration": duration}, clock in ("none", None)
+    frame = {"epoch": dump(epoch), "duration": duration}
+    is_static = clock in ("none", None)
     mission = briefing.mission(title, frame, shape, ground.datum, units, robots, rate, is_static)
 
     notes = [*ground.notes, *_notes(briefing, logs, names, units)]
@@ -108,7 +111,8 @@ def count_reasons(parts: list[Placed]) -> dict[str, int]:
 
 
 def _account(name: str, unit: str, placed: Placed, rules: Rules, route: Route, is_joined: bool) -> Account:
-    raw, text = placed.raw[placed.reason == USED], "no readings"
+    raw = placed.raw[placed.reason == USED]
+    text = "no readings"
     if len(raw):
         text = f"{len(raw):,} readings, {raw.min():.6g} to {raw.max():.6g}{f' {unit}'.rstrip()}, mean {raw.mean():.6g}"
     rows = [(name, text)]

@@ -11,11 +11,16 @@ from fieldfleet.estimators import Readings
 from fieldfleet.estimators.base import Z95
 
 FOLDS = 5
-LEAST_READINGS, MOST_TESTED = 30, 4000
-FEWEST_STRETCHES, MOST_STRETCHES = 20, 100_000
+MIN_READINGS = 30
+MAX_TESTED = 4000
+MIN_STRETCHES = 20
+MAX_STRETCHES = 100_000
 GAPS_PER_STRETCH = 16
-LARGE_SITE, PATCHES, PATCH_RADIUS = 300, 8, 4  # in length scales
-MOST_NARROWING, FAIRLY_HONEST = 0.8, 1.2  # factors on the standard deviations
+LARGE_SITE = 300
+PATCHES = 8
+PATCH_RADIUS = 4  # in length scales
+MAX_NARROWING = 0.8
+FAIRLY_HONEST = 1.2  # factors on the standard deviations
 
 Foretell = Callable[[int, Mask], tuple[Array, Array]]
 """The mean and standard deviation of some readings of one fold, by the other folds."""
@@ -26,7 +31,7 @@ def stretches(readings: Readings, cells: Array) -> Indices:
     steps = norms(np.diff(readings.xy, axis=0, prepend=readings.xy[:1]))
     steps = np.minimum(steps, 2 * np.quantile(steps, 0.95))  # a jump is no track
     gap = KDTree(readings.xy[:: 1 + len(readings) // 100_000]).query(cells)[0].mean()
-    count = int(np.clip(steps.sum() / (GAPS_PER_STRETCH * gap + 1e-12), FEWEST_STRETCHES, MOST_STRETCHES))
+    count = int(np.clip(steps.sum() / (GAPS_PER_STRETCH * gap + 1e-12), MIN_STRETCHES, MAX_STRETCHES))
     # By distance and by count alike, so that neither a halt nor a dash fills a stretch.
     progress = np.cumsum(steps / (steps.sum() or 1) + 1 / len(steps))
     return np.unique(np.minimum(count * progress // progress[-1], count - 1), return_inverse=True)[1]
@@ -34,7 +39,7 @@ def stretches(readings: Readings, cells: Array) -> Indices:
 
 def patches(xy: Array, length_scale: float, area_size: float) -> Mask:
     """The readings to test with. Of a very large site, a few patches tell as much as the whole."""
-    if area_size <= LARGE_SITE * length_scale**2 or len(xy) <= MOST_TESTED:
+    if area_size <= LARGE_SITE * length_scale**2 or len(xy) <= MAX_TESTED:
         return np.ones(len(xy), dtype=bool)
     centres = xy[(len(xy) * irregular(PATCHES)).astype(int)]
     return KDTree(centres).query(xy)[0] <= PATCH_RADIUS * length_scale
@@ -48,7 +53,7 @@ class Trial(NamedTuple):
 
     @classmethod
     def of(cls, foretell: Foretell, folds: Indices, values: Array) -> "Trial":
-        tested = np.arange(len(folds)) % (1 + len(folds) // MOST_TESTED) == 0
+        tested = np.arange(len(folds)) % (1 + len(folds) // MAX_TESTED) == 0
         mean, std = np.zeros((2, len(folds)))
         for fold in np.unique(folds[tested]).tolist():
             held = tested & (folds == fold)
@@ -67,7 +72,7 @@ class Trial(NamedTuple):
     def calibration(self, without: int | None = None) -> float:
         """The factor on the standard deviations that would make 95% intervals cover 95%."""
         misses = (np.abs(self.mean - self.value) / self.std)[self.folds != without]
-        return max(float(np.quantile(misses, 0.95)) / Z95, MOST_NARROWING)
+        return max(float(np.quantile(misses, 0.95)) / Z95, MAX_NARROWING)
 
     def summary(self, is_calibrated: bool) -> dict[str, Any]:
         """No fold's own readings have a say in the calibration by which it is judged."""

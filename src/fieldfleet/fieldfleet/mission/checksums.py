@@ -44,7 +44,9 @@ def outline_checksum(shape: shapely.Polygon, grid: OccupancyGrid | None, holes: 
 
 def _compared_values(mission: "Mission") -> dict[str, Any]:
     """Topics, frames and paths are left out: they may rightly differ from one computer to the next."""
-    robots, document, planner = mission.robots, mission.document, mission.planner
+    robots = mission.robots
+    document = mission.document
+    planner = mission.planner
     planner_keys = {field.name: getattr(planner.settings, field.name) for field in fields(planner.settings)}
     planner_keys = {key: _file(value) if isinstance(value, Path) else value for key, value in planner_keys.items()}
     by_robot: dict[str, list[Any]] = {

@@ -42,7 +42,9 @@ class Fleet:
     """The `fleet` block. A setting is the robot's own, else the quantity's, else the fleet's."""
 
     def __init__(self, block: Block, quantities: Mapping[str, QuantitySettings], frame: Frame) -> None:
-        self._block, self._quantities, self._frame = block, quantities, frame
+        self._block = block
+        self._quantities = quantities
+        self._frame = frame
         self._settings = parse(FleetSettings, block, "fleet")
         listed = self._settings.robots
         count = self._settings.count or len(listed) or DEFAULT_COUNT
@@ -150,10 +152,8 @@ class Fleet:
         self, index: int, start: Point, area: Area, drawn: shapely.Polygon | None, separations: Sequence[float]
     ) -> None:
         entry = area.roadmap.nearest(start)
-        place, mend = (
-            f"[{start[0]:.6g}, {start[1]:.6g}]",
-            f"[{entry[0]:.6g}, {entry[1]:.6g}] is the nearest good start.",
-        )
+        place = f"[{start[0]:.6g}, {start[1]:.6g}]"
+        mend = f"[{entry[0]:.6g}, {entry[1]:.6g}] is the nearest good start."
         if not shapely.intersects_xy(area.fence, *start):
             cause = ""
             if shapely.intersects_xy(area.shape, *start):

@@ -72,7 +72,8 @@ def topic_for(robot: str, topic: str, key: str) -> str:
 def wire(robot: str, pose: PoseSettings, drive: DriveSettings) -> tuple[PoseSettings, DriveSettings]:
     """One robot's settings, with the defaults filled in. Raises `InputError` if they cannot work together."""
     drive_topic = topic_for(robot, drive.topic or DRIVE_TOPICS.get(drive.type, "unused"), "drive.topic")
-    usual_topic, heading_topic = POSE_TOPICS.get(pose.type, "unused"), pose.heading_topic
+    usual_topic = POSE_TOPICS.get(pose.type, "unused")
+    heading_topic = pose.heading_topic
     if (pose.type, drive.type) == ("fix", "mavros"):
         usual_topic = f"{drive_topic}/global_position/global"
         heading_topic = heading_topic or f"{drive_topic}/local_position/pose"

@@ -26,7 +26,7 @@ from fieldfleet.settings.text import printable
 from fieldfleet.team.key import read_key
 
 STEPS_ACROSS_AREA = 20
-LEAST_STEPS = 20
+MIN_STEPS = 20
 SHORTEST_USEFUL_STEP = 0.5  # seconds; a faster probe gives several readings in a step
 LONGEST_HARDWARE_STEP = 0.2
 
@@ -81,7 +81,7 @@ def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission
     team = [robot.as_teammate for robot in crew(robots)]
     formation = planner.cls.formation(planner.settings, team, quantities[0].estimator.cls.is_local)
     longest = planner.cls.longest_step(planner.settings, team)
-    step = settings.step or _usual_step(area, robots, min(longest, settings.duration / LEAST_STEPS))
+    step = settings.step or _usual_step(area, robots, min(longest, settings.duration / MIN_STEPS))
 
     outline, *holes = (as_pairs(ring.coords[:-1]) for ring in (area.shape.exterior, *area.shape.interiors))
     filled = replace(

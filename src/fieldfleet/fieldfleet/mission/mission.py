@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.estimators import Belief, Estimator
-from fieldfleet.estimators.base import Seat
+from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
@@ -46,11 +46,12 @@ class Quantity:
     @property
     def estimator_identity(self) -> dict[str, Any]:
         # A user's class is the same class wherever each robot keeps its file.
-        cls, settings = self.estimator.cls, self.estimator.settings
+        cls = self.estimator.cls
+        settings = self.estimator.settings
         noise = {"noise_std": self.noise_std} if cls.reads_noise_std(settings) else {}
         return {"type": cls.__name__, **cls.identity(settings), **noise}
 
-    def make_estimator(self, area: Area, seat: Seat) -> Estimator:
+    def make_estimator(self, area: Area, seat: EstimatorContext) -> Estimator:
         return self.estimator.cls(self.estimator.settings, area, self.noise_std, seat)
 
 
@@ -167,7 +168,7 @@ def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
     """A fresh estimator for the named quantity or the first, as a lone robot would have."""
     index = mission.quantity_index(quantity)
     period = 1 / mission.robots[0].sensors[index].rate
-    seat = Seat(0, mission.team[:1], mission.beat, period, mission.frame, is_alone=True)
+    seat = EstimatorContext(0, mission.team[:1], mission.beat, period, mission.frame, is_alone=True)
     return mission.quantities[index].make_estimator(mission.area, seat)
 
 

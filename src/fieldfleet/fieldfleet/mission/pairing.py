@@ -19,7 +19,8 @@ DYNAMICS_HINT = "A 'gp' has dynamics once it has a time_scale."
 def choose_planner(
     block: Block, folder: Path, area: Area, robots: Sequence[Member], quantities: Sequence[Quantity]
 ) -> Choice[Planner]:
-    steering, team = quantities[0], [robot.as_teammate for robot in crew(robots)]
+    steering = quantities[0]
+    team = [robot.as_teammate for robot in crew(robots)]
     provided = steering.estimator.cls.provides(steering.estimator.settings)
     local = [quantity.estimator for quantity in quantities if quantity.estimator.cls.is_local]
     usual = "gradient" if local else _usual_survey(steering.estimator, provided)

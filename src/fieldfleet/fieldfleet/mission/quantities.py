@@ -25,7 +25,8 @@ class Quantities:
     """The `quantities` block, laid over the mission's `estimator` and `truth`."""
 
     def __init__(self, mission: MissionSettings, folder: Path, with_truth: bool) -> None:
-        self._mission, self._folder = mission, folder
+        self._mission = mission
+        self._folder = folder
         self.settings = mission.quantities or {"field": QuantitySettings()}
         if len(self.settings) > MAX_QUANTITIES:
             raise InputError(f"quantities: lists {len(self.settings)}; the limit is {MAX_QUANTITIES}.")
@@ -53,7 +54,8 @@ class Quantities:
     def complete(self, area: Area, fleet: Fleet) -> tuple[Quantity, ...]:
         quantities = []
         for name, given in self.settings.items():
-            estimator, truth = self._estimators[name], self._truths.get(name)
+            estimator = self._estimators[name]
+            truth = self._truths.get(name)
             with blame(self._key(name, "estimator")):
                 settings = estimator.settings
                 if not fleet.states_noise(name):
@@ -81,7 +83,8 @@ class Quantities:
         """The mission's `quantities`, `estimator` and `truth`. What all quantities share is said once."""
         own: dict[str, Block] = {}
         for quantity in quantities:
-            sensor, given = dump(fleet.sensor(quantity.name)), self.settings[quantity.name].sensor
+            sensor = dump(fleet.sensor(quantity.name))
+            given = self.settings[quantity.name].sensor
             block = {"valid": dump(quantity.valid), "sensor": {key: sensor[key] for key in given}}
             own[quantity.name] = {"unit": quantity.unit, **{key: value for key, value in block.items() if value}}
         document: Block = {"quantities": own}
@@ -99,10 +102,8 @@ class Quantities:
         return f"quantities.{name}.{role}" if getattr(self.settings[name], role) else role
 
     def _block(self, name: str, role: str) -> Block:
-        shared, own = (
-            layered({"type": DEFAULT_TYPES[role]}, getattr(self._mission, role)),
-            getattr(self.settings[name], role),
-        )
+        shared = layered({"type": DEFAULT_TYPES[role]}, getattr(self._mission, role))
+        own = getattr(self.settings[name], role)
         return layered(shared, own) if own.get("type") in (None, shared["type"]) else own
 
     def _choose(self, name: str, role: str, base: type) -> Choice[Any]:

@@ -47,7 +47,8 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
     if drawn is None and datum is None:
         datum = next((hint.datum for hint in hints if hint.datum), None)
     epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
-    frame, shape = Frame(datum, epoch, settings.duration), drawn
+    frame = Frame(datum, epoch, settings.duration)
+    shape = drawn
 
     for key, truth in truths.items():
         with blame(key):
@@ -63,7 +64,8 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
 
 def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, OccupancyGrid | None]:
     """The area that the mission itself gives, its datum, and the Nav2 map that it is traced from."""
-    area, datum = settings.area, settings.datum
+    area = settings.area
+    datum = settings.datum
     grid = None
     given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
     if len(given) > 1:

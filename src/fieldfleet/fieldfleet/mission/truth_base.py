@@ -30,7 +30,10 @@ class Truth(ABC):
         pass
 
     def __init__(self, settings: Any, area: Area, frame: Frame, rng: np.random.Generator) -> None:
-        self.settings, self.area, self.frame, self.rng = settings, area, frame, rng
+        self.settings = settings
+        self.area = area
+        self.frame = frame
+        self.rng = rng
 
     @classmethod
     def complete(cls, settings: Any, quantity: str, is_only: bool) -> tuple[Any, Hints]:

@@ -11,8 +11,8 @@ from fieldfleet.arrays import Array, Indices
 from fieldfleet.estimators.linear import LinearModel
 
 FORGOTTEN = 1e-7  # what is left of the start; the covariance is then right to the square of this
-MOST_DOUBLINGS = 40
-LEAST_NOISE = 1e-8  # of the field's variance: a perfect reading would have infinite weight
+MAX_DOUBLINGS = 40
+MIN_NOISE = 1e-8  # of the field's variance: a perfect reading would have infinite weight
 
 
 class Cycle(NamedTuple):
@@ -35,7 +35,7 @@ class Cost:
         features = model.features[mapped]
         self.weight = features.T @ features / len(features)
         self._unmodelled = float(model.residual[mapped].mean())
-        least = LEAST_NOISE * float(np.vdot(self.weight, model.prior)) or LEAST_NOISE
+        least = MIN_NOISE * float(np.vdot(self.weight, model.prior)) or MIN_NOISE
         self._noise = np.maximum(np.atleast_1d(np.asarray(noise_variance, dtype=float)), least)
 
     def __call__(self, patrol: ArrayLike) -> float:
@@ -53,8 +53,10 @@ class Cost:
         return self.model.features[cells] / np.sqrt(variance)[..., None]
 
     def cycle(self, rows: Sequence[Array] | Array) -> Cycle:
-        transition, noise = self.model.transition, self.model.process_noise
-        gains, covariances = [], []
+        transition = self.model.transition
+        noise = self.model.process_noise
+        gains = []
+        covariances = []
         if (ahead := self._limit(rows)) is None:
             return Cycle(list(rows), [], [], math.inf)
         for seen in rows:
@@ -66,16 +68,20 @@ class Cost:
 
     def worth(self, cycle: Cycle) -> list[Array]:
         """The periodic adjoint: for each step, what its covariance costs, then and at all later steps."""
-        transition, pairs = self.model.transition, zip(cycle.kalman_gains, cycle.rows, strict=True)
+        transition = self.model.transition
+        pairs = zip(cycle.kalman_gains, cycle.rows, strict=True)
         onward = [transition - gain @ (seen @ transition) for gain, seen in pairs]
         onward = onward[1:] + onward[:1]
-        total, lap = np.zeros_like(transition), np.eye(len(transition))
+        total = np.zeros_like(transition)
+        lap = np.eye(len(transition))
         for step in reversed(onward):
-            total, lap = self.weight + step.T @ total @ step, lap @ step
-        for _ in range(MOST_DOUBLINGS // 2):  # a state that never fades would outweigh all else
+            total = self.weight + step.T @ total @ step
+            lap = lap @ step
+        for _ in range(MAX_DOUBLINGS // 2):  # a state that never fades would outweigh all else
             if not FORGOTTEN < np.abs(lap).max() < 1 / FORGOTTEN:
                 break
-            total, lap = total + lap.T @ total @ lap, lap @ lap
+            total = total + lap.T @ total @ lap
+            lap = lap @ lap
         found = []
         for step in reversed(onward):
             found.append(total := self.weight + step.T @ total @ step)
@@ -89,17 +95,21 @@ class Cost:
 
     def _limit(self, rows: Iterable[Array]) -> Array | None:
         """The covariance before the first step. A whole period is composed into one map, which is then doubled."""
-        transition, noise = self.model.transition, self.model.process_noise
+        transition = self.model.transition
+        noise = self.model.process_noise
         identity = np.eye(len(transition))
-        carry, covariance, information = identity, 0 * identity, 0 * identity
+        carry = identity
+        covariance = 0 * identity
+        information = 0 * identity
         for seen in rows:
-            spread, carried = seen @ covariance, seen @ carry
+            spread = seen @ covariance
+            carried = seen @ carry
             inverse = np.linalg.inv(spread @ seen.T + np.eye(len(seen)))
             gain = spread.T @ inverse
             information = information + carried.T @ (inverse @ carried)
             carry = transition @ (carry - gain @ carried)
             covariance = _symmetric(transition @ (covariance - gain @ spread) @ transition.T + noise)
-        for _ in range(MOST_DOUBLINGS):
+        for _ in range(MAX_DOUBLINGS):
             if (left := np.abs(carry).max()) < FORGOTTEN:
                 return covariance
             if left > 1e30:
@@ -109,7 +119,8 @@ class Cost:
             added = _symmetric(carry @ narrowed @ carry.T)
             if np.trace(added) <= FORGOTTEN**2 * np.trace(covariance):  # a constant state is never forgotten
                 return covariance
-            covariance, information = covariance + added, _symmetric(information + kept.T @ information @ carry)
+            covariance = covariance + added
+            information = _symmetric(information + kept.T @ information @ carry)
             carry = carry @ kept
         return None
 

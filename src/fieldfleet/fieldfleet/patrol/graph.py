@@ -19,7 +19,9 @@ class Graph:
     """
 
     def __init__(self, size: int, distances: Callable[[int], Array], reach: float) -> None:
-        self.size, self.distances, self.reach = size, distances, reach
+        self.size = size
+        self.distances = distances
+        self.reach = reach
         # As bits, since a fast robot on a fine grid has thousands of neighbours at every cell.
         self._links = np.array([np.packbits(distances(cell) <= reach * (1 + TIE)) for cell in range(size)])
         self.hops = functools.lru_cache(REMEMBERED_HOPS // size)(self._hops)
@@ -37,16 +39,20 @@ class Graph:
 
     def path(self, start: int, end: int) -> list[int]:
         """The cells after `start` on a way of fewest hops, which must exist."""
-        left, cells = self.hops(end), [start]
+        left = self.hops(end)
+        cells = [start]
         while cells[-1] != end:
             cells.append(self.nearest(end, self.within(cells[-1], 1) & (left < left[cells[-1]])))
         return cells[1:]
 
     def _hops(self, cell: int) -> Indices:
         """The fewest steps to each cell. Distance over reach is too few, as a step must end on a cell."""
-        hops, frontier, count = np.full(self.size, UNREACHABLE), np.array([cell]), 0
+        hops = np.full(self.size, UNREACHABLE)
+        frontier = np.array([cell])
+        count = 0
         while len(frontier):
-            hops[frontier], count = count, count + 1
+            hops[frontier] = count
+            count = count + 1
             reached = self._unpack(np.bitwise_or.reduce(self._links[frontier]))
             frontier = np.flatnonzero(reached & (hops == UNREACHABLE))
         return hops
@@ -65,7 +71,9 @@ def set_apart(patrol: Indices, graphs: Sequence[Graph]) -> Indices | None:
     """The patrol with robots that share a cell moved to the nearest free ones. None if one has nowhere to go."""
     patrol = patrol.copy()
     for step in np.flatnonzero(~np.diff(np.sort(patrol, axis=1), axis=1).all(axis=1)):
-        cells, before, after = patrol[step], patrol[step - 1], patrol[(step + 1) % len(patrol)]
+        cells = patrol[step]
+        before = patrol[step - 1]
+        after = patrol[(step + 1) % len(patrol)]
         for robot, graph in reversed(list(enumerate(graphs))):
             if np.count_nonzero(cells == cells[robot]) > 1:
                 free = graph.within(before[robot], 1) & graph.within(after[robot], 1)

@@ -17,17 +17,20 @@ STRIDES = (1, 2, 4, 8)
 
 def observability_patrol(model: LinearModel, graphs: Sequence[Graph], period: int, stride: int = 1) -> Indices:
     """With a `stride`, it first plans every so many steps, and then fills the gaps: the paper's multiscale path."""
-    features, matrix = model.features[: graphs[0].size], Observability(len(model.transition))
+    features = model.features[: graphs[0].size]
+    matrix = Observability(len(model.transition))
     patrol = np.empty((period, len(graphs)), dtype=np.intp)
     planned: list[int] = []
     for step in dict.fromkeys([*range(0, period, stride), *range(period)]):
         rows = features @ np.linalg.matrix_power(model.transition, step)
-        open_to, distance = np.ones((len(graphs), len(rows)), dtype=bool), np.zeros((len(graphs), len(rows)))
+        open_to = np.ones((len(graphs), len(rows)), dtype=bool)
+        distance = np.zeros((len(graphs), len(rows)))
         if planned:
             last = max(known for known in planned if known < step)
             following = min((known for known in planned if known > step), default=period)
             for robot, graph in enumerate(graphs):
-                origin, goal = patrol[last, robot], patrol[following % period, robot]
+                origin = patrol[last, robot]
+                goal = patrol[following % period, robot]
                 open_to[robot] = graph.within(origin, step - last) & graph.within(goal, following - step)
                 distance[robot] = graph.distances(origin)
         patrol[step] = _assign(matrix, rows, open_to, distance)
@@ -45,13 +48,16 @@ def multiscale_patrol(cost: Cost, graphs: Sequence[Graph], period: int) -> Indic
 
 def _assign(matrix: Observability, rows: Array, open_to: Mask, distance: Array) -> Indices:
     """One step's cells. Each goes to the closest robot that is still free and can take it."""
-    cells, untaken = np.empty(len(open_to), dtype=np.intp), np.ones(len(rows), dtype=bool)
+    cells = np.empty(len(open_to), dtype=np.intp)
+    untaken = np.ones(len(rows), dtype=bool)
     for _ in cells:
         wanted = open_to.any(axis=0)
         # A robot whose only way home is taken must share a cell for now.
         choices = np.flatnonzero(wanted & untaken if (wanted & untaken).any() else wanted)
         cell = choices[matrix.best(rows[choices])]
         robot = first_best(np.where(open_to[:, cell], -distance[:, cell], -math.inf))
-        cells[robot], open_to[robot], untaken[cell] = cell, False, False
+        cells[robot] = cell
+        open_to[robot] = False
+        untaken[cell] = False
         matrix.add(rows[cell])
     return cells

@@ -18,7 +18,9 @@ WINDOWS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 SHARES_KEPT = (0.0, 0.5, 1.0)  # of the stretch's present readings, while new ones are rated
 STARTS_TRIED = 3
 TRIAL_SHARE = 0.3  # of the moves, for each start
-NEAREST, NEARBY, ANYWHERE = 25, 50, 75  # cells considered at each step of a stretch
+NEAREST = 25
+NEARBY = 50
+ANYWHERE = 75  # cells considered at each step of a stretch
 
 
 class _Rated(NamedTuple):
@@ -43,7 +45,9 @@ def _least(rated: Sequence[_Rated]) -> int:
 
 class _Search:
     def __init__(self, cost: Cost, graphs: Sequence[Graph], seed: int) -> None:
-        self._cost, self._graphs, self._rng = cost, graphs, np.random.default_rng(seed)
+        self._cost = cost
+        self._graphs = graphs
+        self._rng = np.random.default_rng(seed)
 
     def improve(self, best: _Rated, moves: int) -> _Rated:
         period = len(best.patrol)
@@ -62,14 +66,17 @@ class _Search:
 
     def _redraw(self, patrol: Indices, robot: int, steps: Indices, share: float) -> Indices:
         """With the way of greatest summed gain between the fixed ends of these steps."""
-        cost, graph = self._cost, self._graphs[robot]
+        cost = self._cost
+        graph = self._graphs[robot]
         rows = cost.rows(patrol)
         rows[steps, robot] *= math.sqrt(share)
         if math.isinf((cycle := cost.cycle(rows)).error):
             return patrol
         worth = cost.worth(cycle)
-        origin, goal = patrol[steps[0] - 1, robot], patrol[(steps[-1] + 1) % len(patrol), robot]
-        layers, links = [np.array([origin])], []
+        origin = patrol[steps[0] - 1, robot]
+        goal = patrol[(steps[-1] + 1) % len(patrol), robot]
+        layers = [np.array([origin])]
+        links = []
         total: Array = np.zeros(1)
         for count, step in enumerate(steps, 1):
             feasible = graph.within(origin, count) & graph.within(goal, len(steps) + 1 - count)
@@ -79,9 +86,11 @@ class _Search:
             links.append(first_best_in_rows(arriving))
             total = arriving.max(axis=1) + cost.gains(cycle.covariances[step], worth[step], cells, robot)
             layers.append(cells)
-        patrol, choice = patrol.copy(), first_best(total)
+        patrol = patrol.copy()
+        choice = first_best(total)
         for step, cells, back in zip(steps[::-1], layers[:0:-1], links[::-1], strict=True):
-            patrol[step, robot], choice = cells[choice], back[choice]
+            patrol[step, robot] = cells[choice]
+            choice = back[choice]
         return patrol
 
     def _some(self, graph: Graph, present: int, feasible: Mask) -> Indices:

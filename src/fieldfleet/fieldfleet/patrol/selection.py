@@ -13,7 +13,8 @@ class Observability:
     """The rows chosen so far, kept as their singular values and vectors."""
 
     def __init__(self, states: int) -> None:
-        self._values, self._vectors = np.empty(0), np.empty((0, states))
+        self._values = np.empty(0)
+        self._vectors = np.empty((0, states))
 
     def add(self, rows: Array) -> None:
         stack = np.vstack([self._values[:, None] * self._vectors, rows])
@@ -34,5 +35,6 @@ class Observability:
             return 2 * along[:, 0] ** 2
         # The paper prints this gap with the opposite sign, by which the least useful row wins.
         gap = self._values[-2] ** 2 - self._values[-1] ** 2
-        total, weakest = gap + np.square(along).sum(axis=1), 4 * gap * along[:, -1] ** 2
+        total = gap + np.square(along).sum(axis=1)
+        weakest = 4 * gap * along[:, -1] ** 2
         return weakest / np.maximum(total + np.sqrt(np.maximum(total**2 - weakest, 0)), np.finfo(float).tiny)

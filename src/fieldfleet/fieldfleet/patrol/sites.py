@@ -23,7 +23,8 @@ def gain_sites(cost: Cost, cells: int, count: int) -> Indices:
     """One at a time, whichever of the first `cells` would lower the settled error most."""
     chosen = np.empty(0, dtype=np.intp)
     for robot in range(min(count, cells)):
-        free, cycle = np.delete(np.arange(cells), chosen), cost.cycle([cost.rows(chosen)])
+        free = np.delete(np.arange(cells), chosen)
+        cycle = cost.cycle([cost.rows(chosen)])
         # A growing mode that nothing sees yet has no limit, so the prior stands in.
         state = (cycle.covariances[0], cost.worth(cycle)[0]) if cycle.covariances else (cost.model.prior, cost.weight)
         chosen = np.append(chosen, free[first_best(cost.gains(*state, free, robot))])

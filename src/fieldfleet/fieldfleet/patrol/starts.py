@@ -11,7 +11,7 @@ from fieldfleet.patrol.graph import Graph, set_apart
 from fieldfleet.patrol.ties import TIE, first_best
 
 LAPS = (1, 2, 3, 4, 6, 8)
-MOST_TOUR_SIZES = 7
+MAX_TOUR_SIZES = 7
 SWEEP_POINTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 
 Loop = Callable[[int, Sequence[int], int], Indices | None]
@@ -29,7 +29,8 @@ def starting_patrols(graphs: Sequence[Graph], period: int, sites: Indices) -> It
 
 
 def _drafts(graphs: Sequence[Graph], period: int, sites: list[int]) -> Iterator[list[Indices | None]]:
-    robots, fastest = len(graphs), max(graphs, key=lambda graph: graph.reach)
+    robots = len(graphs)
+    fastest = max(graphs, key=lambda graph: graph.reach)
     path = functools.cache(Graph.path)
 
     def loop(robot: int, tour: Sequence[int], laps: int) -> Indices | None:
@@ -43,7 +44,7 @@ def _drafts(graphs: Sequence[Graph], period: int, sites: list[int]) -> Iterator[
         return np.array(list(itertools.chain(*stays)))
 
     yield [np.full(period, site) for site in sites[:robots]]
-    sizes = np.unique(np.linspace(robots, len(sites), MOST_TOUR_SIZES).astype(int))
+    sizes = np.unique(np.linspace(robots, len(sites), MAX_TOUR_SIZES).astype(int))
     groups = [sites[:size] for size in sizes]
     if robots == 1:
         groups += [list(group) for size in (1, 2) for group in itertools.combinations(sites, size)]
@@ -82,13 +83,15 @@ def _sweep(graph: Graph, tour: list[int], share: float, period: int) -> Indices:
     """From that share of the way round the tour: a whole lap if there is time, else out and back at full speed."""
     ends = [*tour, tour[0]]
     marks = np.cumsum([0.0, *(graph.distances(start)[end] for start, end in itertools.pairwise(ends))])
-    length, steps = marks[-1], np.arange(period)
+    length = marks[-1]
+    steps = np.arange(period)
     has_time = length <= period * graph.reach * (1 + TIE)
     driven = steps * length / period if has_time else np.minimum(steps, period - steps) * graph.reach
     cells: list[int] = []
     for step, along in enumerate((share * length + driven) % length):
         leg = int(np.searchsorted(marks, along, side="right")) - 1
-        behind, ahead = graph.distances(ends[leg]), graph.distances(ends[leg + 1])
+        behind = graph.distances(ends[leg])
+        ahead = graph.distances(ends[leg + 1])
         miss = np.abs(behind - (along - marks[leg])) + np.abs(ahead - (marks[leg + 1] - along))
         wanted = first_best(-miss, TIE * length)
         if cells:
@@ -99,7 +102,8 @@ def _sweep(graph: Graph, tour: list[int], share: float, period: int) -> Indices:
 
 def _far_apart(graph: Graph, first: int, count: int) -> list[int]:
     """Each is the furthest from those before it."""
-    chosen, gap = [first], np.nan_to_num(graph.distances(first), posinf=0)
+    chosen = [first]
+    gap = np.nan_to_num(graph.distances(first), posinf=0)
     while len(chosen) < count and gap.any():
         chosen.append(first_best(gap))
         gap = np.minimum(gap, graph.distances(chosen[-1]))
@@ -114,7 +118,8 @@ def _short_tour(graph: Graph, cells: list[int]) -> list[int]:
     while len(visited) < len(cells):
         left = np.delete(np.arange(len(cells)), visited)
         visited.append(int(left[first_best(-between[visited[-1], left])]))
-    order, floor = np.array(visited), TIE * between.max()
+    order = np.array(visited)
+    floor = TIE * between.max()
     while True:
         following = np.roll(order, -1)
         legs = between[order, following]

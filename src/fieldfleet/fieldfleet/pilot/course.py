@@ -55,7 +55,8 @@ class Course:
             leg = math.dist(position, mark.xy)
             if leg > distance * (1 + 1e-9):
                 return position + (mark.xy - position) * distance / leg, passed
-            position, distance = mark.xy, max(distance - leg, 0.0)
+            position = mark.xy
+            distance = max(distance - leg, 0.0)
         return position, len(self._marks)
 
     def length(self, position: Array) -> float:

@@ -13,7 +13,9 @@ class Detour:
     def __init__(self, area: Area, dwell: float, deadline: float) -> None:
         """The robot stays `dwell` seconds at the goal. No detour goes on past `deadline`."""
         self.is_homeward = False
-        self._area, self._dwell, self._deadline = area, dwell, deadline
+        self._area = area
+        self._dwell = dwell
+        self._deadline = deadline
         self._asked: Point | None = None
         self._course: Course | None = None
         self._left_at = np.full(2, np.nan)
@@ -25,10 +27,13 @@ class Detour:
 
     def ask(self, goal: Point, is_homeward: bool = False) -> None:
         """Replaces any earlier goal. At home the robot stays until the detour is called off."""
-        self._asked, self.is_homeward = goal, is_homeward
+        self._asked = goal
+        self.is_homeward = is_homeward
 
     def call_off(self) -> None:
-        self._asked, self.is_homeward, self._last_driving = None, False, -math.inf
+        self._asked = None
+        self.is_homeward = False
+        self._last_driving = -math.inf
         if self._course:
             self._course = Course(self._area)
 
@@ -38,7 +43,8 @@ class Detour:
             if not (self.is_under_way or (planned and math.dist(planned.goal, self._left_at) < 1e-6)):
                 self._left_at = self._area.roadmap.nearest(position)
                 planned.begin_at(self._left_at)
-            self._course, self._asked = Course(self._area, position, [self._asked]), None
+            self._course = Course(self._area, position, [self._asked])
+            self._asked = None
         if self._course is None:
             return planned
         if self._course:

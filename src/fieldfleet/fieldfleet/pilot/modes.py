@@ -32,8 +32,11 @@ class ModeMachine:
     def __init__(self, area: Area, vehicle: Vehicle, limits: SortieLimits, sortie: Sortie, now: float) -> None:
         """`sortie` is as it stands at `now`."""
         self.sortie = sortie._replace(home=limits.home or sortie.home)
-        self._area, self._vehicle, self._limits = area, vehicle, limits
-        self._time, self._next_reckoning = now, -math.inf
+        self._area = area
+        self._vehicle = vehicle
+        self._limits = limits
+        self._time = now
+        self._next_reckoning = -math.inf
         self._is_spent = False
         self._parked_at: Point | None = None
         self._slack = 2 * vehicle.tolerance + vehicle.speed * limits.beat
@@ -70,7 +73,9 @@ class ModeMachine:
         return is_home
 
     def _count(self, now: float) -> None:
-        sortie, passed, self._time = self.sortie, max(now - self._time, 0.0), now
+        sortie = self.sortie
+        passed = max(now - self._time, 0.0)
+        self._time = now
         self.sortie = sortie._replace(
             began=sortie.began + passed * (sortie.mode != Mode.SURVEYING),
             afield=sortie.afield + passed * (sortie.mode not in IDLE),
@@ -125,7 +130,8 @@ class ModeMachine:
         return any(math.dist(position, place) <= self._slack for place in (home, self._parked_at or home))
 
     def _must_turn_back(self, position: Point, pace: float, delay: Delay) -> bool:
-        limits, vehicle = self._limits, self._vehicle
+        limits = self._limits
+        vehicle = self._vehicle
         if math.isinf(limits.endurance) or not self.sortie.home:
             return False
         way = self._area.route(position, self.sortie.home)

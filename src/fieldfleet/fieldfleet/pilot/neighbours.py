@@ -31,7 +31,9 @@ class _Sighting(NamedTuple):
 class NeighbourTracker:
     def __init__(self, team: Sequence[Teammate], index: int, beat: float, tolerance: float, is_deployed: bool) -> None:
         """On hardware the mission does not say where anybody is."""
-        self._team, self._index, self._beat = team, index, beat
+        self._team = team
+        self._index = index
+        self._beat = beat
         self._tolerance = tolerance
         known = {} if is_deployed else first_beacons(team, index)
         self._sightings = {robot: _Sighting(beacon, 0.0, False) for robot, beacon in known.items()}
@@ -52,10 +54,14 @@ class NeighbourTracker:
         return beacon if beacon.speed else self._team[beacon.robot]
 
     def neighbours(self, now: float, dt: float, pose: Pose, priority: int, is_homeward: bool) -> list[Neighbour]:
-        me, found = self._team[self._index], []
+        me = self._team[self._index]
+        found = []
         for beacon, heard_at, was_creeping in self._sightings.values():
-            mate, age, silence = self._limits_of(beacon), max(now - beacon.time, 0.0), now - heard_at
-            separation, speed = max(me.separation, mate.separation), max(me.speed, mate.speed)
+            mate = self._limits_of(beacon)
+            age = max(now - beacon.time, 0.0)
+            silence = now - heard_at
+            separation = max(me.separation, mate.separation)
+            speed = max(me.speed, mate.speed)
             if not separation or silence > SILENT_BEATS * self._beat:
                 continue
             would_be_warned = age - silence < NOTICE_BEATS * self._beat
@@ -114,5 +120,5 @@ def _has_stopped_work(beacon: Beacon) -> bool:
 
 def _carried_on(beacon: Beacon, seconds: float, speed: float) -> Beacon:
     path = np.array([beacon.xy, *beacon.plan])
-    (x, y), *plan = as_pairs(lines.stretch(path, speed * seconds, lines.length(path)))
+    (x, y), *plan = as_pairs(lines.substring(path, speed * seconds, lines.length(path)))
     return beacon._replace(time=beacon.time + seconds, x=x, y=y, plan=tuple(plan))

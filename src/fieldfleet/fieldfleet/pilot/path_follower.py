@@ -45,8 +45,10 @@ class PathFollower:
         self._index = index
         self._yielding: _Yielding | None = None
         self._steering = Steering(vehicle.speed, vehicle.time_to_turn_round)
-        self._time_blocked = self._time_free = 0.0
-        self._jams, self._nearest_yet = 0, math.inf
+        self._time_blocked = 0.0
+        self._time_free = 0.0
+        self._jams = 0
+        self._nearest_yet = math.inf
         # About long enough to steer past one robot.
         self._patience = 2 * team[index].separation / vehicle.speed + 4 * beat + vehicle.time_to_turn_round
 
@@ -85,7 +87,8 @@ class PathFollower:
             course.pass_within(around.position, self.vehicle.tolerance, around.inside)
         # Stepping aside on the doorstep would only keep it in the way for longer.
         is_docking = bool(home and not self._yielding and course.length(around.position) < self._separation)
-        velocity, goal = Velocity(), None
+        velocity = Velocity()
+        goal = None
         if course:
             velocity, goal = self._follow(course, now, dt, elapsed, due, pose, around, is_docking)
         waiting_here = as_pairs(around.position.astype(np.float32)) if self._yielding else ()
@@ -102,7 +105,8 @@ class PathFollower:
         around: Surroundings,
         is_docking: bool,
     ) -> tuple[Velocity, Array | None]:
-        here, stride = around.position, self.vehicle.speed * dt
+        here = around.position
+        stride = self.vehicle.speed * dt
         step = self.vehicle.stride(math.dist(here, course.goal), dt)
         if (time_left := due - now) > dt:
             step = min(step, course.length(here) * dt / time_left)
@@ -110,7 +114,8 @@ class PathFollower:
         is_tight = any(neighbour.is_parked for neighbour in around.neighbours)
         if passed and (not around.inside(target) or (is_tight and not around.clear(target, stride))):
             # There is no room to cut this corner.
-            target, passed = course.next_mark, 1
+            target = course.next_mark
+            passed = 1
         if not around.inside(target if passed else course.next_mark):  # it has strayed, and the fence is between
             course.divert(self._area.route(here, course.goal))
             target, passed = course.ahead(here, min(step, math.dist(here, course.next_mark)))
@@ -146,16 +151,20 @@ class PathFollower:
         self._time_free = self._time_free + dt if making_way else 0.0
         self._time_blocked += 0.0 if making_way else dt
         if self._time_free > self._patience and not self._yielding:
-            self._time_blocked, self._nearest_yet = 0.0, math.inf
+            self._time_blocked = 0.0
+            self._nearest_yet = math.inf
 
     def _unjam(self, now: float, course: Course, around: Surroundings, is_homeward: bool) -> None:
-        self._time_blocked, self._yielding = 0.0, None
+        self._time_blocked = 0.0
+        self._yielding = None
         if not course:
             return
-        here, goal = around.position, course.goal
+        here = around.position
+        goal = course.goal
         direct = shapely.LineString(self._area.route(here, goal))
         if direct.length < self._nearest_yet - self._separation:
-            self._jams, self._nearest_yet = 0, direct.length  # slow, but getting there
+            self._jams = 0
+            self._nearest_yet = direct.length  # slow, but getting there
         self._jams += 1
         standing = [n for n in around.neighbours if not (n.beacon.plan or n.is_parked)]
         is_taken = any(math.dist(n.beacon.xy, goal) < n.berth for n in standing)

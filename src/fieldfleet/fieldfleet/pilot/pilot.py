@@ -35,13 +35,11 @@ class Pilot:
         self, area: Area, follower: PathFollower, modes: ModeMachine, detour: Detour, pose_life: float
     ) -> None:
         self.goal: Point | None = None  # for an autopilot: the end of a safe straight leg, or None to stand still
-        self._area, self._follower, self._modes, self._detour, self._pose_life = (
-            area,
-            follower,
-            modes,
-            detour,
-            pose_life,
-        )
+        self._area = area
+        self._follower = follower
+        self._modes = modes
+        self._detour = detour
+        self._pose_life = pose_life
         self._stall = StallDetector(follower.vehicle)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
@@ -61,20 +59,25 @@ class Pilot:
         faults: Fault = NO_FAULT,
     ) -> tuple[Velocity, Progress]:
         """The velocity to hold for the next `dt` seconds, or until the next step if that is sooner."""
-        passed, self._time = min(max(now - self._time, 0.0), dt), now
+        passed = min(max(now - self._time, 0.0), dt)
+        self._time = now
         self._follower.tracker.hear(now, beacons)
         if route:
-            self._route, self._course = route, None
+            self._route = route
+            self._course = None
         if pose is None or not math.isfinite(sum(pose)) or abs(now - pose.time) > self._pose_life:
-            pose, faults = None, faults | Fault.NO_POSE
+            pose = None
+            faults = faults | Fault.NO_POSE
         elif not shapely.intersects_xy(self._area.fence, *pose.xy):
             faults |= Fault.OUTSIDE_FENCE
         self._take_orders(now, dt, pose, list(commands), faults)
 
-        mode, asked = self._modes.sortie.mode, passed * math.hypot(self._velocity.forward, self._velocity.left)
+        mode = self._modes.sortie.mode
+        asked = passed * math.hypot(self._velocity.forward, self._velocity.left)
         has_plan = mode == Mode.RETURNING or Fault.NO_PLAN not in faults
         if pose is None or dt <= 0 or mode not in MOVING or not has_plan:
-            self._velocity, self.goal = Velocity(), None
+            self._velocity = Velocity()
+            self.goal = None
             # Without a plan it would pass for parked, and have to give notice after every late pose.
             return self._velocity, self._progress(now, False, self._last_place * (mode == Mode.RETURNING), faults)
 
@@ -106,7 +109,8 @@ class Pilot:
         self._modes.step(now, pose.xy if pose else None, (c.kind for c in commands), faults, self._stall.pace, delay)
         sortie = self._modes.sortie
         if sortie.lap != before.lap:
-            self._route, self._course = self._route._replace(waypoints=()), None
+            self._route = self._route._replace(waypoints=())
+            self._course = None
         if sortie.mode == Mode.SURVEYING:
             if self._detour.is_homeward:
                 self._detour.call_off()

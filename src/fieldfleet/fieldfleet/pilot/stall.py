@@ -22,11 +22,13 @@ class StallDetector:
 
     def note(self, position: Point, asked: float) -> bool:
         """`asked` is the distance asked for since the last call. True each time that it has long got nowhere."""
-        self._start, self._asked = self._start or position, self._asked + asked
+        self._start = self._start or position
+        self._asked = self._asked + asked
         made = math.dist(self._start, position)
         if made < self._leg and self._asked < STUCK_LEGS * self._leg:
             return False
         self.is_stuck = made < self._leg
         self.pace += MEMORY * (max(made / max(self._asked, made), SLOWEST_PACE) - self.pace)
-        self._start, self._asked = position, 0.0
+        self._start = position
+        self._asked = 0.0
         return self.is_stuck

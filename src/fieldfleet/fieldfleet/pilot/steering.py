@@ -26,7 +26,8 @@ class Steering:
 
     def choose(self, now: float, dt: float, around: Surroundings, target: Array, way: Array, heading: float) -> Array:
         """Where to be after this step: `target` itself if all is clear. `way` is the line being followed."""
-        here, stride = around.position, self._speed * dt
+        here = around.position
+        stride = self._speed * dt
         heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
         times = LOOKS_AHEAD * max((n.berth for n in heeded), default=0.0) / self._speed
         on_course = lines.points_at(way, self._speed * times) if heeded else way[0]
@@ -67,9 +68,11 @@ class _Crowd:
     """Where team-mates that keep to their plans will be at some times."""
 
     def __init__(self, neighbours: list[Neighbour], times: Array, goal: Array) -> None:
-        self._places, self._berths = np.empty((len(neighbours), len(times), 2)), np.empty((len(neighbours), 1))
+        self._places = np.empty((len(neighbours), len(times), 2))
+        self._berths = np.empty((len(neighbours), 1))
         for row, neighbour in enumerate(neighbours):
-            beacon, berth = neighbour.beacon, neighbour.berth
+            beacon = neighbour.beacon
+            berth = neighbour.berth
             if beacon.plan:
                 path = np.array([beacon.xy, *beacon.plan])
                 # One that is held up, or is turning on the spot, will not be along soon.

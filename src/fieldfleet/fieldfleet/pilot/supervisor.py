@@ -33,7 +33,8 @@ SETTING_OFF = (CommandKind.START, CommandKind.HOME)
 class Supervisor:
     def __init__(self, pilot: Pilot, drive: Drive, now: float) -> None:
         self.accepting: Command | None = None  # to be obeyed once the new pose is believed
-        self._pilot, self._drive = pilot, drive
+        self._pilot = pilot
+        self._drive = drive
         self._mode: int | None = None
         self._discovery_ends = now + DISCOVERY_SECONDS
         self._planner_heard = now
@@ -98,7 +99,8 @@ class Supervisor:
         if now > self._accepting_ends or any(command.kind != CommandKind.LOOK for command in commands):
             self.accepting = None
         if not has_jumped:
-            waiting, self.accepting = self.accepting, None
+            waiting = self.accepting
+            self.accepting = None
             return [waiting, *commands] if waiting else commands
         if self._last_jumped - self._jumped_at < STEADY_SECONDS:
             return commands

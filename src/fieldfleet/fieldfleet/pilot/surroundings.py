@@ -53,7 +53,9 @@ class Neighbour(NamedTuple):
 
 class Surroundings:
     def __init__(self, area: Area, position: Array, neighbours: Sequence[Neighbour]) -> None:
-        self.area, self.position, self.neighbours = area, position, neighbours
+        self.area = area
+        self.position = position
+        self.neighbours = neighbours
         self._in_bounds = bool(shapely.intersects_xy(area.allowed, *position))
 
     def inside(self, ends: Array) -> Mask:
@@ -69,16 +71,20 @@ class Surroundings:
 
     def clear(self, ends: Array, stride: float) -> Mask:
         """Whether each straight move is safe from every team-mate. `stride` is a move at full speed."""
-        reach, here = norms(ends - self.position).max(), self.position.tolist()
+        reach = norms(ends - self.position).max()
+        here = self.position.tolist()
         near = [n for n in self.neighbours if math.dist(here, n.beacon.xy) < 1.001 * (reach + n.separation + n.doubt)]
         if not near:
             return np.ones(ends.shape[:-1], dtype=bool)
         # The last axis of what follows is the team-mate.
         known = np.array([(*n.beacon.xy, n.separation, n.doubt, n.is_creeping) for n in near])
-        centres, (separation, full_doubt, is_creeping) = known[:, :2], known[:, 2:].T
+        centres = known[:, :2]
+        separation, full_doubt, is_creeping = known[:, 2:].T
         ends = ends[..., None, :]
-        moves, away = ends - self.position, self.position - centres
-        lengths, gaps = norms(moves), norms(away)
+        moves = ends - self.position
+        away = self.position - centres
+        lengths = norms(moves)
+        gaps = norms(away)
         creeps = lengths <= CREEP * stride * (1 + 1e-9)
         trusted = (is_creeping > 0) & (gaps > CUSHION * separation)
         doubt = np.where(creeps & trusted, np.minimum(2 * CREEP * full_doubt, gaps / 2), full_doubt)

@@ -18,7 +18,8 @@ def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
     """The pose after holding a velocity, exactly, however long the step."""
     half_turn = velocity.turn * dt / 2
     reach = dt * (math.sin(half_turn) / half_turn if half_turn else 1.0)
-    cos, sin = math.cos(pose.heading + half_turn), math.sin(pose.heading + half_turn)
+    cos = math.cos(pose.heading + half_turn)
+    sin = math.sin(pose.heading + half_turn)
     x = pose.x + reach * (velocity.forward * cos - velocity.left * sin)
     y = pose.y + reach * (velocity.forward * sin + velocity.left * cos)
     return Pose(pose.time + dt, x, y, math.remainder(pose.heading + 2 * half_turn, math.tau))
@@ -26,8 +27,11 @@ def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
 
 def carried(point: Point, source: Pose, target: Pose) -> Point:
     """A point of one frame in another, given one pose as each frame sees it."""
-    turn, east, north = target.heading - source.heading, point[0] - source.x, point[1] - source.y
-    cos, sin = math.cos(turn), math.sin(turn)
+    turn = target.heading - source.heading
+    east = point[0] - source.x
+    north = point[1] - source.y
+    cos = math.cos(turn)
+    sin = math.sin(turn)
     return target.x + cos * east - sin * north, target.y + sin * east + cos * north
 
 

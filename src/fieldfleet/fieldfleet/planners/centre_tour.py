@@ -36,7 +36,8 @@ class CentreTourPlanner(Planner):
     tour: list[int] | None = None
 
     def plan(self, situation: Situation) -> Array | None:
-        centres, is_first = situation.belief.centres, self.tour is None
+        centres = situation.belief.centres
+        is_first = self.tour is None
         if self.tour is None:
             self.tour = self._draw_tour(situation)
         if not self.tour or (len(self.tour) == 1 and self.visited):
@@ -55,13 +56,15 @@ class CentreTourPlanner(Planner):
         )
 
     def _draw_tour(self, situation: Situation) -> list[int]:
-        area, centres = situation.area, situation.belief.centres
+        area = situation.area
+        centres = situation.belief.centres
         if (own := situation.belief.own_centres) is None:
             own = np.flatnonzero(_owners(area, situation.team, centres) == situation.index)
         if self.settings.order == "listed":
             return own.tolist()
         distance = area.roadmap.distances(area.roadmap.all_nearest(np.vstack([centres[own], situation.position])))
-        distance, order = np.round(distance / area.width, 9), [len(own)]
+        distance = np.round(distance / area.width, 9)
+        order = [len(own)]
         for _ in own:
             distance[:, order[-1]] = np.inf
             order.append(int(np.argmin(distance[order[-1]])))

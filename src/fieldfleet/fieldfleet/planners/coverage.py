@@ -9,7 +9,7 @@ from fieldfleet.geo.cells import nearest_site
 from fieldfleet.planners.base import Planner, Situation
 
 CELLS = 600
-LEAST_DENSITY = 0.01  # of the greatest, so that a robot whose whole cell is weak still has a centroid
+MIN_DENSITY = 0.01  # of the greatest, so that a robot whose whole cell is weak still has a centroid
 
 
 class CoveragePlanner(Planner):
@@ -29,7 +29,7 @@ class CoveragePlanner(Planner):
         field = situation.belief.mean(self._points)
         span = np.ptp(field)
         density = (
-            (field - field.min()) / span + LEAST_DENSITY if span > 1e-9 * np.abs(field).max() else np.ones(len(field))
+            (field - field.min()) / span + MIN_DENSITY if span > 1e-9 * np.abs(field).max() else np.ones(len(field))
         )
         centroid = np.average(self._points[own], axis=0, weights=density[own])
         if not area.contains(centroid)[0]:  # a cell may bend round an island

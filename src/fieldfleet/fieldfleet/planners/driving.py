@@ -16,13 +16,14 @@ def turns(legs: Array) -> Array:
 
 def timetable(line: Array, robot: Teammate) -> Array:
     """The seconds until it leaves each point."""
-    legs, standing = np.diff(line, axis=0), np.zeros(len(line))
+    legs = np.diff(line, axis=0)
+    standing = np.zeros(len(line))
     lengths = norms(legs)
     real = np.flatnonzero(lengths > 1e-9 * lengths.sum())  # a repeated point has no heading
     standing[real[1:]] = np.maximum(np.abs(turns(legs[real])) - FREE_TURN, 0) / robot.turn_rate
-    return lines.milestones(line) / robot.speed + standing.cumsum()
+    return lines.arc_lengths(line) / robot.speed + standing.cumsum()
 
 
 def distance_by(line: Array, robot: Teammate, seconds: float) -> float:
     """How far along the line it has come by then."""
-    return float(np.interp(seconds, timetable(line, robot), lines.milestones(line)))
+    return float(np.interp(seconds, timetable(line, robot), lines.arc_lengths(line)))

@@ -14,7 +14,7 @@ from fieldfleet.settings import setting
 HEADINGS = 24
 FAR_LEGS = 3
 SAMPLES_PER_LEG = 10
-MOST_TARGETS = 400
+MAX_TARGETS = 400
 NEAREST_TEAMMATES = 8
 
 
@@ -33,11 +33,12 @@ class GreedyPlanner(Planner):
     _targets: Array | None = None
 
     def plan(self, situation: Situation) -> Array | None:
-        area, scale = situation.area, min(situation.belief.length_scale, math.sqrt(situation.area.size))
+        area = situation.area
+        scale = min(situation.belief.length_scale, math.sqrt(situation.area.size))
         horizon = self.settings.horizon or 2 * scale
         self.stride = self.settings.stride or horizon / 6
         if self._targets is None:
-            self._targets = area.spread(max(scale / 5, math.sqrt(area.size / MOST_TARGETS)))
+            self._targets = area.spread(max(scale / 5, math.sqrt(area.size / MAX_TARGETS)))
 
         reach = min(horizon, situation.budget)
         legs = [*_straight_legs(situation, reach), *_far_legs(situation, self._targets)]
@@ -46,7 +47,7 @@ class GreedyPlanner(Planner):
         rates = _gain_per_metre(situation, legs, _teammates_legs(situation, horizon), self._targets)
         leg, sample = np.unravel_index(np.argmax(rates), rates.shape)
         chosen = legs[leg]
-        return lines.stretch(chosen, 0, max(lines.length(chosen) * (sample + 1) / SAMPLES_PER_LEG, self.stride))[1:]
+        return lines.substring(chosen, 0, max(lines.length(chosen) * (sample + 1) / SAMPLES_PER_LEG, self.stride))[1:]
 
 
 def _straight_legs(situation: Situation, reach: float) -> list[Array]:
@@ -61,17 +62,18 @@ def _straight_legs(situation: Situation, reach: float) -> list[Array]:
 
 def _far_legs(situation: Situation, targets: Array) -> list[Array]:
     """Routes to the least known places, which may lie round a corner or beyond the horizon."""
-    variance, legs = situation.belief.variance(targets), []
+    variance = situation.belief.variance(targets)
+    legs = []
     for _ in range(FAR_LEGS):
         goal = targets[np.argmax(variance)]
         variance = np.where(norms(targets - goal) < situation.belief.length_scale, -1.0, variance)
-        legs.append(lines.stretch(situation.area.route(situation.position, goal), 0, situation.budget))
+        legs.append(lines.substring(situation.area.route(situation.position, goal), 0, situation.budget))
     return [leg for leg in legs if lines.length(leg) > situation.area.width / 100]
 
 
 def _teammates_legs(situation: Situation, horizon: float) -> list[Array]:
     plans = sorted(situation.plans.values(), key=lambda plan: math.dist(plan[0], situation.position))
-    return [lines.stretch(plan, 0, horizon) for plan in plans[:NEAREST_TEAMMATES]]
+    return [lines.substring(plan, 0, horizon) for plan in plans[:NEAREST_TEAMMATES]]
 
 
 def _gain_per_metre(situation: Situation, legs: list[Array], others: list[Array], targets: Array) -> Array:

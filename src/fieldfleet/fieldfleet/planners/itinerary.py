@@ -32,7 +32,8 @@ class Itinerary(NamedTuple):
 
     def within(self, duration: float) -> tuple[Array, int, Array]:
         """As much of the lead as fits, the number of whole laps, and the part of one that follows them."""
-        left, period = duration - self.lead[-1, 0], self.lap[-1, 0]
+        left = duration - self.lead[-1, 0]
+        period = self.lap[-1, 0]
         if left <= 0 or period == 0:
             return _until(self.lead, duration), 0, self.lap[:1]
         laps = math.floor(left / period + 1e-9)
@@ -61,11 +62,11 @@ def timed(area: Area, places: Sequence[Array], seconds: float | None = None, spe
     """The track through these places, round any corners. Each leg takes `seconds`, or else is driven at `speed`."""
     corners = np.array(places)
     if seconds is None and area.roadmap.sees(corners[:-1], corners[1:])[np.diff(corners, axis=0).any(axis=1)].all():
-        return _advancing(np.column_stack([lines.milestones(corners) / speed, corners]))
+        return _advancing(np.column_stack([lines.arc_lengths(corners) / speed, corners]))
     rows = [np.array([[0.0, *places[0]]])]
     for goal in places[1:]:
         leg = area.route(rows[-1][-1, 1:], goal)
-        along = lines.milestones(leg)
+        along = lines.arc_lengths(leg)
         if seconds is None:
             times = along / speed
         else:

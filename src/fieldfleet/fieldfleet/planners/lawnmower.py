@@ -23,8 +23,8 @@ from fieldfleet.settings import setting
 
 ANGLES = 12
 ANGLES_REFINED = 3
-MOST_LANES = 60  # a longer mission repeats its sweep
-MOST_GIVEN_LANES = 400
+MAX_LANES = 60  # a longer mission repeats its sweep
+MAX_GIVEN_LANES = 400
 SCORED_POINTS = 2000
 LONGEST_LAP = 0.7  # of the mission
 
@@ -50,14 +50,15 @@ class LawnmowerPlanner(Planner):
 
     @classmethod
     def complete(cls, settings: Settings, area: Area, team: Sequence[Teammate]) -> Settings:
-        closest = shapely.minimum_bounding_radius(area.shape) * 2 / MOST_GIVEN_LANES
+        closest = shapely.minimum_bounding_radius(area.shape) * 2 / MAX_GIVEN_LANES
         if settings.spacing and settings.spacing < closest:
-            raise InputError(f"spacing gives over {MOST_GIVEN_LANES} lanes. Use {1.1 * closest:.2g} m or more.")
+            raise InputError(f"spacing gives over {MAX_GIVEN_LANES} lanes. Use {1.1 * closest:.2g} m or more.")
         return settings
 
     def plan(self, situation: Situation) -> Array:
         if self._route is None:
-            area, team = situation.area, tuple(situation.team)
+            area = situation.area
+            team = tuple(situation.team)
             duration = round(situation.time + situation.time_left, 6)
             period, self._laps = rhythm(area, team, duration, situation.belief.scales)
             self._route = best_sweeps(area, team, period, self._laps, self.settings)[0].routes[situation.index]
@@ -91,14 +92,14 @@ def best_sweeps(
 
     A draft takes a fifth of the time.
     """
-    grain = math.sqrt(area.size / SCORED_POINTS)
-    scored = area.spread(grain)
+    resolution = math.sqrt(area.size / SCORED_POINTS)
+    scored = area.spread(resolution)
 
     def cost(sweep: Sweep) -> tuple[float, Sweep]:
         driven = []
         for track, mate in zip(sweep.tracks, team, strict=True):
             end = distance_by(track, mate, period)
-            driven.append(lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / grain), 20_000))))
+            driven.append(lines.points_at(track, np.linspace(0, end, 2 + min(int(4 * end / resolution), 20_000))))
         return float(np.mean(KDTree(np.vstack(driven)).query(scored)[0] ** 2)), sweep
 
     def draw(angle: float, spacing: float, inset: float) -> Sweep:
@@ -108,8 +109,9 @@ def best_sweeps(
     def best_at(angle: float, inset: float, tries: int) -> tuple[float, Sweep]:
         if settings.spacing:
             return cost(draw(angle, settings.spacing, inset))
-        spacing, found = 1.2 * area.size / (period * sum(mate.speed for mate in team)), []
-        closest = math.sqrt(area.size) / MOST_LANES
+        spacing = 1.2 * area.size / (period * sum(mate.speed for mate in team))
+        found = []
+        closest = math.sqrt(area.size) / MAX_LANES
         for attempt in range(tries):
             found.append(draw(angle, max(spacing, closest), inset))
             if spacing < closest and found[-1].time < period:

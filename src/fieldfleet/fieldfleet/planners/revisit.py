@@ -14,7 +14,7 @@ ALIASES = 8  # on each side
 WAVES = 40
 AS_GOOD = 0.05  # of periods this nearly as good, the longest wins: close lanes also serve the shores
 
-LEAST_NOISE = 1e-3  # of the field's standard deviation
+MIN_NOISE = 1e-3  # of the field's standard deviation
 
 
 @functools.lru_cache(maxsize=1)
@@ -23,12 +23,14 @@ def best_period(area: Area, team: tuple[Teammate, ...], duration: float, scales:
     if math.isinf(scales.time):
         return duration
     periods = duration * np.logspace(-4, 0, 81)
-    speed, across = sum(mate.speed for mate in team), math.sqrt(area.size)
+    speed = sum(mate.speed for mate in team)
+    across = math.sqrt(area.size)
     # A closed tour must also get from each lane to the next, and back again from the last.
     spacings = area.size / np.maximum(periods * speed - across, across / 2)
-    noises = [max(mate.noise_std / scales.std, LEAST_NOISE) if scales.std else LEAST_NOISE for mate in team]
+    noises = [max(mate.noise_std / scales.std, MIN_NOISE) if scales.std else MIN_NOISE for mate in team]
     sensing = sum(1 / (mate.reading_period * noise**2) for mate, noise in zip(team, noises, strict=True))
-    cells, watched = area.size / scales.length**2, math.pi * scales.length * math.sqrt(len(team) - 1) / across
+    cells = area.size / scales.length**2
+    watched = math.pi * scales.length * math.sqrt(len(team) - 1) / across
     errors = [
         _unexplained(scales, spacing / scales.length, period, sensing * period / cells, watched)
         for period, spacing in zip(np.maximum(periods, 1.5 * across / speed), spacings, strict=True)
@@ -47,7 +49,8 @@ def _unexplained(scales: Scales, spacing: float, period: float, precision: float
     aliases = across[:, None] + 2 * math.pi / spacing * np.arange(-ALIASES, ALIASES + 1)
     power = KERNELS[scales.kernel].density(along[:, None, None] ** 2 + aliases**2)
     together = np.maximum(power.sum(axis=-1), 1e-150)
-    signal, fading = 4 * math.pi**2 * precision * together, 2 * period / scales.time
+    signal = 4 * math.pi**2 * precision * together
+    fading = 2 * period / scales.time
     # The share left unknown just before a pass solves the periodic Riccati equation.
     lost = -math.expm1(-fading)
     before = (lost * (signal - 1) + np.sqrt((lost * (signal - 1)) ** 2 + 4 * signal * lost)) / (2 * signal)

@@ -34,9 +34,15 @@ class PlannerRole:
         launches: Launches | None,
     ) -> None:
         """`crew` are the robots that share the work, by their numbers in the mission. `launches` is for hardware."""
-        self._make_planner, self._area, self._crew = make_planner, area, crew
-        self._team, self._index = tuple(crew.values()), list(crew).index(robot)
-        self._sensor, self._duration, self._beat, self._rng = sensor, duration, beat, rng
+        self._make_planner = make_planner
+        self._area = area
+        self._crew = crew
+        self._team = tuple(crew.values())
+        self._index = list(crew).index(robot)
+        self._sensor = sensor
+        self._duration = duration
+        self._beat = beat
+        self._rng = rng
         self._robot = robot
         self._launches = launches
         self._listening_since = math.inf
@@ -45,7 +51,8 @@ class PlannerRole:
         self._begin(lap=0)
 
     def _begin(self, lap: int) -> None:
-        self.planner, self._lap = self._make_planner(), lap
+        self.planner = self._make_planner()
+        self._lap = lap
         self._route_time: float | None = None
         self._due = -math.inf
         self._stopped = False
@@ -63,13 +70,15 @@ class PlannerRole:
             self._begin(sortie.lap)
         self._team = team
         if (surveyed := now - sortie.began) >= self._duration:
-            stop, self._stopped = not self._stopped, True
+            stop = not self._stopped
+            self._stopped = True
             return Route(now, ()) if stop else None
         arrived = progress is not None and progress.finished and progress.route_time == self._route_time
         is_placed = pose is not None and math.isfinite(pose.x + pose.y)
         if not (pose and is_placed) or (progress and progress.on_errand) or not (arrived or now >= self._due):
             return None
-        is_first, me = self._due == -math.inf, self._team[self._index]
+        is_first = self._due == -math.inf
+        me = self._team[self._index]
         with calling(type(self.planner), f"on {me.name} at {surveyed:g} s"):
             waypoints = self.planner.plan(self._situation(now, surveyed, pose, arrived, belief))
             route = None if waypoints is None else Route(now, as_pairs(as_points(waypoints)), self._slack())
@@ -83,7 +92,8 @@ class PlannerRole:
         if route and route.waypoints:
             self._route_time = now
         elif route or arrived or self._route_time is None:
-            self._route_time, self._due = None, min(self._due, now + self._beat)
+            self._route_time = None
+            self._due = min(self._due, now + self._beat)
         return route
 
     def _is_launched(self, now: float, launches: Launches, heard: Iterable[Beacon], sortie: Sortie) -> bool:
@@ -135,5 +145,5 @@ def _rejoined(route: Route, pose: Pose, furthest: float) -> Route:
     if len(route.waypoints) < 2:
         return route
     line = np.array(route.waypoints)
-    driven = shapely.LineString(lines.stretch(line, 0, furthest)).project(shapely.Point(pose.xy))
-    return route._replace(waypoints=as_pairs(lines.stretch(line, driven, lines.length(line))))
+    driven = shapely.LineString(lines.substring(line, 0, furthest)).project(shapely.Point(pose.xy))
+    return route._replace(waypoints=as_pairs(lines.substring(line, driven, lines.length(line))))

@@ -68,7 +68,8 @@ class WaypointsPlanner(Planner):
         return settings
 
     def plan(self, situation: Situation) -> Array | None:
-        first, self._started = not self._started, True
+        first = not self._started
+        self._started = True
         if not (first or self.settings.loop):
             return None
         if isinstance(self.settings.points, dict):
@@ -76,7 +77,7 @@ class WaypointsPlanner(Planner):
         points = np.array(self.settings.points)
         if first and self.settings.loop and situation.index:
             lap = np.vstack([points, points[0]])
-            return lines.stretch(lap, lines.length(lap) * situation.index / len(situation.team), lines.length(lap))
+            return lines.substring(lap, lines.length(lap) * situation.index / len(situation.team), lines.length(lap))
         return points
 
     def itinerary(self, situation: Situation) -> Itinerary:

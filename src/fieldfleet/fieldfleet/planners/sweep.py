@@ -42,7 +42,8 @@ def lane_ends(
     along, across = directions([angle, angle + np.pi / 2])
     shape, ground = (area.shape, area.roadmap.polygon) if part is None else (part, part & area.roadmap.polygon)
     outline = shapely.get_coordinates(shape)
-    low, high = (outline @ across).min(), (outline @ across).max()
+    low = (outline @ across).min()
+    high = (outline @ across).max()
     count = max(round((high - low) / spacing), 1)
     if not exact:
         spacing = (high - low) / count
@@ -70,7 +71,7 @@ def single_sweep(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
     along = np.concatenate([[0], np.cumsum(distance[order[:-1], order[1:]])])
     cuts = _share_out(team, path, along, distance[len(ends) :, order])
 
-    routes = [lines.stretch(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
+    routes = [lines.substring(path, min(a, b), max(a, b))[:: 1 if a <= b else -1] for a, b in cuts]
     tracks = [np.vstack([area.route(mate.start, route[0]), route]) for mate, route in zip(team, routes, strict=True)]
     time = max(timetable(track, mate)[-1] for track, mate in zip(tracks, team, strict=True))
     return Sweep(time, tracks, lambda: routes)
@@ -81,14 +82,15 @@ def patrol(area: Area, team: Sequence[Teammate], ends: Array) -> Sweep:
     path = _join(area, ends[_lane_order(area.roadmap.distances(ends), closed=True)])
     tour = np.vstack([path, area.route(path[-1], path[0])[1:]])
     lap = lines.length(tour)
-    tracks = [lines.stretch(tour, *span) for span in itertools.pairwise(np.linspace(0, lap, len(team) + 1))]
+    tracks = [lines.substring(tour, *span) for span in itertools.pairwise(np.linspace(0, lap, len(team) + 1))]
     time = max(timetable(tour, mate)[-1] for mate in team) / len(team)
     return Sweep(time, tracks, lambda: evenly_spaced(team, tour))
 
 
 def evenly_spaced(team: Sequence[Teammate], tour: Array) -> list[Array]:
     """A lap of the closed tour for each robot, beginning near its start."""
-    lap, two_laps = lines.length(tour), np.vstack([tour, tour[1:]])
+    lap = lines.length(tour)
+    two_laps = np.vstack([tour, tour[1:]])
 
     def join_at(phase: float) -> tuple[float, list[float]]:
         places = (np.arange(len(team)) + phase) * lap / len(team)
@@ -97,7 +99,7 @@ def evenly_spaced(team: Sequence[Teammate], tour: Array) -> list[Array]:
         return cost[robots, chosen].sum(), places[chosen].tolist()
 
     _, places = min(map(join_at, np.arange(PHASES) / PHASES))
-    return [lines.stretch(two_laps, place, place + lap) for place in places]
+    return [lines.substring(two_laps, place, place + lap) for place in places]
 
 
 def _join(area: Area, ends: Array) -> Array:
@@ -108,9 +110,11 @@ def _join(area: Area, ends: Array) -> Array:
 def _lane_order(distance: Array, closed: bool) -> Indices:
     """Lane ends in driving order: nearest lane next, from either end of the first, then untangled by 2-opt."""
     # A place that is no distance from anywhere makes an open path a tour too, whose ends are free to move.
-    distance, tours = np.pad(distance, (0, 1)), []
+    distance = np.pad(distance, (0, 1))
+    tours = []
     for first in (0, 1):
-        order, unvisited = [first, first ^ 1], np.arange(len(distance) - 1) > 1
+        order = [first, first ^ 1]
+        unvisited = np.arange(len(distance) - 1) > 1
         while unvisited.any():
             entry = int(np.argmin(np.where(unvisited, distance[order[-1], :-1], np.inf)))
             order += [entry, entry ^ 1]
@@ -123,7 +127,8 @@ def _lane_order(distance: Array, closed: bool) -> Indices:
 def _untangle(tour: Indices, distance: Array) -> Indices:
     """`tour` lists where each join leaves one lane and where it enters the next."""
     while True:
-        leave, enter = tour[::2], tour[1::2]
+        leave = tour[::2]
+        enter = tour[1::2]
         joins = distance[leave, enter]
         saving = joins[:, None] + joins - distance[np.ix_(leave, leave)] - distance[np.ix_(enter, enter)]
         i, j = np.unravel_index(np.argmax(np.triu(saving, 1)), saving.shape)
@@ -137,7 +142,8 @@ def _share_out(team: Sequence[Teammate], path: Array, along: Array, to_lane_ends
     speed = np.array([mate.speed for mate in team])
     starts = np.array([mate.start for mate in team])
     detour = to_lane_ends - norms(starts[:, None] - lines.points_at(path, along))
-    total, best = max(along[-1], 1e-9), (np.inf, [(0.0, 0.0)])
+    total = max(along[-1], 1e-9)
+    best = (np.inf, [(0.0, 0.0)])
     sizes = np.full(len(team), total / len(team))
     for _ in range(BALANCING_ROUNDS):
         cuts = np.concatenate([[0], np.cumsum(sizes)])

@@ -58,7 +58,8 @@ def _sources(bag: Bag, wanted: str) -> list[Source]:
     """By `/topic.field`, by `/topic` alone, by either without its namespace, or by `field` alone."""
     cuts = [len(wanted), *(gap.start() for gap in reversed(list(re.finditer(r"[./:]", wanted))) if gap.start())]
     for cut in cuts:
-        name, field = wanted[:cut].strip("/"), wanted[cut + 1 :].replace("/", ".") or None
+        name = wanted[:cut].strip("/")
+        field = wanted[cut + 1 :].replace("/", ".") or None
         topics = [topic for topic in bag.topics if topic.strip("/") == name]
         if not (topics or wanted.startswith("/")):
             topics = [topic for topic in bag.topics if topic.endswith(f"/{name}")]
@@ -127,7 +128,8 @@ def _log(bag: Bag, path: Path, pose: str | None, probes: dict[str, Source], choi
         log.fixes = Fixes(times[pose], points, in_degrees)
         log.account.append(("Position", f"{pose}, in {'degrees' if in_degrees else 'metres of its own frame'}"))
     for key, (topic, field) in probes.items():
-        values, kind = columns[topic][field], bag.topics[topic].rpartition("/")[2]
+        values = columns[topic][field]
+        kind = bag.topics[topic].rpartition("/")[2]
         label = topic.rpartition("/")[2] if field in (None, "data", "value") else str(field).rpartition(".")[2]
         unit = (
             "m"

@@ -18,7 +18,7 @@ _SPELLINGS = {
 }
 UNIX_TIMES = (6e8, 4.2e9)  # 1989 to 2103
 DAY_ZEROS = {"spreadsheet days": 25569.0, "MATLAB days": 719529.0, "Julian days": 2440587.5}  # 1970, in each
-MOST_RESTARTS = 20
+MAX_RESTARTS = 20
 
 
 def unit_in(name: str) -> str | None:
@@ -30,7 +30,8 @@ def count_times(values: Array, name: str, given_unit: str | None) -> tuple[Times
     """With remarks on how they were read."""
     values = np.where(np.isfinite(values), values, np.nan)
     distinct = np.unique(values[np.isfinite(values)])
-    middle, step = np.nanmedian(values), np.median(np.diff(distinct)) if len(distinct) > 1 else 0.0
+    middle = np.nanmedian(values)
+    step = np.median(np.diff(distinct)) if len(distinct) > 1 else 0.0
     unit = given_unit or unit_in(name)
     for option in [unit] if unit else ["s", "ms", "us", "ns"]:
         # Without a unit, 2e9 may as well be microseconds since boot. Its steps tell.
@@ -67,7 +68,7 @@ def _carried_on(seconds: Array) -> tuple[Array, int]:
     known = seconds[rows]
     steps = np.diff(known)
     drops = np.flatnonzero((known[1:-1] < known[:-2] / 2) & (known[2:] < known[:-2] / 2))
-    if not 0 < len(drops) <= min(MOST_RESTARTS, len(known) / 20) or np.mean(steps >= 0) < 0.9 or known.min() < 0:
+    if not 0 < len(drops) <= min(MAX_RESTARTS, len(known) / 20) or np.mean(steps >= 0) < 0.9 or known.min() < 0:
         return seconds, 0
     for drop in drops:
         seconds[rows[drop + 1 :]] += np.median(steps) - steps[drop]

@@ -45,8 +45,10 @@ def looks_like_date(cell: str) -> bool:
 
 def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Times, list[str]]:
     """With remarks on how they were read. The column's `name` may give the order of the date, or the time zone."""
-    clock, shift = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
-    which, spellings = np.zeros(len(cells), dtype=int), dict[str, int]()
+    clock = np.full(len(cells), np.nan)
+    shift = np.full(len(cells), np.nan)
+    which = np.zeros(len(cells), dtype=int)
+    spellings = dict[str, int]()
     endings: dict[str, tuple[str, float, str]] = {}
     period = DAY
     for row, cell in enumerate(cells):
@@ -56,7 +58,10 @@ def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Time
                 endings[after] = _ending(after)
             half, shift[row], rest = endings[after]
             if fraction and not seconds:  # a spreadsheet's mm:ss.0
-                hours, minutes, seconds, period = "0", hours, minutes, HOUR
+                period = HOUR
+                seconds = minutes
+                minutes = hours
+                hours = "0"
             hour = int(hours) % 12 + 12 * (half == "p") if half and int(hours) <= 12 else int(hours)
             if int(minutes) < 60 and (second := float(f"{seconds or 0}.{fraction or 0}")) < 61:
                 clock[row] = HOUR * hour + 60 * int(minutes) + second
@@ -130,7 +135,9 @@ def _midnight(text: str, order: str) -> float:
         if match := _FIGURES.fullmatch(text):
             first, _, second, third = (part for part in match.groups() if part is not None)
             if len(text) == 8 and text.isdecimal() and not (text[:2] in ("19", "20") and int(text[4:6]) <= 12):
-                first, second, third = text[:2], text[2:4], text[4:]
+                first = text[:2]
+                second = text[2:4]
+                third = text[4:]
             order = "ymd" if len(first) > 2 else order
             parts = dict(zip(order, map(int, (first, second, third)), strict=True))
             if order == "ymd" and len(third) > 2:

@@ -56,7 +56,8 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
             is_plain = not re.search(r'["(\[M°]', line)
             yield number, line.split() if is_plain else [quoted or word for quoted, word in _WORD.findall(line)]
         return
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for cells in reader:
             spanned = reader.line_num - number

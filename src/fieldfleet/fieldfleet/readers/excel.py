@@ -21,7 +21,8 @@ def read_workbook(path: Path, choices: Choices) -> Table:
     with needing("python-calamine", "a workbook"):
         from python_calamine import CalamineError, CalamineWorkbook
     check_size(path.stat().st_size, MAX_WORKBOOK_BYTES, SAVE_AS_TEXT)
-    tables, faults = {}, []
+    tables = {}
+    faults = []
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:

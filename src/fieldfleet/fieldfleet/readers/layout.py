@@ -54,9 +54,11 @@ def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Tabl
     at = _find_header(sample, numeric, choices)
     if at is None:
         start = next(i for i, (_, cells) in enumerate(sample) if len(cells) == width and _is_data(cells))
-        titles, header = [f"column{i + 1}" for i in range(width)], []
+        titles = [f"column{i + 1}" for i in range(width)]
+        header = []
     else:
-        header, start = _header_cells(sample[at][1], width), at + 1
+        header = _header_cells(sample[at][1], width)
+        start = at + 1
         titles = [names.tidy(cell) for cell in header]
         while start < len(sample) - 1 and _is_text(below := sample[start][1], numeric):
             titles = _with_units(titles, below) if start == at + 1 else titles
@@ -78,7 +80,8 @@ def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Tabl
     if packer.malformed:
         account += [("", f"rows of another width: {len(packer.malformed):,}, first on line {packer.malformed[0]}")]
     figures = [part[0] for cells in body for cell in cells if (part := split_number(cell)) and not part[1]]
-    lines, marks = np.array(packer.lines), decimal_marks(figures)
+    lines = np.array(packer.lines)
+    marks = decimal_marks(figures)
     return Table(titles, is_named or at is not None, packer.columns, lines, malformed, choices.decimal, marks, account)
 
 
@@ -113,7 +116,8 @@ def _find_header(sample: list[Row], numeric: set[int], choices: Choices) -> int 
             raise InputError(f"line {choices.header} is empty, or too far down to be the header. Check --header.")
         return at
     wanted = {names.tidy(column) for columns in choices.variables.values() for column in columns}
-    scores, data_above = {}, 0
+    scores = {}
+    data_above = 0
     for at, (_, cells) in enumerate(sample[:-1][: 2 * SAMPLE_ROWS]):
         text = [cell.strip() for cell in cells if not is_blank(cell) and not is_value(cell)]
         roles = [set(found) & names.KNOWN_WORDS for cell in text if len(found := names.words(cell)) < 8]
@@ -165,13 +169,16 @@ class _Packer:
     """Turns rows into columns, a block at a time."""
 
     def __init__(self, width: int, least: int, header: list[str]) -> None:
-        self._width, self._least, self._header = width, min(least, width), [cell.strip() for cell in header]
+        self._width = width
+        self._least = min(least, width)
+        self._header = [cell.strip() for cell in header]
         self.columns: list[list[str]] = [[] for _ in range(width)]
         self.lines: list[int] = []
         self.malformed: list[int] = []
 
     def add(self, rows: Iterator[Row]) -> None:
-        width, has_digit = self._width, re.compile(r"[-+\s]*\d").match
+        width = self._width
+        has_digit = re.compile(r"[-+\s]*\d").match
         while block := list(itertools.islice(rows, CELLS_AT_ONCE // width)):
             kept = []
             for line, cells in block:

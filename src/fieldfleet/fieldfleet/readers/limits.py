@@ -23,8 +23,10 @@ def check_size(size: int, limit: int, mend: str = "Thin it, or map it in parts."
 
 
 def check_lines(path: Path) -> None:
-    feeds = returns = 0
+    feeds = 0
+    returns = 0
     with path.open("rb") as file:
         while block := file.read(1 << 22):
-            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+            feeds = feeds + block.count(b"\n")
+            returns = returns + block.count(b"\r")
             check_rows((feeds or returns) - 1)

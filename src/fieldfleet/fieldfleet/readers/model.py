@@ -59,7 +59,8 @@ class Times:
     def __str__(self) -> str:
         if self.clock == "none" or not len(known := self.known):
             return "no times"
-        first, last = float(known.min()), float(known.max())
+        first = float(known.min())
+        last = float(known.max())
         if self.clock == "elapsed":
             return f"{first:,.1f} to {last:,.1f} s, with no date"
         start, end = (datetime.fromtimestamp(round(time), timezone.utc) for time in (first, last))

@@ -8,7 +8,8 @@ from fieldfleet.errors import InputError, suggest
 
 LATITUDE = {"lat", "latitude", "lattitude", "latitud", "latitudine", "breite", "breitengrad", "gpslat"}
 LONGITUDE = {"lon", "lng", "long", "longitude", "longitud", "longitudine", "lange", "laenge", "langengrad", "gpslon"}
-EAST, NORTH = {"x", "east", "easting"}, {"y", "north", "northing"}
+EAST = {"x", "east", "easting"}
+NORTH = {"y", "north", "northing"}
 DATE = {"date", "datum", "fecha", "yymmdd", "yyyymmdd", "ddmmyy", "mmddyy"}
 TIME = {
     "time", "timestamp", "datetime", "stamp", "utc", "gmt", "epoch", "unixtime", "millis", "micros", "elapsed",

@@ -125,7 +125,8 @@ class _Stream:
                 rows = self.sentences(address, most)
                 values = np.array([_first_number(cells or [], fields) for _, cells in rows])
                 if np.isfinite(values).any():
-                    starts, is_damaged = np.array([at for at, _ in rows]), np.array([not cells for _, cells in rows])
+                    starts = np.array([at for at, _ in rows])
+                    is_damaged = np.array([not cells for _, cells in rows])
                     return name, unit, address, starts, values, is_damaged
         return None if most else self._transducer(wanted)
 
@@ -180,7 +181,9 @@ def _fixes(stream: _Stream) -> tuple[Fixes, Indices, str]:
     if not any(counts.values()):
         raise InputError(f"is NMEA 0183 with no valid fix in {', '.join(FIXES)}, so its values have no place or time.")
     address = max(counts, key=counts.__getitem__)
-    starts, clock, points = tables[address][:, 0].astype(int), _seconds(tables[address][:, 1]), tables[address][:, 2:]
+    starts = tables[address][:, 0].astype(int)
+    clock = _seconds(tables[address][:, 1])
+    points = tables[address][:, 2:]
     times = _dated(stream, starts, clock) if np.isfinite(clock).any() else Times.counted(len(clock))
     return Fixes(times, degrees.to_degrees(points, "ddmm"), True), starts, address
 

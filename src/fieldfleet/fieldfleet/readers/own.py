@@ -81,7 +81,8 @@ def read_robot_log(path: Path, choices: Choices, others: Sequence[Path]) -> list
     team = [own for own, about in abouts.items() if all(about.get(key) == abouts[path].get(key) for key in RUN_KEYS)]
     if path != team[0]:
         return []
-    rows, seen = array("d"), set()
+    rows = array("d")
+    seen = set()
     for own in team:
         with _opened(own) as database:
             check_rows(database.execute("SELECT count(*) FROM readings").fetchone()[0], "readings")
@@ -141,7 +142,8 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
         log = Log(path, robot["name"], {}, fixes, account=[("Format", kind), ("Time", str(times))], site=site)
         for key, number in wanted.items():
             if len(at := np.flatnonzero(quantity == number)):
-                name, when = quantities[number], Times(times.seconds[at], times.clock)
+                name = quantities[number]
+                when = Times(times.seconds[at], times.clock)
                 block = mission["quantities"][name]
                 noise_std = layered(mission["fleet"]["sensor"], block.get("sensor"))["noise_std"]
                 gain = variance[at] / noise_std**2 if noise_std and np.isfinite(variance[at]).all() else None

@@ -35,7 +35,8 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> tup
     elif table.has_header:
         pair, is_lat_lon = _by_name(table, choices, taken)
     else:
-        pair, is_lat_lon = _by_place(table, taken), False
+        pair = _by_place(table, taken)
+        is_lat_lon = False
     points = _points(table, pair)
     with blame(" and ".join(map(table.label, pair))):
         if not len(degrees.typical(points)):
@@ -46,7 +47,8 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> tup
         form = form or (degrees.find_form(points) if is_lat_lon else _form_of_unnamed(points, table.names[pair[1]]))
         is_unsaid = form in degrees.FORMS and form != "metres" and not (is_lat_lon or choices.east)
         if is_unsaid and _is_latitude_first(points, form, table.has_header):
-            pair, points = (pair[1], pair[0]), points[:, ::-1]
+            pair = (pair[1], pair[0])
+            points = points[:, ::-1]
     east, north = map(table.label, pair)
     if form == "metres":
         scales = [UNITS["length"].get(names.split_unit(table.names[column])[1], 1.0) for column in pair]

@@ -66,7 +66,8 @@ def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
         wanted = {"": max(set(range(len(table.names))) - taken)}  # x, y, value
     if choices.part != "probe":
         points, in_degrees, pair, account = find_position(table, choices, {*taken, *wanted.values()})
-        log.fixes, taken = Fixes(times, points, in_degrees), taken | set(pair)
+        log.fixes = Fixes(times, points, in_degrees)
+        taken = taken | set(pair)
         log.account.append(("Position", account))
     if choices.part != "track":
         for key, column in (wanted or {"": _only_variable(table, taken)}).items():
@@ -126,7 +127,9 @@ def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices
     if log.fixes and times.clock != "none" and np.isnan(log.fixes.points[np.isfinite(values), 0]).mean() > 0.5:
         # Each instrument has rows of its own.
         rows = np.isfinite(values) | table.is_malformed
-        times, values, fix = Times(times.seconds[rows], times.clock), values[rows], None
+        times = Times(times.seconds[rows], times.clock)
+        values = values[rows]
+        fix = None
         faults = {reason: mask[rows] for reason, mask in faults.items()}
         account += "; placed by time, between the rows that have a position"
     log.account.append(("Variable", account))

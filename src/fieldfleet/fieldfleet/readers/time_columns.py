@@ -79,7 +79,8 @@ def _kind(table: Table, column: int, words: set[str]) -> str | None:
         return sum(bool(test(cell)) for cell in examples) > len(examples) / 2
 
     is_named = bool(words & (names.TIME | names.DATE) or (words and words <= BARE_NAMES))
-    has_date, has_clock = mostly(looks_like_date), mostly(looks_like_time)
+    has_date = mostly(looks_like_date)
+    has_clock = mostly(looks_like_time)
     if words & (names.LATITUDE | names.LONGITUDE) or not examples:
         return None
     if has_date and not (is_named or has_clock or mostly(re.compile(r"\d{4}|\d/").search)):
@@ -93,7 +94,8 @@ def _kind(table: Table, column: int, words: set[str]) -> str | None:
     if table.has_header and not is_named:
         return None
     try:
-        values, name = table.finite(column), table.names[column]
+        values = table.finite(column)
+        name = table.names[column]
     except InputError:  # another column may serve
         return "whole" if is_named else None
     if not table.has_header:
@@ -134,7 +136,8 @@ def _read_whole(table: Table, columns: list[int], name: str, choices: Choices) -
         cells = [f"{y.strip()}-{m.strip()}-{d.strip()} {':'.join(map(str.strip, rest))}" for y, m, d, *rest in rows]
         return parse_times(cells, f"{name} yymmdd", choices)
     if len(columns) == 1 and not any(looks_like_time(c) or looks_like_date(c) for c in table.examples(columns[0])):
-        values, own_name = table.finite(columns[0]), table.names[columns[0]]
+        values = table.finite(columns[0])
+        own_name = table.names[columns[0]]
         if not len(values):
             raise InputError(f"'{next(iter(table.examples(columns[0])), '')}' cannot be read as a time.")
         if 1.9e13 < np.median(values) < 2.1e13:

@@ -19,9 +19,9 @@ from fieldfleet.scoring.results import Results
 
 ASSETS = Path(__file__).parent / "assets"
 SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
-MOST_TRACK_POINTS = 3000
-MOST_CELLS_ACROSS = 300
-MOST_CURVES = 200
+MAX_TRACK_POINTS = 3000
+MAX_CELLS_ACROSS = 300
+MAX_CURVES = 200
 LEVELS = 65535
 
 
@@ -40,12 +40,15 @@ def render_report(results: Results) -> str:
 
 
 def _page_data(results: Results) -> dict[str, Any]:
-    mission, raster, datum = results.mission, results.mission.raster, results.mission.frame.datum
+    mission = results.mission
+    raster = results.mission.raster
+    datum = results.mission.frame.datum
     # A very fine map is thinned for the page. map.nc keeps all of it.
-    every = -(-int(np.sqrt(raster.inside.size)) // MOST_CELLS_ACROSS)
+    every = -(-int(np.sqrt(raster.inside.size)) // MAX_CELLS_ACROSS)
     shown = np.zeros_like(raster.inside)
     shown[::every, ::every] = True
-    inside, cells = raster.inside[::every, ::every], shown[raster.inside]
+    inside = raster.inside[::every, ::every]
+    cells = shown[raster.inside]
     return {
         "summary": results.summary,
         "epoch": mission.document["epoch"],
@@ -98,7 +101,7 @@ def _parameter_curves(series: MapSeries) -> list[dict[str, Any]]:
             "truth": series.true_parameters.get(name),
             **{key: [_short(getattr(at[name], key)) for at in series.parameters] for key in ("value", "low", "high")},
         }
-        for name in names[:: 1 + (len(names) - 1) // MOST_CURVES or 1]
+        for name in names[:: 1 + (len(names) - 1) // MAX_CURVES or 1]
     ]
 
 
@@ -121,7 +124,7 @@ def _stretches(track: Array, longest_stride: float) -> list[list[list[float]]]:
     if not len(track):
         return []
     gaps_passed = np.cumsum(np.diff(track[:, 0], prepend=track[0, 0]) > longest_stride)
-    kept = np.unique(np.linspace(0, len(track) - 1, MOST_TRACK_POINTS).round().astype(int))
+    kept = np.unique(np.linspace(0, len(track) - 1, MAX_TRACK_POINTS).round().astype(int))
     return [part.tolist() for part in np.split(track[kept].round(3), 1 + np.flatnonzero(np.diff(gaps_passed[kept])))]
 
 

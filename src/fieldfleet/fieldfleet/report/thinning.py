@@ -8,7 +8,7 @@ import shapely
 from fieldfleet.arrays import Array
 
 CELLS_ACROSS = 400
-MOST_SPOTS = 12_000
+MAX_SPOTS = 12_000
 
 
 def spots(tracks: Sequence[Array], shape: shapely.Polygon) -> list[Array]:
@@ -18,6 +18,6 @@ def spots(tracks: Sequence[Array], shape: shapely.Polygon) -> list[Array]:
     cell = (high - low).max() / CELLS_ACROSS
     while True:
         kept = [rows[np.sort(np.unique(np.round(rows[:, 1:] / cell) @ [1, 1j], return_index=True)[1])] for rows in kept]
-        if sum(map(len, kept)) <= MOST_SPOTS:
+        if sum(map(len, kept)) <= MAX_SPOTS:
             return kept
         cell *= 1.3

@@ -47,21 +47,25 @@ class MapSeries:
 
 def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     """What a station would hold that heard everything at once. The frames are some of the moments."""
-    mission, points = record.mission, record.mission.raster.points
+    mission = record.mission
+    points = record.mission.raster.points
     readings = sorted(record.readings, key=lambda reading: (reading.time, reading.id))
     blocks = sorted(record.parameters, key=lambda block: block.time)
-    maps, blank = make_estimator_role(mission, STATION), np.full((len(frames), len(points)), np.nan)
+    maps = make_estimator_role(mission, STATION)
+    blank = np.full((len(frames), len(points)), np.nan)
     truths = make_truths(mission) if mission.quantities[0].truth else [None] * len(mission.quantities)
     series = [MapSeries(blank.copy(), blank.copy(), None if truth is None else blank.copy()) for truth in truths]
     # Whatever stopped a run may fail again here. That costs a frame, not the readings.
     already_reported = [Exception] if record.stopped else []
-    readings_used = blocks_used = 0
+    readings_used = 0
+    blocks_used = 0
     for time in moments.tolist():
         taken, made = (bisect.bisect(items, time + 1e-9, key=lambda item: item.time) for items in (readings, blocks))
         with suppress(*already_reported):
             maps.update(readings[readings_used:taken])
             maps.exchange(time, blocks[blocks_used:made])
-        readings_used, blocks_used = taken, made
+        readings_used = taken
+        blocks_used = made
         for estimator, truth, drawn in zip(maps.estimators, truths, series, strict=True):
             drawn.parameters.append(estimator.parameters(time))
             drawn.excitation.extend(filter(None, [estimator.excitation(time)]))

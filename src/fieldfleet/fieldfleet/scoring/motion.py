@@ -13,7 +13,7 @@ from fieldfleet.geo import Area, lines
 
 def distance_driven(tracks: Sequence[Array], times: Array) -> Array:
     """By the whole team, until each time. A gap counts as a straight line. NaN if there is no track at all."""
-    each = [np.interp(times, track[:, 0], lines.milestones(track[:, 1:])) for track in tracks if len(track)]
+    each = [np.interp(times, track[:, 0], lines.arc_lengths(track[:, 1:])) for track in tracks if len(track)]
     return np.sum(each, axis=0) if each else np.full(len(times), np.nan)
 
 
@@ -44,12 +44,14 @@ def min_separation(tracks: Sequence[Array], longest_stride: float = math.inf) ->
     known = [_is_known(track[:, 0], (times[:-1] + times[1:]) / 2, longest_stride) for track in tracks]
     closest = math.inf
     for a, b in itertools.combinations(range(len(tracks)), 2):
-        gap, both = paths[a] - paths[b], known[a] & known[b]
+        gap = paths[a] - paths[b]
+        both = known[a] & known[b]
         closest = lines.distance_to_segments(np.zeros(2), gap[:-1][both], gap[1:][both]).min(initial=closest)
     return float(closest) if math.isfinite(closest) else None
 
 
 def _is_known(heard: Array, times: Array, longest_stride: float) -> Mask:
     padded = np.concatenate([[-np.inf], heard, [np.inf]])
-    before, after = padded[np.searchsorted(heard, times, "right")], padded[np.searchsorted(heard, times) + 1]
+    before = padded[np.searchsorted(heard, times, "right")]
+    after = padded[np.searchsorted(heard, times) + 1]
     return after - before <= longest_stride

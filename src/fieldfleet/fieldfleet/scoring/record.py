@@ -13,7 +13,7 @@ from fieldfleet.messages import Parameters, Pose, Reading, Rejection
 from fieldfleet.mission import Mission
 
 INTERRUPTED = "interrupted"
-LEAST_INTERVALS = 40
+MIN_INTERVALS = 40
 SILENT_BEATS = 3.5
 
 
@@ -30,7 +30,9 @@ class Record:
     """
 
     def __init__(self, mission: Mission, backend: str, overheard: bool = False) -> None:
-        self.mission, self.backend, self.overheard = mission, backend, overheard
+        self.mission = mission
+        self.backend = backend
+        self.overheard = overheard
         self.time = 0.0  # runs past the duration while the robots finish sharing
         self.readings: list[Reading] = []
         self.rejections: list[Rejection] | None = None if overheard else []
@@ -49,7 +51,7 @@ class Record:
     @property
     def intervals(self) -> int:
         """Between the moments at which parameters are reported. Every frame is one of those."""
-        return (self.mission.frames - 1) * math.ceil(LEAST_INTERVALS / (self.mission.frames - 1))
+        return (self.mission.frames - 1) * math.ceil(MIN_INTERVALS / (self.mission.frames - 1))
 
     @property
     def parameters(self) -> list[Parameters]:

@@ -25,7 +25,8 @@ class Results:
     has_times = True  # a log may have none
 
     def __init__(self, record: Record) -> None:
-        self.record, self.mission = record, record.mission
+        self.record = record
+        self.mission = record.mission
         self.tracks = record.tracks
         self.moments = np.unique(np.linspace(0, record.surveyed, record.intervals + 1))
         self.times = self.moments[:: record.intervals // (self.mission.frames - 1)]
@@ -48,7 +49,8 @@ class Results:
         }
 
     def _summarise(self) -> dict[str, Any]:
-        record, mission = self.record, self.mission
+        record = self.record
+        mission = self.mission
         robot_seconds = len(mission.robots) * (max(record.time, 0.0) + mission.beat)
         versions = {package: metadata.version(package) for package in ("fieldfleet", "numpy", "scipy")}
         return {
@@ -74,8 +76,11 @@ class Results:
         return found
 
     def _of_quantity(self, index: int) -> dict[str, Any]:
-        record, metrics, quantity = self.record, self.metrics[index], self.mission.quantities[index]
-        series, rmse = self.maps[index], metrics["rmse"]
+        record = self.record
+        metrics = self.metrics[index]
+        quantity = self.mission.quantities[index]
+        series = self.maps[index]
+        rmse = metrics["rmse"]
         reasons = Counter(bad.reason for bad in record.rejections or () if bad.quantity == index)
         figures = {
             "rmse": rmse[-1],

@@ -7,7 +7,8 @@ from fieldfleet.scoring.record import Record
 
 class ExcitationWatch:
     def __init__(self, record: Record) -> None:
-        self._record, self._used = record, 0
+        self._record = record
+        self._used = 0
         has_centres = any(
             "centres" in q.estimator.cls.provides(q.estimator.settings) for q in record.mission.quantities
         )
@@ -20,5 +21,6 @@ class ExcitationWatch:
         self._maps.update(self._record.readings[self._used :])
         self._used = len(self._record.readings)
         found = list(filter(None, (estimator.excitation(self._record.surveyed) for estimator in self._maps.estimators)))
-        lacking, total = sum(int(of.lacking.sum()) for of in found), sum(len(of.lacking) for of in found)
+        lacking = sum(int(of.lacking.sum()) for of in found)
+        total = sum(len(of.lacking) for of in found)
         return f"{lacking} of {total} centres lack data" if lacking else "weights identifiable"

@@ -11,7 +11,8 @@ from fieldfleet.errors import InputError, suggest
 
 def read_field(message: Any, path: str | None, key: str = "sensor.field") -> float:
     """By a path such as `values[2].ppm`, which the user gave as `key`. NaN if it is marked as no measurement."""
-    path, value = path or _usual_field(message, key), message
+    path = path or _usual_field(message, key)
+    value = message
     for part in re.findall(r"[^.\[\]\s]+", path):
         fields = _fields(value)
         if part in fields:

@@ -43,7 +43,8 @@ class _Run:
 class FrozenGate:
     def __init__(self, channel: Channel, tolerance: float) -> None:
         """A robot that moves less than `tolerance` is standing still."""
-        self._channel, self._tolerance = channel, tolerance
+        self._channel = channel
+        self._tolerance = tolerance
         self._runs: deque[_Run] = deque(maxlen=MAX_RUNS)
 
     def is_frozen(self, value: float, place: Point) -> bool:
@@ -97,7 +98,8 @@ class FrozenGate:
 
     def _is_at_limit(self, values: Array, noise: float) -> bool:
         """A probe rightly stays at the end of its range, as a gas probe does at zero."""
-        sensor, value = self._channel.sensor, values[-1]
+        sensor = self._channel.sensor
+        value = values[-1]
         margins = np.abs(values[:-1] - sensor.offset)
         has_sunk = value == sensor.offset and margins.min(initial=math.inf) <= NEAR_ZERO * max(noise, sensor.noise_std)
         return bool(has_sunk or value in (self._channel.valid or ()))

@@ -20,7 +20,9 @@ class Corrected(NamedTuple):
 
 class Lag:
     def __init__(self, settings: SensorSettings) -> None:
-        self._lag, self._period, self._variance = settings.response_time, 1 / settings.rate, settings.noise_std**2
+        self._lag = settings.response_time
+        self._period = 1 / settings.rate
+        self._variance = settings.noise_std**2
         self._recent: list[Sample] = []
 
     @property
@@ -35,14 +37,16 @@ class Lag:
         """Two raw values give the field's mean between them, weighted towards the later."""
         if not self._lag:
             return Corrected(sample.value, self._variance)
-        recent, baseline = self._recent, BASELINE * self._lag
+        recent = self._recent
+        baseline = BASELINE * self._lag
         del recent[: max(bisect.bisect(recent, (sample.time - baseline - LATEST_SAMPLE,)) - 1, 0)]
         at = bisect.bisect(recent, (sample.time - SAME_TIME,))
         recent.insert(at, sample)
         if at == 0:  # the probe is taken to have settled before the first
             return Corrected(sample.value, self._variance)
         earlier = recent[max(bisect.bisect(recent, (sample.time - baseline + SAME_TIME,), hi=at) - 1, 0)]
-        span, usual = sample.time - earlier.time, max(self._period, baseline)
+        span = sample.time - earlier.time
+        usual = max(self._period, baseline)
         kept = math.exp(-span / self._lag)
         age = self._mean_age(span) - self._mean_age(min(self._period, sample.time - recent[at - 1].time))
         # A mean over a long way has little noise, but is no better a value for any one place.

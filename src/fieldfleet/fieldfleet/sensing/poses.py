@@ -40,12 +40,14 @@ class _Trajectory:
     def __init__(self, limits: PoseLimits, first: Pose, leeway: float = 0.0) -> None:
         self.began = first.time
         self.last = first
-        self._limits, self._leeway = limits, leeway
+        self._limits = limits
+        self._leeway = leeway
         self._earlier = deque([first], maxlen=POSES_PER_WINDOW)  # so that a quick slide shows as well as a step
 
     def can_reach(self, pose: Pose, is_driven: bool) -> bool:
         """One that is paddled or towed may keep up any speed that it has. One that drives itself stops in a gap."""
-        limits, last = self._limits, self.last
+        limits = self._limits
+        last = self.last
         speed = SPEED_FACTOR * max(limits.speed, 0.0 if is_driven else self._recent_speed())
         longest_gap = limits.timeout + (STOPPING_SECONDS if is_driven else WINDOW_SECONDS)
         reach = limits.max_jump + self._leeway + speed * min(max(abs(pose.time - last.time), 1e-3), longest_gap)
@@ -65,7 +67,8 @@ class _Trajectory:
     def _recent_speed(self) -> float:
         if len(self._earlier) == 1:
             return 0.0 if self._limits.drives else math.inf
-        before, last = self._earlier[-2], self._earlier[-1]
+        before = self._earlier[-2]
+        last = self._earlier[-1]
         return math.dist(before.xy, last.xy) / (last.time - before.time)
 
 
@@ -87,7 +90,8 @@ class PoseWatchdog:
         if not std <= self._limits.max_std:
             return PoseVerdict.UNCERTAIN
         is_driven = progress is not None and progress.sortie.mode in MOVING
-        believed, doubted = self._believed or _Trajectory(self._limits, pose), self._doubted
+        believed = self._believed or _Trajectory(self._limits, pose)
+        doubted = self._doubted
         if doubted and doubted.can_reach(pose, is_driven=False):
             # It is where it jumped to. The mere passing of time makes that no more likely.
             doubted.add(pose)
@@ -100,12 +104,14 @@ class PoseWatchdog:
             self._doubted = _Trajectory(self._limits, pose)
             return PoseVerdict.JUMPED
         believed.add(pose)
-        self._believed, self._doubted = believed, None
+        self._believed = believed
+        self._doubted = None
         return PoseVerdict.BELIEVED
 
     def findings(self) -> list[Finding]:
         if not self._std <= self._limits.max_std:
-            text, figures = "claims more error than pose.max_std allows", f"{self._std:.3g} m"
+            text = "claims more error than pose.max_std allows"
+            figures = f"{self._std:.3g} m"
             return [Finding(Level.ERROR, "position", text, figures)]
         if self._doubted and self._believed:
             gap = math.dist(self._doubted.last.xy, self._believed.last.xy)

@@ -38,8 +38,11 @@ class Sensor:
     ) -> None:
         self.watchdog = watchdog
         self._frozen = frozen
-        self._robot, self._boot, self._channels = robot, boot, channels
-        self._max_pose_gap, self._end = max_pose_gap, end
+        self._robot = robot
+        self._boot = boot
+        self._channels = channels
+        self._max_pose_gap = max_pose_gap
+        self._end = end
         self._track = Track(max_pose_gap, region)
         self._memory = 4 * max_pose_gap + LATEST_SAMPLE + max(channel.sensor.response_time for channel in channels)
         self._gates = [SpikeGate(channel.sensor, doubt_first) for channel in channels]
@@ -61,7 +64,8 @@ class Sensor:
         outcome: Outcome = [], []
         for pose in poses:
             self._track.add(pose)
-        queue, self._waiting = sorted([*self._waiting, *samples], key=lambda sample: sample[:2]), []
+        queue = sorted([*self._waiting, *samples], key=lambda sample: sample[:2])
+        self._waiting = []
         for sample in queue:
             if sample.time > self._track.latest and abs(now - sample.time) <= self._max_pose_gap:
                 self._waiting.append(sample)  # the pose that follows it may still come

@@ -33,7 +33,8 @@ class SpikeGate:
     """
 
     def __init__(self, settings: SensorSettings, doubt_first: bool = False) -> None:
-        self._settings, self._doubt_first = settings, doubt_first
+        self._settings = settings
+        self._doubt_first = doubt_first
         self._opening: list[Sample] = []
         self._trend: deque[_Value] = deque(maxlen=TREND_VALUES)
         self._held: list[_Value] = []
@@ -59,7 +60,8 @@ class SpikeGate:
         if self._doubt_first:
             self._opening.append(sample)
             return self._open() if len(self._opening) > TREND_VALUES else []
-        last, tick = self._last, 0
+        last = self._last
+        tick = 0
         if last:
             if (interval := sample.time - last.sample.time) > 0:
                 self._intervals.append(interval)
@@ -93,7 +95,9 @@ class SpikeGate:
 
     def _open(self) -> list[Verdict]:
         """Judges the first value by running a gate backwards to it."""
-        opening, self._opening, self._doubt_first = self._opening, [], False
+        opening = self._opening
+        self._opening = []
+        self._doubt_first = False
         backwards = SpikeGate(self._settings)
         looked_back = [verdict for old in opening[::-1] for verdict in backwards.add(old._replace(time=-old.time))]
         _, is_spike = (looked_back + backwards.settle())[-1]

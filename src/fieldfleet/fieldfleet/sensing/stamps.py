@@ -23,7 +23,8 @@ class StampClock:
             self._lags.clear()
         elif stamp <= self._newest:
             return False
-        self._newest, lag = stamp, arrival - stamp
+        self._newest = stamp
+        lag = arrival - stamp
         while self._lags and self._lags[-1][1] >= lag:
             self._lags.pop()
         self._lags.append((arrival, lag))

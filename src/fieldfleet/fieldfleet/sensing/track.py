@@ -24,7 +24,9 @@ def probe_place(pose: Pose, mount: Point) -> Point:
     """NaN if that takes a heading and the pose has none."""
     if not any(mount):
         return pose.xy
-    (forward, left), cos, sin = mount, math.cos(pose.heading), math.sin(pose.heading)
+    forward, left = mount
+    cos = math.cos(pose.heading)
+    sin = math.sin(pose.heading)
     return pose.x + forward * cos - left * sin, pose.y + forward * sin + left * cos
 
 
@@ -39,7 +41,8 @@ NOWHERE = Place(fault="no_pose")
 
 class Track:
     def __init__(self, max_gap: float, region: shapely.Geometry | None) -> None:
-        self._max_gap, self._region = max_gap, region
+        self._max_gap = max_gap
+        self._region = region
         self._poses: list[Pose] = []
         self._breaks: list[float] = []
         shapely.prepare(region)
@@ -83,5 +86,6 @@ class Track:
 def _between(before: Pose, after: Pose, time: float) -> Pose:
     share = (time - before.time) / (after.time - before.time)
     turn = math.remainder(after.heading - before.heading, math.tau)  # the short way round
-    x, y = before.x + share * (after.x - before.x), before.y + share * (after.y - before.y)
+    x = before.x + share * (after.x - before.x)
+    y = before.y + share * (after.y - before.y)
     return Pose(time, x, y, before.heading + share * turn)

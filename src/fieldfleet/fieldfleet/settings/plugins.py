@@ -64,7 +64,8 @@ def _find(group: str, name: str, folder: Path) -> tuple[str, object]:
         raise InputError(f"there is no file {file}. Paths are relative to the mission file.")
     try:
         if file.is_file():
-            name, module = f"{file}:{class_name}", _import_file(file)
+            name = f"{file}:{class_name}"
+            module = _import_file(file)
         else:
             module = importlib.import_module(source)
     except Exception as error:

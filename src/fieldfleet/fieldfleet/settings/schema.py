@@ -96,7 +96,8 @@ def _mapping(data: object, key: str) -> dict[str, Any]:
 
 
 def _convert(hint: Any, value: Any, rule: Rule, key: str, folder: Path) -> Any:
-    origin, arguments = get_origin(hint) or hint, get_args(hint)
+    origin = get_origin(hint) or hint
+    arguments = get_args(hint)
     if origin in (Union, types.UnionType):
         options = [option for option in arguments if option is not type(None)]
         form = dict if isinstance(value, Mapping) else list if isinstance(value, list | tuple) else None

@@ -6,8 +6,8 @@ from fieldfleet.arrays import Array
 from fieldfleet.sim.radio import Radio
 
 QUIET_BEATS = 3  # for the last readings to leave each robot, and to reach each estimator
-MOST_SETTLING_BEATS = 3000
-MOST_CONVERGING_BEATS = 200  # an adaptive law always has a little more to tell
+MAX_SETTLING_BEATS = 3000
+MAX_CONVERGING_BEATS = 200  # an adaptive law always has a little more to tell
 
 
 class Phase(enum.IntEnum):
@@ -18,13 +18,15 @@ class Phase(enum.IntEnum):
 
 class Ending:
     def __init__(self, radio: Radio) -> None:
-        self.phase, self.beats = Phase.SURVEYING, 0
-        self._radio, self._quiet_beats = radio, 0
+        self.phase = Phase.SURVEYING
+        self.beats = 0
+        self._radio = radio
+        self._quiet_beats = 0
 
     def note_beat(self, positions: Array) -> None:
         """Called once a beat, from the survey's end."""
         self.beats += 1
-        converged = self._radio.estimates_are_steady() or self.beats >= MOST_CONVERGING_BEATS
+        converged = self._radio.estimates_are_steady() or self.beats >= MAX_CONVERGING_BEATS
         self._quiet_beats = self._quiet_beats + 1 if converged and self._radio.nothing_to_tell(positions) else 0
-        settled = self._quiet_beats >= QUIET_BEATS or self.beats >= MOST_SETTLING_BEATS
+        settled = self._quiet_beats >= QUIET_BEATS or self.beats >= MAX_SETTLING_BEATS
         self.phase = Phase.FINISHED if settled else Phase.SETTLING

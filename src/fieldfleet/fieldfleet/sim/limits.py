@@ -10,7 +10,8 @@ from fieldfleet.mission import Mission
 MAX_ROBOT_STEPS = 20_000_000
 MAX_READINGS = 5_000_000
 MAX_MAP_VALUES = 50_000_000
-BYTES_PER_READING, BYTES_PER_HOLDER = 500, 60  # for the reading itself, and for each robot that holds it
+BYTES_PER_READING = 500
+BYTES_PER_HOLDER = 60  # for the reading itself, and for each robot that holds it
 
 
 def count_readings(mission: Mission) -> int:
@@ -51,9 +52,11 @@ def check_limits(mission: Mission) -> None:
             "Use fewer frames or a coarser resolution."
         )
     if (needed := simulation_memory(mission)) > (present := memory_present()):
-        cause, mend = "estimator: its grid is", "Raise estimator.spacing"
+        cause = "estimator: its grid is"
+        mend = "Raise estimator.spacing"
         if readings_memory(mission) > needed / 2:
-            cause, mend = f"fleet.sensor.rate: the store of {readings:,} readings is", "Lower the rate"
+            cause = f"fleet.sensor.rate: the store of {readings:,} readings is"
+            mend = "Lower the rate"
         raise InputError(
             f"{cause} too large for memory: {robots} robots need about {needed / 1e9:.1f} GB, and this "
             f"machine has {present / 1e9:.1f} GB. {mend}, or simulate fewer robots."

@@ -9,7 +9,8 @@ from fieldfleet.sensing import SensorSettings
 
 class Probe:
     def __init__(self, settings: SensorSettings, rng: np.random.Generator) -> None:
-        self._settings, self._rng = settings, rng
+        self._settings = settings
+        self._rng = rng
         self._count = 0
         self._level: float | None = None
 

@@ -17,9 +17,11 @@ class Radio:
         """Only pairs that are `wired` can ever hear each other."""
         reach, loss, delay = np.array([(radio.range, radio.loss, radio.delay) for radio in radios]).T
         self._range = np.where(wired, np.minimum.outer(reach, reach), 0)
-        self._loss, self._delay = np.maximum.outer(loss, loss), np.maximum.outer(delay, delay)
+        self._loss = np.maximum.outer(loss, loss)
+        self._delay = np.maximum.outer(delay, delay)
         # The station has no place, so range cannot part it from a robot that has a radio at all.
-        self._station_loss, self._station_delay = np.where(reach > 0, loss, 1.0), delay
+        self._station_loss = np.where(reach > 0, loss, 1.0)
+        self._station_delay = delay
         self._rng = rng
         self._in_flight: defaultdict[float, list[tuple[Envelope, Mask]]] = defaultdict(list)  # by time of arrival
         self._estimates: dict[tuple[int, ...], Array] = {}
@@ -39,11 +41,13 @@ class Radio:
         for envelope in envelopes:
             sender = envelope.sender
             if sender == STATION:
-                loss, delay = self._station_loss, self._station_delay
+                loss = self._station_loss
+                delay = self._station_delay
             elif sender < len(links):
                 self._note(1 << sender, envelope)
                 self._note_parameters(envelope)
-                loss, delay = np.where(links[sender], self._loss[sender], 1.0), self._delay[sender]
+                loss = np.where(links[sender], self._loss[sender], 1.0)
+                delay = self._delay[sender]
             else:
                 continue  # not of this team
             reached = self._rng.random(len(links)) >= loss
@@ -71,7 +75,8 @@ class Radio:
 
     def _note_parameters(self, envelope: Envelope) -> None:
         for block in envelope.parameters:
-            key, values = (envelope.sender, *block.key), np.array(block.values)
+            key = (envelope.sender, *block.key)
+            values = np.array(block.values)
             if not self._estimates_moved:
                 change = np.abs(values - self._estimates.get(key, np.inf)).max(initial=0)
                 self._estimates_moved = bool(change > SETTLED * np.abs(values).max(initial=0))
@@ -79,7 +84,8 @@ class Radio:
 
     def estimates_are_steady(self) -> bool:
         """Whether every parameter estimate sent since the last call was much as the one before it."""
-        moved, self._estimates_moved = self._estimates_moved, False
+        moved = self._estimates_moved
+        self._estimates_moved = False
         return not moved
 
     def _note(self, robots: int, envelope: Envelope) -> None:

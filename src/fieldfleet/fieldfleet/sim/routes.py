@@ -86,7 +86,7 @@ def _steady(track: Array, robot: Member, mission: Mission) -> Array:
     if len(places) == 1:
         return track[[0, -1]]
     holds[holds <= 2 * math.pi / robot.as_teammate.turn_rate + 2 * mission.step] = 0
-    along = lines.milestones(places)
+    along = lines.arc_lengths(places)
     by_speed = np.argsort(speeds[:-1])
     median = speeds[by_speed[np.searchsorted(np.diff(along)[by_speed].cumsum(), along[-1] / 2)]]
     speed = max(median, along[-1] / (track[-1, 0] - holds.sum()))  # never later than it was
@@ -97,7 +97,7 @@ def _steady(track: Array, robot: Member, mission: Mission) -> Array:
     first = 0
     for last in sorted({*np.flatnonzero(holds).tolist(), len(places) - 1}):
         leg = lines.thinned(places[first : last + 1], lines.off_chord, tolerance)
-        times = rows[-1][-1, 0] + lines.milestones(leg) / speed
+        times = rows[-1][-1, 0] + lines.arc_lengths(leg) / speed
         rows += [np.column_stack([times, leg]), np.array([[times[-1] + holds[last], *leg[-1]]])]
         first = last
     return np.unique(np.vstack(rows), axis=0)

@@ -27,7 +27,8 @@ def simulate(mission: Mission) -> Run:
 
 def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
     """A back end runs the record's mission and fills the record as it goes, so a run cut short keeps what it had."""
-    mission, robots = record.mission, drive(record, on_progress)
+    mission = record.mission
+    robots = drive(record, on_progress)
     for index, quantity in enumerate(mission.quantities):
         maps = [robot.maps.estimators[index].mean(mission.raster.points, mission.duration) for robot in robots]
         record.compare_final_maps(quantity.name, maps)

@@ -32,7 +32,8 @@ class World:
             for q, quantity in enumerate(mission.quantities)
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
-        self._steps, self.time = 0, 0.0
+        self._steps = 0
+        self.time = 0.0
         self.inputs = self._move([Velocity()] * len(mission.robots))
 
     def advance(self, velocities: Sequence[Velocity], envelopes: Sequence[Envelope]) -> None:

@@ -48,7 +48,8 @@ class Advice:
 
     @property
     def summary(self) -> dict[str, Any]:
-        robots, timed = self.robots, self.survey_time
+        robots = self.robots
+        timed = self.survey_time
         return {
             **paper_summary(self.mission, self.target, self.unlimited),
             "robots": robots.size,
@@ -92,8 +93,10 @@ def paper_summary(mission: Mission, target: Target, counts: Mapping[str, int | N
 
 def advise(trials: Trials, target: Target) -> Advice:
     mission = trials.mission
-    counts, count = unlimited_counts(mission, target), len(mission.robots)
-    by_robots, by_time = Axis.of_robots(mission), Axis.of_time(mission)
+    counts = unlimited_counts(mission, target)
+    count = len(mission.robots)
+    by_robots = Axis.of_robots(mission)
+    by_time = Axis.of_time(mission)
     is_static = math.isinf(trials.time_scale)
     robots = _answer(trials, target, by_robots, max(count, counts["robots_corrected"] or 1))
     timed = None
@@ -149,7 +152,9 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
     answer.rehearsals = axis.along(trials.rehearsals)
     enough = [size for size, accuracy in answer.rehearsals.items() if target.shortfall(accuracy) <= 0]
     if enough:
-        answer.size, answer.planner, answer.is_rehearsed = min(enough), trials.mission.planner.name, True
+        answer.size = min(enough)
+        answer.planner = trials.mission.planner.name
+        answer.is_rehearsed = True
     elif answer.rehearsals and answer.planner == trials.mission.planner.name:
         # Turns and giving way cost what the forecast cannot see. A larger fleet is taken to lose as much.
         missed = max(answer.rehearsals)
@@ -163,7 +168,9 @@ def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess:
 
 def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dict[str, float | None]:
     """By the forecast, and roughly."""
-    now, rough, found = answer.on_patrols, axis.rough(answer.on_patrols), {}
+    now = answer.on_patrols
+    rough = axis.rough(answer.on_patrols)
+    found = {}
     guess = now or rough.sizes[-1] / 4
     for name, upgrade in UPGRADES.items() if not _beyond_any_fleet(trials, target) else ():
         found[name] = _on_patrols(trials, target, rough, guess / upgrade.speed, upgrade)[0] or now

@@ -29,7 +29,8 @@ class Axis:
 
     @classmethod
     def of_time(cls, mission: Mission) -> "Axis":
-        shortest, longest = 2 / mission.robots[0].sensors[0].rate, min(LONGEST_SURVEY * mission.duration, 1e9)
+        shortest = 2 / mission.robots[0].sensors[0].rate
+        longest = min(LONGEST_SURVEY * mission.duration, 1e9)
         round_ = (float(f"{digits}e{power}") for power in range(-4, 8) for digits in ROUND_DIGITS)
         times = sorted({mission.duration, *(time for time in round_ if shortest <= time <= longest)})
         return cls(

@@ -34,7 +34,8 @@ def steady_bound(drift: ArrayLike, process_noise: ArrayLike, information: ArrayL
     """Where Theorem 1's bound settles. If A and Q are multiples of the identity, by Theorem 2's closed form."""
     a, q, g = _square(drift=drift, process_noise=process_noise, information=information)
     strengths, axes = np.linalg.eigh(g)
-    strengths, identity = np.maximum(strengths, 0), np.eye(len(a))
+    strengths = np.maximum(strengths, 0)
+    identity = np.eye(len(a))
     if a[0, 0] < 0 and np.array_equal(a, a[0, 0] * identity) and np.array_equal(q, q[0, 0] * identity):
         return axes * settled_variance(a[0, 0], q[0, 0], strengths) @ axes.T
     try:
@@ -81,20 +82,24 @@ def clarity_bound(covariance: ArrayLike) -> float:
 def _riccati_flow(a: Array, q: Array, g: Array, time: float) -> tuple[Array, Array, Array]:
     """E, G and Q of the one discrete Riccati step that takes this long. Doubling is stable however stiff."""
     balance = math.sqrt(np.abs(g).max() / np.abs(q).max()) if g.any() and q.any() else 1.0
-    hamiltonian, size = np.block([[-a.T, g / balance], [q * balance, a]]), len(a)
+    hamiltonian = np.block([[-a.T, g / balance], [q * balance, a]])
+    size = len(a)
     doublings = math.ceil(math.log2(max(np.abs(hamiltonian).sum(axis=0).max() * time, 1)))
     flow = linalg.expm(hamiltonian * time / 2**doublings)
     carry = np.linalg.inv(flow[:size, :size]).T
-    gained, added = carry.T @ flow[:size, size:], flow[size:, :size] @ carry.T
+    gained = carry.T @ flow[:size, size:]
+    added = flow[size:, :size] @ carry.T
     for _ in range(doublings):
         kept = np.linalg.inv(np.eye(size) + added @ gained)
-        gained, added = gained + carry.T @ gained @ kept @ carry, added + carry @ kept @ added @ carry.T
+        gained = gained + carry.T @ gained @ kept @ carry
+        added = added + carry @ kept @ added @ carry.T
         carry = carry @ kept @ carry
     return carry, gained * balance, added / balance
 
 
 def _whitened(observation: ArrayLike, noise: ArrayLike, states: int) -> Array:
-    h, (v,) = np.atleast_2d(np.asarray(observation, dtype=float)), _square(V=noise)
+    h = np.atleast_2d(np.asarray(observation, dtype=float))
+    (v,) = _square(V=noise)
     if h.shape != (len(v), states):
         raise InputError(f"a deployment's H must have the shape {(len(v), states)} to suit its V, not {h.shape}.")
     try:

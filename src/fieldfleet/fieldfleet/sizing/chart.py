@@ -20,7 +20,8 @@ FORMATS = (".png", ".pdf", ".svg")
 def draw_advice(advice: Advice, path: Path) -> None:
     figure = Figure(figsize=(10 if advice.survey_time else 6.4, 4.4), layout="constrained")
     panels = figure.subplots(1, 2 if advice.survey_time else 1, sharey=True, squeeze=False)[0]
-    mission, target = advice.mission, advice.target
+    mission = advice.mission
+    target = advice.target
     _draw(panels[0], advice, advice.robots, 1)
     panels[0].set_xlabel(f"Robots, for {readable(mission.duration, 'time')}")
     _draw_unlimited(panels[0], advice)

@@ -19,7 +19,8 @@ def least_sufficient(
     Lanes come in whole numbers, so accuracy is jagged. With `recheck`, a size a fifth smaller must fall short too.
     A size that is too large to try has a shortfall of minus infinity.
     """
-    logs, found = np.log(sizes), dict[int, float]()
+    logs = np.log(sizes)
+    found = dict[int, float]()
     index = int(np.argmin(np.abs(logs - math.log(guess))))
     while True:
         found[index] = shortfall(sizes[index])

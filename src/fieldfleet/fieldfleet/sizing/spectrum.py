@@ -11,7 +11,7 @@ from fieldfleet.estimators.nodes import node_grid
 from fieldfleet.geo import Area
 from fieldfleet.geo.raster import Raster
 
-MOST_EXACT_NODES = 1600
+MAX_EXACT_NODES = 1600
 SAMPLED_POINTS = 900
 TRUSTED_SHARE = 1 / 8  # of a sample's modes; the rest are too fine for it
 TAIL_BANDS = 600
@@ -30,7 +30,7 @@ class Spectrum(NamedTuple):
 def node_spectrum(prior: Prior, area: Area) -> Spectrum:
     """On the estimator's nodes. Where they are very many, by the approximation that gives the fine-grid limit."""
     nodes = node_grid(prior, area)
-    if len(nodes) <= MOST_EXACT_NODES:
+    if len(nodes) <= MAX_EXACT_NODES:
         return Spectrum.of(prior.std**2 * prior.correlation(nodes, nodes))
     return _extended(prior, area, len(nodes) * prior.spacing**2, len(nodes))
 

@@ -24,11 +24,16 @@ from fieldfleet.sim.simulator import drive
 from fieldfleet.sizing.target import Accuracy
 
 FORECAST_PLANNERS = ("lawnmower", "stationary")
-MOST_SCORED_POINTS = 4000
+MAX_SCORED_POINTS = 4000
 # Rough seconds on one core. They are counted and not timed, so that the advice is the same on every machine.
 REHEARSAL_BUDGET = 30.0
-ROBOT_STEP, HEARING, PLAN, PER_READING_AND_BYTE = 4e-4, 3e-5, 0.03, 1e-11
-SURVEY_PLAN, SURVEY_ROUTE, SURVEY_UPSET = 0.7, 0.1, 0.02
+ROBOT_STEP = 4e-4
+HEARING = 3e-5
+PLAN = 0.03
+PER_READING_AND_BYTE = 1e-11
+SURVEY_PLAN = 0.7
+SURVEY_ROUTE = 0.1
+SURVEY_UPSET = 0.02
 
 
 class Fleet(NamedTuple):
@@ -53,10 +58,12 @@ class TooLarge(Exception):
 
 class Trials:
     def __init__(self, name: str | Path, overrides: Mapping[str, Any]) -> None:
-        self.name, self.overrides = name, dict(overrides)
+        self.name = name
+        self.overrides = dict(overrides)
         self.mission = load_mission(name, overrides)
         quantity = self.mission.quantities[0]
-        choice, self.guessed = quantity.estimator, guessed_keys(self.mission)
+        choice = quantity.estimator
+        self.guessed = guessed_keys(self.mission)
         if getattr(choice.settings, "fit", ()):  # the advice is for a field with the mission's own figures
             self.overrides[f"quantities.{quantity.name}.estimator.fit"] = []
             self.mission = load_mission(name, self.overrides)
@@ -67,7 +74,7 @@ class Trials:
             )
         self._estimator: Any = make_estimator(self.mission)
         points = self.mission.raster.points
-        self._points = points[np.sort(np.random.default_rng(0).permutation(len(points))[:MOST_SCORED_POINTS])]
+        self._points = points[np.sort(np.random.default_rng(0).permutation(len(points))[:MAX_SCORED_POINTS])]
         self.planner = self.mission.planner.name if self.mission.planner.name in FORECAST_PLANNERS else "lawnmower"
         self._tracks: Callable[[Fleet, float], tuple[Mission, list[Array]]] = functools.cache(self._plan)
         self._work_left = REHEARSAL_BUDGET
@@ -108,7 +115,8 @@ class Trials:
             self._work_left -= work
             with blame(self.name):
                 check_limits(mission)
-            record, end = Record(mission, "sim"), np.array([mission.duration])
+            record = Record(mission, "sim")
+            end = np.array([mission.duration])
             drive(record, lambda: None)
             self.rehearsals[fleet] = Accuracy.of(draw_maps(record, end, end)[0].std[-1] ** 2)
         return self.rehearsals[fleet]
@@ -159,7 +167,8 @@ def _readings(robot: Member, track: Array, duration: float, upgrade: Upgrade) ->
 
 
 def _work(mission: Mission, reads_map: bool) -> float:
-    robots, choice = len(mission.robots), mission.quantities[0].estimator
+    robots = len(mission.robots)
+    choice = mission.quantities[0].estimator
     work = robots * mission.duration / mission.step * (ROBOT_STEP + HEARING * robots)
     filtering = count_readings(mission) * choice.cls.memory(choice.settings, mission.area) * PER_READING_AND_BYTE
     if not reads_map:

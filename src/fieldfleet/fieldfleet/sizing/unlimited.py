@@ -17,7 +17,7 @@ from fieldfleet.sensing.lag import Lag
 from fieldfleet.sizing.bounds import settled_variance
 from fieldfleet.sizing.spectrum import Spectrum, limit_spectrum, node_spectrum
 
-LEAST_NOISE = 1e-12  # of the field's variance
+MIN_NOISE = 1e-12  # of the field's variance
 WIDEST_SEARCH = 200.0  # in the logarithm of the sensing parameter
 
 
@@ -76,7 +76,7 @@ def unlimited_speed(mission: Mission, fine_grid: bool = False) -> Unlimited:
         spectrum = (limit_spectrum if fine_grid else node_spectrum)(prior, mission.area)
     sensors = [robot.sensors[0] for robot in mission.robots]
     rate = float(np.mean([sensor.rate for sensor in sensors]))
-    noises = [max(Lag(sensor).usual_variance, LEAST_NOISE * prior.std**2) for sensor in sensors]
+    noises = [max(Lag(sensor).usual_variance, MIN_NOISE * prior.std**2) for sensor in sensors]
     sensing = np.mean([sensor.rate / noise for sensor, noise in zip(sensors, noises, strict=True)])
     return Unlimited(spectrum, prior, mission.duration, rate, float(rate / sensing))
 

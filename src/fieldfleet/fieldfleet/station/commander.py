@@ -70,7 +70,8 @@ class Commander:
 
     def look_at(self, now: float, goal: Point, poses: Mapping[int, Pose]) -> Command:
         """Sends the surveying robot with the shortest drive. Raises `InputError` if none can go."""
-        mission, area = self._mission, self._mission.area
+        mission = self._mission
+        area = self._mission.area
         if not all(map(math.isfinite, goal)):
             raise InputError("its x and y must be finite")
         if not shapely.intersects_xy(area.fence, *goal):
@@ -96,7 +97,8 @@ class Commander:
         return command
 
     def step(self, now: float, heard: Iterable[Envelope]) -> Dealings:
-        dealings, beat = Dealings(), self._mission.beat
+        dealings = Dealings()
+        beat = self._mission.beat
         for envelope in self.link.admit(heard):
             if envelope.sender != STATION:
                 self._hear(now, envelope, dealings)

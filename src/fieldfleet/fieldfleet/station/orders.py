@@ -27,7 +27,9 @@ class OrderInProgress:
         self.commander = Commander(mission)
         self.outcomes: list[Finding] = []  # in the order in which they became known
         self.is_done = False
-        self._kind, self._names, self._listed = kind, names, listed
+        self._kind = kind
+        self._names = names
+        self._listed = listed
         self._expected = names or drivers
         self._first_heard: float | None = None
         self._wait = wait
@@ -41,7 +43,8 @@ class OrderInProgress:
         if not self._is_given and (self._kind != CommandKind.START or self._may_start(now, listened)):
             self._is_given = True
             self.commander.order(now, self._kind, self._names)
-        dealings, roster = self.commander.step(now, heard), self.commander.roster
+        dealings = self.commander.step(now, heard)
+        roster = self.commander.roster
         if self._first_heard is None and roster.present(now):
             self._first_heard = now
         self._receipts |= dict.fromkeys(dealings.receipts, now)

@@ -99,7 +99,8 @@ class Log:
         """True once all is safe from a power cut."""
         if now < self._retry_at:
             return False
-        about, tables = self._about, {table: list(rows) for table, rows in self._rows.items()}
+        about = self._about
+        tables = {table: list(rows) for table, rows in self._rows.items()}
         try:
             with self._database or self._open() as database:
                 insert(database, "readings", list(readings))
@@ -111,7 +112,8 @@ class Log:
             self._fail(error)
             self._retry_at = now + RETRY_SECONDS * (not is_damage(error))
             return False
-        self.fault, self._written_about = None, about
+        self.fault = None
+        self._written_about = about
         for table, rows in tables.items():
             for _ in rows:
                 self._rows[table].popleft()
@@ -180,7 +182,8 @@ class Log:
         except Exception:
             database.close()
             raise
-        self._database, self._written_about = database, {}
+        self._database = database
+        self._written_about = {}
         self.openings += 1
         return database
 
@@ -228,7 +231,8 @@ class LogReader:
         """Those written since the last call, in batches. All come again from a file that replaces a damaged one."""
         with suppress(OSError):
             if (inode := self._path.stat().st_ino) != self._inode:
-                self._inode, self._last_reading = inode, 0
+                self._inode = inode
+                self._last_reading = 0
         query = f"SELECT rowid, * FROM readings WHERE rowid > ? ORDER BY rowid LIMIT {READINGS_AT_ONCE}"
         while rows := self._select(query, self._last_reading):
             self._last_reading = rows[-1][0]

@@ -50,7 +50,10 @@ class Diary:
 
     def __init__(self, log: "Log", member: int, beat: float, computer: Computer, position: Point | None) -> None:
         """`position` is the last believed before a restart."""
-        self._log, self._member, self._beat, self._computer = log, member, beat, computer
+        self._log = log
+        self._member = member
+        self._beat = beat
+        self._computer = computer
         self._last_noted: dict[object, float] = {}
         self._state: dict[str, Any] = {}
         self._position = position
@@ -126,6 +129,7 @@ def resume(log: "LogReader", now: float, computer: Computer) -> Resumption:
     afield = saved["afield"] + (lost if carries_on else 0.0)
     home, launch, position = (saved.get(key) and tuple(saved[key]) for key in ("home", "launch", "position"))
     if not carries_on and (saved["mode"] == Mode.HOME.name or now - saved["time"] > OUTING_SECONDS):
-        afield, home = 0.0, None
+        afield = 0.0
+        home = None
     sortie = Sortie(mode, saved["lap"], now - saved["surveyed"], afield, home, launch)
     return Resumption(sortie, None if mode in IDLE else position, None if saved.get("has_jumped") else lost)

@@ -79,7 +79,8 @@ def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
 
 def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterator[tuple[int, tuple[Any, ...]]]:
     """Each with its rowid. One at a time, since a scan ends at a bad page and loses the rows that it fetched ahead."""
-    rowid = failures = 0
+    rowid = 0
+    failures = 0
     while failures <= size // MIN_ROW_BYTES:
         try:
             row = source.execute(f"SELECT rowid, * FROM {table} WHERE rowid > ? LIMIT 1", (rowid,)).fetchone()

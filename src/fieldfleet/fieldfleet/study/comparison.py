@@ -28,7 +28,8 @@ def mean_of(sample: Array) -> Mean:
     known = sample[np.isfinite(sample)]
     if (runs := len(known)) < 2:
         return Mean(runs, float(known[0]) if runs else math.nan, math.nan, math.nan, math.nan)
-    value, error = float(known.mean()), float(known.std(ddof=1)) / math.sqrt(runs)
+    value = float(known.mean())
+    error = float(known.std(ddof=1)) / math.sqrt(runs)
     reach = float(stdtrit(runs - 1, (1 + CONFIDENCE) / 2)) * error
     p = 2 * float(stdtr(runs - 1, -abs(value) / error)) if error else 0.0 if value else math.nan
     return Mean(runs, value, value - reach, value + reach, p)
@@ -82,7 +83,8 @@ class Comparison:
         return [self.difference(variant, *figure) for figure in figures for variant in list(self.results)[1:]]
 
     def curves(self, quantity: str) -> list[Curve]:
-        base, missing = self._frames(self.baseline, quantity, "rmse"), np.full(len(self.seeds), np.nan)
+        base = self._frames(self.baseline, quantity, "rmse")
+        missing = np.full(len(self.seeds), np.nan)
         curves = []
         for variant in self.results:
             rmse, claimed = (self._frames(variant, quantity, name) for name in ("rmse", "claimed_rmse"))

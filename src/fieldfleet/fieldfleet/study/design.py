@@ -38,13 +38,15 @@ class Design:
 
 
 def design_study(name: str, assignments: Sequence[str], varied: Sequence[str], file: Path | None, seeds: int) -> Design:
-    shared, chosen = parse_assignments(assignments), combinations(file, varied)
+    shared = parse_assignments(assignments)
+    chosen = combinations(file, varied)
     if (runs := len(chosen) * seeds) > MAX_RUNS:
         raise InputError(f"this makes {runs:,} runs, and a study takes up to {MAX_RUNS:,}. Use fewer seeds.")
     with blame(name):
         path = locate(name).absolute()
         read_document(path, {})  # a fault in the file itself is no variant's
-    variants, missions = [], []
+    variants = []
+    missions = []
     for label, overrides in chosen.items():
         with blame(f"{name}, in the variant '{label}'" if overrides else name):
             document = read_document(path, {**shared, **overrides})

@@ -23,7 +23,8 @@ def cores() -> int:
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
-    waiting, busy = deque(jobs), dict[Runner, Job]()
+    waiting = deque(jobs)
+    busy = dict[Runner, Job]()
     with ExitStack() as stack:
         idle = [Runner() for _ in jobs[:workers]]
         for runner in idle:

@@ -21,7 +21,9 @@ CLOSE_BEATS = 3  # robots this near, at their closing speed, send beacons more o
 
 class BeaconReceiver:
     def __init__(self, member: int, network: Network, roster: Roster, boot: int) -> None:
-        self._member, self._network, self._roster = member, network, roster
+        self._member = member
+        self._network = network
+        self._roster = roster
         self._address = Address(network.run, network.settings, member, boot)
         self._latest = {} if network.is_deployed else first_beacons(network.team, member)
         self._owners: dict[int, Address] = {}  # by number
@@ -40,7 +42,8 @@ class BeaconReceiver:
         return beacon
 
     def is_anybody_close(self, own: Beacon) -> bool:
-        team, beat = self._network.team, self._network.beat
+        team = self._network.team
+        beat = self._network.beat
         me = team[self._member]
         for other in self._latest.values():
             mate = other if other.speed else team[other.robot]
@@ -57,7 +60,8 @@ class BeaconReceiver:
             return beacon
         # Their priorities are of another team. Both sides can compare addresses, and so agree on who gives way.
         beacon = beacon._replace(priority=0 if peer.address < self._address else number, launch=None)
-        ours, theirs = self._network.datum, envelope.profile and envelope.profile.datum
+        ours = self._network.datum
+        theirs = envelope.profile and envelope.profile.datum
         if ours and theirs and theirs != (ours.lat, ours.lon):
             points = ours.to_xy(_datum(*theirs).to_lonlat([beacon.xy, *beacon.plan]))
             if not np.isfinite(points).all():
@@ -67,7 +71,8 @@ class BeaconReceiver:
         return beacon if beacon.speed > 0 else None
 
     def _number(self, now: float, address: Address, shares_map: bool) -> int:
-        owners, number = self._owners, address.sender
+        owners = self._owners
+        number = address.sender
         is_taken = owners.get(number, address) != address and self._roster.is_running(now, owners[number])
         if not shares_map or number == self._member or is_taken:
             guests = range(len(self._network.team), STATION)

@@ -15,13 +15,17 @@ COMMAND_LIFE_BEATS = 30
 
 class CommandReceiver:
     def __init__(self, member: int, network: Network, boot: int, dropped: Counter[str]) -> None:
-        self._member, self._network, self._boot, self._dropped = member, network, boot, dropped
+        self._member = member
+        self._network = network
+        self._boot = boot
+        self._dropped = dropped
         self._life = (COMMAND_LIFE_BEATS + 2) * network.beat
         self._newest: dict[bool, Command] = {}  # of looks, and of the kinds that set the mode
 
     def hear(self, now: float, envelope: Envelope) -> tuple[list[Command], list[Command]]:
         """The commands to obey, and those to answer. A repeat is only answered: its receipt was lost."""
-        new, receipts = [], []
+        new = []
+        receipts = []
         for command in envelope.commands if envelope.sender == STATION else ():
             # The sender's list of robots may not be ours, but a boot means the same to all.
             if command.boot != self._boot or (command.robot != self._member and not self._network.is_deployed):

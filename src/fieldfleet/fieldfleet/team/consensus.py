@@ -76,7 +76,11 @@ class Consensus:
         self.store = store
         self.link = Link(member, network)
         self.roster = Roster(network)
-        self._member, self._network, self._boot, self._diary, self._twins = member, network, boot, diary, twins
+        self._member = member
+        self._network = network
+        self._boot = boot
+        self._diary = diary
+        self._twins = twins
         self._commands = CommandReceiver(member, network, boot, self.link.dropped)
         self._beacons = BeaconReceiver(member, network, self.roster, boot)
         self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
@@ -146,7 +150,9 @@ class Consensus:
                 traffic.envelopes = []
             traffic.envelopes += self._pack(first, self._repairs.take_due(now, self._unsent))
             self._unsent = []
-        self._last_slot, self._mode, self._has_jumped = slot, mode, has_jumped
+        self._last_slot = slot
+        self._mode = mode
+        self._has_jumped = has_jumped
         # An estimate goes at once, and once: the next one replaces it, so a loss needs no repair.
         for block in parameters:
             if "parameters" in self._network.sharing[block.quantity]:
@@ -184,7 +190,9 @@ class Consensus:
 
     def _meet_twin(self, now: float, envelope: Envelope) -> bool:
         """A namesake on another run may be another team's robot, and is only kept clear of."""
-        twins, pulse, profile = self._twins, envelope.pulse, envelope.profile
+        twins = self._twins
+        pulse = envelope.pulse
+        profile = envelope.profile
         if twins and pulse and profile and (profile.name, envelope.run) == (self._name, self._network.run):
             return twins.hear(now, self._age, pulse.boot, profile)
         return False
@@ -241,7 +249,8 @@ class Consensus:
         while readings or not envelopes:
             room = max(DATAGRAM_BYTES - wire.size(blank) - 8, 0) // READING_BYTES if readings else 0
             envelopes.append(replace(blank, readings=tuple(readings[:room])))
-            readings, blank = readings[room:], self.link.draft()
+            readings = readings[room:]
+            blank = self.link.draft()
         return envelopes
 
     def _attach(self, block: Parameters, envelopes: list[Envelope]) -> None:

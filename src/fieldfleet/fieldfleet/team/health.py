@@ -8,7 +8,8 @@ from fieldfleet.team.roster import Peer, Roster
 
 def of_team(roster: Roster, now: float, names: Iterable[str], but: str | None = None) -> list[Finding]:
     """Of these robots, and of any other that is heard."""
-    present, findings = roster.present(now), []
+    present = roster.present(now)
+    findings = []
     for name in (name for name in dict.fromkeys([*names, *present]) if name != but):
         if peer := present.get(name):
             findings += _of_peer(peer) if roster.is_of_team(peer) else []
@@ -32,7 +33,8 @@ def of_mission(roster: Roster, peer: Peer) -> Finding:
 
 def _of_peer(peer: Peer) -> list[Finding]:
     state = of_state(peer.name, peer.pulse.mode, peer.pulse.faults, f"holds {peer.pulse.held:,} readings")
-    subject, figures = f"{peer.name}'s clock", f"{abs(peer.skew):,.2f} s {'ahead' if peer.skew > 0 else 'behind'}"
+    subject = f"{peer.name}'s clock"
+    figures = f"{abs(peer.skew):,.2f} s {'ahead' if peer.skew > 0 else 'behind'}"
     if abs(peer.skew) > MAX_SKEW:
         return [state, Finding(Level.WARN, subject, "is skewed from this one; synchronise them", figures)]
     return [state, Finding(Level.OK, subject, "agrees with this one", figures)]

@@ -14,7 +14,8 @@ from fieldfleet.team.network import Network
 class Link:
     def __init__(self, member: int, network: Network) -> None:
         self.dropped: Counter[str] = Counter()  # envelopes, by reason
-        self._member, self._network = member, network
+        self._member = member
+        self._network = network
 
     def draft(self, **contents: Any) -> Envelope:
         """Of the size that it will have when sealed."""

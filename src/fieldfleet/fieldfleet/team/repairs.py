@@ -20,7 +20,10 @@ class Repairs:
     """A robot always repairs its own readings. For each other robot's, about one neighbour steps in on each beat."""
 
     def __init__(self, member: int, robots: int, beat: float, store: ReadingStore, rng: np.random.Generator) -> None:
-        self._member, self._beat, self._store, self._rng = member, beat, store, rng
+        self._member = member
+        self._beat = beat
+        self._store = store
+        self._rng = rng
         self._owed: dict[ReadingId, None] = {}
         self._aired: dict[ReadingId, float] = {}
         self._unanswered: dict[ReadingId, float] = {}  # when each was first seen to be lacking
@@ -50,7 +53,8 @@ class Repairs:
         """What to send on this beat."""
         due = list(dict.fromkeys(unsent + self._store.find(itertools.islice(self._owed, REPAIRS_PER_BEAT))))
         horizon = now - self._round_trip - self._beat
-        self._owed, self._aired = {}, {key: time for key, time in self._aired.items() if time > horizon}
+        self._owed = {}
+        self._aired = {key: time for key, time in self._aired.items() if time > horizon}
         self._aired.update((reading.id, now) for reading in due)
         self._unanswered = {
             key: time

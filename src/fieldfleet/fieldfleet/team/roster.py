@@ -43,7 +43,9 @@ class Roster:
 
     def hear(self, now: float, envelope: Envelope) -> Peer | None:
         """Its sender, if it has a pulse. One that was delayed or replayed says nothing of the present."""
-        network, pulse, profile = self._network, envelope.pulse, envelope.profile
+        network = self._network
+        pulse = envelope.pulse
+        profile = envelope.profile
         if not (pulse and (address := address_of(envelope)) and (profile or network.shares_map_with(envelope))):
             return None
         if (known := self.processes.get(address)) and pulse.time <= known.pulse.time:

@@ -17,7 +17,9 @@ EDGES_PER_HOLDING = 16
 
 class Summariser:
     def __init__(self, member: int, robots: int, ledger: Ledger, rng: np.random.Generator) -> None:
-        self._robots, self._ledger, self._rng = robots, ledger, rng
+        self._robots = robots
+        self._ledger = ledger
+        self._rng = rng
         # Each starts elsewhere, so that on every beat somebody speaks of every robot. All overhear the repair.
         self._turn = member
         self._boot_turns: Counter[int] = Counter()

@@ -35,7 +35,9 @@ def claim_name(network: Network, member: int) -> socket.socket:
 class TwinGuard:
     def __init__(self, name: str, boot: int, beat: float) -> None:
         self.displaces = 0
-        self._name, self._boot, self._beat = name, boot, beat
+        self._name = name
+        self._boot = boot
+        self._beat = beat
         self._displaced: set[int] = set()
         self._elder_heard = -math.inf
         self._held: list[Reading] = []

@@ -17,9 +17,9 @@ from fieldfleet.settings import setting
 from fieldfleet.truth.mesh import Mesh
 
 CELLS_PER_WIDTH = 10
-LEAST_CELLS_PER_WIDTH = 2
-LEAST_CELLS = 10_000
-MOST_CELLS = 160_000
+MIN_CELLS_PER_WIDTH = 2
+MIN_CELLS = 10_000
+MAX_CELLS = 160_000
 GROWTH = 1.04  # of each time step over the last: the field smooths as it ages
 DRAWN_AMPLITUDES = (4.0, 10.0)
 DRAWN_WIDTHS = (0.06, 0.1)  # of the square root of the area
@@ -67,11 +67,12 @@ class DiffusionTruth(Truth):
                     f"blobs.{number}.at: [{blob.at[0]:g}, {blob.at[1]:g}] is outside the area. Move it in."
                 )
         narrowest = min((blob.width for blob in given), default=DRAWN_WIDTHS[0] * math.sqrt(area.size))
-        finest, coarsest = math.sqrt(area.shape.envelope.area / MOST_CELLS), math.sqrt(area.size / LEAST_CELLS)
+        finest = math.sqrt(area.shape.envelope.area / MAX_CELLS)
+        coarsest = math.sqrt(area.size / MIN_CELLS)
         cell = settings.cell or float(f"{max(min(narrowest / CELLS_PER_WIDTH, coarsest), 1.01 * finest):.3g}")
         if cell < finest:
-            raise InputError(f"cell: {cell:g} m makes over {MOST_CELLS:,} cells. Use {1.01 * finest:.3g} m or more.")
-        if cell > min(narrowest / LEAST_CELLS_PER_WIDTH, area.width / 2):
+            raise InputError(f"cell: {cell:g} m makes over {MAX_CELLS:,} cells. Use {1.01 * finest:.3g} m or more.")
+        if cell > min(narrowest / MIN_CELLS_PER_WIDTH, area.width / 2):
             raise InputError(
                 f"cells of {cell:g} m are too coarse for this area and a blob {narrowest:g} m wide. "
                 "Widen the blob, or use a smaller " + ("cell." if cell > 1.1 * finest else "area.")

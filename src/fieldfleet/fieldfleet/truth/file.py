@@ -81,7 +81,8 @@ class _Window:
         self._datum = frame.datum if variable.in_degrees else None
         if variable.in_degrees and frame.datum is None:
             raise InputError(f"{settings.path}: is in degrees, but the area is in metres. Add datum: {{lat, lon}}.")
-        self.east, self.north = variable.east, variable.north
+        self.east = variable.east
+        self.north = variable.north
         on_meridians = not isinstance(variable, Band)
         if self._datum and on_meridians:
             # Longitudes run 180 degrees either way from the datum, wherever the file has its seam.

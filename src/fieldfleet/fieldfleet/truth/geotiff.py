@@ -88,7 +88,8 @@ def open_band(path: Path, name: str | None, preferred: str) -> Band:
         is_placed = system is not None and (system.is_projected or system.is_geographic)
         to_degrees = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True) if is_placed else None
         north, east = (Axis(d, np.arange(n) + 0.5, np.arange(n)) for d, n in zip("yx", file.shape, strict=True))
-        index, affine = names.index(name), np.reshape(tuple(file.transform)[:6], (2, 3))
+        index = names.index(name)
+        affine = np.reshape(tuple(file.transform)[:6], (2, 3))
         unit = file.units[index] or ""
         return Band(path, name, unit, is_placed, east, north, None, None, None, index + 1, affine, to_degrees)
 

@@ -24,7 +24,8 @@ class GaussianProcessTruth(Truth):
     def __init__(self, settings: Prior, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         prior = settings.for_area(area)
-        (space_tail, space_weight), (time_tail, time_weight) = _tail_shares(rng), _tail_shares(rng)
+        space_tail, space_weight = _tail_shares(rng)
+        time_tail, time_weight = _tail_shares(rng)
         nu = KERNELS[prior.kernel].smoothness
         squared = -2 * np.log(space_tail) if math.isinf(nu) else 2 * nu * (space_tail ** (-1 / nu) - 1)
         wavenumber = np.sqrt(squared)[:, None] / prior.length_scale

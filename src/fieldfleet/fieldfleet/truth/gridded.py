@@ -97,7 +97,8 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
         name = name or (preferred if preferred in fields else fields[0])
         if name not in fields:
             raise InputError(f"has no variable '{name}'; {suggest(name, fields)}")
-        variable, coordinates = file[name], {}
+        variable = file[name]
+        coordinates = {}
         _check_variable(variable)
         for dimension in variable.dimensions:
             along = [v for v in file.variables.values() if v.dimensions == (dimension,) and _kind(v)]
@@ -179,7 +180,8 @@ def _sorted_axis(coordinate: Any, values: Array) -> Axis:
 
 
 def _space_axis(coordinate: Any) -> Axis:
-    values, kind = _floats(coordinate[:]), _kind(coordinate)
+    values = _floats(coordinate[:])
+    kind = _kind(coordinate)
     if len(values) < 2:
         raise InputError(f"the coordinate '{coordinate.name}' needs at least two values.")
     if kind == "lon":
@@ -191,7 +193,8 @@ def _space_axis(coordinate: Any) -> Axis:
 
 
 def _time_axis(coordinate: Any) -> tuple[Axis, datetime | None]:
-    units, values = _attribute(coordinate, "units"), _sorted_axis(coordinate, _floats(coordinate[:]))
+    units = _attribute(coordinate, "units")
+    values = _sorted_axis(coordinate, _floats(coordinate[:]))
     if " since " not in units.lower():
         with blame(f"the coordinate '{coordinate.name}'"):
             return Axis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None

@@ -16,7 +16,8 @@ class Mesh:
     """Holes are walls, however thin. The outline is one too, unless it `absorbs`: the field is then zero on it."""
 
     def __init__(self, shape: shapely.Polygon, cell: float, absorbs: bool) -> None:
-        self._shape, self._absorbs = shape, absorbs
+        self._shape = shape
+        self._absorbs = absorbs
         low, high = np.reshape(shape.bounds, (2, 2))
         counts = np.ceil((high - low) / cell).astype(int)
         self._cell = (high - low) / counts
@@ -47,7 +48,8 @@ class Mesh:
         # A point that sees none of them, in a crack or on the fence itself, takes the nearest cell.
         for lost in np.flatnonzero(~weights.any(axis=1)):
             offsets = np.sum((self.centres - xy[lost]) ** 2, axis=-1)
-            index[lost], weights[lost] = np.argmin(np.where(self.inside, offsets, np.inf)), 1.0
+            index[lost] = np.argmin(np.where(self.inside, offsets, np.inf))
+            weights[lost] = 1.0
         weights /= weights.sum(axis=1, keepdims=True)
         if self._absorbs:
             # Beyond the last centres the field falls straight to the outline's zero.

@@ -16,7 +16,7 @@ GRIP = 50.0  # the fast simulator's vehicles reach any speed at once, so these w
 WHEEL = 0.4  # its radius, as are all lengths here, in the body's
 AXLE = 0.85  # from the middle to each wheel
 POSES_PER_STEP = 2
-MOST_POSES = 25.0  # per second
+MAX_POSES = 25.0  # per second
 
 
 def body_radius(mission: Mission) -> float:
@@ -26,8 +26,9 @@ def body_radius(mission: Mission) -> float:
 
 
 def robot_model(mission: Mission, index: int) -> Element:
-    robot, model = mission.robots[index], mission.gazebo.model
-    rate = min(max(POSES_PER_STEP / mission.step, 4.0), MOST_POSES)
+    robot = mission.robots[index]
+    model = mission.gazebo.model
+    rate = min(max(POSES_PER_STEP / mission.step, 4.0), MAX_POSES)
     senses = [
         stock_system(
             "OdometryPublisher",
@@ -44,7 +45,8 @@ def robot_model(mission: Mission, index: int) -> Element:
         included.append(name := Element("name"))
         name.text = robot.name
         return included
-    size, colour = body_radius(mission), to_rgb(robot_colour(index))
+    size = body_radius(mission)
+    colour = to_rgb(robot_colour(index))
     build = _rover if robot.vehicle.motion == "differential" else _puck
     # With no separation the mission treats robots as points, which may pass through each other.
     parts = build(robot.name, size, colour, robot.separation > 0)
@@ -53,7 +55,8 @@ def robot_model(mission: Mission, index: int) -> Element:
 
 
 def _rover(name: str, size: float, colour: Colour, is_solid: bool) -> list[Element]:
-    radius, tyre = WHEEL * size, 0.2 * size
+    radius = WHEEL * size
+    tyre = 0.2 * size
     casters = [
         collision(f"caster{end}", element("sphere", radius=0.2 * size), (0.7 * end * size, 0, 0.201 * size, 0, 0, 0))
         for end in (-1, 1)

@@ -14,7 +14,8 @@ VIEW = "3D View"
 def window_config(mission: Mission) -> str:
     west, south, east, north = mission.area.shape.bounds
     away = max(0.6 * (east - west), 0.85 * (north - south))
-    x, y = (west + east) / 2, south + 0.4 * (north - south)
+    x = (west + east) / 2
+    y = south + 0.4 * (north - south)
     camera = (x, y - away * math.cos(PITCH), away * math.sin(PITCH), 0, PITCH, math.pi / 2)
     clip = element("camera_clip", near=away / 500, far=50 * away)
     scene = {"engine": "ogre2", "scene": "scene", "camera_pose": camera, "background_color": (0.75, 0.82, 0.9)}

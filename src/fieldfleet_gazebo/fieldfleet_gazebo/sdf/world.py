@@ -19,7 +19,10 @@ from fieldfleet_gazebo.sdf.robots import GRIP, body_radius, robot_model
 
 PHYSICS_STEP = 0.01
 LONGEST_CLOCK_PERIOD = 0.5
-GROUND, FENCE, ISLAND, KEEP_OUT = (0.84, 0.84, 0.8), (0.97, 0.97, 0.95), (0.62, 0.68, 0.48), (0.8, 0.25, 0.2)
+GROUND = (0.84, 0.84, 0.8)
+FENCE = (0.97, 0.97, 0.95)
+ISLAND = (0.62, 0.68, 0.48)
+KEEP_OUT = (0.8, 0.25, 0.2)
 
 
 def world_sdf(mission: Mission, mission_file: Path) -> tuple[str, str]:
@@ -64,15 +67,18 @@ def _read(path: Path, mission: Mission) -> Element:
 
 
 def _generated(mission: Mission) -> Element:
-    area, size = mission.area, body_radius(mission)
-    middle, side = area.shape.envelope.centroid.coords[0], 20 * area.shape.envelope.length
+    area = mission.area
+    size = body_radius(mission)
+    middle = area.shape.envelope.centroid.coords[0]
+    side = 20 * area.shape.envelope.length
     plane: dict[str, Any] = {"normal": (0, 0, 1), "size": (side, side)}
     ground = [
         collision("ground", element("plane", **plane), friction=GRIP),
         visual("ground", element("plane", **plane), GROUND, (*middle, 0, 0, 0, 0)),
     ]
     # Robots are steered as points, so whatever is solid stands back from the fence by more than a robot's body.
-    outline, clearance = shapely.Polygon(area.shape.exterior), 2 * size
+    outline = shapely.Polygon(area.shape.exterior)
+    clearance = 2 * size
     scenery = _walls("fence", buffered(outline, clearance, join_style="mitre"), size, FENCE)
     blocks = (
         ("island", outline.difference(area.shape), ISLAND),

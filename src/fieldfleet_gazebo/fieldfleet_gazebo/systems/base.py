@@ -11,7 +11,8 @@ ERROR_MARK = "fieldfleet plugin error:"
 
 def keys_of(sdf: Any) -> dict[str, str]:
     """A plugin's child elements as text, so that the mission's own parser checks them."""
-    found, child = {}, sdf.get_first_element()
+    found = {}
+    child = sdf.get_first_element()
     while child is not None:
         found[child.get_name()] = sdf.get_string(child.get_name())
         child = child.get_next_element("")

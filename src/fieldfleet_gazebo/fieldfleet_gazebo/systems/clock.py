@@ -14,15 +14,18 @@ REPEAT_SECONDS = 0.5  # of wall time, while paused, for nodes that start late
 class ClockSystem:
     def configure(self, entity: int, sdf: Any, ecm: Any, events: Any) -> None:
         self._period = float(keys_of(sdf)["period"])
-        self._node, self._message = bindings.transport.Node(), bindings.message("Clock")()
+        self._node = bindings.transport.Node()
+        self._message = bindings.message("Clock")()
         self._publisher = self._node.advertise(CLOCK, type(self._message))
-        self._tick, self._published = -1, -math.inf
+        self._tick = -1
+        self._published = -math.inf
 
     def post_update(self, info: Any, ecm: Any) -> None:
         now = info.sim_time.total_seconds()
         tick = math.floor(now / self._period + 1e-6)
         if tick != self._tick or (info.paused and time.monotonic() > self._published + REPEAT_SECONDS):
-            self._tick, self._published = tick, time.monotonic()
+            self._tick = tick
+            self._published = time.monotonic()
             set_stamp(self._message.sim, now)
             self._publisher.publish(self._message)
 

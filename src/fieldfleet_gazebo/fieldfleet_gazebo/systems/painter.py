@@ -21,9 +21,11 @@ TRIANGLES = ((0, 1), (2, 1), (2, 3), (0, 1), (2, 3), (0, 3))  # corners, from we
 
 class Painter:
     def __init__(self, raster: Raster, height: float) -> None:
-        self._raster, self._height = raster, height
+        self._raster = raster
+        self._height = height
         self._node = bindings.transport.Node()
-        self._low, self._high = np.inf, -np.inf
+        self._low = np.inf
+        self._high = -np.inf
         self._due = 0.0
 
     def is_ready(self) -> bool:
@@ -34,19 +36,23 @@ class Painter:
 
     def paint(self, values: Array) -> None:
         # The scale only ever widens, so that a fading plume is seen to fade.
-        self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
+        self._low = min(self._low, values.min())
+        self._high = max(self._high, values.max())
         bands = np.minimum((values - self._low) / (self._high - self._low or 1.0) * BANDS, BANDS - 1) // 1
-        markers, reply = self._markers(*strips(self._raster, bands)), bindings.message("Boolean")
+        markers = self._markers(*strips(self._raster, bands))
+        reply = bindings.message("Boolean")
         self._node.request(SERVICE, markers, type(markers), reply, TIMEOUT_MS)
 
     def _markers(self, bands: Array, boxes: Array) -> Any:
-        markers, kind = bindings.message("Marker_V")(), bindings.message("Marker")
+        markers = bindings.message("Marker_V")()
+        kind = bindings.message("Marker")
         colours = palette("field")
         for band in range(BANDS):
             marker = markers.marker.add(ns="fieldfleet", id=band + 1, type=kind.TRIANGLE_LIST, action=kind.ADD_MODIFY)
             glow = marker.material.emissive
             glow.r, glow.g, glow.b, glow.a = linear((colours[round((band + 0.5) * 255 / BANDS)] / 255).tolist())
-            marker.material.diffuse.a = marker.material.ambient.a = 1.0
+            marker.material.diffuse.a = 1.0
+            marker.material.ambient.a = 1.0
             # A band that has emptied keeps one triangle of no size, as a marker with no points keeps its old ones.
             for box in boxes[bands == band].tolist() or [[0.0] * 4]:
                 for x, y in TRIANGLES:

@@ -26,7 +26,8 @@ class ProbeSettings(SensorSettings):
 
 class ProbeSystem:
     def configure(self, entity: int, sdf: Any, ecm: Any, events: Any) -> None:
-        self._model, self._keys = bindings.load("sim").Model(entity), keys_of(sdf)
+        self._model = bindings.load("sim").Model(entity)
+        self._keys = keys_of(sdf)
         self._node = bindings.transport.Node()
         self._publisher: Any = None
         self._probe: Probe | None = None
@@ -48,10 +49,12 @@ class ProbeSystem:
         self._probe = None
 
     def _switch_on(self, ecm: Any) -> Probe:
-        self._field, model = FieldSystem.find(), self._model.name(ecm)
+        self._field = FieldSystem.find()
+        model = self._model.name(ecm)
         mission = self._field.mission
         self._quantity = mission.quantity_index(self._keys.get("quantity"))
-        quantity, names = mission.quantities[self._quantity].name, [robot.name for robot in mission.robots]
+        quantity = mission.quantities[self._quantity].name
+        names = [robot.name for robot in mission.robots]
         # A model that the mission names has that robot's probe, and the noise that it would have in any back end.
         robot = names.index(model) if model in names else None
         usual = mission.robots[robot or 0].sensors[self._quantity]

@@ -11,6 +11,7 @@ def strips(raster: Raster, bands: Array) -> tuple[Array, Array]:
     image = np.pad(np.nan_to_num(raster.image(bands), nan=-1), ((0, 0), (1, 1)), constant_values=-1)
     row, edge = np.nonzero(np.diff(image, axis=1))
     starts = np.flatnonzero(image[row, edge + 1] >= 0)
-    west, south = raster.x[0] - raster.resolution / 2, raster.y[0] - raster.resolution / 2
+    west = raster.x[0] - raster.resolution / 2
+    south = raster.y[0] - raster.resolution / 2
     cells = np.column_stack([edge[starts], row[starts], edge[starts + 1], row[starts] + 1])
     return image[row[starts], edge[starts] + 1], np.array([west, south, west, south]) + raster.resolution * cells

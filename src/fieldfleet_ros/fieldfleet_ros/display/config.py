@@ -17,7 +17,8 @@ def rviz_config(mission: Mission) -> str:
     """The text of `fieldfleet.rviz` with the view on the mission's area, and a group of maps for each quantity."""
     shipped = Path(get_package_share_directory("fieldfleet_bringup"), "config", "fieldfleet.rviz")
     config = yaml.safe_load(shipped.read_text(encoding="utf-8"))
-    manager, window = config["Visualization Manager"], config["Window Geometry"]
+    manager = config["Visualization Manager"]
+    window = config["Window Geometry"]
 
     west, south, east, north = Layout(mission.area).extent
     scale = min(

@@ -12,7 +12,8 @@ from fieldfleet_ros.display.overlays import draw_fence, draw_gradient, draw_team
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.display.shapes import Shape
 
-MAP_SECONDS, MOTION_SECONDS = 1.0, 0.1
+MAP_SECONDS = 1.0
+MOTION_SECONDS = 0.1
 REFRESH_SECONDS = 3.0  # RViz forgets its markers on a reset, and does not subscribe again
 REST_PER_WORK = 10
 
@@ -43,9 +44,12 @@ class Layer:
 
     def note_shown(self, started: float, ended: float, now: float, watchers: int) -> None:
         """A layer that is slow to draw is drawn less often, so the station keeps up with the run."""
-        self._shown_time, self._shown_wall, self._watchers = now, started, watchers
+        self._shown_time = now
+        self._shown_wall = started
+        self._watchers = watchers
         # One slow drawing is no sign: the first must make the truth, and take in every reading so far.
-        work, self._last_work = min(ended - started, self._last_work), ended - started
+        work = min(ended - started, self._last_work)
+        self._last_work = ended - started
         self._rest_until = started + max(self.wall_period, REST_PER_WORK * work)
 
 

@@ -9,7 +9,9 @@ class Layout:
     def __init__(self, area: Area) -> None:
         self.west, self.south, self.east, self.north = area.shape.bounds
         self.size: float = max(self.east - self.west, self.north - self.south)
-        self.line, self.letter, self.robot = self.size / 300, self.size / 45, self.size / 85
+        self.line = self.size / 300
+        self.letter = self.size / 45
+        self.robot = self.size / 85
         # RViz's top view looks down from 500 m, and tells heights apart to about a centimetre.
         self.lift = float(np.clip(self.size / 5000, 0.02, 1.0))
         self.legend_size = np.array([0.28, 0.6]) * self.size
@@ -18,6 +20,9 @@ class Layout:
     @property
     def extent(self) -> tuple[float, float, float, float]:
         """West, south, east and north of all that is drawn."""
-        (x, y), (width, height), margin = self.legend_centre.tolist(), self.legend_size.tolist(), 3.5 * self.letter
-        south, north = min(self.south - margin, y - height / 2), max(self.north + margin, y + height / 2)
+        x, y = self.legend_centre.tolist()
+        width, height = self.legend_size.tolist()
+        margin = 3.5 * self.letter
+        south = min(self.south - margin, y - height / 2)
+        north = max(self.north + margin, y + height / 2)
         return self.west - margin, south, x + width / 2, north

@@ -24,14 +24,16 @@ class ColourScale:
         if role == "error":
             low, high = -max(-low, high), max(-low, high)
         if high - low <= 1e-6 * abs(high):
-            low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
+            low = low - (abs(low) / 10 or 1)
+            high = high + (abs(high) / 10 or 1)
         if role == "doubt":
             low = 0.0
         self.ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         self._palette = palette(role)
 
     def colours(self, values: Array) -> NDArray[np.uint8]:
-        known, levels = np.isfinite(values), len(self._palette)
+        known = np.isfinite(values)
+        levels = len(self._palette)
         level = np.interp(values[known], self.ticks[[0, -1]], [0, levels - 1]).round().astype(int)
         colours = np.full((len(values), 3), UNKNOWN, dtype=np.uint8)
         colours[known] = self._palette[level]
@@ -40,7 +42,9 @@ class ColourScale:
 
 def draw_legend(layout: Layout, heading: Sequence[str], scale: ColourScale | None, z: float) -> list[Shape]:
     """The card is opaque, so the legend in sight is always that of the map in sight."""
-    (x, y), (width, height), above = layout.legend_centre.tolist(), layout.legend_size.tolist(), z + layout.lift
+    x, y = layout.legend_centre.tolist()
+    width, height = layout.legend_size.tolist()
+    above = z + layout.lift
     shapes: list[Shape] = [Triangles("legend", rectangle((x, y), (width, height)), BACKGROUND, z)]
 
     def write(words: str, left: float, room: float, level: float) -> None:
@@ -50,7 +54,8 @@ def draw_legend(layout: Layout, heading: Sequence[str], scale: ColourScale | Non
     for row, words in enumerate(heading):
         write(words, x - width / 2, width, y + height / 2 - (1 + 1.4 * row) * layout.letter)
     if scale:
-        bottom, top = y - 0.46 * height, y + 0.28 * height
+        bottom = y - 0.46 * height
+        top = y + 0.28 * height
         shares = (np.arange(BANDS) + 0.5) / BANDS
         centres = np.column_stack([np.full(BANDS, x - 0.2 * width), bottom + shares * (top - bottom)])
         colours = scale.colours(scale.ticks[0] + shares * np.ptp(scale.ticks))

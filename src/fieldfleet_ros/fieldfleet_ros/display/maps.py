@@ -23,12 +23,17 @@ LIFTS_PER_MAP = 2
 class MapPainter:
     def __init__(self, scene: Scene, quantity: int, estimator: Estimator, truth: Callable[[], Truth | None]) -> None:
         """`truth` is called only once a map is drawn, as one may take long to make."""
-        self._scene, self._quantity, self._estimator, self._truth = scene, quantity, estimator, truth
+        self._scene = scene
+        self._quantity = quantity
+        self._estimator = estimator
+        self._truth = truth
         self._sampled: tuple[float, dict[str, Array]] = (math.nan, {})
 
     def draw(self, name: str) -> list[Shape]:
-        layout, quantities = self._scene.layout, self._scene.mission.quantities
-        quantity, values = quantities[self._quantity], self._values()
+        layout = self._scene.layout
+        quantities = self._scene.mission.quantities
+        quantity = quantities[self._quantity]
+        values = self._values()
         # Below the ground, so that a user's own displays show over them.
         z = layout.lift * LIFTS_PER_MAP * (len(MAPS) * (self._quantity - len(quantities)) + list(MAPS).index(name))
         # The estimate and the truth share a scale, so that they compare.
@@ -49,7 +54,9 @@ class MapPainter:
 
     def _values(self) -> dict[str, Array]:
         if self._sampled[0] != self._scene.time:
-            points, time, field = self._raster.points, self._scene.surveyed, self._truth()
+            points = self._raster.points
+            time = self._scene.surveyed
+            field = self._truth()
             mean, std = self._estimator.predict(points, time)
             truth = field.sample(points, np.full(len(points), time)) if field else np.full(len(points), np.nan)
             self._sampled = self._scene.time, dict(zip(MAPS, (mean, std, truth, mean - truth), strict=True))

@@ -33,7 +33,8 @@ def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
         elif isinstance(shape, Triangles):
             _fill(marker, shape.corners, [_colour(*to_rgb(shape.colour))] * len(shape.corners))
         else:
-            marker.type, marker.text = Marker.TEXT_VIEW_FACING, in_ascii(shape.words)
+            marker.type = Marker.TEXT_VIEW_FACING
+            marker.text = in_ascii(shape.words)
             marker.pose.position.x, marker.pose.position.y = shape.centre
             # x is the width of a space, which RViz does not otherwise scale with the letters.
             marker.scale = Vector3(x=LETTER_WIDTH * shape.height, z=shape.height)

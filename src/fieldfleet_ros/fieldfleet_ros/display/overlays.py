@@ -28,14 +28,19 @@ from fieldfleet_ros.display.shapes import (
 )
 from fieldfleet_ros.display.tags import place_tags
 
-KEEP_OUT, LINK, SOURCE, GRADIENT = "#ff5a4f", "#9aa5b1", "#ff2d95", "#00e5ff"
+KEEP_OUT = "#ff5a4f"
+LINK = "#9aa5b1"
+SOURCE = "#ff2d95"
+GRADIENT = "#00e5ff"
 KEEP_OUTS, FENCE, LINKS, TRAILS, PLANS, FRAMES, PLATES, _WORDS, MARKS, RIMS, ROBOTS = range(11)  # heights, in lifts
-MOST_DASHES = 40
+MAX_DASHES = 40
 
 
 def draw_fence(scene: Scene) -> list[Shape]:
-    area, layout = scene.mission.area, scene.layout
-    z, keep_out = FENCE * layout.lift, area.shape.difference(area.fence)
+    area = scene.mission.area
+    layout = scene.layout
+    z = FENCE * layout.lift
+    keep_out = area.shape.difference(area.fence)
     rising = [
         [(x, layout.south), (x + layout.size, layout.south + layout.size)]
         for x in np.arange(layout.west - layout.size, layout.east, layout.letter)
@@ -43,7 +48,8 @@ def draw_fence(scene: Scene) -> list[Shape]:
     hatching = shapely.get_parts(shapely.intersection(shapely.MultiLineString(rising), keep_out))
     warning = [*_outlines(keep_out, layout.line), *map(shapely.get_coordinates, hatching)]
     length = float(np.diff(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, layout.size))[0])
-    level, words = layout.south - 1.2 * layout.letter, f"{length:g} m" if length < 1000 else f"{length / 1000:g} km"
+    level = layout.south - 1.2 * layout.letter
+    words = f"{length:g} m" if length < 1000 else f"{length / 1000:g} km"
     bar = [(layout.west, level), (layout.west + length, level)]
     return [
         Triangles("fence", strokes(_outlines(area.shape, layout.line), 1.5 * layout.line), WHITE, z),
@@ -54,7 +60,8 @@ def draw_fence(scene: Scene) -> list[Shape]:
 
 
 def draw_team(scene: Scene) -> list[Shape]:
-    layout, poses = scene.layout, scene.poses
+    layout = scene.layout
+    poses = scene.poses
     links = strokes([(poses[a].xy, poses[b].xy) for a, b in scene.links], layout.line / 2)
     clock = f"{scene.surveyed:,.0f} of {scene.mission.duration:,.0f} s"
     if scene.mission.is_deployed:
@@ -71,7 +78,8 @@ def draw_team(scene: Scene) -> list[Shape]:
 
 def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
     """An arrow from the formation's centre, up the slope. Its length is fixed; the slope is written above the map."""
-    mission, layout = scene.mission, scene.layout
+    mission = scene.mission
+    layout = scene.layout
     away = {robot for robot, beacon in scene.beacons.items() if beacon.on_errand}
     members = [pose.xy for robot, pose in scene.poses.items() if robot not in away]
     if not members or mission.planner.cls.formation(mission.planner.settings, mission.team, belief.is_local) is None:
@@ -82,7 +90,8 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
     gradient = belief.gradient(centre)[0]
     if not 0 < (slope := math.hypot(*gradient)) < math.inf:
         return []
-    uphill, words = gradient / slope, f"gradient {slope:.2g} {mission.quantities[0].unit or '1'}/m"
+    uphill = gradient / slope
+    words = f"gradient {slope:.2g} {mission.quantities[0].unit or '1'}/m"
     tip = centre + 0.12 * layout.size * uphill
     head = dart(tip, math.atan2(uphill[1], uphill[0]), layout.robot)
     arrow = np.vstack([strokes([(centre, tip)], 1.2 * layout.line), head])
@@ -95,8 +104,10 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
 
 
 def _draw_robot(scene: Scene, robot: int) -> list[Shape]:
-    layout, pose = scene.layout, scene.poses[robot]
-    colour, here = robot_colour(robot), np.array(pose.xy)
+    layout = scene.layout
+    pose = scene.poses[robot]
+    colour = robot_colour(robot)
+    here = np.array(pose.xy)
     trail = shapely.LineString([*scene.trails[robot], pose.xy]).simplify(layout.line / 3, preserve_topology=False)
     plan = scene.beacons[robot].plan if robot in scene.beacons else ()
     goals = [ring(scene.goals[robot].xy, r * layout.robot) for r in (0.15, 1.2)] if robot in scene.goals else []
@@ -110,7 +121,8 @@ def _draw_robot(scene: Scene, robot: int) -> list[Shape]:
 
 
 def _draw_names(scene: Scene, source: Point | None) -> list[Shape]:
-    layout, tags = scene.layout, []
+    layout = scene.layout
+    tags = []
     for robot, pose in sorted(scene.poses.items()):
         age = scene.time - pose.time
         remark = f" (silent {age:,.0f} s)" if age >= SILENT_BEATS * scene.mission.beat else ""
@@ -139,5 +151,5 @@ def _dashes(points: list[Point], width: float) -> Array:
     if len(points) < 2 or not np.isfinite(points).all():
         return np.empty((0, 2, 2))
     line = shapely.LineString(points)
-    shares = np.linspace(0, 1, 2 * min(math.ceil(line.length / (7 * width)), MOST_DASHES))
+    shares = np.linspace(0, 1, 2 * min(math.ceil(line.length / (7 * width)), MAX_DASHES))
     return shapely.get_coordinates(shapely.line_interpolate_point(line, shares, normalized=True)).reshape(-1, 2, 2)

@@ -23,7 +23,8 @@ class Display:
     """It has no inbox and no outbox, so lockstep neither counts its messages nor waits for them."""
 
     def __init__(self, node: SteppedNode, scene: Scene, maps: EstimatorRole) -> None:
-        self._node, self._scene = node, scene
+        self._node = node
+        self._scene = scene
         self._has_truth = node.parameter(
             "show_truth", not node.mission.is_deployed, "Draw the mission's truth, and the error."
         )
@@ -44,7 +45,8 @@ class Display:
     def _show_what_is_due(self) -> None:
         now = self._scene.time
         for layer, publisher in zip(self._layers, self._publishers, strict=True):
-            started, watchers = time.monotonic(), publisher.get_subscription_count()
+            started = time.monotonic()
+            watchers = publisher.get_subscription_count()
             if layer.is_due(started, now, watchers):
                 if not layer.is_current(now):
                     self._pictures[layer.name] = self._draw(layer)

@@ -16,7 +16,8 @@ LINK_LIFE_BEATS = 3
 
 class Scene:
     def __init__(self, mission: Mission) -> None:
-        self.mission, self.layout = mission, Layout(mission.area)
+        self.mission = mission
+        self.layout = Layout(mission.area)
         self.time = 0.0
         self.poses: dict[int, Pose] = {}
         self.trails: list[deque[Point]] = [deque(maxlen=TRAIL_POINTS) for _ in mission.robots]
@@ -48,7 +49,8 @@ class Scene:
         self.sources.update(sources)
         for robot, pose in poses:
             if math.isfinite(sum(pose)):
-                self.poses[robot], trail = pose, self.trails[robot]
+                self.poses[robot] = pose
+                trail = self.trails[robot]
                 if not trail or math.dist(trail[-1], pose.xy) >= TRAIL_SPACING * self.layout.line:
                     trail.append(pose.xy)
         for beacon in beacons:
@@ -59,7 +61,8 @@ class Scene:
             self._contacts[min(listener, beacon.robot), max(listener, beacon.robot)] = self.time
 
     def note_goal(self, command: Command) -> None:
-        self.goals[command.robot], self._accepted[command.robot] = command, self.time
+        self.goals[command.robot] = command
+        self._accepted[command.robot] = self.time
 
     def _note_beacon(self, beacon: Beacon) -> None:
         self.beacons[beacon.robot] = beacon

@@ -47,7 +47,9 @@ def strokes(lines: Iterable[ArrayLike], width: float) -> Array:
     paths = [np.asarray(line, dtype=float) for line in lines]
     starts, ends = (np.vstack([np.empty((0, 2)), *(p[part] for p in paths)]) for part in (np.s_[:-1], np.s_[1:]))
     lengths = norms(ends - starts)
-    starts, ends, lengths = starts[lengths > 0], ends[lengths > 0], lengths[lengths > 0]
+    starts = starts[lengths > 0]
+    ends = ends[lengths > 0]
+    lengths = lengths[lengths > 0]
     along = (ends - starts) * width / 2 / lengths[:, None]
     left = along[:, ::-1] * [-1, 1]
     return _quadrangles(starts - along - left, ends + along - left, ends + along + left, starts - along + left)

@@ -10,7 +10,8 @@ RINGS = 4
 
 def place_tags(anchors: Array, sizes: Array, clearance: float) -> Array:
     """The centre of each tag: the nearest place to its anchor that is clear of all anchors and of earlier tags."""
-    centres, extents = list(anchors), [np.full(2, 2 * clearance)] * len(anchors)
+    centres = list(anchors)
+    extents = [np.full(2, 2 * clearance)] * len(anchors)
     for anchor, size in zip(anchors, sizes, strict=True):
         reaches = 1.5 * clearance + size / 2 + size[1] * np.arange(RINGS)[:, None, None]
         options = (anchor + SIDES * reaches).reshape(-1, 2)

@@ -17,7 +17,8 @@ SILENT_PERIODS = 3
 class ProbeDriver:
     def __init__(self, node: Host, quantity: int, name: str, settings: SensorSettings) -> None:
         self.topic = DriverTopic(node, f"probe for {name}", settings.topic or "", (), self._receive)
-        self._quantity, self._settings = quantity, settings
+        self._quantity = quantity
+        self._settings = settings
         self._stamped: list[tuple[float, float, bool]] = []  # time, value, and whether the driver gave the time
         self._thinning = Thinning(settings.rate)
         self._latest = math.nan
@@ -26,7 +27,8 @@ class ProbeDriver:
         """The values since the last call, thinned to the mission's rate. `pose_shift` is added to the pose's stamps."""
         clock = self.topic.clock
         shift = clock.shift(LATEST_SAMPLE, pose_shift)
-        stamped, self._stamped = self._stamped, []
+        stamped = self._stamped
+        self._stamped = []
         timed = ((stamp + (shift if has_stamp else clock.lag), value) for stamp, value, has_stamp in stamped)
         return [Sample(time, self._quantity, value) for time, value in timed if self._thinning.keeps(time)]
 

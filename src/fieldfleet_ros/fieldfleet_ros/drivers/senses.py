@@ -19,7 +19,9 @@ class Senses:
     ) -> None:
         """Poses go to `sensor` as they come. `on_pose` gets its verdict on each that has what it takes to steer by."""
         self.progress: Progress | None = None  # the pilot's latest
-        self._robot, self._sensor, self._on_pose = mission.robots[index], sensor, on_pose
+        self._robot = mission.robots[index]
+        self._sensor = sensor
+        self._on_pose = on_pose
         self._pose = make_pose_driver(node, mission, index, self._note_pose)
         self._probes = [
             ProbeDriver(node, number, quantity.name, self._robot.sensors[number])

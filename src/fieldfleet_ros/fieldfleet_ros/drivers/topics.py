@@ -43,7 +43,11 @@ class DriverTopic:
         """With no `types`, any will do. `receive` may raise `InputError`, to say why a message is of no use."""
         self.name: str = node.resolve_topic_name(topic)
         self.clock = StampClock()
-        self._node, self._subject, self._types, self._receive, self._profile = node, subject, types, receive, profile
+        self._node = node
+        self._subject = subject
+        self._types = types
+        self._receive = receive
+        self._profile = profile
         self._is_subscribed = False
         self._arrivals: deque[float] = deque(maxlen=RECENT_MESSAGES)
         self._problem: str | None = None

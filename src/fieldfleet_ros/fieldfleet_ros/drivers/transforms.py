@@ -18,7 +18,8 @@ class _Link(NamedTuple):
 
 class TransformTree:
     def __init__(self, fixed_frame: str, base_frame: str) -> None:
-        self._fixed, self._base = fixed_frame, base_frame
+        self._fixed = fixed_frame
+        self._base = base_frame
         self._links: dict[str, _Link] = {}  # by child
 
     def add(self, transforms: list[Any], now: float | None) -> Any:
@@ -36,19 +37,23 @@ class TransformTree:
         if not chain or self._links[chain[-1]].parent != self._fixed:
             frames = ", ".join(sorted({*self._links, *(link.parent for link in self._links.values())})[:12])
             raise InputError(f"no transform joins '{self._fixed}' to '{self._base}'. It has {frames or 'no frames'}")
-        place, forward = np.zeros(3), np.array([1.0, 0.0, 0.0])
+        place = np.zeros(3)
+        forward = np.array([1.0, 0.0, 0.0])
         for child in chain:
             parent, transform, heard_at = self._links[child]
             if heard_at is not None and now - heard_at > LINK_LIFE_SECONDS:
                 raise InputError(f"the transform from '{parent}' to '{child}' has stopped")
-            turn, shift = transform.rotation, transform.translation
+            turn = transform.rotation
+            shift = transform.translation
             rotation = quat2mat([turn.w, turn.x, turn.y, turn.z])
-            place, forward = rotation @ place + (shift.x, shift.y, shift.z), rotation @ forward
+            place = rotation @ place + (shift.x, shift.y, shift.z)
+            forward = rotation @ forward
         return float(place[0]), float(place[1]), float(np.arctan2(forward[1], forward[0]))
 
     def _chain(self) -> list[str]:
         """The children, from the base upwards."""
-        chain, frame = [], self._base
+        chain = []
+        frame = self._base
         while frame != self._fixed and frame in self._links and frame not in chain:
             chain.append(frame)
             frame = self._links[frame].parent

@@ -34,7 +34,8 @@ class PoseFeed:
 
     def __init__(self, node: SteppedNode) -> None:
         kind, topic = (PoseStamped, POSE_TOPIC) if node.mission.is_deployed else (Odometry, "odom")
-        self._inbox, self._origin = node.inbox(kind, topic, qos.DRIVER), node.origin
+        self._inbox = node.inbox(kind, topic, qos.DRIVER)
+        self._origin = node.origin
 
     def latest(self) -> Pose | None:
         return self._inbox.latest(lambda message: convert.from_odometry(message, self._origin))

@@ -89,13 +89,13 @@ class ConsensusNode(SteppedNode):
     def _of_log(self) -> list[Finding]:
         if not (log := self.store.log):
             return []
-        level, text = Level.OK, str(log.path)
+        level = Level.OK
+        text = str(log.path)
         if Fault.DISK in self.store.faults(self.now):
             cause = log.fault or "the disk does not answer"
-            level, text = (
-                Level.ERROR,
-                f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared",
-            )
+            level = Level.ERROR
+            text = f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared"
         elif log.set_aside:
-            level, text = Level.WARN, f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
+            level = Level.WARN
+            text = f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
         return [Finding(level, "log", text, f"holds {self.store.ledger.count:,} readings")]

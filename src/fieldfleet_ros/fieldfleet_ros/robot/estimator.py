@@ -68,12 +68,15 @@ class EstimatorNode(SteppedNode):
         ):
             if state := estimator.excitation(now):
                 message = Excitation(header=convert.to_header(now, self.origin), quantity=quantity.name)
-                message.identifiable, message.lacking = not state.lacking.any(), state.lacking.tolist()
-                (message.x, message.y), message.readings = state.centres.T.tolist(), state.readings.tolist()
+                message.identifiable = not state.lacking.any()
+                message.lacking = state.lacking.tolist()
+                message.x, message.y = state.centres.T.tolist()
+                message.readings = state.readings.tolist()
                 publisher.publish(message)
 
     def _estimate(self, index: int, now: float) -> Estimate:
-        raster, quantity = self.mission.raster, self.mission.quantities[index]
+        raster = self.mission.raster
+        quantity = self.mission.quantities[index]
         mean, std = (raster.image(v).ravel().tolist() for v in self.maps.estimators[index].predict(raster.points, now))
         return Estimate(
             header=convert.to_header(now, self.origin),

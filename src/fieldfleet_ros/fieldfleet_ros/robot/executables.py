@@ -11,7 +11,8 @@ from fieldfleet_ros.robot.sensor import SensorNode
 
 def robot() -> None:
     def build() -> list[SteppedNode]:
-        consensus, estimator = ConsensusNode(), EstimatorNode()
+        consensus = ConsensusNode()
+        estimator = EstimatorNode()
         return [SensorNode(), consensus, estimator, PlannerNode(estimator.maps), PilotNode()]
 
     run_nodes(build)

@@ -46,7 +46,8 @@ class HardwareControls:
     def __init__(self, node: SteppedNode, index: int) -> None:
         self.period = min(node.mission.step, PERIOD)
         self.supervisor: Supervisor | None = None
-        self._node, self._index = node, index
+        self._node = node
+        self._index = index
         self._drive = make_drive(node, node.mission.robots[index])
         self._drive.connect()
         self._log = LogReader(log_path(node, index))
@@ -79,7 +80,8 @@ class PilotNode(SteppedNode):
 
     def __init__(self) -> None:
         super().__init__("pilot")
-        self._index, self._pose = robot_index(self), PoseFeed(self)
+        self._index = robot_index(self)
+        self._pose = PoseFeed(self)
         self._beacons = self.inbox(Beacons, "beacons")
         self._waypoints = self.inbox(Path, "waypoints", qos.LATEST)
         self._commands = self.inbox(Command, "commands", qos.ONCE)
@@ -97,7 +99,8 @@ class PilotNode(SteppedNode):
         self.every(self._controls.period, lambda: self.step(self.now))
 
     def step(self, now: float, *own_commands: messages.Command) -> None:
-        beacons, paths = convert.from_beacons(*self._beacons.take()), self._waypoints.take()
+        beacons = convert.from_beacons(*self._beacons.take())
+        paths = self._waypoints.take()
         route = convert.from_path(paths[-1], self.origin) if paths else None
         commands = [*map(convert.from_command, self._commands.take()), *own_commands]
         self._latest = self._controls.step(now, (self._pose.latest(), beacons, route, commands))

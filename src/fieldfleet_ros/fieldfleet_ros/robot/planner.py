@@ -17,7 +17,8 @@ class PlannerNode(SteppedNode):
     def __init__(self, maps: EstimatorRole | None = None) -> None:
         """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
         super().__init__("planner")
-        self.index, self._pose = robot_index(self), PoseFeed(self)
+        self.index = robot_index(self)
+        self._pose = PoseFeed(self)
         self._replica: MapInputs | None = None
         if maps is None:
             self._replica = MapInputs(self, self.index)
@@ -45,7 +46,8 @@ class PlannerNode(SteppedNode):
         if self._replica:
             self._replica.update(now)
         now = round(now, 6)  # the route's time must come back unchanged from its stamp
-        beacons, progress = convert.from_beacons(*self._beacons.take()), self._progress.latest(convert.from_progress)
+        beacons = convert.from_beacons(*self._beacons.take())
+        progress = self._progress.latest(convert.from_progress)
         last_source = self._planner_role.source
         if route := self._planner_role.step(now, self._pose.latest(), beacons, progress, self._maps.belief(now)):
             self._waypoints.send(convert.to_path(route, self.origin))

@@ -27,7 +27,8 @@ class SimulatedSenses:
     """The world's own topics, which lockstep counts."""
 
     def __init__(self, node: SteppedNode) -> None:
-        self._origin, self._odometry = node.origin, node.inbox(Odometry, "odom", qos.DRIVER)
+        self._origin = node.origin
+        self._odometry = node.inbox(Odometry, "odom", qos.DRIVER)
         self._probes = [node.inbox(Probe, f"probe/{quantity.name}", qos.DRIVER) for quantity in node.mission.quantities]
 
     def take(self) -> tuple[list[Pose], list[Sample]]:
@@ -45,7 +46,9 @@ class HardwareSenses:
     """The drivers' topics. Each pose goes to the sensor role as it comes, and then on to the other nodes."""
 
     def __init__(self, node: SteppedNode, index: int, sensor: Sensor) -> None:
-        self._node, self._index, self._sensor = node, index, sensor
+        self._node = node
+        self._index = index
+        self._sensor = sensor
         # Read now, before the other nodes have written anything. The time plays no part in what the sensor takes.
         self._before: Resumption | None = resume(LogReader(log_path(node, index)), 0.0, Computer())
         self._progress = node.inbox(Progress, "progress", qos.LATEST)
@@ -77,7 +80,8 @@ class SensorNode(SteppedNode):
 
     def __init__(self) -> None:
         super().__init__("sensor")
-        mission, index = self.mission, robot_index(self)
+        mission = self.mission
+        index = robot_index(self)
         self._sensor = make_sensor(mission, index, new_boot(self))
         self._senses = HardwareSenses(self, index, self._sensor) if mission.is_deployed else SimulatedSenses(self)
         self._readings = self.outbox(Readings, "readings")

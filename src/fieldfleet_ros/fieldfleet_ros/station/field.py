@@ -28,7 +28,8 @@ class OrdersNode(SteppedNode):
 
     def __init__(self) -> None:
         super().__init__("orders")
-        self._team, self._beacons = self.inbox(Envelope, TEAM_TOPIC, qos.RADIO), self.inbox(Beacons, "beacons")
+        self._team = self.inbox(Envelope, TEAM_TOPIC, qos.RADIO)
+        self._beacons = self.inbox(Beacons, "beacons")
         self._poses: dict[int, Pose] = {}
         goals = self.outbox(Command, "goals", qos.ONCE)
         self._orders = Orders(self, self._poses, lambda command: goals.send(convert.to_command(command)))
@@ -41,7 +42,8 @@ class OrdersNode(SteppedNode):
 class ViewNode(SteppedNode):
     def __init__(self, maps: EstimatorRole) -> None:
         super().__init__("station")
-        self._beacons, self._goals = self.inbox(Beacons, "beacons"), self.inbox(Command, "goals", qos.ONCE)
+        self._beacons = self.inbox(Beacons, "beacons")
+        self._goals = self.inbox(Command, "goals", qos.ONCE)
         self._scene = Scene(self.mission)
         self._display = Display(self, self._scene, maps)
 
@@ -57,7 +59,8 @@ class FieldStation:
         view = ViewNode(estimator.maps)
         if not (out := view.parameter("out", "", "The run folder, which it writes when it is ended.")):
             raise InputError("no run folder was given. Add: --ros-args -p out:=DIR")
-        self._mission, self._folder = view.mission, Path(out)
+        self._mission = view.mission
+        self._folder = Path(out)
         check_new_folder(self._folder)
         self._consensus = ConsensusNode(STATION)
         self.nodes = [self._consensus, OrdersNode(), estimator, view]

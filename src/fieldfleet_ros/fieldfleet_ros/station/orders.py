@@ -24,8 +24,12 @@ def goal_topic(mission: Mission) -> str:
 
 class Orders:
     def __init__(self, node: SteppedNode, poses: Mapping[int, Pose], on_goal: Callable[[Command], None]) -> None:
-        self._mission, self._log, self._poses, self._on_goal = node.mission, node.get_logger(), poses, on_goal
-        self.commander, self._time = Commander(node.mission), 0.0
+        self._mission = node.mission
+        self._log = node.get_logger()
+        self._poses = poses
+        self._on_goal = on_goal
+        self.commander = Commander(node.mission)
+        self._time = 0.0
         self._radio = node.outbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
         node.create_subscription(PoseStamped, goal_topic(node.mission), self._take_goal, qos.ONCE)
         self._drivers = [robot.name for robot in node.mission.robots if robot.drives]
@@ -35,7 +39,8 @@ class Orders:
                 node.create_service(Trigger, f"{name}/{kind.name.lower()}", partial(self._serve, kind, [name]))
 
     def step(self, now: float, heard: Sequence[Envelope]) -> None:
-        self._time, dealings = now, self.commander.step(now, heard)
+        self._time = now
+        dealings = self.commander.step(now, heard)
         for envelope in dealings.envelopes:
             self._radio.send(wire.encode(envelope))
         for name, command in dealings.answered:
@@ -67,7 +72,8 @@ class Orders:
         return " ".join(f"{of_mission(roster, peer)}." for peer in roster.mismatches(self._time))
 
     def _take_goal(self, message: PoseStamped) -> None:
-        goal, frame = (message.pose.position.x, message.pose.position.y), message.header.frame_id
+        goal = (message.pose.position.x, message.pose.position.y)
+        frame = message.header.frame_id
         try:
             if frame.removeprefix("/") != convert.MISSION_FRAME:
                 raise InputError(f"it is in the frame '{frame}'. Set RViz's fixed frame to '{convert.MISSION_FRAME}'")

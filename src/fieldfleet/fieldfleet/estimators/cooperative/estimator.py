@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, norms
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimate, Estimator, Readings, Seat, Sharing
+from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Readings, Sharing
 from fieldfleet.estimators.cooperative import shapes
 from fieldfleet.estimators.cooperative.filter import Constraint, CooperativeFilter, Taylor, stable_diffusivity
 from fieldfleet.estimators.cooperative.snapshots import Snapshot, Snapshots
@@ -22,12 +22,12 @@ from fieldfleet.settings import setting
 
 PATIENCE_BEATS = 6  # for a member's readings; a lost packet takes about three to repair
 SETTLING_STEPS = 10  # before the filter's state is good enough to learn from
-LEAST_STEPS_LEARNT = 30  # fewer may be noise that looked like a plume
-MOST_STRETCH = 0.2  # of the radius, before the filter starts again
+MIN_STEPS_LEARNT = 30  # fewer may be noise that looked like a plume
+MAX_STRETCH = 0.2  # of the radius, before the filter starts again
 NEAR_LIMIT = 0.25  # of the stable step's; beyond, the estimate no longer follows the truth
 LONG_STEP = 0.1  # radii
 REACH = 3  # radii, beyond which the expansion says nothing
-LEAST_NOISE = 1e-20
+MIN_NOISE = 1e-20
 
 
 class CooperativeKalmanEstimator(Estimator):
@@ -39,7 +39,7 @@ class CooperativeKalmanEstimator(Estimator):
     settings: Settings
     is_local = True
 
-    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         self._history: list[Readings] = []  # a script's readings, which may come in any order
         self._heard: dict[int, Parameters] = {}
@@ -48,19 +48,20 @@ class CooperativeKalmanEstimator(Estimator):
 
     @classmethod
     def check_team(cls, settings: Settings, formation: Array | None, rates: Sequence[float]) -> None:
-        robots, reading_period = len(rates), 1 / rates[0]
+        robots = len(rates)
+        reading_period = 1 / rates[0]
         if len(set(rates)) > 1:
             raise InputError("'cooperative_kf' needs every probe at one rate. Give all robots the same sensor.rate.")
-        if robots < shapes.LEAST_ROBOTS:
+        if robots < shapes.MIN_ROBOTS:
             raise InputError(
-                f"'cooperative_kf' needs {shapes.LEAST_ROBOTS} robots to converge, and 5 to identify the diffusivity, "
+                f"'cooperative_kf' needs {shapes.MIN_ROBOTS} robots to converge, and 5 to identify the diffusivity, "
                 f"but there are {robots}. Raise fleet.count, or use the estimator 'diffusion'."
             )
         if formation is None:
             return
         if shapes.is_collinear(formation):
             raise InputError("'cooperative_kf' cannot converge with the robots in one line. Put them in a cross.")
-        if len(formation) - shapes.has_middle(formation) < shapes.LEAST_ROBOTS:
+        if len(formation) - shapes.has_middle(formation) < shapes.MIN_ROBOTS:
             raise InputError(
                 "'cooperative_kf' diverges with only 3 robots round the formation's centre. "
                 "Use a cross, with a fifth robot in its middle, or the estimator 'diffusion'."
@@ -113,7 +114,8 @@ class CooperativeKalmanEstimator(Estimator):
         return taylor.centre if taylor else super().focus(time)
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        points, taylor = as_points(xy), self.local_model(time)
+        points = as_points(xy)
+        taylor = self.local_model(time)
         mean, std = np.full((2, len(points)), np.nan)
         if taylor:
             near = norms(points - taylor.centre) <= REACH * taylor.radius
@@ -129,7 +131,8 @@ class CooperativeKalmanEstimator(Estimator):
 
     def cautions(self, time: float) -> list[str]:
         self._advance(time)
-        steps, found = self._steps, []
+        steps = self._steps
+        found = []
         if self.seat.is_alone and not 0.5 < (pace := self._snapshots.pace) < 2:
             found.append(
                 f"Readings came at {pace / self.seat.reading_period:.2g} Hz, but the filter steps at the mission's "
@@ -161,7 +164,7 @@ class CooperativeKalmanEstimator(Estimator):
     @property
     def _own(self) -> tuple[float, float]:
         """This robot's diffusivity, and its weight among the team's."""
-        return self._filter.diffusivity, self._filter.information * (self._filter.steps_learnt >= LEAST_STEPS_LEARNT)
+        return self._filter.diffusivity, self._filter.information * (self._filter.steps_learnt >= MIN_STEPS_LEARNT)
 
     def _start(self) -> None:
         self._snapshots = Snapshots(self.seat.reading_period, len(self.seat.team))
@@ -169,12 +172,13 @@ class CooperativeKalmanEstimator(Estimator):
         self._last: Snapshot | None = None
         self._taylor: Taylor | None = None
         self._steps: Counter[str] = Counter()
-        self._steps_in_shape, self._radius = 0, math.inf
+        self._steps_in_shape = 0
+        self._radius = math.inf
         for readings in self._history:
             self._queue(readings)
 
     def _queue(self, readings: Readings) -> None:
-        variance = np.maximum(readings.variance_or(self.noise_std**2), LEAST_NOISE)
+        variance = np.maximum(readings.variance_or(self.noise_std**2), MIN_NOISE)
         self._snapshots.add(np.asarray(readings.robot), readings.time, readings.xy, readings.value, variance)
 
     @property
@@ -197,9 +201,10 @@ class CooperativeKalmanEstimator(Estimator):
             if not is_collinear:  # a plane is enough to steer by
                 self._taylor = Taylor.plane(now, self.seat.reading_period)
             return
-        if not self._steps_in_shape or abs(shapes.radius(now.xy) / self._radius - 1) > MOST_STRETCH:
+        if not self._steps_in_shape or abs(shapes.radius(now.xy) / self._radius - 1) > MAX_STRETCH:
             self._filter.restart()
-            self._steps_in_shape, self._radius = 0, shapes.radius(now.xy)
+            self._steps_in_shape = 0
+            self._radius = shapes.radius(now.xy)
         self._steps_in_shape += 1
         may_learn = shapes.has_middle(before.xy) or self.settings.constraint != "none"
         learn = may_learn and self._steps_in_shape > SETTLING_STEPS

@@ -73,27 +73,35 @@ class CooperativeFilter:
     def __init__(self, diffusivity: float, period: float, constraint: Constraint) -> None:
         self.diffusivity = diffusivity
         self.information = 0.0  # what the readings have told of it, as an inverse variance
-        self.steps_learnt, self.limit = 0, math.inf
-        self._period, self._constraint = period, constraint
-        self._state, self._covariance = np.zeros(6), np.eye(6)
-        self._centre, self._instrument = np.zeros(2), 0.0
+        self.steps_learnt = 0
+        self.limit = math.inf
+        self._period = period
+        self._constraint = constraint
+        self._state = np.zeros(6)
+        self._covariance = np.eye(6)
+        self._centre = np.zeros(2)
+        self._instrument = 0.0
         self._views: list[_View] = []
         self._hessians: list[Array] = []
 
     def restart(self) -> None:
         """Forget the field, but not the diffusivity."""
-        self._views, self._instrument = [], 0.0
+        self._views = []
+        self._instrument = 0.0
 
     def step(self, before: Snapshot, now: Snapshot, learn: bool) -> Taylor:
-        radius, noise = shapes.radius(before.xy), np.concatenate([before.variance, now.variance])
+        radius = shapes.radius(before.xy)
+        noise = np.concatenate([before.variance, now.variance])
         scale = noise.mean() / np.tile([1, radius, radius], 2) ** 2
         views = [_View(snapshot, before.centre) for snapshot in (before, now)]
         if self._views:
             self._predict(before.centre - self._centre, np.diag(PROCESS_NOISE * scale))
         else:
             first = views[0].first_state(shapes.has_middle(before.xy))
-            self._state, self._covariance = np.tile(first, 2), np.diag(FIRST_DOUBT * scale)
-        self._centre, self._views = before.centre, views
+            self._state = np.tile(first, 2)
+            self._covariance = np.diag(FIRST_DOUBT * scale)
+        self._centre = before.centre
+        self._views = views
         self._update(noise)
         if self._constraint != "none":
             self._constrain()
@@ -102,7 +110,9 @@ class CooperativeFilter:
         return Taylor(now.tick * self._period, self._centre, radius, self._state[3], self._state[4:], self._hessians[1])
 
     def _predict(self, move: Array, process_noise: Array) -> None:
-        spread, transition, drive = self.diffusivity * self._period, np.eye(6), np.zeros(6)
+        spread = self.diffusivity * self._period
+        transition = np.eye(6)
+        drive = np.zeros(6)
         for at, view, hessian in zip((0, 3), self._views, self._hessians, strict=True):
             transition[at, at : at + 3] += [0, *move] - spread * view.stencil @ view.linear
             drive[at : at + 3] = [spread * view.stencil @ view.values + move @ hessian @ move / 2, *(hessian @ move)]
@@ -110,7 +120,9 @@ class CooperativeFilter:
         self._covariance = transition @ self._covariance @ transition.T + process_noise
 
     def _update(self, noise: Array) -> None:
-        observation, surprise, self._hessians = np.zeros((len(noise), 6)), np.zeros(len(noise)), []
+        observation = np.zeros((len(noise), 6))
+        surprise = np.zeros(len(noise))
+        self._hessians = []
         split = len(self._views[0].values)
         for rows, half, view in zip((np.s_[:split], np.s_[split:]), (np.s_[:3], np.s_[3:]), self._views, strict=True):
             xx, xy, yy = second = view.second_derivatives(self._state[half])
@@ -125,16 +137,20 @@ class CooperativeFilter:
 
     def _constrain(self) -> None:
         """Projects the state onto one explicit step of the heat equation. As printed, that step runs backwards."""
-        view, spread = self._views[0], self.diffusivity * self._period
-        start, end = spread * view.stencil @ view.linear - [1, 0, 0], [1, 0, 0]
+        view = self._views[0]
+        spread = self.diffusivity * self._period
+        start = spread * view.stencil @ view.linear - [1, 0, 0]
+        end = [1, 0, 0]
         row = np.concatenate([start, end] if self._constraint == "corrected" else [end, start])
         along = self._covariance @ row
         self._state = self._state - along * (row @ self._state - spread * view.stencil @ view.values) / (row @ along)
 
     def _learn(self, radius: float, noise: float) -> None:
-        change, curvature = self._state[3] - self._state[0], self._views[0].laplacian(self._state[:3]) * self._period
+        change = self._state[3] - self._state[0]
+        curvature = self._views[0].laplacian(self._state[:3]) * self._period
         # This step's noise is in both, and would bias a plain regression. Earlier Laplacians are free of it.
-        instrument, self._instrument = self._instrument, self._instrument + SMOOTHING * (curvature - self._instrument)
+        instrument = self._instrument
+        self._instrument = self._instrument + SMOOTHING * (curvature - self._instrument)
         if abs(instrument) < FAINTEST * math.sqrt(noise) * np.linalg.norm(self._views[0].stencil) * self._period:
             return
         self.steps_learnt += 1

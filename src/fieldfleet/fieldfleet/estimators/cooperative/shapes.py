@@ -4,9 +4,9 @@ import numpy as np
 
 from fieldfleet.arrays import Array, norms
 
-LEAST_ROBOTS = 4
+MIN_ROBOTS = 4
 THINNEST = 0.1  # across, over along
-MOST_LOPSIDED = 0.3
+MAX_LOPSIDED = 0.3
 MIDDLE = 0.35  # of the radius
 
 
@@ -24,7 +24,7 @@ def is_collinear(xy: Array) -> bool:
 def is_balanced(xy: Array) -> bool:
     """Whether it is near enough a ring of four or more. Fewer cannot tell the gradient from the curvature."""
     offsets = (xy - xy.mean(axis=0)) @ [1, 1j]
-    return all(abs(np.sum(offsets**n)) < MOST_LOPSIDED * np.sum(np.abs(offsets) ** n) for n in (2, 3))
+    return all(abs(np.sum(offsets**n)) < MAX_LOPSIDED * np.sum(np.abs(offsets) ** n) for n in (2, 3))
 
 
 def has_middle(xy: Array) -> bool:

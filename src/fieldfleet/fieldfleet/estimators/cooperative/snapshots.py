@@ -11,7 +11,7 @@ import numpy as np
 from fieldfleet.arrays import Array
 
 LONGEST_GAP = 2.5  # periods; a member is left out of a snapshot that falls in a longer one
-LEAST_SPAN = 20  # periods, to judge a pace by
+MIN_SPAN = 20  # periods, to judge a pace by
 SAME_TIME = 1e-4  # periods
 
 
@@ -29,16 +29,19 @@ class Snapshot(NamedTuple):
 
 class Snapshots:
     def __init__(self, period: float, members: int) -> None:
-        self.period, self._members = period, members
+        self.period = period
+        self._members = members
         self._rows: defaultdict[Hashable, list[list[float]]] = defaultdict(list)  # tick, x, y, value, variance
         self._next: int | None = None
-        self._count, self._first, self._last = 0, math.inf, -math.inf
+        self._count = 0
+        self._first = math.inf
+        self._last = -math.inf
 
     @property
     def pace(self) -> float:
         """Each member's readings for each tick, on average."""
         span = self._last - self._first
-        return self._count / len(self._rows) / span if span > LEAST_SPAN else 1.0
+        return self._count / len(self._rows) / span if span > MIN_SPAN else 1.0
 
     def add(self, robots: Array, times: Array, xy: Array, values: Array, variance: Array) -> None:
         rows = np.column_stack([times / self.period, xy, values, variance])

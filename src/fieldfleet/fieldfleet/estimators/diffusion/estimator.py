@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
-from fieldfleet.estimators.base import Estimate, Estimator, Readings, Seat
+from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Readings
 from fieldfleet.estimators.diffusion.ladder import REACH, RUNGS, Ladder
 from fieldfleet.estimators.diffusion.modes import Boundary, shared_modes
 from fieldfleet.estimators.diffusion.posterior import Posterior
 from fieldfleet.geo import Area
 from fieldfleet.settings import setting
 
-LEAST_NOISE = 1e-3  # of `std`: the modes are no more exact than this
+MIN_NOISE = 1e-3  # of `std`: the modes are no more exact than this
 STD_IN_NOISE = 20
 STD_WITHOUT_NOISE = 5.0
 POINTS_AT_ONCE = 1024
@@ -37,7 +37,7 @@ class DiffusionEstimator(Estimator):
 
     settings: Settings
 
-    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: Settings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         self._modes = shared_modes(area.shape, settings.boundary, settings.modes)
         self._std = settings.std or STD_IN_NOISE * noise_std or STD_WITHOUT_NOISE
@@ -55,28 +55,32 @@ class DiffusionEstimator(Estimator):
         return 8 * settings.modes**2 * (RUNGS // 2 + 10)
 
     def update(self, readings: Readings) -> None:
-        variance = np.maximum(readings.variance_or(self.noise_std**2), (LEAST_NOISE * self._std) ** 2)
+        variance = np.maximum(readings.variance_or(self.noise_std**2), (MIN_NOISE * self._std) ** 2)
         self._ladder.add(readings.time, readings.xy, readings.value, variance)
         self._fitted = None
 
     def mean(self, xy: ArrayLike, time: float) -> Array:
-        points, weights = as_points(xy), self._posterior.weights(as_time(time)).mean
+        points = as_points(xy)
+        weights = self._posterior.weights(as_time(time)).mean
         field = np.empty(len(points))
         for part in in_parts(len(points), POINTS_AT_ONCE):
             field[part] = self._modes.field(points[part], weights[:-1])
         return field + weights[-1]
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        points, weights = as_points(xy), self._posterior.weights(as_time(time))
+        points = as_points(xy)
+        weights = self._posterior.weights(as_time(time))
         mean, variance = np.empty((2, len(points)))
         for part in in_parts(len(points), POINTS_AT_ONCE):
             features = self._features(points[part])
             explained, added = (np.sum((features @ rows.T) ** 2, axis=1) for rows in (weights.gain, weights.spread))
-            mean[part], variance[part] = features @ weights.mean, features**2 @ weights.prior - explained + added
+            mean[part] = features @ weights.mean
+            variance[part] = features**2 @ weights.prior - explained + added
         return mean, np.sqrt(np.maximum(variance, 0))
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
-        left, right = self._features(as_points(a)), self._features(as_points(b))
+        left = self._features(as_points(a))
+        right = self._features(as_points(b))
         _, prior, gain, spread = self._posterior.weights(as_time(time))
         return (left * prior - left @ gain.T @ gain + left @ spread.T @ spread) @ right.T
 
@@ -86,7 +90,8 @@ class DiffusionEstimator(Estimator):
         return {"diffusivity": posterior.diffusivity if is_known else Estimate()}
 
     def cautions(self, time: float) -> list[str]:
-        posterior, found = self._posterior, []
+        posterior = self._posterior
+        found = []
         if not posterior.is_identified and not (posterior.is_off_ladder and posterior.excess_variance > SUSPECT_EXCESS):
             found.append(
                 "The readings leave the diffusivity unidentifiable, so none is given. "

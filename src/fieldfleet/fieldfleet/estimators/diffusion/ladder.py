@@ -36,7 +36,8 @@ class Ladder:
         self.diffusivities: Array = np.geomspace(guess / REACH, guess * REACH, RUNGS)
         self.level = level
         self.count = 0
-        self.lowest, self.highest = math.inf, -math.inf
+        self.lowest = math.inf
+        self.highest = -math.inf
         self.origin = math.inf  # the earliest reading's time, to which the weights refer
         self._modes = modes
         self._size = len(modes) + 2  # then a column of ones, and the values
@@ -55,7 +56,8 @@ class Ladder:
             return
         self.level = float(values[0]) if self.level is None else self.level
         self.count += len(values)
-        self.lowest, self.highest = min(self.lowest, values.min()), max(self.highest, values.max())
+        self.lowest = min(self.lowest, values.min())
+        self.highest = max(self.highest, values.max())
         self._refer_to(min(self.origin, float(times.min())))
         for part in in_parts(len(values), READINGS_AT_ONCE):
             self._new.append(np.column_stack([times[part], xy[part], values[part] - self.level, variance[part]]))
@@ -63,7 +65,9 @@ class Ladder:
             if self._waiting >= LONGEST_BACKLOG:
                 for rung in range(RUNGS):
                     self._catch_up(rung)
-                self._backlog, self._absorbed, self._waiting = [], [0] * RUNGS, 0
+                self._backlog = []
+                self._absorbed = [0] * RUNGS
+                self._waiting = 0
 
     def condensed(self, rung: int) -> Array:
         """The fewest rows of [modes, one, value], at unit noise, that say all that the readings do."""
@@ -79,14 +83,16 @@ class Ladder:
 
     def _catch_up(self, rung: int) -> None:
         if self._new:
-            new, self._new = np.vstack(self._new), []
+            new = np.vstack(self._new)
+            self._new = []
             rows = np.column_stack([self._modes(new[:, 1:3]), np.ones(len(new)), new[:, 3]])
             self._backlog.append(_Batch(new[:, 0], rows * self._scales / np.sqrt(new[:, 4:])))
         if batches := self._backlog[self._absorbed[rung] :]:
             times, rows = map(np.concatenate, zip(*batches, strict=True))
             rows *= decay(np.outer(times - self.origin, self.diffusivities[rung] * self._rates))
             linalg.add_packed_square(self._sums[rung], rows.T)
-            self._absorbed[rung], self._has_absorbed = len(self._backlog), True
+            self._absorbed[rung] = len(self._backlog)
+            self._has_absorbed = True
 
     def _refer_to(self, origin: float) -> None:
         """Weights of an earlier time have had that much longer to decay, which only rescales the sums."""

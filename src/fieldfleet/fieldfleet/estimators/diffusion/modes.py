@@ -19,7 +19,7 @@ from fieldfleet.geo.area import buffered
 Boundary = Literal["open", "zero", "no_flux"]
 PADDING = 0.16  # of the square root of the area; with less, a plume that drains over the outline biases the diffusivity
 SPARE_COSINES = 1.5
-MOST_COSINES = 3000
+MAX_COSINES = 3000
 SAMPLES_PER_COSINE = 30  # along each axis, for the integrals
 REDUNDANT = 1e-9
 EDGE_STIFFNESS = 300  # times the largest wavenumber: holds the field to zero on an absorbing outline
@@ -30,11 +30,12 @@ class Modes:
         padding = PADDING * math.sqrt(shape.area)
         self._corner, far = np.reshape(shape.bounds, (2, 2)) + np.array([[-padding], [padding]])
         self._sides = far - self._corner
-        box, holes = shapely.box(*self._corner, *far), shape.interiors
+        box = shapely.box(*self._corner, *far)
+        holes = shape.interiors
         # Past an open outline the field carries on, so the modes do too.
         medium = shapely.Polygon(buffered(shape, padding, join_style="mitre").exterior, holes).intersection(box)
         medium = medium if boundary == "open" else shape
-        cosines = min(round(SPARE_COSINES * count * box.area / medium.area), MOST_COSINES)
+        cosines = min(round(SPARE_COSINES * count * box.area / medium.area), MAX_COSINES)
         orders = np.indices(np.ceil(self._sides * math.sqrt(2 * cosines / box.area)).astype(int) + 1).reshape(2, -1).T
         self._orders = orders[np.argsort(np.hypot(*(orders / self._sides).T), kind="stable")[:cosines]]
 

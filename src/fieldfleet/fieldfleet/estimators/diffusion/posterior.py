@@ -26,7 +26,7 @@ NEGLIGIBLE = 10.0  # in log likelihood
 GENTLE = 6.0  # likewise
 POINTS_PER_RUNG = 200
 QUANTILES = (np.arange(7) + 0.5) / 7  # of the diffusivity, which stand for it in the map
-LEAST_DOUBT = 0.002  # of the diffusivity: about what the modes and the spline may be out by
+MIN_DOUBT = 0.002  # of the diffusivity: about what the modes and the spline may be out by
 UNRESOLVED_DOUBT = 0.015  # likewise, if the field has finer detail than the modes; set on a sharp square
 RIVAL_RUNGS = 4  # a factor of two
 CLEARLY_WORSE = 16.0  # in chi-squared
@@ -50,7 +50,8 @@ class _Solution(NamedTuple):
 class _Rung:
     def __init__(self, rows: Array, priors: Array, level: float) -> None:
         """`level` is the prior's mean, less the one that the values were summed from."""
-        self._features, self._values = rows[:, :-1], rows[:, -1] - level * rows[:, -2]
+        self._features = rows[:, :-1]
+        self._values = rows[:, -1] - level * rows[:, -2]
         self.solutions = [self.solve(prior) for prior in priors]
 
     def __len__(self) -> int:
@@ -82,7 +83,8 @@ class Weights(NamedTuple):
 
 class Posterior:
     def __init__(self, ladder: Ladder, modes: Modes, std: float, learns_mean: bool) -> None:
-        self._ladder, self._rates = ladder, np.append(modes.rates, 0.0)
+        self._ladder = ladder
+        self._rates = np.append(modes.rates, 0.0)
         self._count = max(ladder.count, 1)
         std = max(std, (ladder.highest - ladder.lowest) / 2)
         self._level = ladder.lowest - (ladder.level or 0.0) if learns_mean and ladder.count else 0.0
@@ -115,7 +117,7 @@ class Posterior:
     @property
     def diffusivity(self) -> Estimate:
         low, middle, high = self._quantiles(np.array([0.025, 0.5, 0.975])).tolist()
-        doubt = UNRESOLVED_DOUBT if self._length == 0 else LEAST_DOUBT
+        doubt = UNRESOLVED_DOUBT if self._length == 0 else MIN_DOUBT
         below, above = (math.hypot(gap, Z95 * doubt) for gap in (middle - low, high - middle))
         value = math.exp(middle)
         return Estimate(value, value * (below + above) / 2 / Z95, value * math.exp(-below), value * math.exp(above))
@@ -140,8 +142,10 @@ class Posterior:
         ages = max(time - self._ladder.origin, 0.0) * self._rates
         on_rungs = self._first_weights * decay(np.outer(np.exp(self._steps), ages))
         samples = self._interpolation @ on_rungs
-        mean, kept = samples.mean(axis=0), decay(self._ladder.diffusivities[self._best] * ages)
-        prior, scale = self._priors[self._length], math.sqrt(self.excess_variance)
+        mean = samples.mean(axis=0)
+        kept = decay(self._ladder.diffusivities[self._best] * ages)
+        prior = self._priors[self._length]
+        scale = math.sqrt(self.excess_variance)
         spread = (samples - mean) / math.sqrt(len(samples) - 1)
         mean[-1] += self._level + (self._ladder.level or 0.0)
         return Weights(mean, prior * (scale * kept) ** 2, self._best_gain * (scale * kept), spread)
@@ -152,7 +156,8 @@ class Posterior:
 
     @cached_property
     def _first_weights(self) -> Array:
-        prior, rungs = self._priors[self._length], map(self._rung, self._window)
+        prior = self._priors[self._length]
+        rungs = map(self._rung, self._window)
         return np.array([rung.solutions[self._length].surprise @ rung.gain(self._length, prior) for rung in rungs])
 
     @cached_property
@@ -168,7 +173,8 @@ class Posterior:
         def score(rung: int) -> float:
             return np.logaddexp.reduce(self._score(*self._table(rung).T)) if 0 <= rung < RUNGS else -math.inf
 
-        best, stride = RUNGS // 2, FIRST_STRIDE
+        best = RUNGS // 2
+        stride = FIRST_STRIDE
         while (better := max((best, best - stride, best + stride), key=score)) != best:
             best = better
         while stride := stride // 2:
@@ -176,7 +182,10 @@ class Posterior:
             # A broad peak needs no finer rungs.
             if min(score(best - stride), score(best + stride)) > score(best) - GENTLE:
                 break
-        floor, low, high, stride = score(best) - NEGLIGIBLE, best, best, max(stride, 1)
+        floor = score(best) - NEGLIGIBLE
+        low = best
+        high = best
+        stride = max(stride, 1)
         while score(low - stride) > floor:
             low -= stride
         while score(high + stride) > floor:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimate, Readings, Seat
+from fieldfleet.estimators.base import Estimate, EstimatorContext, Readings
 from fieldfleet.estimators.field import Field, FieldEstimator
 from fieldfleet.estimators.filtering import FilteredField
 from fieldfleet.estimators.gp.fit import Fit
@@ -30,16 +30,17 @@ from fieldfleet.estimators.replay import memory_for
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 
-MOST_DENSE_STATES = 4500
+MAX_DENSE_STATES = 4500
 MAX_LEARNT_STATES = 12_000
 MAX_NODES = 4_000_000
-MOST_FITTED_STATES, READINGS_PER_STATE = 1500, 4  # past that many readings, nodes are the cheaper way to hold them
+MAX_FITTED_STATES = 1500
+READINGS_PER_STATE = 4  # past that many readings, nodes are the cheaper way to hold them
 
 
 class GaussianProcessEstimator(FieldEstimator):
     Settings = GaussianProcessSettings  # type: ignore[assignment]
 
-    def __init__(self, settings: GaussianProcessSettings, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: GaussianProcessSettings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         self._model = PlacedModel(read_model(settings.model), seat.frame) if settings.model else None
         self._tuner = Tuner(settings, noise_std, area) if settings.fit else None
@@ -54,7 +55,8 @@ class GaussianProcessEstimator(FieldEstimator):
     def field(self) -> Field:
         fit = self.fit
         if self._built != (wanted := (fit, self._suits_nodes(fit.settings))):
-            self._built, self._field = None, None  # the old one's memory goes first
+            self._built = None
+            self._field = None  # the old one's memory goes first
             field = (
                 field_on_nodes(fit.settings, self.area, self._model)
                 if wanted[1]
@@ -62,7 +64,8 @@ class GaussianProcessEstimator(FieldEstimator):
             )
             for rows in self._tuner.rows() if self._tuner else ():
                 field.add(corrected(rows, fit, self.noise_std))
-            self._built, self._field = wanted, field
+            self._built = wanted
+            self._field = field
         assert self._field
         return self._field
 
@@ -120,8 +123,8 @@ class GaussianProcessEstimator(FieldEstimator):
             covariance *= np.outer(left, right) / self.fit.widening**2
         return covariance
 
-    def dynamics(self, xy: ArrayLike, step: float, most_states: int) -> LinearModel:
-        return self._as_stated.dynamics(as_points(xy), step, most_states)
+    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
+        return self._as_stated.dynamics(as_points(xy), step, max_states)
 
     def parameters(self, time: float) -> dict[str, Estimate]:
         return self.fit.parameters(self._names)
@@ -135,15 +138,15 @@ class GaussianProcessEstimator(FieldEstimator):
     @cached_property
     def _as_stated(self) -> FilteredField:
         """With no readings, and few enough nodes."""
-        excess = 1.0 if self._model else max(count_states(self.settings, self.area) / MOST_DENSE_STATES, 1)
+        excess = 1.0 if self._model else max(count_states(self.settings, self.area) / MAX_DENSE_STATES, 1)
         spacing = self.settings.spacing * math.sqrt(excess)
         return field_on_nodes(replace(self.settings, spacing=spacing), self.area, self._model)
 
     def _suits_nodes(self, settings: GaussianProcessSettings) -> bool:
         if self._tuner and "length_scale" in settings.fit:
-            most = min(MOST_FITTED_STATES, self._tuner.fitted_to / READINGS_PER_STATE)
+            most = min(MAX_FITTED_STATES, self._tuner.fitted_to / READINGS_PER_STATE)
             return self.area.size / settings.spacing**2 <= most and count_states(settings, self.area) <= most
-        return bool(self._model) or count_states(settings, self.area) <= MOST_DENSE_STATES
+        return bool(self._model) or count_states(settings, self.area) <= MAX_DENSE_STATES
 
     def _numbers(self, readings: Readings) -> Array:
         if readings.robot is None or readings.robot.dtype.kind in "iuf":
@@ -197,5 +200,5 @@ class GaussianProcessEstimator(FieldEstimator):
     @classmethod
     def memory(cls, settings: GaussianProcessSettings, area: Area) -> int:
         states = count_states(settings, area)
-        is_dense = settings.model or (states <= MOST_DENSE_STATES and "length_scale" not in settings.fit)
+        is_dense = settings.model or (states <= MAX_DENSE_STATES and "length_scale" not in settings.fit)
         return memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5))

@@ -21,12 +21,18 @@ from fieldfleet.geo import Area
 KERNEL_HANDICAPS = {"matern12": 1.0, "matern32": 0.0, "matern52": 3.0, "gaussian": 8.0}
 EVIDENCE_NEEDED = {"offsets": 3.5, "time_scale": 10.0, "noise_std": 6.0}
 PRIOR_WIDTHS = {"std": 1.5, "length_scale": 1.0, "time_scale": 2.5, "noise_std": 2.5, "offsets": 2.0}  # logarithmic
-LEAST_SURPRISE, STATIC_SURPRISE, OVERWHELMING = 0.2, 1.4, 40.0
-MOST_STEPS, LONGEST_STEP, CLOSE_ENOUGH = 25, 1.5, 0.02
-LEAST_CELLS_ACROSS, MOST_CELLS_ACROSS = 32, 1000
+MIN_SURPRISE = 0.2
+STATIC_SURPRISE = 1.4
+OVERWHELMING = 40.0
+MAX_STEPS = 25
+LONGEST_STEP = 1.5
+CLOSE_ENOUGH = 0.02
+MIN_CELLS_ACROSS = 32
+MAX_CELLS_ACROSS = 1000
 PROBES = 60
 # A real field is rougher in some parts than in others, and most doubtful are the parts not yet visited.
-UNEVENNESS, UNSEEN_UNEVENNESS = 1.1, 0.5
+UNEVENNESS = 1.1
+UNSEEN_UNEVENNESS = 0.5
 VISITED = 1 / 6  # of the square root of the area
 
 
@@ -47,7 +53,8 @@ def fit_sample(sample: Sample, settings: GaussianProcessSettings, noise_std: flo
 
 
 def _fitted(sample: Sample, settings: GaussianProcessSettings, noise_std: float, area: Area) -> Fit:
-    spread, span = float(np.std(sample.value)), float(np.ptp(sample.time))
+    spread = float(np.std(sample.value))
+    span = float(np.ptp(sample.time))
     given = {"std": settings.std, "length_scale": settings.length_scale, "time_scale": settings.time_scale}
     given |= {"noise_std": noise_std, "offsets": 0.0}
     guesses = {"std": 2 * spread, "length_scale": settings.length_scale, "time_scale": 10 * span}
@@ -75,12 +82,13 @@ def _changes(likelihood: Likelihood, changing: _Peak, static: _Peak) -> bool:
     """Along one track, a probe's slow errors and fine detail both look like change. Where tracks meet, they do not."""
     with_change, without = (likelihood.surprise_at_crossings(at.kernel, at.values) for at in (changing, static))
     is_needed = without > STATIC_SURPRISE or changing.height - static.height > OVERWHELMING
-    return is_needed and with_change > LEAST_SURPRISE
+    return is_needed and with_change > MIN_SURPRISE
 
 
 def _climb(likelihood: Likelihood, kernel: str, start: Values, free: list[str], guesses: Values) -> _Peak:
     """Newton's method on the posterior, in the logarithms, with the average information for its curvature."""
-    centre, firmness = np.log([guesses[name] for name in free]), np.array([PRIOR_WIDTHS[name] ** -2 for name in free])
+    centre = np.log([guesses[name] for name in free])
+    firmness = np.array([PRIOR_WIDTHS[name] ** -2 for name in free])
 
     def look(logs: Array) -> tuple[_Peak, Array]:
         values = {**start, **dict(zip(free, np.exp(logs).tolist(), strict=True))}
@@ -92,15 +100,19 @@ def _climb(likelihood: Likelihood, kernel: str, start: Values, free: list[str], 
         return peak, solved.gradient - firmness * (logs - centre)
 
     logs = np.log([start[name] for name in free])
-    (best, slope), damping = look(logs), 1.0
-    for _ in range(MOST_STEPS if free else 0):
+    best, slope = look(logs)
+    damping = 1.0
+    for _ in range(MAX_STEPS if free else 0):
         step = np.linalg.solve(best.information, slope)
         if damping * step @ slope < CLOSE_ENOUGH:
             break
         step *= damping * min(1, LONGEST_STEP / np.abs(step).max())
         tried, new_slope = look(logs + step)
         if tried.height > best.height:
-            best, slope, logs, damping = tried, new_slope, logs + step, min(2 * damping, 1)
+            best = tried
+            slope = new_slope
+            logs = logs + step
+            damping = min(2 * damping, 1)
         else:
             damping /= 3
     return best
@@ -119,7 +131,7 @@ def _concluded(peak: _Peak, likelihood: Likelihood, settings: GaussianProcessSet
     changes: dict[str, Any] = {name: values[name] for name in ("std", "length_scale", "time_scale")}
     if "spacing" in settings.fit:
         spacing = values["length_scale"] / KERNELS[peak.kernel].nodes_per_length
-        limited = min(max(spacing, math.sqrt(area.size) / MOST_CELLS_ACROSS), math.sqrt(area.size) / LEAST_CELLS_ACROSS)
+        limited = min(max(spacing, math.sqrt(area.size) / MAX_CELLS_ACROSS), math.sqrt(area.size) / MIN_CELLS_ACROSS)
         changes["spacing"] = _rounded(limited) if "length_scale" in peak.free else spacing
     offsets, offset_stds = _offsets(likelihood, peak.kernel, values) if estimates.pop("offsets", None) else ({}, {})
     widening = _widening(likelihood, peak, doubt, area) if peak.free else 1.0
@@ -129,9 +141,11 @@ def _concluded(peak: _Peak, likelihood: Likelihood, settings: GaussianProcessSet
 
 def _offsets(likelihood: Likelihood, kernel: str, values: Values) -> Sequence[dict[float, float]]:
     """Each probe's, from the mean of them all, and its standard deviation."""
-    robots, variance = np.unique(likelihood.sample.robot), values["offsets"] ** 2
+    robots = np.unique(likelihood.sample.robot)
+    variance = values["offsets"] ** 2
     centring = np.eye(len(robots)) - 1 / len(robots)
-    cross, solved = variance * (likelihood.sample.robot[:, None] == robots) @ centring, likelihood.solve(kernel, values)
+    cross = variance * (likelihood.sample.robot[:, None] == robots) @ centring
+    solved = likelihood.solve(kernel, values)
     doubt = variance * centring.diagonal() - np.sum(cross * (solved.precision @ cross), axis=0)
     found = np.round(solved.weights @ cross, 3 - math.floor(math.log10(values["offsets"]))), np.sqrt(np.abs(doubt))
     return [dict(zip(robots.tolist(), column.tolist(), strict=True)) for column in found]
@@ -140,7 +154,8 @@ def _offsets(likelihood: Likelihood, kernel: str, values: Values) -> Sequence[di
 def _widening(likelihood: Likelihood, peak: _Peak, doubt: Array, area: Area) -> float:
     """The map's variance on average over the settings' posterior, against that at its peak."""
     probes = area.spread(math.sqrt(area.size / PROBES))
-    at_peak, ratio = likelihood.mean_variance(peak.kernel, peak.values, probes), 1.0
+    at_peak = likelihood.mean_variance(peak.kernel, peak.values, probes)
+    ratio = 1.0
     lengths, axes = np.linalg.eigh(doubt)
     for way in (axes * np.sqrt(3 * lengths)).T:  # three-point Gauss-Hermite, along each axis in turn
         sides = [

@@ -10,7 +10,7 @@ from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators.base import Estimate
 from fieldfleet.estimators.gp.fit import Fit
 from fieldfleet.estimators.gp.fitting import fit_sample
-from fieldfleet.estimators.gp.kriging import EVEN_SPAN, MOST_POOLS
+from fieldfleet.estimators.gp.kriging import EVEN_SPAN, MAX_POOLS
 from fieldfleet.estimators.gp.pools import merge
 from fieldfleet.estimators.gp.sample import shuffled, subsample
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
@@ -20,7 +20,7 @@ from fieldfleet.estimators.pooling import group_labels
 from fieldfleet.geo import Area
 
 SAMPLE_SIZE = 500
-MOST_CANDIDATES = 100_000
+MAX_CANDIDATES = 100_000
 TRIED_KERNELS = ("matern12", "matern32")
 
 
@@ -31,7 +31,7 @@ def plausible_fits(rows: Array, settings: GaussianProcessSettings, noise_std: fl
     """
     if not settings.fit or len(rows) < FIRST_FIT:
         return [Fit(settings, noise_std)]
-    sample = as_sample(subsample(shuffled(rows)[:MOST_CANDIDATES], SAMPLE_SIZE), settings, noise_std)
+    sample = as_sample(subsample(shuffled(rows)[:MAX_CANDIDATES], SAMPLE_SIZE), settings, noise_std)
     fits = [best := fit_sample(sample, settings, noise_std, area)]
     kernels = {best.settings.kernel, *(TRIED_KERNELS if "kernel" in settings.fit else ())}
     changes = {is_changing := "time_scale" in best.estimates, False}
@@ -46,8 +46,12 @@ class Hindsight:
     """One fit's field, from all of the readings or from some groups of them."""
 
     def __init__(self, rows: Array, groups: Indices, fit: Fit, noise_std: float, area: Area) -> None:
-        self.fit, self._rows, self._noise_std, self._area = fit, rows, noise_std, area
-        settings, cell = fit.settings, fit.settings.spacing / (2 if len(rows) > MOST_POOLS else 16)
+        self.fit = fit
+        self._rows = rows
+        self._noise_std = noise_std
+        self._area = area
+        settings = fit.settings
+        cell = fit.settings.spacing / (2 if len(rows) > MAX_POOLS else 16)
         bins = np.floor(rows[:, :3] / [EVEN_SPAN * settings.time_scale, cell, cell])
         labels = group_labels(groups.astype(float), *bins.T)
         self._thinned = np.column_stack(merge(corrected(rows, fit, noise_std), labels, settings))

@@ -8,7 +8,8 @@ from fieldfleet.estimators.gp.pools import Pools, fading, merge
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.pooling import group_labels, pool_labels
 
-CHEAP_POOLS, MOST_POOLS = 600, 1500
+CHEAP_POOLS = 600
+MAX_POOLS = 1500
 EVEN_SPAN = 0.01  # time scales
 COARSENING = 1.15
 
@@ -22,12 +23,13 @@ def pooled(rows: Array, settings: GaussianProcessSettings, moment: float | None,
         sizes = coarseness * np.array([EVEN_SPAN * settings.time_scale * coarseness, cell, cell])
         return group_labels(*np.floor(rows[:, :3] / sizes + 0.5).T)
 
-    few = MOST_POOLS if is_patient else CHEAP_POOLS
-    labels, coarseness = label(settings.spacing / (2 if len(rows) > few else 16), 1.0), 1.0
+    few = MAX_POOLS if is_patient else CHEAP_POOLS
+    labels = label(settings.spacing / (2 if len(rows) > few else 16), 1.0)
+    coarseness = 1.0
     if labels.max() >= few:
         labels = label(settings.spacing, coarseness)
-    while (count := labels.max() + 1) > MOST_POOLS:
-        coarseness *= max(COARSENING, (count / MOST_POOLS) ** 0.3)
+    while (count := labels.max() + 1) > MAX_POOLS:
+        coarseness *= max(COARSENING, (count / MAX_POOLS) ** 0.3)
         labels = label(settings.spacing, coarseness)
     return merge(rows, labels, settings)
 
@@ -36,7 +38,8 @@ class Kriging:
     """It solves for the values less `level`, and beside them for a column of ones, from which a mean can be found."""
 
     def __init__(self, pools: Pools, settings: GaussianProcessSettings, level: float) -> None:
-        self.pools, self._settings = pools, settings
+        self.pools = pools
+        self._settings = settings
         self._root: Array | None = None
         columns = np.column_stack([pools.value - level, np.ones(len(pools.value))])
         self.weights = linalg.solve_factored(self._factor(), columns)

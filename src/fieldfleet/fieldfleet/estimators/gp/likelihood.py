@@ -13,7 +13,8 @@ from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Kernel
 
 JITTER = 1e-8  # of all the variance
 NUDGE = 1e-6
-CROSSINGS, LEAST_CROSSING_LAG = 40, 0.1  # the latter of the whole time
+CROSSINGS = 40
+MIN_CROSSING_LAG = 0.1  # the latter of the whole time
 
 Values = Mapping[str, float]
 """Of "std", "length_scale", "time_scale", "noise_std" and "offsets", which is the spread of the probes' offsets."""
@@ -48,16 +49,21 @@ class Solved(NamedTuple):
 
 class Likelihood:
     def __init__(self, sample: Sample, time_kernel: str, mean: float | None) -> None:
-        self.sample, self._in_time, self._is_mean_known = sample, TIME_KERNELS[time_kernel], mean is not None
+        self.sample = sample
+        self._in_time = TIME_KERNELS[time_kernel]
+        self._is_mean_known = mean is not None
         self._values = sample.value - (np.mean(sample.value) if mean is None else mean)
-        self._distance, self._lag = cdist(sample.xy, sample.xy), np.abs(sample.time[:, None] - sample.time)
+        self._distance = cdist(sample.xy, sample.xy)
+        self._lag = np.abs(sample.time[:, None] - sample.time)
         self._same_robot = sample.robot[:, None] == sample.robot
 
     def solve(self, kernel: str, values: Values, free: Sequence[str] = ()) -> Solved:
-        variance, size = values["std"] ** 2, len(self._values)
+        variance = values["std"] ** 2
+        size = len(self._values)
         space, by_length = _shape(KERNELS[kernel], self._distance, values["length_scale"], "length_scale" in free)
         time, by_time = _shape(self._in_time, self._lag, values["time_scale"], "time_scale" in free)
-        field, noise = variance * time * space, values["noise_std"] ** 2 * self.sample.relative_noise
+        field = variance * time * space
+        noise = values["noise_std"] ** 2 * self.sample.relative_noise
         offsets = values["offsets"] ** 2 * self._same_robot if values["offsets"] else 0.0
         covariance = np.add(field, offsets)
         covariance[np.diag_indices(size)] += (
@@ -85,7 +91,7 @@ class Likelihood:
 
     def surprise_at_crossings(self, kernel: str, values: Values) -> float:
         """How much the closest readings from different times differ, over what these values predict, in squares."""
-        first, second = np.nonzero(np.triu(self._lag > self._lag.max() * LEAST_CROSSING_LAG))
+        first, second = np.nonzero(np.triu(self._lag > self._lag.max() * MIN_CROSSING_LAG))
         pairs = tuple(side[np.argsort(self._distance[first, second])[:CROSSINGS]] for side in (first, second))
         alike = KERNELS[kernel].correlation(self._distance[pairs] / values["length_scale"])
         alike *= self._in_time.correlation(self._lag[pairs] / values["time_scale"])

@@ -16,5 +16,6 @@ def to_logarithm(value: Array, variance: Array, floor: float) -> tuple[Array, Ar
 
 def from_logarithm(mean: Array, std: Array) -> tuple[Array, Array]:
     """The median, and the root mean square of the error about it."""
-    median, variance = np.exp(mean), np.minimum(std, WIDEST) ** 2
+    median = np.exp(mean)
+    variance = np.minimum(std, WIDEST) ** 2
     return median, median * np.sqrt(np.maximum(np.expm1(2 * variance) - 2 * np.expm1(variance / 2), 0))

@@ -12,7 +12,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.estimators import linalg
 from fieldfleet.estimators.dynamics import Exponential
-from fieldfleet.estimators.filtering import LEAST_NOISE, FilteredField, with_solved_mean
+from fieldfleet.estimators.filtering import MIN_NOISE, FilteredField, with_solved_mean
 from fieldfleet.estimators.kalman import Block, State
 from fieldfleet.estimators.nodes import NodeBasis
 from fieldfleet.estimators.replay import ReplayFilter
@@ -31,7 +31,9 @@ class NodeBlock(Block):
 class NodeState(State):
     def absorb(self, block: Any, hindsight: object = None) -> None:
         assert isinstance(self.dynamics, Exponential)
-        decay, end, nodes = self.dynamics.decay, float(block.times[-1]), block.nodes
+        decay = self.dynamics.decay
+        end = float(block.times[-1])
+        nodes = block.nodes
         since = decay(block.times - self.time)
         is_upper = np.arange(len(self.mean))[:, None] <= nodes
         explained = self.scale * since * np.where(is_upper, self.explained[:, nodes], self.explained[nodes].T)
@@ -84,7 +86,8 @@ class GriddedField(FilteredField):
         return NodeState.prior(self._dynamics, len(self._nodes), 2 if self._solves_mean else 1, time)
 
     def _node_block(self, rows: Array, _crowd: Array) -> Block:
-        nodes, noise = np.asarray(self._nodes_at(rows[:, 1:3])), np.maximum(rows[:, 4] / self._std**2, LEAST_NOISE)
+        nodes = np.asarray(self._nodes_at(rows[:, 1:3]))
+        noise = np.maximum(rows[:, 4] / self._std**2, MIN_NOISE)
         return NodeBlock(
             rows[:, 0], self._basis.covariance(self._nodes, self._nodes[nodes]), self._values(rows), noise, nodes
         )

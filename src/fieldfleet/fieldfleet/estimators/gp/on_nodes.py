@@ -15,13 +15,14 @@ from fieldfleet.geo import Area
 
 CROWDING_CELL = 0.5  # node spacings
 CROWDING_WINDOW = 1 / 300  # time scales; over longer, the field's own change hides what the nodes miss
-MOST_COUNTED = 20_000
+MAX_COUNTED = 20_000
 
 
 def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedModel | None = None) -> FilteredField:
     shape = Prior(settings.kernel, length_scale=settings.length_scale, spacing=settings.spacing)
     kernel = LearntCovariance(model, shape) if model else shape
-    cell, window = CROWDING_CELL * settings.spacing, CROWDING_WINDOW * settings.time_scale
+    cell = CROWDING_CELL * settings.spacing
+    window = CROWDING_WINDOW * settings.time_scale
     basis = shared_basis(shape, area, kernel)
     dynamics = _dynamics(settings)
     kind = GriddedField if isinstance(dynamics, Exponential) and not model else FilteredField
@@ -31,7 +32,7 @@ def field_on_nodes(settings: GaussianProcessSettings, area: Area, model: PlacedM
 @functools.lru_cache(maxsize=8)
 def count_states(prior: Prior, area: Area) -> int:
     nodes = round(area.size / prior.spacing**2 + area.shape.length / prior.spacing)
-    return (len(node_grid(prior, area)) if nodes < MOST_COUNTED else nodes) * _dynamics(prior).order
+    return (len(node_grid(prior, area)) if nodes < MAX_COUNTED else nodes) * _dynamics(prior).order
 
 
 def _dynamics(prior: Prior) -> Dynamics:

@@ -6,7 +6,8 @@ from scipy.spatial import KDTree
 from fieldfleet.arrays import Array, Indices
 
 NEIGHBOUR_RANKS = [1, 2, 3, 4, 7, 12, 21, 36, 64, 128]
-CROSSING_CANDIDATES, CROSSING_NEIGHBOURS = 3000, 24
+CROSSING_CANDIDATES = 3000
+CROSSING_NEIGHBOURS = 24
 SAME_PASS = 50  # readings
 
 

@@ -7,16 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldfleet.arrays import Array, Indices, in_parts
-from fieldfleet.estimators.filtering import LEAST_MEAN_PRECISION, POINTS_AT_ONCE
-from fieldfleet.estimators.gp.kriging import MOST_POOLS, Kriging, pooled
+from fieldfleet.estimators.filtering import MIN_MEAN_PRECISION, POINTS_AT_ONCE
+from fieldfleet.estimators.gp.kriging import MAX_POOLS, Kriging, pooled
 from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.pooling import group_labels
 from fieldfleet.geo import Area
 
-CORE, BLEND = 3.0, 0.5  # length scales
+CORE = 3.0
+BLEND = 0.5  # length scales
 HALO = {"matern12": 1.0, "matern32": 1.0, "matern52": 1.25, "gaussian": 2.0}
-LEAST_CORE_CELLS = 12
-MOST_TILES_ACROSS = 2000
+MIN_CORE_CELLS = 12
+MAX_TILES_ACROSS = 2000
 HELD_BYTES = 60e6
 NO_ROWS = np.empty((0, 5))
 
@@ -28,12 +29,15 @@ class TiledField:
 
     def __init__(self, settings: GaussianProcessSettings, area: Area, is_live: bool = True) -> None:
         """A live map is sharpest at the time asked for. Any other serves all times alike, from one solution."""
-        self._settings, self._area, self._is_live = settings, area, is_live
+        self._settings = settings
+        self._area = area
+        self._is_live = is_live
         self._corner, far = np.reshape(area.shape.bounds, (2, 2))
         extent = far - self._corner
-        unit = max(settings.length_scale, LEAST_CORE_CELLS / CORE * settings.spacing, *extent / MOST_TILES_ACROSS)
-        self._halo, self._blend = HALO[settings.kernel] * unit, BLEND * unit
-        is_small = area.size <= MOST_POOLS * settings.spacing**2
+        unit = max(settings.length_scale, MIN_CORE_CELLS / CORE * settings.spacing, *extent / MAX_TILES_ACROSS)
+        self._halo = HALO[settings.kernel] * unit
+        self._blend = BLEND * unit
+        is_small = area.size <= MAX_POOLS * settings.spacing**2
         self._counts = np.where(is_small | (extent <= CORE * unit + 2 * self._halo), 1, np.ceil(extent / CORE / unit))
         self._core = extent / self._counts
         self._rows: dict[Key, Array] = {}  # in each core
@@ -44,7 +48,8 @@ class TiledField:
         self._shares: dict[Key, float] = {}  # of a tile's readings, in its core
         self._holding: dict[Kriging, None] = {}  # the least recently used first
         self._level = settings.mean
-        self._shift, self._mean_variance = 0.0, 0.0 if settings.mean is not None else 1 / LEAST_MEAN_PRECISION
+        self._shift = 0.0
+        self._mean_variance = 0.0 if settings.mean is not None else 1 / MIN_MEAN_PRECISION
 
     def add(self, rows: Array) -> None:
         if len(rows):
@@ -61,18 +66,21 @@ class TiledField:
     def covariance(self, a: Array, b: Array, time: float) -> Array:
         """Points that no tile holds both of are independent, but for the mean."""
         self._catch_up()
-        result, doubts = np.zeros((len(a), len(b))), [np.ones(len(a)), np.ones(len(b))]
+        result = np.zeros((len(a), len(b)))
+        doubts = [np.ones(len(a)), np.ones(len(b))]
         of_b = {key: (members, weights) for key, members, weights in self._tiles_at(b)}
         of_a = of_b if a is b else {key: (members, weights) for key, members, weights in self._tiles_at(a)}
         for key in sorted(of_a.keys() | of_b.keys()):
-            tile, seen = self._tile(key, time), []
+            tile = self._tile(key, time)
+            seen = []
             for points, held, doubt in list(zip((a, b), (of_a, of_b), doubts, strict=True))[: 1 if a is b else 2]:
                 members, weights = held.get(key, (np.empty(0, np.intp), np.empty(0)))
                 cross = tile.cross(points[members], time) if tile else np.empty((0, len(members)))
                 if tile:
                     doubt[members] -= weights * (tile.weights[:, 1] @ cross)
                 seen.append((members, np.sqrt(weights), tile.whitened(cross) if tile else cross))
-            (rows, left_weights, left), (columns, right_weights, right) = seen[0], seen[-1]
+            rows, left_weights, left = seen[0]
+            columns, right_weights, right = seen[-1]
             own = self._settings.correlation(a[rows], b[columns]) - left.T @ right
             result[np.ix_(rows, columns)] += left_weights[:, None] * own * right_weights
         result += self._mean_variance * np.outer(doubts[0], doubts[0 if a is b else 1])
@@ -89,7 +97,8 @@ class TiledField:
     def _draw(self, xy: Array, time: Array | float, with_variance: bool) -> tuple[Array, Array, Array]:
         """The mean; the share of the prior's variance that is explained; and that of the mean which is not."""
         self._catch_up()
-        sums, times = np.zeros((len(xy), 3)), np.broadcast_to(time, len(xy))
+        sums = np.zeros((len(xy), 3))
+        times = np.broadcast_to(time, len(xy))
         for key, members, weights in self._tiles_at(xy):
             if tile := self._tile(key, float(times[0])):
                 for part in in_parts(len(members), POINTS_AT_ONCE):
@@ -117,7 +126,8 @@ class TiledField:
     def _catch_up(self) -> None:
         if not self._pending:
             return
-        rows, self._pending = np.vstack(self._pending), []
+        rows = np.vstack(self._pending)
+        self._pending = []
         if self._level is None:  # any will do; one near the values loses fewest digits
             self._level = float(rows[0, 3])
         for key, group in _grouped(self._home(rows[:, 1:3])):
@@ -136,7 +146,8 @@ class TiledField:
         if self._settings.mean is None:
             # Generalised least squares. The shares keep a reading that several tiles see from counting in each.
             total, precision = sum(self._shares[key] * self._latest[key].sums for key in sorted(self._latest))  # type: ignore[misc]
-            self._shift, self._mean_variance = total / precision, 1 / max(precision, LEAST_MEAN_PRECISION)
+            self._shift = total / precision
+            self._mean_variance = 1 / max(precision, MIN_MEAN_PRECISION)
 
     def _home(self, xy: Array) -> Array:
         return np.clip(np.floor((xy - self._corner) / self._core), 0, self._counts - 1)

@@ -15,20 +15,24 @@ from fieldfleet.estimators.gp.settings import GaussianProcessSettings
 from fieldfleet.estimators.timeline import Timeline
 from fieldfleet.geo import Area
 
-FIRST_FIT, GROWTH = 6, 1.4
+FIRST_FIT = 6
+GROWTH = 1.4
 SETTLED = 0.9  # of the readings held; the newest are left out, since others as old are still on their way
 SAMPLE_SIZE = 250
-MOST_CANDIDATES = 20_000
+MAX_CANDIDATES = 20_000
 
 
 class Tuner:
     """A reading is a row of time, x, y, value, variance and robot. Each fit is to the earliest so many."""
 
     def __init__(self, settings: GaussianProcessSettings, noise_std: float, area: Area) -> None:
-        self._settings, self._noise_std, self._area = settings, noise_std, area
+        self._settings = settings
+        self._noise_std = noise_std
+        self._area = area
         self._timeline = Timeline(width=6)
         self._fit = Fit(settings, noise_std)
-        self.fitted_to, self._until = 0, -math.inf  # how many readings, and the time of the last
+        self.fitted_to = 0
+        self._until = -math.inf  # how many readings, and the time of the last
         self._is_disturbed = False
 
     def add(self, rows: Array) -> None:
@@ -43,7 +47,8 @@ class Tuner:
         if SETTLED * len(self._timeline) >= FIRST_FIT:
             rung = math.floor(math.log(SETTLED * len(self._timeline) / FIRST_FIT, GROWTH))
             if (count := math.floor(FIRST_FIT * GROWTH**rung)) != self.fitted_to or self._is_disturbed:
-                self.fitted_to, self._is_disturbed = count, False
+                self.fitted_to = count
+                self._is_disturbed = False
                 self._until = float(self._timeline.rows(count - 1, count)[0, 0])
                 sample = subsample(self._candidates(), SAMPLE_SIZE)
                 self._fit = _remembered_fit(sample.tobytes(), self._settings, self._noise_std, self._area)
@@ -53,16 +58,18 @@ class Tuner:
         kept = np.empty((0, 6))
         for part in self._timeline.parts(0, self._timeline.count_until(self._until)):
             kept = np.vstack([kept, part])
-            if len(kept) > 2 * MOST_CANDIDATES:
-                kept = shuffled(kept)[:MOST_CANDIDATES]
-        return shuffled(kept)[:MOST_CANDIDATES]
+            if len(kept) > 2 * MAX_CANDIDATES:
+                kept = shuffled(kept)[:MAX_CANDIDATES]
+        return shuffled(kept)[:MAX_CANDIDATES]
 
 
 def as_sample(rows: Array, settings: GaussianProcessSettings, noise_std: float) -> Sample:
     """A fitted noise scales all variances alike, so that a better probe keeps its greater weight."""
-    known, relative = rows[:, 4], np.zeros(len(rows))
+    known = rows[:, 4]
+    relative = np.zeros(len(rows))
     if "noise_std" in settings.fit:
-        known, relative = relative, relative_noise(rows, settings, noise_std)
+        known = relative
+        relative = relative_noise(rows, settings, noise_std)
     # A time since 1970 has lost its last digits, which could tip a fitted value's rounding.
     time = np.round(rows[:, 0] - rows[:, 0].min(), 3)
     return Sample(time, rows[:, 1:3], rows[:, 3], rows[:, 5], known, relative)

@@ -21,8 +21,9 @@ from fieldfleet.estimators.linear import LinearModel
 from fieldfleet.geo import Datum
 from fieldfleet.geo.grid import Grid
 
-FORMAT, VERSION = "fieldfleet model", 1
-MOST_BYTES = 2e9
+FORMAT = "fieldfleet model"
+VERSION = 1
+MAX_BYTES = 2e9
 FOREIGN = "is not a fieldfleet model. Make one with `fieldfleet learn`."
 # Each letter is a size on which the arrays must agree.
 SHAPES = {
@@ -40,7 +41,8 @@ def check_destination(path: Path, overwrite: bool) -> None:
 
 
 def write_model(path: Path, model: SiteModel, overwrite: bool = False) -> None:
-    grid, dmd = model.grid, model.dmd
+    grid = model.grid
+    dmd = model.dmd
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -86,7 +88,7 @@ def _current(path: Path) -> tuple[SiteModel, str]:
         try:
             if not path.is_file():
                 raise InputError("no such file. Paths are relative to the mission file.")
-            if (status := path.stat()).st_size > MOST_BYTES:
+            if (status := path.stat()).st_size > MAX_BYTES:
                 raise InputError(FOREIGN)
             return _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
         except OSError as error:
@@ -101,7 +103,7 @@ def _read(path: Path, _edition: object) -> tuple[SiteModel, str]:
         raise InputError(FOREIGN)
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            if sum(member.file_size for member in archive.zip.infolist()) > MOST_BYTES:
+            if sum(member.file_size for member in archive.zip.infolist()) > MAX_BYTES:
                 raise InputError(FOREIGN)
             header = json.loads(str(archive["header"])) if "header" in archive else None
             if not isinstance(header, dict) or header.get("format") != FORMAT:

@@ -18,7 +18,7 @@ from fieldfleet.settings.units import readable
 
 REACH = 2.0  # cells beyond its data for which a model still speaks: no two coastlines agree
 CHECKED_POINTS = 20_000
-MOST_SURPRISE = 3.0  # standard deviations, in the root mean square
+MAX_SURPRISE = 3.0  # standard deviations, in the root mean square
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class PlacedModel:
         return np.sum(self.at(xy, self.model.mean) * terms, axis=1)
 
     def cautions(self, surprise: float) -> list[str]:
-        if surprise <= MOST_SURPRISE:
+        if surprise <= MAX_SURPRISE:
             return []
         return [
             f"readings stray {surprise:,.0f} times as far as the model expects. Check that they are of its "

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fieldfleet.arrays import Array, Indices, Mask
-from fieldfleet.estimators.base import SAME_MOMENT, Seat
+from fieldfleet.estimators.base import SAME_MOMENT, EstimatorContext
 from fieldfleet.estimators.metronome import Metronome
 from fieldfleet.estimators.rbf.basis import Basis
 from fieldfleet.estimators.rbf.law import Law
@@ -25,7 +25,7 @@ from fieldfleet.estimators.rbf.sums import Sums, solve
 from fieldfleet.messages import STATION, Parameters, in_blocks
 
 NEIGHBOUR_LIFE_BEATS = 30
-MOST_FOLLOWED = 0.6  # of the way to its source, by a copy in one round trip
+MAX_FOLLOWED = 0.6  # of the way to its source, by a copy in one round trip
 WEIGHT_BOUND = 10  # times the largest reading
 
 
@@ -35,11 +35,16 @@ class _Heard(NamedTuple):
 
 
 class AdaptiveLaw(Law):
-    def __init__(self, settings: RbfSettings, basis: Basis, seat: Seat, owners: Indices, noise_std: float) -> None:
+    def __init__(
+        self, settings: RbfSettings, basis: Basis, seat: EstimatorContext, owners: Indices, noise_std: float
+    ) -> None:
         """`owners` gives the robot in whose cell each centre lies."""
         self.weights = np.zeros(len(basis))
         self.answers_for = np.arange(len(basis)) if seat.index == STATION else np.flatnonzero(owners == seat.index)
-        self._settings, self._basis, self._seat, self._owners = settings, basis, seat, owners
+        self._settings = settings
+        self._basis = basis
+        self._seat = seat
+        self._owners = owners
         self._gain = settings.gain or 10 / (seat.reading_period * seat.beat)
         # The prior of `exact`, as seconds of data. The paper's readings have no noise, and then this is zero.
         self._ridge = seat.reading_period * (noise_std / basis.weight_std(settings.std)) ** 2
@@ -94,7 +99,8 @@ class AdaptiveLaw(Law):
 
     def _advance(self, now: float) -> None:
         before = now if self._time is None else self._time
-        dt, self._time = max(now - before, min(self._seat.reading_period, self._seat.beat)), max(now, before)
+        dt = max(now - before, min(self._seat.reading_period, self._seat.beat))
+        self._time = max(now, before)
         sums = self._sums.at(min(now, self._freeze_time))
         self._step(now, dt, sums[:-1, :-1], sums[:-1, -1])
 
@@ -134,7 +140,8 @@ class FullLaw(AdaptiveLaw):
         return np.arange(len(self.weights))
 
     def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
-        seat, inertia = self._seat, 1 / (self._gain * dt)
+        seat = self._seat
+        inertia = 1 / (self._gain * dt)
         pull = seat.reading_period if self._settings.consensus is None else self._settings.consensus
         life = NEIGHBOUR_LIFE_BEATS * seat.beat + SAME_MOMENT
         total, count = self._pooled(h for h in self._heard.values() if now - h.when <= life)
@@ -153,7 +160,8 @@ class PartitionedLaw(AdaptiveLaw):
         super()._add(times[home], xy[home], values[home])
 
     def _step(self, now: float, dt: float, gram: Array, moment: Array) -> None:
-        own, inertia = self._places(self._seat.index), 1 / (self._gain * dt)
+        own = self._places(self._seat.index)
+        inertia = 1 / (self._gain * dt)
         if len(own):
             right = inertia * self.weights[own] + moment[own]
             self.weights[own] = solve(gram[np.ix_(own, own)], inertia + self._ridge, right)
@@ -182,7 +190,7 @@ class RelayedLaw(PartitionedLaw):
         for _, block in self._heard.values():
             places = self._places_of(block)
             # Any faster, and neighbours overcorrect each other in growing swings.
-            safe = MOST_FOLLOWED / (1 + min(max(now - block.time, 0) / self._seat.beat, NEIGHBOUR_LIFE_BEATS))
+            safe = MAX_FOLLOWED / (1 + min(max(now - block.time, 0) / self._seat.beat, NEIGHBOUR_LIFE_BEATS))
             self.weights[places] += min(followed, safe) * (np.array(block.values) - self.weights[places])
         # The paper subtracts the copies as each reading comes, and so keeps their early errors for ever.
         super()._step(now, dt, gram, moment - gram @ self._copies() if self._settings.repair else moment)

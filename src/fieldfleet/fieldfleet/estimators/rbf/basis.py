@@ -62,7 +62,8 @@ class Layout:
             return _counted(as_points(self.centres))
         low, high = np.reshape(area.shape.bounds, (2, 2))
         if self.spacing:
-            counts, cell = np.maximum(np.round((high - low) / self.spacing), 1), np.full(2, self.spacing)
+            counts = np.maximum(np.round((high - low) / self.spacing), 1)
+            cell = np.full(2, self.spacing)
         else:
             counts = np.full(2, max(self.centres or 0, 0))
             cell = (high - low) / np.maximum(counts, 1)
@@ -92,7 +93,8 @@ def _too_many(count: float) -> InputError:
 
 class Basis:
     def __init__(self, centres: Array, width: float) -> None:
-        self.centres, self.width = centres, width
+        self.centres = centres
+        self.width = width
         self.at_centres = self(centres)
 
     def __len__(self) -> int:

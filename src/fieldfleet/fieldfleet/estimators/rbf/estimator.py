@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimate, Estimator, Excitation, Readings, Seat, Sharing
+from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Excitation, Readings, Sharing
 from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS
 from fieldfleet.estimators.rbf.basis import Basis
 from fieldfleet.estimators.rbf.exact import LeastSquares
@@ -36,10 +36,11 @@ class RadialBasisEstimator(Estimator):
     Settings = RbfSettings  # type: ignore[assignment]
     settings: RbfSettings
 
-    def __init__(self, settings: RbfSettings, area: Area, noise_std: float, seat: Seat) -> None:
+    def __init__(self, settings: RbfSettings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         self.basis = basis = Basis(settings.points(area), settings.width)
-        self.length_scale, self.time_scale = 2 * settings.width, settings.forgetting_time
+        self.length_scale = 2 * settings.width
+        self.time_scale = settings.forgetting_time
         self._visits = Sums(len(basis), settings.forgetting_time)
         self._known_mean = 0.0 if settings.mean == "learn" else settings.mean
         self._law = _make_law(settings, basis, area, noise_std, seat)
@@ -72,7 +73,8 @@ class RadialBasisEstimator(Estimator):
         return 8 * 8 * (len(settings.points(area)) * (6 if settings.centre_error else 1)) ** 2
 
     def update(self, readings: Readings) -> None:
-        values, variance = readings.value - self._known_mean, readings.variance_or(self.noise_std**2)
+        values = readings.value - self._known_mean
+        variance = readings.variance_or(self.noise_std**2)
         used = self._law.update(readings.time, readings.xy, values, variance)
         self._visits.add(readings.time[used], self.basis(readings.xy[used]), 1.0)
 
@@ -80,7 +82,8 @@ class RadialBasisEstimator(Estimator):
         return self._law.exchange(now, heard)
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        points, time = as_points(xy), as_time(time)
+        points = as_points(xy)
+        time = as_time(time)
         mean, variance = np.empty((2, len(points)))
         for part in in_parts(len(points), POINTS_AT_ONCE):
             mean[part], variance[part] = self._law.predict(points[part], time)
@@ -103,7 +106,7 @@ class RadialBasisEstimator(Estimator):
         return Excitation(self.basis.centres[self._law.answers_for], worth, worth < ENOUGH_READINGS)
 
 
-def _make_law(settings: RbfSettings, basis: Basis, area: Area, noise_std: float, seat: Seat) -> Law:
+def _make_law(settings: RbfSettings, basis: Basis, area: Area, noise_std: float, seat: EstimatorContext) -> Law:
     if settings.law == "exact":
         return LeastSquares(settings, basis)
     owners = nearest_site(area, np.array([mate.start for mate in seat.team]), basis.centres)

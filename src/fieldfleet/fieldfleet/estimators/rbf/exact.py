@@ -18,7 +18,7 @@ from fieldfleet.estimators.rbf.law import Law
 from fieldfleet.estimators.rbf.settings import RbfSettings
 from fieldfleet.estimators.rbf.sums import Sums, factor
 
-LEAST_NOISE = 1e-10  # of the field's variance
+MIN_NOISE = 1e-10  # of the field's variance
 MEAN_SPREAD = 100  # a learnt mean's prior, in the field's standard deviations, about the mean of the readings
 MISFIT_OFF_TRACK = 3.0  # times what the residuals show, as the bumps bend to the tracks; set by measured coverage
 EVIDENCE_FOR_MISFIT = 4.0  # in log likelihood; short of it, the fit is plain ridge regression
@@ -44,7 +44,8 @@ class _Group(NamedTuple):
 
 class LeastSquares(Law):
     def __init__(self, settings: RbfSettings, basis: Basis) -> None:
-        self._settings, self._basis = settings, basis
+        self._settings = settings
+        self._basis = basis
         self.answers_for = np.arange(len(basis))
         self._learns_mean = settings.mean == "learn"
         spreads = [basis.weight_std(settings.std)] * len(basis)
@@ -55,26 +56,29 @@ class LeastSquares(Law):
         spreads += [MEAN_SPREAD * settings.std] * self._learns_mean
         self._prior_precision = np.array(spreads) ** -2.0
         self._sums: defaultdict[float, Sums] = defaultdict(lambda: Sums(len(spreads) + 3, settings.forgetting_time))
-        self._level = self._total = 0.0  # values are summed less the level, to keep their digits
+        self._level = 0.0
+        self._total = 0.0  # values are summed less the level, to keep their digits
         self._count = 0
         self._fitted: tuple[float, Fit] | None = None
 
     def update(self, times: Array, xy: Array, values: Array, variance: Array) -> Mask:
         if self._learns_mean and not self._count and len(values):
             self._level = float(values[0])
-        variance = np.maximum(variance, LEAST_NOISE * self._settings.std**2)
+        variance = np.maximum(variance, MIN_NOISE * self._settings.std**2)
         # The last two columns come to the count of readings and their total precision.
         rows = np.column_stack([self._features(xy), values - self._level, np.sqrt(variance), np.ones(len(xy))])
         grades = np.floor(np.log2(variance) / 2)
         for grade in set(grades.tolist()):
             chosen = grades == grade
             self._sums[grade].add(times[chosen], rows[chosen], 1 / variance[chosen])
-        self._count, self._total = self._count + len(values), self._total + float(np.sum(values - self._level))
+        self._count = self._count + len(values)
+        self._total = self._total + float(np.sum(values - self._level))
         self._fitted = None
         return np.ones(len(times), dtype=bool)
 
     def predict(self, xy: Array, time: float) -> tuple[Array, Array]:
-        features, fit = self._features(xy), self._fit(time)
+        features = self._features(xy)
+        fit = self._fit(time)
         if not self._settings.has_error_bars:
             return features @ fit.coefficients, np.full(len(xy), np.nan)
         return features @ fit.coefficients, np.sum(fit.spread(features) ** 2, axis=0) + fit.misfit
@@ -82,7 +86,8 @@ class LeastSquares(Law):
     def covariance(self, a: Array, b: Array, time: float) -> Array | None:
         if not self._settings.has_error_bars:
             return None
-        fit, same_point = self._fit(time), (a[:, None] == b).all(axis=2)
+        fit = self._fit(time)
+        same_point = (a[:, None] == b).all(axis=2)
         return fit.spread(self._features(a)).T @ fit.spread(self._features(b)) + fit.misfit * same_point
 
     def coefficients(self, time: float) -> tuple[Array, Array]:

@@ -22,7 +22,8 @@ class Sums:
         if len(times):
             latest = max(float(times.max()), -math.inf if self._time is None else self._time)
             faded = weights * np.exp((times - latest) / self._forgetting_time)
-            self._total, self._time = self.at(latest) + (rows.T * faded) @ rows, latest
+            self._total = self.at(latest) + (rows.T * faded) @ rows
+            self._time = latest
 
     def at(self, time: float) -> Array:
         if self._time is None or time <= self._time or math.isinf(self._forgetting_time):

@@ -50,7 +50,8 @@ class NavigatorDrive(GoalDrive, ABC):
         if self._state not in (GoalState.SUCCEEDED, GoalState.ABORTED):
             return None
         self._has_failed = self._state == GoalState.ABORTED
-        self._goal = self._state = None
+        self._goal = None
+        self._state = None
         return not self._has_failed
 
     def _move(self, now: float, pose: Pose, velocity: Velocity, goal: Point | None) -> bool:
@@ -64,11 +65,14 @@ class NavigatorDrive(GoalDrive, ABC):
             return True
         if setpoint := self._in_own_frame(pose, goal):
             self._publish_goal(setpoint)
-            self._goal, self._sent_at = goal, now
-            self._state, self._earlier = None, self._listed
+            self._goal = goal
+            self._sent_at = now
+            self._state = None
+            self._earlier = self._listed
         return setpoint is not None
 
     def _halt(self) -> bool:
-        self._goal = self._state = None
+        self._goal = None
+        self._state = None
         self._sent_at = -math.inf
         return self._cancel_goals()

@@ -14,7 +14,8 @@ SEARCH_STOPS = 16
 
 class Paths:
     def __init__(self, area: Area, radius: float, orbit: float, rendezvous: Array) -> None:
-        self._area, self._orbit = area, orbit
+        self._area = area
+        self._orbit = orbit
         # Where the whole formation fits, and where its whole lap does. In a narrow area the pilots squeeze it.
         self._room = _inset(area, radius) or area.roadmap
         self._room_to_circle = _inset(area, radius + orbit) or self._room
@@ -50,8 +51,10 @@ class Paths:
         while len(stops) < 3:  # the middles of cells, as the edge is a poor place to look
             counts = np.ceil((high - low) / spacing).astype(int)
             middles = low + (np.indices(counts).reshape(2, -1).T + 0.5) * (high - low) / counts
-            stops, spacing = middles[self._area.contains(middles)], spacing / 1.5
-        stops, tour = self._room.all_nearest(stops), [self._room.nearest(start)]
+            stops = middles[self._area.contains(middles)]
+            spacing = spacing / 1.5
+        stops = self._room.all_nearest(stops)
+        tour = [self._room.nearest(start)]
         while len(stops):
             nearest = int(np.argmin(norms(stops - tour[-1]).round(6)))
             tour.extend(self._room.route(tour[-1], stops[nearest])[1:])

@@ -34,7 +34,8 @@ class MapClimber:
     beats_per_look = 3  # each costs a whole map
 
     def __init__(self, radius: float, orbit: float) -> None:
-        self._radius, self._orbit = radius, orbit
+        self._radius = radius
+        self._orbit = orbit
         self._survey: Array | None = None
 
     def look(self, situation: Situation, centre: Array, least_rise: float) -> Sighting | None:
@@ -54,11 +55,13 @@ class MapClimber:
 
     def _climb(self, situation: Situation, start: Array) -> Sighting:
         """Not far, for a map makes up hills where nobody has been."""
-        place, step = start, self._radius / 2
+        place = start
+        step = self._radius / 2
         while step > FINEST_STEP * self._radius:
             options = place + step * COMPASS
             best = int(np.argmax(np.where(situation.area.contains(options), situation.belief.mean(options), -np.inf)))
-            place, step = options[best], step if best else step / 2
+            place = options[best]
+            step = step if best else step / 2
             if math.dist(place, start) > 2 * self._orbit + self._radius:
                 return Sighting(place, False)
         return Sighting(place, True)
@@ -80,7 +83,9 @@ class TrailClimber:
     beats_per_look = 1
 
     def __init__(self, radius: float, orbit: float, lap_time: float) -> None:
-        self._radius, self._orbit, self._lap_time = radius, orbit, lap_time
+        self._radius = radius
+        self._orbit = orbit
+        self._lap_time = lap_time
         self._trail: deque[_Slope] = deque()
 
     def look(self, situation: Situation, centre: Array, least_rise: float) -> Sighting | None:
@@ -90,9 +95,11 @@ class TrailClimber:
         while self._trail[0].time < situation.time - self._lap_time:
             self._trail.popleft()
         near = [slope for slope in self._trail if math.dist(slope.place, focus) < 2.5 * self._orbit]
-        xy, gradients = np.array([slope.place for slope in near]), np.array([slope.gradient for slope in near])
+        xy = np.array([slope.place for slope in near])
+        gradients = np.array([slope.gradient for slope in near])
         noise = situation.noise_std / self._radius  # of one slope, generously
-        middle, slope = xy.mean(axis=0), gradients.mean(axis=0)
+        middle = xy.mean(axis=0)
+        slope = gradients.mean(axis=0)
         spread = np.sum((xy - middle) ** 2)
         if spread > len(xy) * self._orbit**2 / 4:
             curvature = -np.sum((xy - middle) * gradients) / spread

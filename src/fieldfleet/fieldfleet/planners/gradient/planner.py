@@ -57,7 +57,8 @@ class GradientPlanner(Planner):
         self._paths: Paths | None = None
         self._finder: PeakFinder | None = None
         self._sighting: Sighting | None = None
-        self._looked = self._sighted = -math.inf
+        self._looked = -math.inf
+        self._sighted = -math.inf
         self._circling_since = math.inf
 
     @classmethod
@@ -69,7 +70,8 @@ class GradientPlanner(Planner):
             )
         settings = replace(settings, formation=settings.formation or "ring_centre")
         gap = pdist(places(len(team), "centre" in settings.formation)).min(initial=1.0)
-        separation, speed = max(mate.separation for mate in team), max(mate.speed for mate in team)
+        separation = max(mate.separation for mate in team)
+        speed = max(mate.speed for mate in team)
         roomy = (separation + (1 + CRUISE) * speed * BEACON_AGE) / gap if separation else 0.0
         radius = settings.radius or float(f"{max(area.width / 6.5, roomy):.2g}")
         if len(team) > 1 and radius * gap <= separation:
@@ -96,7 +98,9 @@ class GradientPlanner(Planner):
         return clearance / STEPS_IN_CLEARANCE / max(mate.speed for mate in team)
 
     def plan(self, situation: Situation) -> Array:
-        settings, team, is_local = self.settings, situation.team, situation.belief.is_local
+        settings = self.settings
+        team = situation.team
+        is_local = situation.belief.is_local
         members = self._roll.call(situation, self._velocity)
         offsets = assign(team, list(members), *(_places(settings, len(of), is_local) for of in (team, members)))
         implied = np.array(list(members.values())) - offsets
@@ -124,7 +128,9 @@ class GradientPlanner(Planner):
         self._last = now, centre, members
 
     def _target(self, situation: Situation, centre: Array, cruise: float, reach: float) -> Array:
-        radius, orbit, now = self.settings.radius, self.settings.orbit, situation.time
+        radius = self.settings.radius
+        orbit = self.settings.orbit
+        now = situation.time
         starts = np.array([mate.start for mate in situation.team])
         rendezvous = starts.mean(axis=0)
         self._paths = self._paths or Paths(situation.area, radius, orbit, rendezvous)
@@ -150,9 +156,11 @@ class GradientPlanner(Planner):
         )
 
     def _note_sighting(self, now: float, sighting: Sighting | None, centre: Array, cruise: float) -> None:
-        radius, orbit = self.settings.radius, self.settings.orbit
+        radius = self.settings.radius
+        orbit = self.settings.orbit
         if sighting:
-            self._sighting, self._sighted = sighting, now
+            self._sighting = sighting
+            self._sighted = now
         elif self._sighting and now - self._sighted > (2 if self._sighting.is_peak else 0.5) * radius / cruise:
             self._sighting = None
         # Noise makes peaks too, but they do not last while the formation goes round them.

@@ -17,8 +17,8 @@ CELL_SEPARATIONS = 1.5  # between cells at least, so that robots may wait in any
 CELLS_IN_A_STEP = 2.3  # enough for a knight's move, so that no direction is much slower than another
 PACE = 0.9  # of full speed; the rest is for turning, and for catching up
 PERIODS = (12, 24, 48)  # steps; each holds a whole number of laps of many lengths
-MOST_STEPS = 64
-MOST_TIME_SCALES = 4  # in a period; by then the last lap is forgotten, and a longer one gains nothing
+MAX_STEPS = 64
+MAX_TIME_SCALES = 4  # in a period; by then the last lap is forgotten, and a longer one gains nothing
 
 
 class Ground(NamedTuple):
@@ -29,13 +29,15 @@ class Ground(NamedTuple):
 
 @functools.lru_cache(maxsize=1)
 def lay_cells(area: Area, team: tuple[Teammate, ...]) -> Ground:
-    fine, apart = math.sqrt(area.size / CELLS), CELL_SEPARATIONS * max(mate.separation for mate in team)
+    fine = math.sqrt(area.size / CELLS)
+    apart = CELL_SEPARATIONS * max(mate.separation for mate in team)
     apart *= len(team) > 1
     spacing = float(f"{max(fine, 1.01 * apart):.3g}")  # the last digits of an area differ between computers
     grid = area.spread(spacing)
     # Points in the margin move to its edge, after the rest. So a channel narrower than the grid still has cells.
     candidates = area.roadmap.all_nearest(grid[np.argsort(~area.roadmap.contains(grid), kind="stable")])
-    least, cells = max(apart, 0.501 * min(spacing, area.width)), []
+    least = max(apart, 0.501 * min(spacing, area.width))
+    cells = []
     while len(candidates):
         cells.append(candidates[0])
         candidates = candidates[norms(candidates - cells[-1]) >= least]
@@ -55,13 +57,13 @@ def choose_steps(
     """The seconds in a step, and the steps in a period."""
     step = shortest_step(lay_cells(area, team), team)
     if period:
-        count = min(math.floor(period / step + 1e-3), MOST_STEPS)
+        count = min(math.floor(period / step + 1e-3), MAX_STEPS)
         # Where a step is one reading, each must fall on its cell. Otherwise the period can be kept exactly.
-        is_sparse = step == _whole_readings(0, team) and round(period / step) <= MOST_STEPS
+        is_sparse = step == _whole_readings(0, team) and round(period / step) <= MAX_STEPS
         return (step, round(period / step)) if is_sparse else (period / count, count)
     # Long enough to pass everywhere within a length scale, and for each robot to go round its share.
     way = max(1.5 * area.size / belief.length_scale, 3 * math.sqrt(area.size * len(team)))
-    wanted = min(way / (PACE * sum(mate.speed for mate in team)), MOST_TIME_SCALES * belief.time_scale, duration)
+    wanted = min(way / (PACE * sum(mate.speed for mate in team)), MAX_TIME_SCALES * belief.time_scale, duration)
     wanted = float(f"{wanted:.3g}")
     count = next((count for count in PERIODS if count * step >= wanted), PERIODS[-1])
     return max(step, _whole_readings(wanted / count, team)), count

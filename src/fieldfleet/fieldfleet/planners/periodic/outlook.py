@@ -15,18 +15,20 @@ from fieldfleet.planners.periodic.schedule import PLANNING_STATES, Schedule, ste
 from fieldfleet.settings.units import readable
 
 OUTLOOK_STATES = 250  # one evaluation can afford far more than a search
-MOST_READINGS_IN_A_STEP = 4
-LEAST_REMEMBERED = math.exp(-2)  # of the variance; one time scale on, this much is left
+MAX_READINGS_IN_A_STEP = 4
+MIN_REMEMBERED = math.exp(-2)  # of the variance; one time scale on, this much is left
 
 
 def settled_rmse(area: Area, team: Sequence[Teammate], belief: Belief, schedule: Schedule) -> float:
     """Averaged over a period. Unlike the search, it counts readings along the legs where they are taken."""
-    parts = min(max(round(schedule.step / max(mate.reading_period for mate in team)), 1), MOST_READINGS_IN_A_STEP)
-    shares, points = np.arange(parts) / parts, []
+    parts = min(max(round(schedule.step / max(mate.reading_period for mate in team)), 1), MAX_READINGS_IN_A_STEP)
+    shares = np.arange(parts) / parts
+    points = []
     for step in range(len(schedule.places)):
         legs = [area.route(schedule.place(robot, step), schedule.place(robot, step + 1)) for robot in range(len(team))]
         points.append(np.stack([lines.points_at(leg, shares * lines.length(leg)) for leg in legs], axis=1))
-    read, mapped = np.reshape(points, (-1, 2)), lay_cells(area, tuple(team)).mapped
+    read = np.reshape(points, (-1, 2))
+    mapped = lay_cells(area, tuple(team)).mapped
     cost = step_cost(belief, read, mapped, team, schedule.step / parts, OUTLOOK_STATES)
     return cost.rmse(np.arange(len(read)).reshape(-1, len(team)))
 
@@ -41,7 +43,8 @@ def fixed_sites(area: Area, probe: Teammate, belief: Belief, count: int) -> tupl
 
 def slowness(area: Area, team: Sequence[Teammate], belief: Belief, duration: float) -> list[str]:
     """A warning, if a reading at one of the model's best sites is stale before a robot can reach the next."""
-    ground, fastest = lay_cells(area, tuple(team)), max(team, key=lambda mate: mate.speed)
+    ground = lay_cells(area, tuple(team))
+    fastest = max(team, key=lambda mate: mate.speed)
     cost = step_cost(belief, ground.cells, ground.mapped, [fastest], fastest.reading_period, PLANNING_STATES)
     sites = ground.cells[gain_sites(cost, len(ground.cells), max(3, len(team) + 1))]
     if len(sites) < 2:
@@ -52,7 +55,7 @@ def slowness(area: Area, team: Sequence[Teammate], belief: Belief, duration: flo
     else:
         later = step_cost(belief, sites, ground.mapped, [fastest], drive, PLANNING_STATES)
         carried = later.model.transition @ later.model.prior @ later.model.transition.T
-        if np.vdot(later.weight, carried) >= LEAST_REMEMBERED * np.vdot(later.weight, later.model.prior):
+        if np.vdot(later.weight, carried) >= MIN_REMEMBERED * np.vdot(later.weight, later.model.prior):
             return []
         reason = "by when the field has changed"
     return [

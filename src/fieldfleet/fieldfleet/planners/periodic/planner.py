@@ -56,14 +56,16 @@ class PeriodicPlanner(Planner):
 
     def schedule(self, situation: Situation) -> Schedule:
         if self._schedule is None:
-            duration, settings = round(situation.time + situation.time_left, 6), self.settings
+            duration = round(situation.time + situation.time_left, 6)
+            settings = self.settings
             self._schedule = derive_schedule(
                 situation.area, situation.team, situation.belief, duration, settings.method, settings.period
             )
         return self._schedule
 
     def plan(self, situation: Situation) -> Array | None:
-        schedule, speed = self.schedule(situation), situation.me.speed
+        schedule = self.schedule(situation)
+        speed = situation.me.speed
         is_early = situation.time < (self._making_for - 1e-4) * schedule.step
         if not (is_early and situation.arrived):
             # From wherever it is, so the same rule serves a start, a restart and the end of an errand.
@@ -73,7 +75,9 @@ class PeriodicPlanner(Planner):
         return None if is_early and situation.arrived else schedule.place(situation.index, self._making_for)
 
     def itinerary(self, situation: Situation) -> Itinerary:
-        schedule, area, robot = self.schedule(situation), situation.area, situation.index
+        schedule = self.schedule(situation)
+        area = situation.area
+        robot = situation.index
         first = schedule.join(area, robot, situation.me.speed, situation.position, 0.0, late=0.0)
         loop = [schedule.place(robot, first + step) for step in range(len(schedule.places) + 1)]
         return Itinerary(

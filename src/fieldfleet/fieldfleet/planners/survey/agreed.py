@@ -9,13 +9,13 @@ from fieldfleet.geo import lines
 from fieldfleet.planners.base import Situation
 from fieldfleet.planners.driving import timetable
 from fieldfleet.planners.lawnmower import rhythm
+from fieldfleet.planners.survey.budget import RobotBudget
+from fieldfleet.planners.survey.monitor import Mate
 from fieldfleet.planners.survey.passes import one_pass
 from fieldfleet.planners.survey.patrols import endless_laps, is_endless, rounds
-from fieldfleet.planners.survey.refine import Routes, grain_for
-from fieldfleet.planners.survey.shift import Shift
-from fieldfleet.planners.survey.watch import Mate
+from fieldfleet.planners.survey.refine import Routes, resolution_for
 
-MOST_CLAIMED = 5000  # places
+MAX_CLAIMED = 5000  # places
 
 
 class Kind(enum.Enum):
@@ -28,32 +28,38 @@ class Kind(enum.Enum):
 class Agreed(NamedTuple):
     kind: Kind
     routes: Routes
-    shifts: tuple[Shift, ...]
+    budgets: tuple[RobotBudget, ...]
     duration: float
-    grain: float
+    resolution: float
 
     @classmethod
     def of(cls, situation: Situation) -> "Agreed":
-        area, team, scales = situation.area, tuple(situation.team), situation.belief.scales
+        area = situation.area
+        team = tuple(situation.team)
+        scales = situation.belief.scales
         duration = round(situation.time + situation.time_left, 6)
-        shifts = tuple(Shift.of(robot, robot.start, 1.0, 0.0, duration, situation.beat) for robot in team)
+        budgets = tuple(RobotBudget.of(robot, robot.start, 1.0, 0.0, duration, situation.beat) for robot in team)
         period, is_tour = rhythm(area, team, duration, scales)
-        if period >= max(shift.seconds for shift in shifts):
-            kind, routes = Kind.ONE_PASS, one_pass(area, shifts, scales)
-        elif not is_endless(area, shifts, period, scales):
-            kind, routes = Kind.ROUNDS, rounds(area, shifts, period, is_tour, scales)
+        if period >= max(budget.seconds for budget in budgets):
+            kind = Kind.ONE_PASS
+            routes = one_pass(area, budgets, scales)
+        elif not is_endless(area, budgets, period, scales):
+            kind = Kind.ROUNDS
+            routes = rounds(area, budgets, period, is_tour, scales)
         elif is_tour:
-            kind, routes = Kind.LAPS, endless_laps(area, team, period, scales)
+            kind = Kind.LAPS
+            routes = endless_laps(area, team, period, scales)
         else:
-            kind, routes = Kind.NONE, [np.array([robot.start] * 2) for robot in team]
-        return cls(kind, routes, shifts, duration, grain_for(area.size, shifts, scales))
+            kind = Kind.NONE
+            routes = [np.array([robot.start] * 2) for robot in team]
+        return cls(kind, routes, budgets, duration, resolution_for(area.size, budgets, scales))
 
     def mates(self) -> list[Mate]:
         found = []
-        for route, shift in zip(self.routes, self.shifts, strict=True):
+        for route, budget in zip(self.routes, self.budgets, strict=True):
             length = lines.length(route)
-            along = np.linspace(0, length, 2 + min(int(3 * length / self.grain), MOST_CLAIMED))
-            due = np.interp(along, lines.milestones(route), timetable(route, shift.robot))
+            along = np.linspace(0, length, 2 + min(int(3 * length / self.resolution), MAX_CLAIMED))
+            due = np.interp(along, lines.arc_lengths(route), timetable(route, budget.robot))
             found.append(
                 Mate(lines.points_at(route, along), due if self.kind in (Kind.ONE_PASS, Kind.ROUNDS) else None)
             )

@@ -9,26 +9,26 @@ import shapely
 from fieldfleet.arrays import Array, norms
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Teammate
+from fieldfleet.planners.survey.budget import RobotBudget
 from fieldfleet.planners.survey.refine import Routes
-from fieldfleet.planners.survey.shift import Shift
 from fieldfleet.planners.sweep import Sweep, lane_ends, single_sweep
 
-MOST_LANES = 60
-MOST_STOPS = 120
+MAX_LANES = 60
+MAX_STOPS = 120
 
 
-def as_team(shifts: Sequence[Shift]) -> tuple[tuple[Teammate, ...], float]:
+def as_team(budgets: Sequence[RobotBudget]) -> tuple[tuple[Teammate, ...], float]:
     """Robots that would drive as far as these, but all in the same time; and that time."""
-    seconds = max(shift.seconds for shift in shifts)
-    shares = [(shift.robot, shift.seconds / seconds) for shift in shifts]
+    seconds = max(budget.seconds for budget in budgets)
+    shares = [(budget.robot, budget.seconds / seconds) for budget in budgets]
     return tuple(r._replace(speed=share * r.speed, turn_rate=share * r.turn_rate) for r, share in shares), seconds
 
 
-def completed(area: Area, shifts: Sequence[Shift], routes: Routes) -> Routes:
+def completed(area: Area, budgets: Sequence[RobotBudget], routes: Routes) -> Routes:
     """With the way home, for those that must take it."""
     return [
-        np.vstack([route, area.route(route[-1], shift.home)[1:]]) if shift.has_fixed_end else route
-        for shift, route in zip(shifts, routes, strict=True)
+        np.vstack([route, area.route(route[-1], budget.home)[1:]]) if budget.has_fixed_end else route
+        for budget, route in zip(budgets, routes, strict=True)
     ]
 
 
@@ -47,15 +47,15 @@ def hairpins(area: Area, sweep: Sweep, gap: float) -> Routes:
     return routes
 
 
-def sweep_of(area: Area, shifts: Sequence[Shift], part: shapely.Geometry, angle: float) -> Routes:
+def sweep_of(area: Area, budgets: Sequence[RobotBudget], part: shapely.Geometry, angle: float) -> Routes:
     """Lanes over a part of the area."""
-    closest = math.sqrt(part.area) / MOST_LANES
-    return _fitted(area, shifts, part, closest, lambda spacing: lane_ends(area, angle, spacing, 0.3, False, part))
+    closest = math.sqrt(part.area) / MAX_LANES
+    return _fitted(area, budgets, part, closest, lambda spacing: lane_ends(area, angle, spacing, 0.3, False, part))
 
 
-def tour_of(area: Area, shifts: Sequence[Shift], part: shapely.Geometry) -> Routes:
+def tour_of(area: Area, budgets: Sequence[RobotBudget], part: shapely.Geometry) -> Routes:
     """A short way round stops spread over a part of the area, which suits a ragged one better than lanes do."""
-    ground = area.roadmap.all_nearest(_points_in(part, math.sqrt(part.area / MOST_STOPS) / 3))
+    ground = area.roadmap.all_nearest(_points_in(part, math.sqrt(part.area / MAX_STOPS) / 3))
 
     def stops(spacing: float) -> Array:
         labels = np.unique(np.floor((ground - ground.min(axis=0)) / spacing) @ [1e6, 1], return_inverse=True)[1]
@@ -63,7 +63,7 @@ def tour_of(area: Area, shifts: Sequence[Shift], part: shapely.Geometry) -> Rout
         middles = np.column_stack([np.bincount(labels, column) for column in ground.T]) / counts[:, None]
         return np.repeat(area.roadmap.all_nearest(middles[counts >= counts.max() / 4]), 2, axis=0)
 
-    return _fitted(area, shifts, part, math.sqrt(part.area / MOST_STOPS), stops)
+    return _fitted(area, budgets, part, math.sqrt(part.area / MAX_STOPS), stops)
 
 
 def _points_in(part: shapely.Geometry, spacing: float) -> Array:
@@ -75,11 +75,12 @@ def _points_in(part: shapely.Geometry, spacing: float) -> Array:
 
 
 def _fitted(
-    area: Area, shifts: Sequence[Shift], part: shapely.Geometry, closest: float, ends: Callable[[float], Array]
+    area: Area, budgets: Sequence[RobotBudget], part: shapely.Geometry, closest: float, ends: Callable[[float], Array]
 ) -> Routes:
     """At the spacing that comes nearest to using up the time. Empty if no lane fits."""
-    team, seconds = as_team(shifts)
-    spacing, found = 1.2 * part.area / sum(shift.metres for shift in shifts), []
+    team, seconds = as_team(budgets)
+    spacing = 1.2 * part.area / sum(budget.metres for budget in budgets)
+    found = []
     for _ in range(3):
         if not len(lanes := ends(max(spacing, closest))):
             break
@@ -87,4 +88,4 @@ def _fitted(
         if abs(ratio := found[-1].time / seconds - 1) < 0.05:
             break
         spacing *= float(np.clip(1 + ratio, 0.5, 2))
-    return completed(area, shifts, min(found, key=lambda sweep: abs(sweep.time - seconds)).tracks) if found else []
+    return completed(area, budgets, min(found, key=lambda sweep: abs(sweep.time - seconds)).tracks) if found else []

@@ -18,7 +18,7 @@ from fieldfleet.geo import Area
 
 TILE = 24  # cells
 NEIGHBOURS = 36
-LEAST_NOISE = 1e-5  # of the field's variance
+MIN_NOISE = 1e-5  # of the field's variance
 MEAN_VARIANCE = 1.0  # likewise: the field's level is not known
 NUDGE = 1e-5
 MOMENTS = 3  # in a patrol's period, at which each tile is rated
@@ -79,25 +79,32 @@ class ExpectedError:
             self._targets = np.repeat(self._targets, MOMENTS, axis=0)
             self._weights = np.repeat(self._weights, MOMENTS, axis=0) / MOMENTS
         self._middles = self._targets.mean(axis=1, keepdims=True)
-        self._scales, self._period, self._ageing = scales, period, ageing / scales.length
+        self._scales = scales
+        self._period = period
+        self._ageing = ageing / scales.length
 
     def __call__(self, samples: Samples) -> tuple[float, Array]:
         """The error, and its gradient by each sample's place."""
-        xy, count = samples.xy / self._scales.length, min(NEIGHBOURS, len(samples.xy))
+        xy = samples.xy / self._scales.length
+        count = min(NEIGHBOURS, len(samples.xy))
         tree = KDTree(np.column_stack([xy, self._ageing * samples.time]))
         near = tree.query(np.hstack([self._middles[:, 0], self._ageing * self._moments]), count)[1].reshape(-1, count)
-        places, targets = xy[near] - self._middles, self._targets - self._middles
+        places = xy[near] - self._middles
+        targets = self._targets - self._middles
         among, among_slope = self._correlation(places, places)
         towards, towards_slope = self._correlation(places, targets)
         if math.isfinite(self._scales.time):
             ages = self._moments - samples.time[near]
             ages = (ages % self._period if self._period else np.abs(ages))[..., None] / self._scales.time
-            apart, faded = np.exp(-np.abs(ages - ages.transpose(0, 2, 1))), np.exp(-ages)
-            among, among_slope = among * apart, among_slope * apart
-            towards, towards_slope = towards * faded, towards_slope * faded
+            apart = np.exp(-np.abs(ages - ages.transpose(0, 2, 1)))
+            faded = np.exp(-ages)
+            among = among * apart
+            among_slope = among_slope * apart
+            towards = towards * faded
+            towards_slope = towards_slope * faded
         among += MEAN_VARIANCE
         towards += MEAN_VARIANCE
-        among[:, np.arange(count), np.arange(count)] += samples.noise[near] + LEAST_NOISE
+        among[:, np.arange(count), np.arange(count)] += samples.noise[near] + MIN_NOISE
 
         kriging = np.linalg.solve(among, towards)
         weighted = kriging * self._weights
@@ -114,7 +121,8 @@ class ExpectedError:
         """Within each tile; and its slope by distance, over the distance."""
         squared = (a[:, :, None, 0] - b[:, None, :, 0]) ** 2
         squared += (a[:, :, None, 1] - b[:, None, :, 1]) ** 2
-        distance, correlation = np.sqrt(squared), KERNELS[self._scales.kernel].correlation
+        distance = np.sqrt(squared)
+        correlation = KERNELS[self._scales.kernel].correlation
         value = correlation(distance)
         return value, (correlation(distance * (1 + NUDGE)) - value) / (NUDGE * squared + 1e-15)
 
@@ -127,11 +135,12 @@ class MeanError:
         self._terms = [(at, w / total, ExpectedError(cells, scales, at, ageing=ageing)) for at, w in weights.items()]
 
     def __call__(self, samples: Samples) -> tuple[float, Array]:
-        mean, gradient = 0.0, np.zeros_like(samples.xy)
+        mean = 0.0
+        gradient = np.zeros_like(samples.xy)
         for moment, weight, error in self._terms:
             taken = samples.time <= max(moment, samples.time.min())
             variance, slope = error(samples.where(taken))
-            rmse = math.sqrt(max(variance, LEAST_NOISE**2))
+            rmse = math.sqrt(max(variance, MIN_NOISE**2))
             mean += weight * rmse
             gradient[taken] += weight * slope / rmse
         return mean**2, mean * gradient

@@ -10,37 +10,43 @@ from scipy.linalg.lapack import dptsv
 from fieldfleet.arrays import Array, norms
 from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
+from fieldfleet.planners.survey.budget import RobotBudget, by_waypoint
 from fieldfleet.planners.survey.error import NO_SAMPLES, Cells, ExpectedError, Samples
-from fieldfleet.planners.survey.shift import Shift, by_waypoint
 
 STEPS_PER_ROUND = 8  # after which the waypoints are spaced evenly again
-FIRST_STEP, LAST_STEP, LONGEST_MOVE = 0.15, 0.03, 0.5  # legs
+FIRST_STEP = 0.15
+LAST_STEP = 0.03
+LONGEST_MOVE = 0.5  # legs
 MOMENTUM = 0.6
 STIFFNESS = 1.0
-LEG, CELL = 0.9, 0.33  # grains
-FEWEST_GRAINS, MOST_GRAINS = 40, 1500  # squares in a problem; with more, plain lanes are all but the best
+LEG = 0.9
+CELL = 0.33  # resolutions
+MIN_RESOLUTION_CELLS = 40
+MAX_RESOLUTION_CELLS = 1500  # squares in a problem; with more, plain lanes are all but the best
 
 Routes = list[Array]
 
 
-def grain_for(size: float, shifts: Sequence[Shift], scales: Scales, fewest: float = FEWEST_GRAINS) -> float:
+def resolution_for(
+    size: float, budgets: Sequence[RobotBudget], scales: Scales, fewest: float = MIN_RESOLUTION_CELLS
+) -> float:
     """The finest detail that matters, in metres: mostly the gap between lanes, were they to cover `size` evenly."""
-    metres = sum(shift.metres for shift in shifts)
+    metres = sum(budget.metres for budget in budgets)
     for_field = max(1.5 * scales.length, math.sqrt(size / 400))
     return min(size / metres, for_field, math.sqrt(size / fewest))
 
 
-def resolved(scales: Scales, grain: float) -> Scales:
+def resolved(scales: Scales, resolution: float) -> Scales:
     """Samples much further apart than the length scale would not stand for a track."""
-    return scales._replace(length=max(scales.length, grain / 1.5))
+    return scales._replace(length=max(scales.length, resolution / 1.5))
 
 
 @dataclass(frozen=True)
 class Problem:
     area: Area
-    shifts: Sequence[Shift]
+    budgets: Sequence[RobotBudget]
     scales: Scales
-    grain: float
+    resolution: float
     error: Callable[[Samples], tuple[float, Array]]
     given: Samples = NO_SAMPLES  # what is measured whatever these robots do
 
@@ -48,24 +54,24 @@ class Problem:
     def of_final_map(
         cls,
         area: Area,
-        shifts: Sequence[Shift],
+        budgets: Sequence[RobotBudget],
         scales: Scales,
-        grain: float,
+        resolution: float,
         cells: Cells,
         given: Samples = NO_SAMPLES,
     ) -> "Problem":
-        end = max(shift.begins + shift.seconds for shift in shifts)
-        return cls(area, shifts, scales, grain, ExpectedError(cells, resolved(scales, grain), end), given)
+        end = max(budget.begins + budget.seconds for budget in budgets)
+        return cls(area, budgets, scales, resolution, ExpectedError(cells, resolved(scales, resolution), end), given)
 
     @property
     def leg(self) -> float:
-        return LEG * self.grain
+        return LEG * self.resolution
 
     def samples(self, routes: Routes) -> list[Samples]:
         """Of each robot, as far as it will drive its route."""
         return [
-            shift.samples(_subdivided(shift.driven(self.area, route), self.leg), self.scales)
-            for shift, route in zip(self.shifts, routes, strict=True)
+            budget.samples(_subdivided(budget.driven(self.area, route), self.leg), self.scales)
+            for budget, route in zip(self.budgets, routes, strict=True)
         ]
 
     def rate(self, routes: Routes) -> float:
@@ -78,22 +84,24 @@ class Problem:
             routes = [self._respaced(route) for route in routes]
             moves = [np.zeros_like(route) for route in routes]
             for size in sizes:
-                for i, (shift, gradient) in enumerate(zip(self.shifts, self._error(routes)[1], strict=True)):
-                    routes[i], moves[i] = self._step(shift, routes[i], gradient, moves[i], size)
+                for i, (budget, gradient) in enumerate(zip(self.budgets, self._error(routes)[1], strict=True)):
+                    routes[i], moves[i] = self._step(budget, routes[i], gradient, moves[i], size)
         return routes
 
     def _error(self, routes: Routes) -> tuple[float, list[Array]]:
-        own = [shift.samples(route, self.scales) for shift, route in zip(self.shifts, routes, strict=True)]
+        own = [budget.samples(route, self.scales) for budget, route in zip(self.budgets, routes, strict=True)]
         error, gradient = self.error(Samples.joined(*own, self.given))
         return error, [by_waypoint(part) for part in np.split(gradient, np.cumsum([len(s.xy) for s in own]))[:-1]]
 
-    def _step(self, shift: Shift, route: Array, gradient: Array, last: Array, size: float) -> tuple[Array, Array]:
+    def _step(
+        self, budget: RobotBudget, route: Array, gradient: Array, last: Array, size: float
+    ) -> tuple[Array, Array]:
         """The route after one step, and the move to carry into the next."""
-        leg = min(self.leg, shift.metres / 3)
-        free = slice(1, -1 if shift.has_fixed_end else None)
-        longer = shift.overrun(route)[1]
+        leg = min(self.leg, budget.metres / 3)
+        free = slice(1, -1 if budget.has_fixed_end else None)
+        longer = budget.overrun(route)[1]
         downhill, stretch = np.hsplit(_smoothed(np.hstack([-gradient, longer]), free), 2)
-        if (rate := np.vdot(longer, stretch)) <= 1e-12 / shift.robot.speed**2:
+        if (rate := np.vdot(longer, stretch)) <= 1e-12 / budget.robot.speed**2:
             return route, last
         downhill -= stretch * np.vdot(longer, downhill) / rate  # which leaves its time as it is
         lengths = norms(downhill)[:, None]
@@ -101,9 +109,9 @@ class Problem:
         move = MOMENTUM * last + size * leg * downhill / np.maximum(usual, lengths / 2)
         moved = route + move
         for _ in range(2):
-            overrun, longer = shift.overrun(moved)
+            overrun, longer = budget.overrun(moved)
             stretch = _smoothed(longer, free)
-            mend = -stretch * overrun / max(float(np.vdot(longer, stretch)), 1e-12 / shift.robot.speed**2)
+            mend = -stretch * overrun / max(float(np.vdot(longer, stretch)), 1e-12 / budget.robot.speed**2)
             share = norms(mend).max() / (LONGEST_MOVE * leg)
             moved += mend / max(share, 1)
             if share < 0.2:
@@ -129,7 +137,8 @@ class Problem:
 
 def _smoothed(forces: Array, free: slice) -> Array:
     """How a stiff chain would give to them. Neighbours then move together, and whole lanes shift in a few steps."""
-    count, result = len(forces[free]), np.zeros_like(forces)
+    count = len(forces[free])
+    result = np.zeros_like(forces)
     diagonal = np.full(count, 1 + 2 * STIFFNESS)
     diagonal[-1] -= STIFFNESS * (free.stop is None)
     result[free] = dptsv(diagonal, np.full(count - 1, -STIFFNESS), forces[free])[2]
@@ -138,6 +147,6 @@ def _smoothed(forces: Array, free: slice) -> Array:
 
 def _subdivided(route: Array, leg: float) -> Array:
     """The same line, with no leg much longer than this."""
-    along = lines.milestones(route)
+    along = lines.arc_lengths(route)
     counts = np.concatenate([[0], np.maximum(np.round(np.diff(along) / leg), 1).cumsum()])
     return lines.points_at(route, np.interp(np.arange(counts[-1] + 1), counts, along))

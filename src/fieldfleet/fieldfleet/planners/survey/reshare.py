@@ -16,13 +16,15 @@ from scipy.spatial import KDTree
 from fieldfleet.arrays import Array, Indices, Mask, irregular
 from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area
+from fieldfleet.planners.survey.budget import SAMPLED_AT, RobotBudget
 from fieldfleet.planners.survey.drafts import sweep_of, tour_of
 from fieldfleet.planners.survey.error import Cells, Samples
-from fieldfleet.planners.survey.refine import CELL, LEG, Problem, grain_for
-from fieldfleet.planners.survey.shift import SAMPLED_AT, Shift
+from fieldfleet.planners.survey.refine import CELL, LEG, Problem, resolution_for
 
-SHARED_CELLS, CELLS_PER_ROBOT = 400, 16
-EFFORT, MOST_REFINED = 600, 3000  # cells: over the drafts refined besides the best; and in a territory
+SHARED_CELLS = 400
+CELLS_PER_ROBOT = 16
+EFFORT = 600
+MAX_REFINED = 3000  # cells: over the drafts refined besides the best; and in a territory
 LOYALTY = 0.9  # a territory is drawn round a point this far from the robot towards the middle of its last
 CHANGE_OF_PLAN = 0.98  # a new route must leave less than this share of the error, or robots would dither
 
@@ -44,22 +46,24 @@ class Work(NamedTuple):
         return cls(cells, visited, clear >= clear[order[count - 1]], float(gaps[count - 1]))
 
 
-def territories(area: Area, work: Work, shifts: Mapping[int, Shift], claims: Mapping[int, Array]) -> Indices:
+def territories(area: Area, work: Work, budgets: Mapping[int, RobotBudget], claims: Mapping[int, Array]) -> Indices:
     """Who answers for each cell. Each robot gets as many open ones as it has time for, as near to it as can be."""
-    robots, xy = np.array(list(shifts)), work.cells.xy
+    robots = np.array(list(budgets))
+    xy = work.cells.xy
     is_taken = irregular(len(xy)) * work.is_open.sum() <= max(SHARED_CELLS, CELLS_PER_ROBOT * len(robots))
     shared = area.roadmap.all_nearest(xy[work.is_open & is_taken])
-    places, tree = np.array([shift.robot.start for shift in shifts.values()]), KDTree(shared)
+    places = np.array([budget.robot.start for budget in budgets.values()])
+    tree = KDTree(shared)
     middles = np.array([_middle_of_open(claims[i], tree, work.gap, at) for i, at in zip(robots, places, strict=True)])
     centres = area.roadmap.all_nearest(places + LOYALTY * (middles - places))
-    metres = np.array([shift.metres for shift in shifts.values()])
+    metres = np.array([budget.metres for budget in budgets.values()])
     useful = np.maximum(metres - tree.query(places)[0], 0.01 * metres).cumsum()
     slots = np.searchsorted(useful / useful[-1], (np.arange(len(shared)) + 0.5) / len(shared))
     chosen = linear_sum_assignment(area.roadmap.distances(centres, shared).T[:, slots] ** 2)[1]
     return robots[slots[chosen]][tree.query(xy)[1]]
 
 
-def own_route(area: Area, work: Work, is_mine: Mask, shift: Shift, scales: Scales, present: Array) -> Array:
+def own_route(area: Area, work: Work, is_mine: Mask, budget: RobotBudget, scales: Scales, present: Array) -> Array:
     """The best way through a territory, which may be the present one."""
     width = math.sqrt(work.cells.size.max())
     if not len(open_xy := work.cells.xy[is_mine & work.is_open]):
@@ -70,18 +74,19 @@ def own_route(area: Area, work: Work, is_mine: Mask, shift: Shift, scales: Scale
     if (part & area.roadmap.polygon).area > 0:
         east, north = np.linalg.eigh(np.cov(open_xy.T, bias=True))[1][:, -1]
         for angle in math.atan2(north, east) + np.array([0, np.pi / 2]):
-            drafts += sweep_of(area, [shift], part, angle)
-        drafts += tour_of(area, [shift], part)
+            drafts += sweep_of(area, [budget], part, angle)
+        drafts += tour_of(area, [budget], part)
 
-    gap = grain_for(work.gap * shift.metres, [shift], scales, fewest=4)
-    grain = max(gap, 0.7 * width / CELL)
+    gap = resolution_for(work.gap * budget.metres, [budget], scales, fewest=4)
+    resolution = max(gap, 0.7 * width / CELL)
     cells = work.cells.where(is_mine & (KDTree(open_xy).query(work.cells.xy)[0] < work.gap + width))
-    given = _as_samples(work.visited, shift, scales, grain)
-    problem = Problem.of_final_map(area, [shift], scales, grain, cells, given)
-    if grain > 2 * gap:  # lanes this close are finer than the cells can rate
+    given = _as_samples(work.visited, budget, scales, resolution)
+    problem = Problem.of_final_map(area, [budget], scales, resolution, cells, given)
+    if resolution > 2 * gap:  # lanes this close are finer than the cells can rate
         return drafts[min(1, len(drafts) - 1)]
-    kept, options = [present], sorted(([draft] for draft in drafts[1:]), key=problem.rate)
-    if len(cells.xy) < MOST_REFINED:
+    kept = [present]
+    options = sorted(([draft] for draft in drafts[1:]), key=problem.rate)
+    if len(cells.xy) < MAX_REFINED:
         kept = min(kept, problem.refined(kept, rounds=1, boldness=0.5), key=problem.rate)
         options = options[:1] + [problem.refined(draft, rounds=2) for draft in options[: 1 + EFFORT // len(cells.xy)]]
     fresh = min(options, key=problem.rate, default=kept)
@@ -93,8 +98,10 @@ def _middle_of_open(claim: Array, open_cells: KDTree, gap: float, otherwise: Arr
     return remaining.mean(axis=0) if len(remaining) else otherwise
 
 
-def _as_samples(places: Array, shift: Shift, scales: Scales, grain: float) -> Samples:
+def _as_samples(places: Array, budget: RobotBudget, scales: Scales, resolution: float) -> Samples:
     """One for each short piece of track, like those of a route."""
-    piece = LEG * grain / len(SAMPLED_AT)
+    piece = LEG * resolution / len(SAMPLED_AT)
     xy = places[np.unique(np.floor(places / piece) @ [1e6, 1], return_index=True)[1]]
-    return Samples(xy, np.full(len(xy), shift.noise(piece / shift.robot.speed, scales)), np.full(len(xy), shift.begins))
+    return Samples(
+        xy, np.full(len(xy), budget.noise(piece / budget.robot.speed, scales)), np.full(len(xy), budget.begins)
+    )

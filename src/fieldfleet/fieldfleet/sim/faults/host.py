@@ -59,7 +59,8 @@ class Output:
 
 class Host:
     def __init__(self, copy: Copy, start: Point, folder: Path, rng: np.random.Generator) -> None:
-        self.name, self.origin = copy.name, copy.origin
+        self.name = copy.name
+        self.origin = copy.origin
         self.mission = load_copy(copy, folder)
         self.index = self.mission.robot_index(copy.name)
         self.member = self.mission.robots[self.index]
@@ -96,7 +97,8 @@ class Host:
         if kind in (Kind.POSE_JUMP, Kind.LOST_FIX):
             if self.suffers(Kind.POSE_JUMP, time) or self.suffers(Kind.LOST_FIX, time):
                 return
-            angle, distance = self._rng.uniform(0, math.tau), 2 * self.member.pose.max_jump + 36 * event.draw**2
+            angle = self._rng.uniform(0, math.tau)
+            distance = 2 * self.member.pose.max_jump + 36 * event.draw**2
             self._pose_error = distance * np.array([math.cos(angle), math.sin(angle)])
         self._until[kind] = max(self._until[kind], time + event.seconds)
         if kind == Kind.FROZEN_PROBE:
@@ -151,7 +153,8 @@ class Host:
     def _step_process(
         self, process: Process, time: float, pose: Pose | None, std: float, values: list[float], output: Output
     ) -> None:
-        now, packets = time + process.lead, process.inbox
+        now = time + process.lead
+        packets = process.inbox
         process.inbox = []
         # A new process needs a moment to find its drivers.
         poses = [(pose._replace(time=now), std)] if pose and time - process.began > 0.3 else []
@@ -193,14 +196,16 @@ class Host:
         self.twin = None
 
     def _sense_pose(self, time: float) -> tuple[Pose, float]:
-        true, noise = self.vehicle.pose, POSE_NOISE * self.member.drive.tolerance
+        true = self.vehicle.pose
+        noise = POSE_NOISE * self.member.drive.tolerance
         is_lost = self.suffers(Kind.LOST_FIX, time)
         error = self._pose_error * (is_lost or self.suffers(Kind.POSE_JUMP, time)) + self._rng.normal(0, noise, 2)
         x, y = (np.subtract(true.xy, self.origin) + error).tolist()
         return Pose(time, x, y, true.heading), 50.0 if is_lost else noise
 
     def _sense_values(self, time: float) -> list[float]:
-        sensor, (x, y) = self.member.sensors[0], self.vehicle.pose.xy
+        sensor = self.member.sensors[0]
+        x, y = self.vehicle.pose.xy
         if time < self._next_sample or not self.is_probing:
             return []
         self._next_sample = max(self._next_sample + 1 / sensor.rate, time)

@@ -71,7 +71,8 @@ class Monitor:
     def note_reading(self, host: Host, process: Process, reading: Reading) -> None:
         self._taken.append((host, process.boot, round(reading.time - process.lead, 3), reading))
         if host.frozen_value is not None and reading.raw == rounded(host.frozen_value):
-            key, place = (process.boot, reading.raw), (reading.x, reading.y)
+            key = (process.boot, reading.raw)
+            place = (reading.x, reading.y)
             # Where it froze, the value is still true.
             self._frozen[key] += (
                 math.dist(self._frozen_place.setdefault(key, place), place) > host.member.drive.tolerance
@@ -88,7 +89,8 @@ class Monitor:
 
     def watch(self, time: float) -> None:
         for host in self._hosts:
-            track, place = self._tracks[host], host.vehicle.pose.xy
+            track = self._tracks[host]
+            place = host.vehicle.pose.xy
             self.distance += math.dist(track[-1][1:], place) if track else 0.0
             track.append((time, *place))
             if not shapely.intersects_xy(host.mission.area.fence, *np.subtract(place, host.origin)):
@@ -146,7 +148,8 @@ class Monitor:
             self._check_map(host, everything, "all the readings")
 
     def _check_map(self, host: Host, readings: Iterable[Reading], which: str) -> None:
-        central, points = make_estimator_role(host.mission, 0), host.mission.raster.points
+        central = make_estimator_role(host.mission, 0)
+        points = host.mission.raster.points
         central.update(sorted(readings))
         expected = central.estimators[0].predict(points, 0.0)
         maps = host.process.robot.feed.maps if host.process else None

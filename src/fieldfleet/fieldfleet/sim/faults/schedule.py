@@ -89,7 +89,8 @@ class Schedule:
 
 def draw_schedule(seed: int) -> Schedule:
     rng = np.random.default_rng(seed)
-    count, has_autopilot = int(rng.integers(2, 4)), rng.random() < 0.3
+    count = int(rng.integers(2, 4))
+    has_autopilot = rng.random() < 0.3
     scale = 2.5 if has_autopilot else 1.0
     starts = as_pairs(scale * np.array([(4, 8), (26, 8), (15, 3.5)])[:count])
     document = _draw_mission(rng, seed, count, scale, has_autopilot)
@@ -110,7 +111,8 @@ def draw_schedule(seed: int) -> Schedule:
     time = rng.uniform(40 if edit else FIRST_FAULT, LAST_FAULT)
     stop = Kind.HOME if rng.random() < 0.2 else Kind.PAUSE
     events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), Kind.START, 0, 0, 0)]
-    loss, max_delay = float(rng.choice([0, 0.1, 0.3, 0.5])), float(rng.choice([0, 0, 0.5]))
+    loss = float(rng.choice([0, 0.1, 0.3, 0.5]))
+    max_delay = float(rng.choice([0, 0, 0.5]))
     return Schedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(sorted(events, key=lambda e: e.time)))
 
 
@@ -154,8 +156,10 @@ def _draw_mission(rng: np.random.Generator, seed: int, count: int, scale: float,
 
 
 def _edited(original: Copy, key: str) -> Copy:
-    document, origin = copy.deepcopy(original.document), original.origin
-    area, fleet = document["area"], document["fleet"]
+    document = copy.deepcopy(original.document)
+    origin = original.origin
+    area = document["area"]
+    fleet = document["fleet"]
     if key == "estimator":
         document["estimator"]["length_scale"] += 1
     elif key == "fleet.robots":  # every number shifts, and the operator's copy does not list this robot

@@ -32,7 +32,9 @@ class _Console:
     """One run of the operator's command, with the mission of `host`."""
 
     def __init__(self, host: Host, kind: CommandKind, names: list[str], time: float) -> None:
-        self.host, self.kind, self.ends = host, kind, time + WAIT
+        self.host = host
+        self.kind = kind
+        self.ends = time + WAIT
         self.order = OrderInProgress(host.mission, kind, names, WAIT)
         self.inbox: list[Envelope] = []
         self.has_heard_edit = False
@@ -105,7 +107,8 @@ class _Trial:
     def _have_caught_up(self) -> bool:
         counts: dict[tuple[int, int], set[int]] = {}
         for host in self.hosts:
-            network, store = host.mission.network, host.process and host.process.robot.consensus.store
+            network = host.mission.network
+            store = host.process and host.process.robot.consensus.store
             counts.setdefault((network.run, network.settings), set()).add(store.ledger.count if store else -1)
         return all(len(held) == 1 for held in counts.values())
 
@@ -152,7 +155,8 @@ class _Trial:
         self._time = round(self._time + dt, 6)
 
     def _step_console(self, console: _Console) -> None:
-        heard, console.inbox = console.inbox, []
+        heard = console.inbox
+        console.inbox = []
         for envelope in console.order.step(UNIX + self._time, heard):
             if console.kind == CommandKind.START and console.has_heard_edit:
                 self.monitor.fail("start", f"it was sent at {self._time:.1f} s, though {self._schedule.edit} differs")

@@ -33,7 +33,8 @@ class LocalPose:
         self._drive = drive
 
     def _receive(self, message: Any) -> None:
-        pose, height = planar(message), getattr(message.pose, "pose", message.pose).position.z
+        pose = planar(message)
+        height = getattr(message.pose, "pose", message.pose).position.z
         if math.isfinite(sum(pose) + height) and (stamp := self.topic.stamp(message.header)) is not None:
             self.frame = message.header.frame_id
             self._drive.note_local(Pose(stamp + self.topic.clock.lag, *pose), height)

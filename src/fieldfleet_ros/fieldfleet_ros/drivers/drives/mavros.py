@@ -23,12 +23,14 @@ MAVLINK_TOPIC = re.compile(r"/uas(\d+)/mavlink_(source|sink)")
 class MavrosDrive(AutopilotDrive):
     def __init__(self, node: Host, robot: Member) -> None:
         super().__init__(goal_settings(robot))
-        self._node, self._topic = node, robot.drive.topic
+        self._node = node
+        self._topic = robot.drive.topic
         self._local = LocalPose(node, self, f"{self._topic}/local_position/pose", robot.pose.frame)
         self._state_topic = DriverTopic(node, "autopilot", f"{self._topic}/state", [STATE], self._note_state)
 
     def connect(self) -> None:
-        node, topic = self._node, self._topic
+        node = self._node
+        topic = self._topic
         self._setpoints = node.create_publisher(PoseStamped, f"{topic}/setpoint_position/local", qos.COMMAND)
         self._velocities = node.create_publisher(TwistStamped, f"{topic}/setpoint_velocity/cmd_vel", qos.COMMAND)
 

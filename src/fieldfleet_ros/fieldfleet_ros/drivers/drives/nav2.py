@@ -32,7 +32,9 @@ ENDINGS = {
 class Nav2Drive(NavigatorDrive):
     def __init__(self, node: Host, robot: Member) -> None:
         super().__init__(settings := goal_settings(robot))
-        self._node, self._topic, self._frame = node, robot.drive.topic, robot.pose.frame
+        self._node = node
+        self._topic = robot.drive.topic
+        self._frame = robot.pose.frame
         self._local = LocalPose(node, self, robot.pose.topic, self._frame) if settings.has_own_frame else None
         action = self._beside("navigate_to_pose/_action")
         node.create_subscription(GoalStatusArray, f"{action}/status", self._note_status, qos.LATEST)
@@ -54,9 +56,11 @@ class Nav2Drive(NavigatorDrive):
         if self._cancel.service_is_ready():
             self._found_at = min(self._found_at, now)
         if self._asking and self._asking.done():
-            self._lifecycle_state, self._asking = self._asking.result().current_state, None
+            self._lifecycle_state = self._asking.result().current_state
+            self._asking = None
         if abs(now - self._asked_at) >= SECONDS_PER_STATE and self._lifecycle.service_is_ready():
-            self._asking, self._asked_at = _call_again(self._lifecycle, self._asking, GetState.Request()), now
+            self._asking = _call_again(self._lifecycle, self._asking, GetState.Request())
+            self._asked_at = now
         return super().poll(now) | (Fault.AUTOPILOT if self._objection() else NO_FAULT)
 
     @property

@@ -14,7 +14,8 @@ from fieldfleet_ros.drivers.topics import Host, check_listener
 class TwistDrive(VelocityDrive):
     def __init__(self, node: Host, robot: Member) -> None:
         super().__init__()
-        self._node, self._robot = node, robot
+        self._node = node
+        self._robot = robot
         self._kind = TwistStamped if robot.drive.type == "twist_stamped" else Twist
 
     def connect(self) -> None:

@@ -16,7 +16,9 @@ LONGEST_LATENCY = 1.0  # seconds; a stamp any older is taken to be from another 
 
 class TopicPoseDriver(PoseSource):
     def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose, types: list[str]) -> None:
-        self._node, self._robot, self._on_pose = node, mission.robots[index], on_pose
+        self._node = node
+        self._robot = mission.robots[index]
+        self._on_pose = on_pose
         self._topic = DriverTopic(node, "pose", self._robot.pose.topic, types, self._receive)
 
     @property

@@ -22,7 +22,8 @@ class FixDriver(TopicPoseDriver):
         super().__init__(node, mission, index, on_pose, ["sensor_msgs/msg/NavSatFix"])
         self._datum = mission.frame.datum
         self._heading = Pose(-math.inf, math.nan, math.nan, math.nan)  # and when and where it was found
-        topic, types = self._robot.pose.heading_topic, ["sensor_msgs/msg/Imu", *STAMPED, *ODOMETRY]
+        topic = self._robot.pose.heading_topic
+        types = ["sensor_msgs/msg/Imu", *STAMPED, *ODOMETRY]
         self._compass = DriverTopic(node, "heading", topic, types, self._note_heading) if topic else None
 
     def poll(self) -> None:
@@ -34,17 +35,21 @@ class FixDriver(TopicPoseDriver):
         return super().findings() + ([self._compass.finding()] if self._compass else [])
 
     def _receive(self, message: Any) -> None:
-        lon, lat = message.longitude, message.latitude
+        lon = message.longitude
+        lat = message.latitude
         if message.status.status < 0 or not (abs(lat) <= 90 and abs(lon) <= 360 and (lat or lon)) or not self._datum:
             raise InputError("it has no fix")
-        (x, y), now, last = self._datum.to_xy([lon, lat]).tolist(), self._node.now, self._heading
+        x, y = self._datum.to_xy([lon, lat]).tolist()
+        now = self._node.now
+        last = self._heading
         if self._compass:
             heading = last.heading if now - last.time <= HEADING_LIFE else math.nan
         else:
             if not math.dist(last.xy, (x, y)) < COURSE_BASELINE:
                 self._heading = Pose(now, x, y, math.atan2(y - last.y, x - last.x))
             heading = self._heading.heading
-        covariance, is_known = message.position_covariance, message.position_covariance_type
+        covariance = message.position_covariance
+        is_known = message.position_covariance_type
         self._emit(message.header, x, y, heading, largest_std(*covariance[[0, 1, 4]]) if is_known else 0.0)
 
     def _note_heading(self, message: Any) -> None:

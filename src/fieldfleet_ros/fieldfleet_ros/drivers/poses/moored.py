@@ -9,7 +9,9 @@ from fieldfleet_ros.drivers.topics import Host
 
 class MooredDriver(PoseSource):
     def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
-        self._node, self._robot, self._on_pose = node, mission.robots[index], on_pose
+        self._node = node
+        self._robot = mission.robots[index]
+        self._on_pose = on_pose
 
     def poll(self) -> None:
         self._on_pose(Pose(now := self._node.now, *self._robot.start, self._robot.heading), now, 0.0)

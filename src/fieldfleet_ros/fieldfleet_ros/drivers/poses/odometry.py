@@ -20,7 +20,9 @@ class OdometryDriver(TopicPoseDriver):
         self._dead_reckoning = DeadReckoning(self._robot.pose.max_std)
 
     def _receive(self, message: Any) -> None:
-        (x, y, heading), frame, robot = planar(message), message.header.frame_id.removeprefix("/"), self._robot
+        x, y, heading = planar(message)
+        frame = message.header.frame_id.removeprefix("/")
+        robot = self._robot
         covariance = getattr(message.pose, "covariance", None)
         std = 0.0 if covariance is None else largest_std(*covariance[[0, 1, 7]])
         if frame and robot.pose.frame not in (frame, frame.rpartition("/")[2]):

@@ -45,7 +45,8 @@ class TransformDriver(TopicPoseDriver):
         # tf carries much else, so that data on it shows nothing. Only a whole chain does.
         if header or now - self._arrivals[1] > 1:
             try:
-                pose, self._problem = self._tree.pose(now), None
+                pose = self._tree.pose(now)
+                self._problem = None
             except InputError as error:
                 self._problem = str(error)
                 return

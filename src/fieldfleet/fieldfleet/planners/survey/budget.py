@@ -19,8 +19,8 @@ SAMPLED_AT = np.array([0.25, 0.75])  # of each leg
 
 
 @dataclass(frozen=True)
-class Shift:
-    robot: Teammate  # at the place where the shift begins, and at the speed that it really makes
+class RobotBudget:
+    robot: Teammate  # at the place where the budget begins, and at the speed that it really makes
     begins: float
     seconds: float
     home: Point = (0.0, 0.0)
@@ -28,7 +28,7 @@ class Shift:
     is_lap: bool = False
 
     @classmethod
-    def of(cls, robot: Teammate, place: Point, pace: float, now: float, end: float, beat: float) -> "Shift":
+    def of(cls, robot: Teammate, place: Point, pace: float, now: float, end: float, beat: float) -> "RobotBudget":
         home_in = robot.endurance - RESERVE_BEATS * beat - 4 * robot.separation / robot.speed - now
         if robot.endurance < now:  # it is still at work, so it has been recharged
             home_in = math.inf
@@ -50,12 +50,13 @@ class Shift:
             return route
         if math.isfinite(self.home_in):
             times = np.linspace(0, self.seconds, TURNING_POINTS)
-            along = np.interp(times, timetable(route, self.robot), lines.milestones(route))
-            places, home = area.roadmap.all_nearest(lines.points_at(route, along)), area.roadmap.nearest(self.home)
+            along = np.interp(times, timetable(route, self.robot), lines.arc_lengths(route))
+            places = area.roadmap.all_nearest(lines.points_at(route, along))
+            home = area.roadmap.nearest(self.home)
             way_home = area.roadmap.distances(home[None], places)[0] / self.robot.speed
             if len(late := np.flatnonzero(times + DETOUR * way_home >= self.home_in)):
-                route = np.vstack([lines.stretch(route, 0, along[late[0]]), area.route(places[late[0]], home)[1:]])
-        return lines.stretch(route, 0, distance_by(route, self.robot, self.seconds))
+                route = np.vstack([lines.substring(route, 0, along[late[0]]), area.route(places[late[0]], home)[1:]])
+        return lines.substring(route, 0, distance_by(route, self.robot, self.seconds))
 
     def overrun(self, route: Array) -> tuple[float, Array]:
         """The seconds by which the route is too long, and their gradient by each waypoint."""
@@ -80,7 +81,8 @@ class Shift:
         return share**2 / np.maximum(np.divide(seconds, self.robot.reading_period), 1e-6)
 
     def samples(self, route: Array, scales: Scales) -> Samples:
-        legs, times = np.diff(route, axis=0), timetable(route, self.robot)
+        legs = np.diff(route, axis=0)
+        times = timetable(route, self.robot)
         xy = route[:-1, None] + SAMPLED_AT[:, None] * legs[:, None]
         noise = np.repeat(self.noise(np.diff(times) / len(SAMPLED_AT), scales), len(SAMPLED_AT))
         when = self.begins + times[:-1, None] + SAMPLED_AT * np.diff(times)[:, None]
@@ -89,7 +91,8 @@ class Shift:
 
 def by_waypoint(by_sample: Array) -> Array:
     """Carries a gradient from a route's samples to its waypoints."""
-    by_leg, result = by_sample.reshape(-1, len(SAMPLED_AT), 2), np.zeros((len(by_sample) // len(SAMPLED_AT) + 1, 2))
+    by_leg = by_sample.reshape(-1, len(SAMPLED_AT), 2)
+    result = np.zeros((len(by_sample) // len(SAMPLED_AT) + 1, 2))
     result[:-1] += (1 - SAMPLED_AT) @ by_leg
     result[1:] += SAMPLED_AT @ by_leg
     return result

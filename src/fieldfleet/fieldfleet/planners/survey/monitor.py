@@ -34,22 +34,27 @@ class Mate:
         return self.claim[gaps <= max(slack, gaps.min())]
 
 
-class Watch:
+class TeamMonitor:
     def __init__(self, mates: list[Mate], interval: float, near: float) -> None:
         """`mates` are in the team's order, this robot included. It looks every `interval` seconds."""
-        self.mates, self.interval, self._near = mates, interval, near
+        self.mates = mates
+        self.interval = interval
+        self._near = near
         self.has_gaps = False  # somebody has driven unobserved, and not by the plan
-        self._reach, self._time = 0.0, math.inf
+        self._reach = 0.0
+        self._time = math.inf
         self._were_slow: set[int] = set()
 
     def look(self, situation: Situation) -> None:
-        passed, self._time = max(situation.time - self._time, 0.0), situation.time
+        passed = max(situation.time - self._time, 0.0)
+        self._time = situation.time
         crowded = _crowded(situation)
         for robot, mate in zip(situation.team, self.mates, strict=True):
             if robot is situation.me:
                 self._note(mate, situation.position, situation.time, situation.beat, robot.name in crowded)
             elif robot.name in situation.plans:
-                place, age = situation.plans[robot.name][0], situation.plan_ages[robot.name]
+                place = situation.plans[robot.name][0]
+                age = situation.plan_ages[robot.name]
                 self._note(mate, place, situation.time - age, situation.beat, robot.name in crowded)
                 self._reach = max(self._reach, math.dist(place, situation.position) - age * situation.me.speed)
             else:
@@ -73,7 +78,8 @@ class Watch:
         for i, (robot, mate) in enumerate(zip(situation.team, self.mates, strict=True)):
             if i == situation.index or robot.name in situation.plans:
                 made[i] = mate.moved / mate.watched / robot.speed if mate.watched > 3 * self.interval else math.nan
-            mate.moved = mate.watched = 0.0
+            mate.moved = 0.0
+            mate.watched = 0.0
         best = max((pace for pace in made.values() if pace > 0), default=math.inf)
         slow = {i: pace / best for i, pace in made.items() if pace < AS_FAST * best < math.inf}
         lasting = {i: pace for i, pace in slow.items() if i in self._were_slow or pace < HELD_UP}
@@ -81,7 +87,8 @@ class Watch:
         return {i: lasting.get(i, 1.0) for i in made}
 
     def _note(self, mate: Mate, place: Array, time: float, beat: float, is_crowded: bool) -> None:
-        mate.missing_for, mate.is_missing = 0.0, False
+        mate.missing_for = 0.0
+        mate.is_missing = False
         passed = time - mate.heard_at
         if mate.track and passed <= 0:
             return
