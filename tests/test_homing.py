@@ -7,7 +7,8 @@ import pytest
 
 import fieldfleet as ff
 from fieldfleet.cli.describe import describe_run
-from fieldfleet.messages import Beacon, Command, CommandKind, Mode, Pose, Route, Velocity
+from fieldfleet.messages import Beacon, Command, CommandKind, Mode, Pose, Route, Sortie, Velocity
+from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import make_pilot
 from fieldfleet.scoring import motion
 from fieldfleet.scoring.endurance import late_robots
@@ -70,3 +71,19 @@ def test_a_parked_robot_gives_notice_only_to_a_team_mate_that_may_count_on_it(de
             break
     assert (progress.sortie.mode, velocity.forward) == (Mode.SURVEYING, pytest.approx(-1))
     assert least <= now - 1 <= most
+
+
+def test_a_homeward_boat_leaves_room_for_a_resting_kayak_to_move(deployed):
+    robots = [{"start": [8, 15]}, {"name": "kayak", "drive": {"type": "none"}}]
+    survey = deployed(area={"size": [90, 30]}, fleet={"motion": "point", "separation": 6, "robots": robots})
+    _, progress = make_pilot(survey, 1).step(0, 0.2, Pose(0, 40, 15.5, 0), [], None)
+    pilot = make_pilot(survey, 0, sortie=Sortie(Mode.RETURNING))
+    pose = Pose(0, 60, 15, 0)
+    gaps = []
+    while pose.time < 50:
+        kayak = Beacon(1, pose.time, 40, 15.5, progress.priority, progress.plan, progress.on_errand)
+        velocity, _ = pilot.step(pose.time, 0.5, pose, [kayak], None)
+        pose = moved(pose, velocity, 0.5)
+        gaps.append(math.dist(pose.xy, kayak.xy))
+    assert pose.x < 30
+    assert min(gaps) > 7

@@ -137,7 +137,8 @@ class Pilot:
 
     def _progress(self, now: float, finished: bool, plan: tuple[Point, ...], faults: Fault) -> Progress:
         sortie = self._modes.sortie
-        on_errand = self._detour.is_under_way or sortie.mode != Mode.SURVEYING
+        # One that only senses may be paddled off without notice, so it must never pass for parked.
+        on_errand = self._detour.is_under_way or sortie.mode not in (Mode.SURVEYING, Mode.SENSING)
         if on_errand and not plan:
             self._follower.note_parked(now)
         faults |= self._modes.faults | (Fault.STUCK if self._stall.is_stuck else NO_FAULT)

@@ -81,6 +81,7 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
     mission = scene.mission
     layout = scene.layout
     away = {robot for robot, beacon in scene.beacons.items() if beacon.on_errand}
+    away |= {index for index, robot in enumerate(mission.robots) if not robot.drives}
     members = [pose.xy for robot, pose in scene.poses.items() if robot not in away]
     if not members or mission.planner.cls.formation(mission.planner.settings, mission.team, belief.is_local) is None:
         return []
