@@ -96,6 +96,20 @@ def test_a_boat_switched_on_late_is_given_its_own_water(deployed, mission):
     assert [boat.routes[-1] for boat in boats] == rehearsed(mission, boats)
 
 
+def test_a_waiting_boat_that_drifts_makes_the_others_plan_again_only_when_it_is_started(deployed, mission):
+    boats = afloat(deployed(**POND, fleet=BOATS))
+    run(boats, 1, start=boats[:2])
+    late = boats[2]
+    for _ in range(3):
+        late.pose = late.pose._replace(x=late.pose.x - 3)
+        run(boats, 0.6)
+    assert [len(boat.routes) for boat in boats] == [1, 1, 0]
+    here = late.pose.xy
+    run(boats, 1, start=[late])
+    assert math.dist(late.progress.sortie.launch, here) < 0.1
+    assert [boat.routes[-1] for boat in boats] == rehearsed(mission, boats)
+
+
 def test_boats_agree_on_the_work_although_one_is_never_heard(deployed):
     boats = afloat(deployed(**POND, fleet=BOATS), [PLACES[0], PLACES[2]])
     run(boats, 1, start=boats)

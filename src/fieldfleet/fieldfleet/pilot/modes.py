@@ -38,6 +38,7 @@ class ModeMachine:
         self._time = now
         self._next_reckoning = -math.inf
         self._is_spent = False
+        self._has_told_launch = False
         self._parked_at: Point | None = None
         self._slack = 2 * vehicle.tolerance + vehicle.speed * limits.beat
 
@@ -50,7 +51,6 @@ class ModeMachine:
     ) -> None:
         """`pace` is the share of the speed asked of it that the vehicle really makes."""
         self._count(now)
-        self._note_launch(now, position, faults)
         for kind in kinds:
             self._obey(now, kind, position, faults)
         mode = self.sortie.mode
@@ -63,6 +63,20 @@ class ModeMachine:
             self._is_spent = self._must_turn_back(position, pace, delay)
             if self._is_spent and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
+
+    def note_launch(self, now: float, position: Point | None, faults: Fault, is_held: bool) -> None:
+        """Between surveys the launch point follows the robot. During one it stays, for the work was divided by it.
+
+        If it `is_held`, it is only set for the first time since the process began.
+        """
+        self._count(now)
+        sortie = self.sortie
+        has_begun = now - sortie.began >= self._limits.beat and not self._has_surveyed(now)
+        if sortie.mode in IDLE and not has_begun:
+            if not (is_held and self._has_told_launch):
+                self._launch_from(position, faults)
+        elif sortie.mode != Mode.SENSING and not sortie.launch:
+            self._launch_from(sortie.home or position, faults)
 
     def arrive(self, position: Point) -> bool:
         """The way home has run out. False if that has left it further off than a team-mate parked there would."""
@@ -104,15 +118,6 @@ class ModeMachine:
     def _has_surveyed(self, now: float) -> bool:
         return now - self.sortie.began >= self._limits.duration - self._limits.beat
 
-    def _note_launch(self, now: float, position: Point | None, faults: Fault) -> None:
-        """Between surveys the launch point follows the robot. During one it stays, for the work was divided by it."""
-        sortie = self.sortie
-        has_begun = now - sortie.began >= self._limits.beat and not self._has_surveyed(now)
-        if sortie.mode in IDLE and not has_begun:
-            self._launch_from(position, faults)
-        elif sortie.mode != Mode.SENSING and not sortie.launch:
-            self._launch_from(sortie.home or position, faults)
-
     def _launch_from(self, position: Point | None, faults: Fault) -> None:
         if not (self._limits.is_deployed and position) or Fault.OUTSIDE_FENCE in faults:
             return
@@ -120,6 +125,7 @@ class ModeMachine:
         places = filter(None, (self._limits.home, self.sortie.launch, position))
         x, y = next(place for place in places if math.dist(place, position) <= self._slack)
         self.sortie = self.sortie._replace(launch=(rounded(x), rounded(y)))
+        self._has_told_launch = True
 
     def _enter(self, mode: Mode) -> None:
         self.sortie = self.sortie._replace(mode=mode)

@@ -85,6 +85,13 @@ class NeighbourTracker:
                 found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping, is_parked))
         return found
 
+    def hears_survey(self, now: float) -> bool:
+        """Whether a team-mate is at work on a share that was divided by the launch points."""
+        return any(
+            beacon.launch and not beacon.on_errand and now - heard_at <= SILENT_BEATS * self._beat
+            for beacon, heard_at, _ in self._sightings.values()
+        )
+
     def delay_along(self, way: Array, now: float, dt: float) -> float:
         """The seconds that team-mates may cost this robot on a way: those that are on it, and those homed on it."""
         me = self._team[self._index]

@@ -106,7 +106,12 @@ class Pilot:
     def _take_orders(self, now: float, dt: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
         before = self._modes.sortie
         delay = functools.partial(self._follower.tracker.delay_along, now=now, dt=dt)
-        self._modes.step(now, pose.xy if pose else None, (c.kind for c in commands), faults, self._stall.pace, delay)
+        position = pose.xy if pose else None
+        kinds = [command.kind for command in commands]
+        # Team-mates at work would plan afresh at each move of a robot that drifts or is being carried.
+        is_held = CommandKind.START not in kinds and self._follower.tracker.hears_survey(now)
+        self._modes.note_launch(now, position, faults, is_held)
+        self._modes.step(now, position, kinds, faults, self._stall.pace, delay)
         sortie = self._modes.sortie
         if sortie.lap != before.lap:
             self._route = self._route._replace(waypoints=())
