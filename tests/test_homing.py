@@ -60,6 +60,14 @@ def test_a_real_robots_endurance_counts_from_each_time_that_it_leaves_home(missi
     assert bool(list(late_robots(record))) == is_late
 
 
+def test_a_real_robot_that_was_carried_to_its_launch_is_not_said_to_have_been_late(mission):
+    record = Record(mission(duration=600, fleet={"count": 1, "endurance": 100}), "hardware", overheard=True)
+    east = [3] * 20 + [15] * 60 + [25] * 30 + [15] * 60
+    record.add(len(east), [(0, Pose(time, x, 3, 0)) for time, x in enumerate(east)])
+    (caution,) = late_robots(record)
+    assert "may not have been home in time: it was 12 m from where it was first heard" in caution
+
+
 @pytest.mark.parametrize(("is_homeward", "least", "most"), [(True, 5.5, 6.5), (False, 0, 0.5)])
 def test_a_parked_robot_gives_notice_only_to_a_team_mate_that_may_count_on_it(deployed, is_homeward, least, most):
     pilot = make_pilot(deployed(fleet={"count": 2, "motion": "point"}), 0)

@@ -20,8 +20,12 @@ def late_robots(record: Record) -> Iterator[str]:
         if not (robot.drives and len(track)):
             continue
         if len(away := _overdue(record.mission, robot, track, record.overheard)):
+            # Its home is where it was started, which a track does not show. It may have been carried there.
+            is_guess = record.overheard and not robot.is_placed
+            verdict = "may not have been" if is_guess else "was not"
+            where = "from where it was first heard" if is_guess else "away"
             yield (
-                f"{robot.name} was not home in time: it was {readable(float(away.max()), 'length')} away "
+                f"{robot.name} {verdict} home in time: it was {readable(float(away.max()), 'length')} {where} "
                 f"after its endurance of {readable(robot.endurance, 'time')}."
             )
 
