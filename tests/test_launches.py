@@ -1,5 +1,6 @@
 """On hardware the work is divided by where the robots really are, whatever starts the seed would have drawn."""
 
+import json
 import math
 
 import numpy as np
@@ -7,12 +8,19 @@ import pytest
 import shapely
 
 import fieldfleet as ff
-from fieldfleet.messages import Beacon, Command, CommandKind, Mode, Pose, Route, Sortie, rounded
+from fieldfleet.messages import Beacon, Command, CommandKind, Mode, Pose, Progress, Route, Sortie, rounded
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.mission.mission import prior_belief
+from fieldfleet.onboard import OnboardRobot
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import make_estimator_role, make_pilot, make_planner_role
+from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
+from fieldfleet.station.commander import Commander
+from fieldfleet.storage.launches import LaunchesHeard
+from fieldfleet.storage.resume import Computer
+from fieldfleet.team import wire
 
+UNIX = 1.8e9
 TICK = 0.2
 POND = {"duration": 100, "area": {"size": [90, 30]}, "planner": {"type": "lawnmower", "angle": "90 deg"}}
 PLACES = [(8.3, 15.1), (45.2, 3.3), (83.7, 14.9)]
@@ -128,6 +136,61 @@ def test_a_boat_that_restarts_carries_on_with_its_own_share(deployed):
     rest = boats[0].routes[0]
     assert rest[1:] == before.routes[0][1 - len(rest) :]
     assert math.dist(rest[0], before.pose.xy) < 1
+
+
+class LoggedBoat:
+    """A whole robot with its log, on a vehicle that stays where it is."""
+
+    def __init__(self, mission, index, log, boot=1, now=UNIX):
+        self.place = PLACES[index]
+        self.robot = OnboardRobot(mission, index, ModelBase(ModelVehicle(self.place, 1.0)), log, boot, Computer(), now)
+        self.sent = []
+
+    @property
+    def starts(self):
+        return [mate.start for mate in self.robot.planner_role.at_start(None).team]
+
+
+def run_logged(mission, boats, now, seconds=10):
+    commander = Commander(mission)
+    for tick in range(round(seconds / TICK)):
+        time = now + tick * TICK
+        if tick == round(5 / TICK):
+            commander.order(time, CommandKind.START, ())
+        sent = [envelope for boat in boats for envelope in boat.sent]
+        packets = [wire.encode(envelope) for envelope in [*sent, *commander.step(time, sent).envelopes]]
+        for boat in boats:
+            boat.sent = boat.robot.step(time, [(Pose(time, *boat.place, 0.0), 0.0)], [], packets).envelopes
+    for boat in boats:
+        boat.robot.consensus.close(will_restart=True)
+
+
+@pytest.mark.parametrize(("down", "remembers"), [(5, True), (7 * 3600, False)])
+def test_a_boat_that_restarts_unheard_keeps_its_team_mates_launch_points_for_that_outing(
+    deployed, tmp_path, down, remembers
+):
+    survey = deployed(**POND, fleet=BOATS)
+    boats = [LoggedBoat(survey, index, tmp_path / f"{index}.db") for index in range(3)]
+    run_logged(survey, boats, UNIX)
+    assert np.allclose(boats[1].starts, PLACES)
+    for boot in (2, 3):  # the second finds what the first carried over
+        now = UNIX + down + 10 * boot
+        alone = LoggedBoat(survey, 1, tmp_path / "1.db", boot, now)
+        run_logged(survey, [alone], now)
+        assert alone.robot.progress.sortie.mode == Mode.SURVEYING
+        assert (alone.starts == boats[1].starts) == remembers
+
+
+def test_a_boat_carried_off_after_its_work_moves_no_share_across_a_restart_until_the_next_survey():
+    working = Beacon(0, UNIX, 9, 9, 0, launch=(8.0, 15.0))
+    second_lap = Progress(0, False, 0, (), sortie=Sortie(lap=1))
+    before = LaunchesHeard()
+    before.hear(UNIX, [working], second_lap)
+    after = LaunchesHeard(json.loads(json.dumps(before.as_json())))
+    after.hear(UNIX + 5, [working._replace(on_errand=True, launch=(70.0, 1.0))], second_lap)
+    assert after.points == {0: (8, 15)}
+    after.hear(UNIX + 6, [], second_lap._replace(sortie=Sortie(lap=2)))
+    assert after.points == {0: (70, 1)}
 
 
 def test_the_launch_point_follows_a_waiting_boat_but_not_its_noise_nor_its_survey(deployed):

@@ -21,7 +21,7 @@ from fieldfleet.robot import make_consensus, make_estimator_role, make_pilot, ma
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.storage.log import LogReader
-from fieldfleet.storage.resume import Computer, Diary, Resumption, resume
+from fieldfleet.storage.resume import Computer, Diary, Resumption, recall_launches, resume
 from fieldfleet.storage.store import Ledger, ReadingStore
 from fieldfleet.team.consensus import Consensus, Traffic
 from fieldfleet.team.twins import TwinGuard
@@ -36,7 +36,8 @@ def open_consensus(
 ) -> Consensus:
     log = open_log(mission, member, path)
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
-    diary = Diary(log, member, mission.beat, computer, resume(LogReader(path), 0.0, computer).position)
+    saved = LogReader(path)
+    diary = Diary(log, member, mission.beat, computer, resume(saved, 0.0, computer).position, recall_launches(saved))
     return make_consensus(mission, member, ReadingStore(log, disk), boot, diary, twins)
 
 
@@ -89,7 +90,7 @@ class OnboardRobot:
         self.sensor = make_sensor(mission, index, boot)
         resume_sensor(self.sensor, mission.robots[index], before, now)
         self.feed = MapFeed(mission, index, log)
-        self.planner_role = make_planner_role(mission, index)
+        self.planner_role = make_planner_role(mission, index, recall_launches(LogReader(log)))
         self.supervisor = make_supervisor(mission, index, drive, before, now)
         self.progress: Progress | None = None
         self._pose: Pose | None = None

@@ -33,6 +33,7 @@ from fieldfleet.sensing import Channel, Sensor
 from fieldfleet.sensing.frozen import FrozenGate
 from fieldfleet.sensing.poses import PoseLimits, PoseWatchdog
 from fieldfleet.sensing.track import surroundings
+from fieldfleet.storage.launches import LaunchesHeard
 from fieldfleet.storage.resume import Diary
 from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team.consensus import POSE_GAP_BEATS, Consensus
@@ -77,7 +78,7 @@ def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
     )
 
 
-def make_planner_role(mission: Mission, index: int) -> PlannerRole:
+def make_planner_role(mission: Mission, index: int, heard: LaunchesHeard | None = None) -> PlannerRole:
     robot = mission.robots[index]
 
     def make_planner() -> Planner:
@@ -95,7 +96,7 @@ def make_planner_role(mission: Mission, index: int) -> PlannerRole:
         mission.duration,
         mission.beat,
         mission.random("planner", index),
-        Launches(mission.area, crew, placed) if mission.is_deployed else None,
+        Launches(mission.area, crew, placed, heard or LaunchesHeard()) if mission.is_deployed else None,
     )
 
 

@@ -128,7 +128,9 @@ class SteppedNode(Node):
         Diagnostics(self, self.findings, logs_news=self.mission.is_deployed and load is None)
 
     def parameter(self, name: str, default: Any, description: str) -> Any:
-        return self.declare_parameter(name, default, ParameterDescriptor(description=description, read_only=True)).value
+        if not self.has_parameter(name):
+            self.declare_parameter(name, default, ParameterDescriptor(description=description, read_only=True))
+        return self.get_parameter(name).value
 
     def inbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Inbox:
         """Envelopes stay bytes, for the core to decode. DDS may crash on those of another release."""

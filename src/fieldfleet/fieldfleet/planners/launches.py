@@ -6,37 +6,33 @@ import numpy as np
 
 from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.geo import Area
-from fieldfleet.messages import Beacon, Teammate, rounded
+from fieldfleet.messages import Beacon, Progress, Teammate, rounded
+from fieldfleet.storage.launches import LaunchesHeard
 
 
 class Launches:
     """Robots that have heard the same launch points derive the same team, to the last bit."""
 
-    def __init__(self, area: Area, crew: Mapping[int, Teammate], placed: Iterable[int]) -> None:
+    def __init__(self, area: Area, crew: Mapping[int, Teammate], placed: Iterable[int], heard: LaunchesHeard) -> None:
         """`placed` are the robots whose starts were given, and not drawn."""
         self._area = area
         self._crew = crew
         self._given = {robot: (rounded(crew[robot].start[0]), rounded(crew[robot].start[1])) for robot in placed}
         self._told: dict[int, Point] = {}
-        self._have_worked: set[int] = set()
+        self._heard = heard
 
     @property
     def is_complete(self) -> bool:
         return len(self._told) == len(self._crew)
 
     def note(self, robot: int, launch: Point | None) -> None:
-        if launch:
+        if launch and robot in self._crew:
             self._told[robot] = launch
 
-    def hear(self, beacon: Beacon) -> None:
-        if not beacon.on_errand:
-            self._have_worked.add(beacon.robot)
-        # One that has done its share and is being carried off gives no cause to divide the work again.
-        if not (beacon.on_errand and beacon.robot in self._have_worked):
-            self.note(beacon.robot, beacon.launch)
-
-    def await_survey(self) -> None:
-        self._have_worked.clear()
+    def hear(self, now: float, beacons: Iterable[Beacon], progress: Progress | None) -> None:
+        self._heard.hear(now, beacons, progress)
+        for robot, launch in self._heard.points.items():
+            self.note(robot, launch)
 
     def team(self) -> tuple[Teammate, ...]:
         """A robot that has not been heard is taken to be at its given start, or else in the middle of the others."""

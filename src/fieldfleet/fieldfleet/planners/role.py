@@ -63,8 +63,10 @@ class PlannerRole:
         heard = [beacon for beacon in beacons if beacon.robot in self._crew]
         self._beacons.update((beacon.robot, beacon) for beacon in heard)
         sortie = progress.sortie if progress else Sortie(Mode.WAITING if self._launches else Mode.SURVEYING)
-        if self._launches and not self._is_launched(now, self._launches, heard, sortie):
-            return None
+        if self._launches:
+            self._launches.hear(now, heard, progress)
+            if not self._is_launched(now, self._launches, sortie):
+                return None
         team = self._launches.team() if self._launches else self._team
         if sortie.lap != self._lap or (team != self._team and self.planner.divides_by_starts):
             self._begin(sortie.lap)
@@ -96,15 +98,9 @@ class PlannerRole:
             self._due = min(self._due, now + self._beat)
         return route
 
-    def _is_launched(self, now: float, launches: Launches, heard: Iterable[Beacon], sortie: Sortie) -> bool:
+    def _is_launched(self, now: float, launches: Launches, sortie: Sortie) -> bool:
         """Whether this robot is surveying, and has had time to hear where the others began."""
         self._listening_since = min(self._listening_since, now)
-        if sortie.lap != self._lap:
-            launches.await_survey()
-            for beacon in self._beacons.values():
-                launches.hear(beacon)
-        for beacon in heard:
-            launches.hear(beacon)
         launches.note(self._robot, sortie.launch)
         has_listened = launches.is_complete or now - self._listening_since >= LISTENING_BEATS * self._beat
         return sortie.mode == Mode.SURVEYING and has_listened

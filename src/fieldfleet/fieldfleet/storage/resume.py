@@ -21,12 +21,12 @@ from fieldfleet.messages import (
     Rejection,
     Sortie,
 )
+from fieldfleet.storage.launches import OUTING_SECONDS, LaunchesHeard
 
 if TYPE_CHECKING:  # they need POSIX, and the simulator does not
     from fieldfleet.storage.log import Log, LogReader
 
 RESUME_SECONDS = 60.0  # any later, and somebody may have the robot in their hands
-OUTING_SECONDS = 6 * 3600  # any later, and it has been fetched and charged
 PARAMETER_BEATS = 10
 OBEYING_BEATS = 3  # for a command to show in the pilot's mode
 
@@ -48,8 +48,17 @@ class Computer:
 class Diary:
     """Adds to the log what is not a reading: rejections, and at a modest rate, tracks, estimates and the sortie."""
 
-    def __init__(self, log: "Log", member: int, beat: float, computer: Computer, position: Point | None) -> None:
-        """`position` is the last believed before a restart."""
+    def __init__(
+        self,
+        log: "Log",
+        member: int,
+        beat: float,
+        computer: Computer,
+        position: Point | None,
+        launches: LaunchesHeard | None = None,
+    ) -> None:
+        """`position` is the last believed before a restart, and `launches` are those heard by then."""
+        self.launches = launches or LaunchesHeard()
         self._log = log
         self._member = member
         self._beat = beat
@@ -83,6 +92,7 @@ class Diary:
                 "afield": sortie.afield,
                 "home": sortie.home,
                 "launch": sortie.launch,
+                "launches": self.launches.as_json(),
                 "position": self._position,
                 "has_jumped": bool(progress.faults & Fault.POSE_JUMP),
                 "time": now,
@@ -116,6 +126,10 @@ class Resumption(NamedTuple):
     sortie: Sortie | None = None
     position: Point | None = None  # the last that it believed, if it is carrying on out in the field
     unattended: float | None = None  # seconds since, unless it had already stopped for a jump
+
+
+def recall_launches(log: "LogReader") -> LaunchesHeard:
+    return LaunchesHeard(log.about().get("sortie", {}).get("launches"))
 
 
 def resume(log: "LogReader", now: float, computer: Computer) -> Resumption:

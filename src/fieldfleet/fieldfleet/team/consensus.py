@@ -124,6 +124,7 @@ class Consensus:
         must_pulse |= (mode, has_jumped) != (self._mode, self._has_jumped)  # a restart must know of either
         is_fresh = pose is not None and now - pose.time < POSE_GAP_BEATS * self._network.beat
         if self._diary:
+            self._diary.launches.hear(now, traffic.beacons, progress)
             self._diary.note_own(now, progress, pose if is_fresh else None, rejections, parameters, traffic.commands)
             if self._member == STATION:
                 beacons = (beacon for beacon in traffic.beacons if beacon.robot < len(self._network.team))

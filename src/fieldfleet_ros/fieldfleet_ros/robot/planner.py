@@ -7,9 +7,11 @@ from std_msgs.msg import Empty
 
 from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.robot import make_planner_role
+from fieldfleet.storage.log import LogReader
+from fieldfleet.storage.resume import recall_launches
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
-from fieldfleet_ros.robot.base import PoseFeed, robot_index
+from fieldfleet_ros.robot.base import PoseFeed, log_path, robot_index
 from fieldfleet_ros.robot.estimator import MapInputs
 
 
@@ -24,7 +26,8 @@ class PlannerNode(SteppedNode):
             self._replica = MapInputs(self, self.index)
             maps = self._replica.feed.maps
         self._maps = maps
-        self._planner_role = make_planner_role(self.mission, self.index)
+        heard = recall_launches(LogReader(log_path(self, self.index))) if self.mission.is_deployed else None
+        self._planner_role = make_planner_role(self.mission, self.index, heard)
         self._beacons = self.inbox(Beacons, "beacons")
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._waypoints = self.outbox(Path, "waypoints", qos.LATEST)
