@@ -13,7 +13,7 @@ import fieldfleet as ff
 from fieldfleet.messages import Pose, Sample
 from fieldfleet.robot import Robot, make_sensor
 from fieldfleet.sensing import Sensor
-from fieldfleet.sim.ending import Phase
+from fieldfleet.sim.settling import Phase
 from fieldfleet.sim.world import World
 from fieldfleet.truth import make_truths
 

@@ -24,7 +24,7 @@ from fieldfleet.scoring.maps import MapSeries
 def flat(mission, index, readings):
     slope = mission.raster.points[None, :, 0]
     series = MapSeries(slope, np.abs(slope), None, {}, [{}])
-    return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1], {"type": "gp"}, 1.0)
+    return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1])
 
 results.map_field = flat
 """

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.patrol import (
     Cost,
     Graph,

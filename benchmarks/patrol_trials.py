@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldfleet.estimators.base import Z95
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.estimate import Z95
+from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.patrol import Graph
 
 

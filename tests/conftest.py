@@ -18,7 +18,7 @@ import yaml
 from hypothesis import HealthCheck, settings
 
 import fieldfleet as ff
-from fieldfleet.estimators.learnt.file import write_model
+from fieldfleet.gp.learnt.file import write_model
 from fieldfleet.learning.history import read_history
 from fieldfleet.learning.site import learn_site
 from fieldfleet.mission.load import load_for_hardware
@@ -31,7 +31,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SMALL = {"duration": 30, "area": {"size": [30, 20]}, "estimator": {"length_scale": 16}, "output": {"resolution": 1}}
+SMALL = {"duration": 30, "area": {"size": [30, 20]}, "output": {"resolution": 1}}
 
 
 def pytest_collection_modifyitems(items):
@@ -40,16 +40,12 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def mission_file(tmp_path):
-    """Writes a small mission, with these top-level keys replaced. A `gp` with a length_scale fits nothing."""
+    """Writes a small mission, with these top-level keys replaced."""
     numbers = itertools.count()
 
     def write(**keys):
         path = tmp_path / f"mission{next(numbers)}.yaml"
-        keys = {**SMALL, **keys}
-        estimator = keys["estimator"]
-        if isinstance(estimator, dict) and estimator.get("type", "gp") == "gp" and "length_scale" in estimator:
-            keys["estimator"] = {"fit": [], **estimator}
-        path.write_text(yaml.safe_dump(keys, sort_keys=False))
+        path.write_text(yaml.safe_dump(SMALL | keys, sort_keys=False))
         return path
 
     return write
@@ -70,7 +66,8 @@ def deployed(mission_file, tmp_path):
 @pytest.fixture
 def data():
     if not DATA.is_dir():
-        pytest.skip("the public data sets are not in ../shared/data; docs/validation.md lists them")
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("the public data sets are not in ../shared/data; docs/validation.md lists them")
     return DATA
 
 

@@ -94,7 +94,7 @@ def test_a_formation_stays_at_its_peak_while_one_is_away_and_takes_it_back(missi
         duration=60,
         area={"size": [60, 24]},
         fleet=fleet_at((9, 9), (15, 9), (12, 15), (12, 11), speed=2, separation=0.5),
-        estimator={"length_scale": 8, "std": 3},
+        estimator={"fit": [], "length_scale": 8, "std": 3},
         planner={"type": "gradient", "radius": 3},
         truth={"type": "diffusion", "diffusivity": 0, "blobs": [{"amplitude": 10, "at": [12, 12], "width": 5}]},
     )

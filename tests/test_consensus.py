@@ -147,7 +147,7 @@ def test_foreign_and_broken_envelopes_are_dropped_and_counted(mission, change, r
 def test_the_settings_hash_follows_what_shapes_the_map(mission):
     same = mission().network.settings
     assert mission(planner={"type": "random"}, fleet={"speed": 2}).network.settings == same
-    assert mission(estimator={"length_scale": 17}).network.settings != same
+    assert mission(estimator={"fit": [], "length_scale": 17}).network.settings != same
     assert mission(area={"size": [30, 20], "holes": [[[5, 5], [9, 5], [9, 9]]]}).network.settings != same
 
 

@@ -12,7 +12,7 @@ from scipy.special import j0, jn_zeros, jnp_zeros
 import fieldfleet as ff
 import orbit
 from diffusion_paper import GUESSES, TRUTHS, open_loop
-from fieldfleet.estimators.diffusion.modes import Modes
+from fieldfleet.estimators.diffusion.modes import Eigenmodes
 from fieldfleet.truth import make_truths
 from fieldfleet.truth.mesh import Mesh
 
@@ -73,7 +73,7 @@ def test_drawn_blobs_follow_the_seed_and_not_the_order_of_sampling():
 
 
 def test_the_modes_of_a_disc_decay_at_bessels_rates():
-    absorbing, walled = (Modes(DISC, boundary, 100).rates * 30**2 for boundary in ("zero", "no_flux"))
+    absorbing, walled = (Eigenmodes(DISC, boundary, 100).rates * 30**2 for boundary in ("zero", "no_flux"))
     np.testing.assert_allclose(absorbing[[0, 1, 5]], np.square([*jn_zeros(0, 1), *jn_zeros(1, 1), 5.52008]), rtol=2e-3)
     np.testing.assert_allclose(walled[[0, 1, 3]], np.square([0, *jnp_zeros(1, 1), *jnp_zeros(2, 1)]), 2e-3, 1e-5)
 
@@ -125,7 +125,7 @@ def test_any_order_and_batching_give_the_same_map_in_memory_that_stops_growing()
     for batch in np.array_split(np.argsort(-readings.time), 24):  # the earliest last
         piecemeal.update(some_of(readings, batch))
         piecemeal.parameters(60)
-        sizes.append(len(pickle.dumps(piecemeal._ladder._backlog)))
+        sizes.append(len(pickle.dumps(piecemeal._bank._backlog)))
     points = rng.uniform(0, [70, 90], (200, 2))
     np.testing.assert_allclose(piecemeal.predict(points, 45), at_once.predict(points, 45), atol=1e-6)
     np.testing.assert_allclose(*(e.parameters(60)["diffusivity"] for e in (piecemeal, at_once)), rtol=1e-7)

@@ -4,7 +4,7 @@ import pytest
 
 from fault_schedules import OLD_FAULTS, run
 from fieldfleet.sim.faults import draw_schedule
-from fieldfleet.sim.faults.schedule import EDITS, Kind
+from fieldfleet.sim.faults.schedule import EDITS, EventKind
 
 SEEDS = range(1, 49)
 
@@ -19,7 +19,7 @@ def test_every_promise_is_kept(seed):
 
 def test_the_seeds_have_every_kind_of_fault():
     schedules = list(map(draw_schedule, SEEDS))
-    assert {event.kind for schedule in schedules for event in schedule.events} == set(Kind)
+    assert {event.kind for schedule in schedules for event in schedule.events} == set(EventKind)
     assert {schedule.edit for schedule in schedules} == {None, *EDITS}
 
 

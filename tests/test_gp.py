@@ -8,7 +8,6 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 import fieldfleet as ff
-from fieldfleet.estimators.nodes import NodeBasis
 from fieldfleet.truth import make_truths
 
 STD, LENGTH, NOISE = 1.2, 16.0, 0.05
@@ -26,7 +25,7 @@ TIME = {
 
 
 def prior(**keys):
-    return {"std": STD, "length_scale": LENGTH, **keys}
+    return {"fit": [], "std": STD, "length_scale": LENGTH, **keys}
 
 
 def on_nodes(estimator, rng, count):
@@ -75,21 +74,6 @@ def test_past_present_and_future_match_a_dense_process_in_any_order(mission, ker
         found = estimator.predict(points, when)
         np.testing.assert_allclose(found, [expected, np.sqrt(covariance.diagonal())], rtol=0, atol=1e-9)
         np.testing.assert_allclose(estimator.covariance(points, points[:7], when), covariance[:, :7], rtol=0, atol=1e-9)
-
-
-@pytest.mark.parametrize("mean", [2.0, None])
-@pytest.mark.parametrize("in_time", ["static", "exponential"])
-def test_the_short_cut_on_nodes_matches_a_dense_process_in_any_order(mission, monkeypatch, in_time, mean):
-    keys, time_kernel = TIME[in_time]
-    estimator = ff.make_estimator(mission(estimator=prior(kernel="gaussian", mean=mean, spacing=4, **keys)))
-    rng, nodes = np.random.default_rng(2), estimator.nodes
-    time, xy, value = on_nodes(estimator, rng, 400)
-    monkeypatch.setattr(NodeBasis, "features", None)
-    for batch in np.array_split(np.argsort(time + rng.exponential(15, 400)), 25):
-        estimator.update(ff.Readings(time[batch], xy[batch], value[batch]))
-        found = estimator.predict(nodes, 230)
-    expected, covariance = kriging(SPACE["gaussian"], time_kernel, time, xy, value, NOISE**2, nodes, 230, mean)
-    np.testing.assert_allclose(found, [expected, np.sqrt(covariance.diagonal())], rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("layout", ["scattered", "lanes"])
@@ -180,7 +164,9 @@ def test_node_spacing_follows_the_length_scale(mission, kernel, per_length):
 
 
 def test_the_papers_grid_has_its_121_nodes(mission):
-    survey = mission(area={"size": ["5 km", "5 km"]}, estimator={"length_scale": "2 km", "spacing": 500}, output={})
+    survey = mission(
+        area={"size": ["5 km", "5 km"]}, estimator={"fit": [], "length_scale": "2 km", "spacing": 500}, output={}
+    )
     assert len(ff.make_estimator(survey).nodes) == 121
 
 

@@ -36,14 +36,14 @@ def radii(xy):
     return np.sort(np.linalg.norm(xy - xy.mean(axis=-2, keepdims=True), axis=-1))
 
 
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_four_robots_find_the_source_and_the_diffusivity(seed):
     miss, error = closed_loop(seed, {})
     assert miss <= 2
     assert error <= 5
 
 
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_five_robots_with_the_cooperative_filter_reach_the_peak(seed):
     assert closed_loop(seed, COOPERATIVE)[0] <= 2
 
@@ -51,7 +51,11 @@ def test_five_robots_with_the_cooperative_filter_reach_the_peak(seed):
 @pytest.mark.parametrize(
     ("formation", "expected", "keys"),
     [
-        ("cross", [4] * 4, {"estimator": {"type": "gp", "kernel": "gaussian", "std": 3, "length_scale": 12}}),
+        (
+            "cross",
+            [4] * 4,
+            {"estimator": {"fit": [], "type": "gp", "kernel": "gaussian", "std": 3, "length_scale": 12}},
+        ),
         ("cross_centre", [0, 4, 4, 4, 4], {}),
         ("triangle_centre", [0, 4, 4, 4], {"estimator": SLOPE["estimator"] | {"law": "full"}}),
         ("ring", [4] * 6, {}),

@@ -16,7 +16,7 @@ from fieldfleet.scoring.record import Record
 from helpers import record_of, summary_in
 
 ROW = [{"start": [x, 2]} for x in (3, 6, 9, 12)]
-FIELD = {"area": {"size": [60, 40]}, "estimator": {"std": 1, "length_scale": 20, "spacing": 5}}
+FIELD = {"area": {"size": [60, 40]}, "estimator": {"fit": [], "std": 1, "length_scale": 20, "spacing": 5}}
 
 
 @pytest.mark.parametrize(

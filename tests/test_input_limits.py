@@ -11,8 +11,8 @@ import rasterio
 import shapely
 
 import fieldfleet as ff
-from fieldfleet.estimators.learnt.file import read_model
 from fieldfleet.geo.nav2_map import read_nav2_map
+from fieldfleet.gp.learnt.file import read_model
 from fieldfleet.learning.history import read_history
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.text import parse_yaml
@@ -139,7 +139,7 @@ def test_too_many_corners_are_refused_from_any_source(mission, mission_file, tmp
 def test_a_ragged_outline_of_20000_corners_keeps_its_margin(mission, tmp_path):
     ring = (shore(20_000, roughness=0.1) / 111_000).tolist()
     (tmp_path / "lake.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
-    area = mission(area={"file": "lake.geojson", "margin": 2}, estimator={"length_scale": 100}).area
+    area = mission(area={"file": "lake.geojson", "margin": 2}, estimator={"fit": [], "length_scale": 100}).area
     assert len(area.shape.exterior.coords) == 20_001
     assert area.allowed.covers(area.roadmap.polygon)
     corners = shapely.points(shapely.get_coordinates(area.allowed)[::100])

@@ -20,7 +20,7 @@ def team(mission):
             duration=duration,
             area={"size": [120, 100]},
             fleet={"count": count, "separation": 2, "sensor": {"rate": 1}, "radio": {"loss": loss}},
-            estimator={"length_scale": 60, "spacing": 40},
+            estimator={"fit": [], "length_scale": 60, "spacing": 40},
             planner={"type": "random"},
             output={"frames": 2, "resolution": 10},
         )

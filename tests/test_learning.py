@@ -8,7 +8,7 @@ import pytest
 from pydmd import DMD
 
 import fieldfleet as ff
-from fieldfleet.estimators.learnt.file import read_model, write_model
+from fieldfleet.gp.learnt.file import read_model, write_model
 from fieldfleet.learning.dmd import fit_dmd
 from fieldfleet.learning.history import read_history
 from fieldfleet.learning.site import learn_site
@@ -78,14 +78,14 @@ def test_run_folders_on_different_datums_make_one_model(mission, tmp_path):
         "step": 600,
         "output": {"resolution": 500},
     }
-    prior = {"length_scale": 3000, "time_scale": "10 h", "spacing": 1000, "std": 2}
+    prior = {"fit": [], "length_scale": 3000, "time_scale": "10 h", "spacing": 1000, "std": 2}
     for day, lon in ((1, 180.0), (2, -179.997)):
         survey = mission(**keys, estimator=prior, epoch=f"2026-03-0{day}", datum={"lat": -17, "lon": lon})
         ff.simulate(survey).save(tmp_path / f"day{day}")
     history = read_history([tmp_path / "day1", tmp_path / "day2"], None, None)
     truth = lagoon(*(history.grid.datum.to_lonlat(history.grid.centres).T), history.times[:, None])
     assert np.std(history.values - truth) < 0.5 * truth.std()
-    assert history.doubt > 0
+    assert history.error_variance > 0
 
     write_model(tmp_path / "site.model", learn_site(history, rank=3, damping=0.95)[0])
     keys["estimator"] = {"type": "dmd", "model": "site.model"}

@@ -12,10 +12,10 @@ from scipy.linalg import expm
 from sklearn.gaussian_process.kernels import Matern
 
 import fieldfleet as ff
-from fieldfleet.estimators.dynamics import Modal
-from fieldfleet.estimators.kalman import Block, State
-from fieldfleet.estimators.learnt.file import read_model
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.kalman.dynamics import Modal
+from fieldfleet.gp.kalman.linear import LinearModel
+from fieldfleet.gp.kalman.state import Block, MeasurementMatrix, State
+from fieldfleet.gp.learnt.file import read_model
 from sites import HOURS, START, lagoon, usual, write_lagoon
 
 SITE = {
@@ -50,7 +50,8 @@ def test_modal_dynamics_filter_as_a_textbook_kalman_filter_does():
     times, features, values = np.sort(rng.uniform(0, 9, 30)).round(1), rng.normal(size=(5, 30)), rng.normal(size=30)
     state = State.prior(Modal(generator), 5, 1, 0.0)
     for part in (slice(0, 11), slice(11, 30)):
-        state.absorb(Block(times[part], features[:, part], values[part, None], np.full(30, 0.1)[part]))
+        matrix = MeasurementMatrix(np.arange(5), features[:, part], features[:, part], 0 * times[part])
+        state.update(Block(times[part], matrix, values[part, None], np.full(30, 0.1)[part]))
 
     mean, covariance = np.zeros(5), np.eye(5)
     for dt, row, value in zip(np.diff(times, prepend=0), features.T, values, strict=True):

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from fieldfleet.estimators import linalg
+from fieldfleet.gp import linalg
 
 
 @pytest.mark.parametrize("order", "CF")

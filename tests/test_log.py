@@ -22,7 +22,7 @@ from fieldfleet.messages import STATION, Command, CommandKind, Fault, Mode, Pose
 from fieldfleet.mission.logs import open_log
 from fieldfleet.robot import make_consensus
 from fieldfleet.storage.log import RETRY_SECONDS, LogReader
-from fieldfleet.storage.resume import Diary, resume
+from fieldfleet.storage.resume import StateLogger, resume
 from fieldfleet.storage.store import ReadingStore
 
 UNIX = 1.8e9
@@ -143,7 +143,7 @@ def test_a_log_is_refused_untouched_if_it_is_not_this_robots(deployed, tmp_path)
         with pytest.raises(ff.InputError, match=words):
             open_log(mission, index, file)
         assert file.read_bytes() == before
-    retuned = deployed(**keys, fleet={"count": 4}, estimator={"length_scale": 9})
+    retuned = deployed(**keys, fleet={"count": 4}, estimator={"fit": [], "length_scale": 9})
     assert list(open_log(retuned, 0, path).ids()) == [(0, 1, 0)]
 
 
@@ -153,10 +153,10 @@ def test_it_drives_on_only_straight_after_a_crash(deployed, tmp_path, ending):
     progress = Progress(0, False, 0, (), sortie=Sortie(Mode.SURVEYING, 0, UNIX - 20, 25.0, (1.0, 2.0), (3.0, 4.0)))
     commands = [Command(UNIX, CommandKind.PAUSE, 0)] * (ending == "just paused")
     with closing(open_log(deployed(), 0, tmp_path / "a.db")) as log:
-        diary = Diary(log, 0, 1.0, computer, None)
-        diary.note_own(UNIX, progress, Pose(UNIX, 5.0, 6.0, 0.0), commands=commands)
+        logger = StateLogger(log, 0, 1.0, computer, None)
+        logger.note_own(UNIX, progress, Pose(UNIX, 5.0, 6.0, 0.0), commands=commands)
         if ending == "ctrl-c":
-            diary.sign_off()
+            logger.sign_off()
         log.write(UNIX, [])
         if ending == "full disk":  # the log still says that it is surveying, whatever it was told since
             with disk_full_at(0):

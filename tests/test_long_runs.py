@@ -11,9 +11,11 @@ from scipy.spatial.distance import cdist
 
 import fieldfleet as ff
 import orbit
-from fieldfleet.estimators import replay, timeline
-from fieldfleet.estimators.kalman import State
-from fieldfleet.estimators.memo import Memo
+from fieldfleet.gp import timeline
+from fieldfleet.gp.kalman import replay
+from fieldfleet.gp.kalman.state import State
+from fieldfleet.gp.memo import Memo
+from fieldfleet.gp.observations import Observations
 from fieldfleet.messages import Reading
 from fieldfleet.robot import make_estimator_role
 
@@ -50,21 +52,23 @@ def test_a_timeline_is_a_stable_sort_however_full_the_disk(small_pages, monkeypa
     if room is not None:
         monkeypatch.setattr(SmallDisk, "room", room)
         monkeypatch.setattr(timeline.tempfile, "TemporaryFile", lambda **_: SmallDisk())
-    rng, line = np.random.default_rng(0), timeline.Timeline(2)
-    rows = np.column_stack([rng.integers(0, 25, 1500), np.arange(1500.0)])
+    rng, line = np.random.default_rng(0), timeline.Timeline()
+    rows = np.column_stack([rng.integers(0, 25, 1500), np.arange(1500.0), np.zeros((1500, 4))])
     for part in np.split(rows, np.sort(rng.integers(0, 1500, 60))):
-        line.insert(part)
+        line.insert(Observations.from_table(part))
     expected = np.array(sorted(rows.tolist()))
     for each in (line, copy.deepcopy(line)):
-        np.testing.assert_array_equal(each.rows(0, 1500), expected)
-        np.testing.assert_array_equal(each.rows(77, 301), expected[77:301])
+        np.testing.assert_array_equal(each.between(0, 1500).to_table(), expected)
+        np.testing.assert_array_equal(each.between(77, 301).to_table(), expected[77:301])
         assert [each.count_before(time) for time in range(-1, 27)] == [sum(rows[:, 0] < t) for t in range(-1, 27)]
 
 
 @pytest.mark.parametrize("field", FIELDS)
 def test_whole_logs_that_come_late_give_the_textbook_map(mission, small_pages, field):
     """Off the nodes and crowded, against the model of docs/methods.md written out densely."""
-    estimator = ff.make_estimator(mission(estimator={"length_scale": 16, "spacing": 6, "mean": 0, **FIELDS[field]}))
+    estimator = ff.make_estimator(
+        mission(estimator={"fit": [], "length_scale": 16, "spacing": 6, "mean": 0, **FIELDS[field]})
+    )
     rng, nodes, scale = np.random.default_rng(1), estimator.nodes, FIELDS[field].get("time_scale", np.inf)
     time, xy, value = np.tile(np.arange(300.0), 3), rng.uniform(0, [9, 6], (900, 2)), rng.normal(size=900)
     for chunk in np.array_split(np.r_[300:600, 0:300, 899:599:-1], 22):
@@ -74,18 +78,21 @@ def test_whole_logs_that_come_late_give_the_textbook_map(mission, small_pages, f
     def matern32(distance):
         return (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
 
-    def through_nodes(a, b):
-        among, left, right = (matern32(cdist(nodes, points) / 16) for points in (nodes, a, b))
-        return left.T @ np.linalg.solve(among, right)
+    def k(a, b):
+        return matern32(cdist(a, b) / 16)
+
+    stencils = np.zeros((900, len(nodes)))
+    for row, place, near in zip(stencils, xy, np.argsort(cdist(xy, nodes))[:, :16], strict=True):
+        row[near] = np.linalg.solve(k(nodes[near], nodes[near]), k(nodes[near], [place])[:, 0])
 
     def in_time(lag):
         return matern32(abs(lag) / scale) if field == "matern32" else np.exp(-abs(lag) / scale)
 
-    lag, cells, seen = time[:, None] - time, np.round(xy / 3), through_nodes(xy, xy)
+    lag, cells, seen = time[:, None] - time, np.round(xy / 3), stencils @ k(nodes, nodes) @ stencils.T
     crowd = np.sum((cdist(cells, cells) == 0) & (lag > 0) & (lag <= scale / 300), axis=1)
     among = seen * in_time(lag) + np.diag(0.01 + (1 + crowd) * (1 - seen.diagonal()))
     for when in (400, 294.5, 20):
-        cross = through_nodes(xy, POINTS) * in_time(time - when)[:, None]
+        cross = stencils @ k(nodes, POINTS) * in_time(time - when)[:, None]
         weights = np.linalg.solve(among, cross)
         expected = value @ weights, np.sqrt(1 - np.sum(cross * weights, axis=0))
         np.testing.assert_allclose(estimator.predict(POINTS, when), expected, rtol=0, atol=1e-9)
@@ -94,7 +101,7 @@ def test_whole_logs_that_come_late_give_the_textbook_map(mission, small_pages, f
 @pytest.mark.parametrize(("field", "is_asked"), [("exponential", True), ("static", False)])
 def test_memory_levels_off(mission, monkeypatch, field, is_asked):
     monkeypatch.setattr(timeline, "PAGES_IN_MEMORY", 2)
-    estimator = ff.make_estimator(mission(estimator={"length_scale": 16, "spacing": 10, **FIELDS[field]}))
+    estimator = ff.make_estimator(mission(estimator={"fit": [], "length_scale": 16, "spacing": 10, **FIELDS[field]}))
     rng, held = np.random.default_rng(2), []
     tracemalloc.start()
     try:
@@ -111,13 +118,13 @@ def test_memory_levels_off(mission, monkeypatch, field, is_asked):
 
 @pytest.mark.parametrize("field", FIELDS)
 def test_clocks_that_disagree_cost_only_a_short_replay(mission, monkeypatch, field):
-    estimator = ff.make_estimator(mission(estimator={"length_scale": 16, "spacing": 10, **FIELDS[field]}))
-    absorbed, absorb = [], State.absorb
-    monkeypatch.setattr(State, "absorb", lambda *given: (absorbed.append(len(given[1].times)), absorb(*given)))
+    estimator = ff.make_estimator(mission(estimator={"fit": [], "length_scale": 16, "spacing": 10, **FIELDS[field]}))
+    filtered, update = [], State.update
+    monkeypatch.setattr(State, "update", lambda *given: (filtered.append(len(given[1].times)), update(*given)))
     for now in range(300):
         estimator.update(ff.Readings(now + np.array([0, 5, -5]), POINTS[:3], [1, 2, 3]))
         estimator.predict(POINTS[:1], now)
-    assert sum(absorbed) / 300 < 50
+    assert sum(filtered) / 300 < 50
 
 
 def test_points_that_are_asked_about_once_are_not_kept():

@@ -7,10 +7,11 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
 from fieldfleet.cli.map_running import run_map
-from fieldfleet.mapping.field import UNFORETOLD, best_model, map_field
+from fieldfleet.gp.fit.cross_validation import FOLDS, stretches
+from fieldfleet.gp.observations import Points
+from fieldfleet.mapping.field import NO_SKILL_CAUTION, best_model, map_field
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
-from fieldfleet.mapping.validation import FOLDS, stretches
 from fieldfleet.readers.model import Choices
 from fieldfleet.truth import make_truths
 
@@ -35,14 +36,18 @@ def test_held_out_stretches_of_real_logs_against_scikit_learn(data, file, column
     loaded, readings = logged(data, file, column)
     held = np.arange(len(readings)) * 60 // len(readings) % 3 == 1
     known = ff.Readings(readings.time[~held], readings.xy[~held], readings.value[~held])
-    model, _ = best_model(ff.make_estimator(loaded), known, stretches(known, loaded.raster.points) % FOLDS)
-    mean, std = model.field().predict(readings.xy[held], readings.time[held])
+    model, _ = best_model(ff.make_estimator(loaded), known, stretches(known.xy, loaded.raster.points) % FOLDS)
+    mean, std = model.posterior().predict(Points(readings.xy[held], readings.time[held]))
     some, kernel = np.random.default_rng(0).permutation(len(known))[:500], ConstantKernel() * Matern(50, nu=0.5)
     peer = GaussianProcessRegressor(kernel + WhiteKernel(0.01), normalize_y=True).fit(known.xy[some], known.value[some])
     ours, theirs = np.array([mean, peer.predict(readings.xy[held])]) - readings.value[held]
     assert np.mean(ours**2) < 1.03**2 * np.mean(theirs**2)
-    assert 0.88 < np.mean(np.abs(ours) < 1.96 * model.fit.widening * np.hypot(std, model.fit.noise_std)) < 0.98
-    assert model.fit.settings.time_scale == np.inf
+    assert (
+        0.88
+        < np.mean(np.abs(ours) < 1.96 * model.fit.inflation * np.hypot(std, model.fit.model.noise.fitted_std))
+        < 0.98
+    )
+    assert model.fit.model.time_scale == np.inf
 
 
 def test_the_reported_error_is_that_between_tracks_and_the_next_places_are_in_the_gap(mission):
@@ -59,7 +64,7 @@ def test_the_reported_error_is_that_between_tracks_and_the_next_places_are_in_th
 def test_noise_alone_is_called_so(mission):
     loaded, readings, _ = lanes(mission, count=200)
     noise = ff.Readings(readings.time, readings.xy, np.random.default_rng(1).normal(size=200))
-    assert UNFORETOLD in map_field(loaded, 0, noise).series.cautions
+    assert NO_SKILL_CAUTION in map_field(loaded, 0, noise).series.cautions
 
 
 def test_another_estimator_is_validated_too(mission):

@@ -13,7 +13,7 @@ BRIEF = {"duration": 4, "fleet": {"count": 5}, "output": {"frames": 2, "resoluti
 LAGOON = {"datum": {"lat": -17, "lon": 180}, "area": {"size": [60, 40]}}
 ESTIMATORS = {
     "`gp`": {},
-    "`gp`, changing": {"length_scale": 16, "time_scale": 60, "spacing": 10},
+    "`gp`, changing": {"fit": [], "length_scale": 16, "time_scale": 60, "spacing": 10},
     "`dmd`": {"type": "dmd"},
     "`diffusion`": {"type": "diffusion", "modes": 20},
     "`rbf`, exact": {"type": "rbf", "law": "exact", "centres": 3},

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import patrol_sea
 import patrol_torus
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.patrol import (
     Cost,
     Graph,
@@ -63,10 +63,10 @@ def test_a_gain_is_the_slope_of_the_error():
     cost, faint = Cost(model, [0.5, 1e7]), np.arange(12)
     rows = list(cost.rows(rng.integers(12, size=(5, 1))))
     cycle = cost.cycle(rows)
-    for step, worth in enumerate(cost.worth(cycle)):
+    for step, adjoint in enumerate(cost.adjoint(cycle)):
         more = [*rows[:step], np.vstack([rows[step], cost.rows(faint[[7]], 1)]), *rows[step + 1 :]]
         fall = 5 * (cycle.error - cost.cycle(more).error)
-        assert cost.gains(cycle.covariances[step], worth, faint, 1)[7] == pytest.approx(fall, rel=1e-4)
+        assert cost.gains(cycle.covariances[step], adjoint, faint, 1)[7] == pytest.approx(fall, rel=1e-4)
 
 
 def test_a_row_s_score_bounds_the_rise_of_the_least_singular_value():

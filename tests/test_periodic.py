@@ -11,12 +11,12 @@ import fieldfleet as ff
 from fieldfleet.mission.load import load_without_truth
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.planners.periodic import schedule as schedules
-from fieldfleet.planners.periodic.outlook import settled_rmse
+from fieldfleet.planners.periodic.forecast import settled_rmse
 from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.motion import min_separation
 from helpers import record_of
 
-CHANGING = {"length_scale": 20, "time_scale": 200, "mean": 0}
+CHANGING = {"fit": [], "length_scale": 20, "time_scale": 200, "mean": 0}
 AREA = {"size": [30, 20], "margin": 1, "keep_out": [[[13, 0], [17, 0], [17, 12], [13, 12]]]}
 UNLIKE = {"separation": 2, "robots": [{}, {"speed": 0.7, "sensor": {"rate": 0.5, "noise_std": 0.2}}]}
 

@@ -56,7 +56,7 @@ def drive(mission, outline, routes, duration, margin=0.3, **fleet):
 
 
 @VEHICLES
-@pytest.mark.parametrize("loss", [0.3])
+@pytest.mark.parametrize("loss", [0, 0.3])
 @pytest.mark.parametrize("meeting", MEETINGS)
 def test_everybody_arrives(mission, meeting, vehicle, loss):
     outline, routes, duration = MEETINGS[meeting]

@@ -18,7 +18,7 @@ from helpers import POND, cli, columns, record_of, table
 
 DATUM = {"lat": -42.0, "lon": 179.9998}
 AREA = {"size": [30, 20], "margin": 1, "keep_out": [[[13, 7], [17, 7], [17, 12], [13, 12]]]}
-CHANGING = {"length_scale": 20, "time_scale": 200, "mean": 0}
+CHANGING = {"fit": [], "length_scale": 20, "time_scale": 200, "mean": 0}
 
 
 def autopilot(plan):

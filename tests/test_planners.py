@@ -49,7 +49,7 @@ def test_greedy_heads_for_what_is_unknown_and_leaves_what_a_team_mate_will_cover
     survey = mission(
         area={"size": [60, 5]},
         fleet={"robots": robots},
-        estimator={"length_scale": 8, "mean": 0},
+        estimator={"fit": [], "length_scale": 8, "mean": 0},
         planner={"type": "greedy"},
     )
     for side in (-1, 1):
@@ -67,7 +67,7 @@ def test_greedy_finds_unknown_water_round_a_corner(mission):
         duration=500,
         area={"polygon": bend},
         fleet={"robots": [{"start": [20, 3]}]},
-        estimator={"length_scale": 9},
+        estimator={"fit": [], "length_scale": 9},
         planner={"type": "greedy"},
     )
     estimator, south = ff.make_estimator(survey), survey.raster.points[survey.raster.points[:, 1] < 14]
@@ -108,7 +108,7 @@ def test_the_lawnmower_keeps_a_given_spacing_and_angle_round_an_island(mission):
 
 
 def test_on_a_fast_changing_field_the_lawnmower_laps_evenly_spaced(mission):
-    estimator = {"length_scale": 16, "time_scale": 60, "spacing": 10}
+    estimator = {"fit": [], "length_scale": 16, "time_scale": 60, "spacing": 10}
     survey = mission(duration=400, area={"size": [60, 40]}, estimator=estimator, planner={"type": "lawnmower"})
     tour = first_route(survey)[1:]
     assert math.dist(tour[0], tour[-1]) < 1e-9
@@ -209,7 +209,7 @@ def test_on_a_flat_field_coverage_reaches_the_centroidal_tessellation(mission):
 @pytest.mark.parametrize("estimator", [{"type": "rbf", "law": "exact"}, {"type": "rbf", "law": "full"}, {"type": "gp"}])
 def test_coverage_settles_round_a_strong_patch(mission, estimator):
     bump = {"centres": [[30, 8]], "width": 6}
-    estimator = {**estimator, **(bump if estimator["type"] == "rbf" else {"length_scale": 16}), "std": 3}
+    estimator = {**estimator, **(bump if estimator["type"] == "rbf" else {"fit": [], "length_scale": 16}), "std": 3}
     keys = {"duration": 90, "area": {"size": [40, 30]}, "truth": {"type": "rbf", **bump, "weights": [5]}}
     tracks = record_of(mission(estimator=estimator, planner={"type": "coverage"}, **keys)).tracks
     gaps = sorted(math.dist(track[-1, 1:], [30, 8]) for track in tracks)

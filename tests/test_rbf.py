@@ -232,9 +232,9 @@ def test_a_cell_with_no_centre_or_a_silent_radio_still_gives_a_sound_map(mission
     ],
     ids=["listed", "roughly known", "grid", "outside the basis"],
 )
-def test_exacts_error_bars_are_honest_over_12_seeds(mission, estimator, truth):
+def test_exacts_error_bars_are_honest_over_20_seeds(mission, estimator, truth):
     keys = {"duration": 80, "estimator": estimator, "truth": truth, "planner": {"type": "random"}}
-    summaries = [summary_of(mission(seed=seed, output={"frames": 2, "resolution": 1}, **keys)) for seed in range(12)]
+    summaries = [summary_of(mission(seed=seed, output={"frames": 2, "resolution": 1}, **keys)) for seed in range(20)]
     assert 0.9 <= np.mean([summary["coverage95"] for summary in summaries]) <= 0.99
 
 

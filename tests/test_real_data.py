@@ -36,7 +36,7 @@ def test_the_ponds_map_lies_where_the_survey_file_does(data, tmp_path):
 
 
 def test_ninety_days_off_tasmania(data, tmp_path):
-    mission = ff.load_mission(POND.with_name("tasmania.yaml"), {"output.frames": 7, "planner.type": "lawnmower"})
+    mission = ff.load_mission(POND.with_name("tasmania.yaml"), {"output.frames": 7})
     run = ff.simulate(mission)
     run.save(tmp_path)
     sst = run.summary["quantities"]["sst"]

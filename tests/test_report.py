@@ -51,7 +51,9 @@ def pictures(page):
 
 
 def test_the_slider_redraws_every_map_and_the_play_button_runs_to_the_end(show):
-    page, folder = show(estimator={"length_scale": 16, "time_scale": 100}, output={"frames": 4, "resolution": 1})
+    page, folder = show(
+        estimator={"fit": [], "length_scale": 16, "time_scale": 100}, output={"frames": 4, "resolution": 1}
+    )
     final = pictures(page)
     assert len(set(final)) == 4
     assert f"{summary_in(folder)['quantities']['field']['rmse']:.3g}" in page.inner_text("#figures")

@@ -5,14 +5,19 @@ import math
 import numpy as np
 import pytest
 import yaml
+from scipy.linalg import null_space
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
-from fieldfleet.estimators.filtering import FilteredField
-from fieldfleet.estimators.gp import tuner
-from fieldfleet.estimators.gp.likelihood import Likelihood, Sample
+from fieldfleet.gp.fit import tuner
+from fieldfleet.gp.fit.reml import Likelihood
+from fieldfleet.gp.kalman.posterior import KalmanPosterior
+from fieldfleet.gp.kernels import Matern32
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.observations import Observations
+from fieldfleet.gp.trend import ProbeOffsets, Trend
 from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.truth import make_truths
 from helpers import POND, summary_in
@@ -58,15 +63,24 @@ def test_what_is_left_out_is_fitted_and_stays_so_in_the_run_folder(mission_file,
 def test_the_likelihood_and_its_gradient_are_the_textbooks():
     rng = np.random.default_rng(0)
     xy, time, robot, value = rng.uniform(0, 9, (40, 2)), rng.uniform(0, 9, 40), np.arange(40) % 3, rng.normal(size=40)
-    sample = Sample(time, xy, value, robot, np.full(40, 0.01), np.ones(40))
+    sample = Observations(xy, time=time, value=value, variance=np.ones(40), probe=robot)
+    model = Model(Matern32(1.0), trend=Trend(0.0, (ProbeOffsets(probes=(0, 1, 2)),)))
     values = {"std": 1.3, "length_scale": 4.0, "time_scale": 7.0, "noise_std": 0.3, "offsets": 0.2}
-    covariance = 1.3**2 * Matern(4, nu=1.5)(xy) * Matern(7, nu=0.5)(time[:, None]) + 0.1 * np.eye(40)
+    covariance = 1.3**2 * Matern(4, nu=1.5)(xy) * Matern(7, nu=0.5)(time[:, None]) + 0.09 * np.eye(40)
     expected = multivariate_normal(np.zeros(40), covariance + 0.04 * (robot[:, None] == robot)).logpdf(value)
-    found = Likelihood(sample, "exponential", 0.0).solve("matern32", values).log_likelihood
+
+    def family(values):
+        return model.with_hyperparameters(values).observation_covariance
+
+    found = Likelihood(family, sample, value)(values).log_likelihood
     assert found == pytest.approx(expected + 20 * math.log(2 * math.pi), abs=1e-4)
-    solve = Likelihood(sample, "exponential", None).solve
-    ahead = [solve("matern32", values | {name: 1.00001 * values[name]}).log_likelihood for name in values]
-    here = solve("matern32", values, list(values))
+    # The restricted likelihood is that of the contrasts which an unknown mean leaves alone.
+    restricted, contrasts = Likelihood(family, sample, value, np.ones((40, 1))), null_space(np.ones((1, 40))).T
+    among = contrasts @ (covariance + 0.04 * (robot[:, None] == robot)) @ contrasts.T
+    expected = multivariate_normal(np.zeros(39), among).logpdf(contrasts @ value)
+    here = restricted(values, list(values))
+    assert here.log_likelihood == pytest.approx(expected + (39 * math.log(2 * math.pi) - math.log(40)) / 2, abs=1e-4)
+    ahead = [restricted(values | {name: 1.00001 * values[name]}).log_likelihood for name in values]
     assert here.gradient == pytest.approx((np.array(ahead) - here.log_likelihood) / 1e-5, rel=1e-3, abs=1e-3)
 
 
@@ -120,7 +134,7 @@ def test_a_long_survey_moves_to_nodes_and_keeps_its_map(mission):
     loaded, readings, points, truth = survey(mission, count=9000, length_scale=20)
     estimator = mapped(loaded, readings)
     mean, std = estimator.predict(points, 150)
-    assert isinstance(estimator.field, FilteredField)
+    assert isinstance(estimator.posterior, KalmanPosterior)
     assert np.std(mean - truth) < 0.2
     assert np.mean(np.abs(mean - truth) < 1.96 * std) > 0.9
 

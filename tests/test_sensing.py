@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 import faults
 from fieldfleet.messages import Pose, Sample
 from fieldfleet.robot import Robot, make_sensor
-from fieldfleet.sensing import Channel, Sensor, SensorSettings
-from fieldfleet.sim.ending import Phase
+from fieldfleet.sensing import Sensor, SensorChannel, SensorSettings
+from fieldfleet.sim.settling import Phase
 from fieldfleet.sim.world import World
 from fieldfleet.truth import make_truths
 from helpers import record_of
@@ -18,7 +18,7 @@ SWELL = 3 + np.sin(TIMES / 12)
 
 
 def sensor(valid=None, **settings):
-    return Sensor(robot=2, boot=7, channels=[Channel(SensorSettings(rate=1, **settings), valid)], max_pose_gap=3)
+    return Sensor(robot=2, boot=7, channels=[SensorChannel(SensorSettings(rate=1, **settings), valid)], max_pose_gap=3)
 
 
 def noise(std=0.05, seed=0):

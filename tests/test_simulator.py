@@ -55,7 +55,9 @@ def test_the_radios_range_loss_and_delay():
 @pytest.mark.parametrize(("radio", "agree"), [({"range": 9, "loss": 0.6, "delay": 7}, True), ({"range": 7}, False)])
 def test_robots_agree_exactly_when_a_chain_of_contacts_joins_them(mission, radio, agree):
     fleet = {"radio": radio, "robots": [{"start": [x, 10]} for x in (3, 11, 19, 27)]}
-    record = record_of(mission(fleet=fleet, planner=PARKED, estimator={"length_scale": 16, "time_scale": 100}))
+    record = record_of(
+        mission(fleet=fleet, planner=PARKED, estimator={"fit": [], "length_scale": 16, "time_scale": 100})
+    )
     assert record.disagreement["field"] < 1e-9 if agree else record.disagreement["field"] > 0.1
 
 
@@ -76,6 +78,8 @@ def test_at_one_hertz_a_robot_sends_at_most_400_bytes_a_second(mission, count):
         ("random", 3, 20, {"kernel": "gaussian", "time_scale": 200, "time_kernel": "matern32"}),
         ("random", 3, 20, {"kernel": "matern12", "length_scale": 25}),
         ("stationary", 1, 20, {"kernel": "matern32"}),
+        # Here a run's errors nearly all share one draw, and means of 20 seeds scatter by 0.02.
+        ("stationary", 1, 100, {"kernel": "matern52", "time_scale": 300}),
     ],
 )
 def test_the_95_percent_interval_covers_the_truth(mission, planner, count, seeds, prior):
@@ -84,7 +88,7 @@ def test_the_95_percent_interval_covers_the_truth(mission, planner, count, seeds
         "area": {"size": [50, 40]},
         "fleet": {"count": count},
         "planner": {"type": planner},
-        "estimator": {"length_scale": 16, "std": 1.2, **prior},
+        "estimator": {"fit": [], "length_scale": 16, "std": 1.2, **prior},
         "truth": {"mean": 40},
         "output": {"frames": 2, "resolution": 2},
     }

@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from scipy.linalg import solve_continuous_are, solve_discrete_are
 
 import fieldfleet as ff
 from fieldfleet import sizing
-from fieldfleet.estimators.crowding import Crowding, crowds
-from fieldfleet.estimators.nodes import node_grid
-from fieldfleet.estimators.timeline import Timeline
-from fieldfleet.sizing import trials
+from fieldfleet.gp.kalman.crowding import Crowding, Neighbourhood
+from fieldfleet.gp.kalman.inducing_points import node_grid
+from fieldfleet.gp.kernels import Matern32
+from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.timeline import Timeline
+from fieldfleet.sizing import evaluation
 from fieldfleet.sizing.search import least_sufficient
 from fieldfleet.sizing.spectrum import Spectrum
 from fieldfleet.sizing.target import Accuracy
@@ -21,7 +24,13 @@ from helpers import cli
 from sizing_paper import NODES, NOISE, PRIOR, STEP, TARGETS, TIME_SCALE, WIND, expected_clarity
 
 ROBOTS = (1, 3, 7, 21, 112)
-SMALL = {"estimator.spacing": 4, "output.resolution": 2, "output.frames": 2}
+SMALL = {
+    "estimator.fit": [],
+    "estimator.length_scale": 16,
+    "estimator.spacing": 4,
+    "output.resolution": 2,
+    "output.frames": 2,
+}
 
 
 def system(size=4):
@@ -111,19 +120,19 @@ def test_finer_grids_approach_the_limit():
 @pytest.mark.parametrize(("kernel", "length"), [("matern12", 16), ("matern32", 2), ("gaussian", 5)])
 def test_many_nodes_are_approximated_closely(mission, monkeypatch, kernel, length):
     monkeypatch.setattr("fieldfleet.sizing.spectrum.MAX_EXACT_NODES", 0)
-    loaded = mission(estimator={"kernel": kernel, "length_scale": length, "spacing": 0.7, "time_scale": 10})
+    loaded = mission(estimator={"fit": [], "kernel": kernel, "length_scale": length, "spacing": 0.7, "time_scale": 10})
     quick = unlimited_speed(loaded)
-    nodes = node_grid(quick.prior, loaded.area)
-    exact = type(quick)(Spectrum.of(quick.prior.correlation(nodes, nodes)), quick.prior, 30, quick.rate, quick.noise)
+    nodes = Points(node_grid(0.7, loaded.area))
+    exact = replace(quick, spectrum=Spectrum.of(quick.model.kernel(nodes, nodes)))
     assert quick.variance(1) == pytest.approx(exact.variance(1), rel=0.03)
 
 
 @pytest.mark.parametrize("time", [{"time_scale": 40, "time_kernel": "matern32"}, {}])
 def test_other_time_kernels_agree_with_theorem_1(mission, time):
-    loaded = mission(estimator={"std": 2, "length_scale": 16, "spacing": 10, **time})
+    loaded = mission(estimator={"fit": [], "std": 2, "length_scale": 16, "spacing": 10, **time})
     paper = unlimited_speed(loaded)
-    nodes = node_grid(paper.prior, loaded.area)
-    prior, eye, c = 4 * paper.prior.correlation(nodes, nodes), np.eye(len(nodes)), math.sqrt(3) / 40
+    nodes = Points(node_grid(10, loaded.area))
+    prior, eye, c = 4 * paper.model.kernel(nodes, nodes), np.eye(len(nodes)), math.sqrt(3) / 40
     information = 3 / 0.05**2 * eye / len(eye)
     if time:
         drift, noise = np.kron([[0, 1], [-(c**2), -2 * c]], eye), np.kron([[0, 0], [0, 4 * c**3]], prior)
@@ -134,11 +143,12 @@ def test_other_time_kernels_agree_with_theorem_1(mission, time):
 
 
 def test_crowds_are_counted_as_the_filter_counts_them():
-    rng, timeline = np.random.default_rng(0), Timeline(3)
-    rows = np.column_stack([np.sort(rng.integers(60, size=400)), rng.uniform(-2, 2, (400, 2))])
-    timeline.insert(rows)
+    rng, timeline = np.random.default_rng(0), Timeline()
+    taken = Observations.planned(rng.uniform(-2, 2, (400, 2)), np.sort(rng.integers(60, size=400)).astype(float), 1.0)
+    timeline.insert(taken)
     for window in (5, math.inf):
-        assert np.array_equal(crowds(rows[:, 0], rows[:, 1:], 1, window), Crowding(timeline, 1, window).earlier(rows))
+        near = Neighbourhood(Matern32(1.0), 1, window)
+        assert np.array_equal(near.earlier(taken), Crowding(timeline, near).earlier(taken))
 
 
 def test_the_search_sees_past_a_jagged_curve():
@@ -148,7 +158,7 @@ def test_the_search_sees_past_a_jagged_curve():
 
 
 def test_seven_real_robots_reach_what_a_tuned_patrol_does():
-    found = trials.Trials(WIND, {"estimator.spacing": 250}).forecast(trials.Fleet(7, 3 * 3600))
+    found = evaluation.FleetEvaluator(WIND, {"estimator.spacing": 250}).forecast(evaluation.FleetSize(7, 3 * 3600))
     assert found.clarity == pytest.approx(0.421, rel=0.05)  # the best of seven lane counts, by a dense process
 
 
@@ -185,23 +195,27 @@ def test_the_advice_holds(mission_file, monkeypatch, case):
 
 @pytest.mark.parametrize("keys", [{}, {"estimator.time_scale": 20, "fleet.sensor.rate": 10}])
 def test_a_forecast_is_close_to_a_run(mission_file, keys):
-    tried = trials.Trials(mission_file(planner={"type": "lawnmower"}), {"fleet.separation": 0, **keys})
-    assert tried.forecast(trials.Fleet(3, 60)).rmse == pytest.approx(tried.rehearse(trials.Fleet(3, 60)).rmse, rel=0.04)
+    tried = evaluation.FleetEvaluator(mission_file(planner={"type": "lawnmower"}), {"fleet.separation": 0, **keys})
+    assert tried.forecast(evaluation.FleetSize(3, 60)).rmse == pytest.approx(
+        tried.rehearse(evaluation.FleetSize(3, 60)).rmse, rel=0.04
+    )
 
 
 def test_pooling_keeps_the_freshness_of_a_crowded_fleet(mission):
     estimator, rng = (
-        ff.make_estimator(mission(estimator={"length_scale": 8, "spacing": 4, "time_scale": 2000})),
+        ff.make_estimator(mission(estimator={"fit": [], "length_scale": 8, "spacing": 4, "time_scale": 2000})),
         np.random.default_rng(0),
     )
     readings = ff.Readings(rng.uniform(0, 30, 3000), rng.uniform(0, [30, 20], (3000, 2)), np.zeros(3000))
-    forecast = estimator.field.forecast(estimator.rows_of(readings)[:, :5], readings.xy[:200], 30)
+    forecast = estimator.posterior.forecast(estimator.observations(readings), Points(readings.xy[:200], 30))
     estimator.update(readings)
     assert np.mean(forecast**2) == pytest.approx(np.mean(estimator.predict(readings.xy[:200], 30)[1] ** 2), rel=0.06)
 
 
 def test_a_static_field_is_timed_and_a_faster_robot_halves_that(mission_file, tmp_path):
-    path = mission_file(planner={"type": "lawnmower", "angle": 0}, estimator={"length_scale": 16, "spacing": 3})
+    path = mission_file(
+        planner={"type": "lawnmower", "angle": 0}, estimator={"fit": [], "length_scale": 16, "spacing": 3}
+    )
     done = cli("size", path, "--rmse", 0.12, "--json", "--plot", tmp_path / "size.svg")
     advice = json.loads(done.stdout)
     for share, is_met in ((1, True), (0.8, False)):
@@ -214,7 +228,7 @@ def test_a_static_field_is_timed_and_a_faster_robot_halves_that(mission_file, tm
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"estimator": {"length_scale": 8, "spacing": 8, "time_scale": 100}}, "finer spacing"),
+        ({"estimator": {"fit": [], "length_scale": 8, "spacing": 8, "time_scale": 100}}, "finer spacing"),
         ({"area": {"size": [30, 20], "keep_out": [[[0, 0], [20, 0], [20, 20], [0, 20]]]}}, "keep-outs"),
     ],
 )
@@ -233,11 +247,13 @@ def test_it_says_when_no_fleet_will_do(mission_file, monkeypatch, capsys, keys, 
 def test_a_fleet_that_failed_its_rehearsal_is_not_advised(mission_file, monkeypatch):
     def rehearse(self, fleet):
         if self.rehearsals:
-            raise trials.TooLarge
+            raise evaluation.TooLargeToEvaluate
         return self.rehearsals.setdefault(fleet, Accuracy(9.0, 0.0))
 
-    monkeypatch.setattr(trials.Trials, "rehearse", rehearse)
-    monkeypatch.setattr(trials.Trials, "forecast", lambda _, fleet, upgrade=None: Accuracy(0.3 + 1 / fleet.robots, 0.5))
+    monkeypatch.setattr(evaluation.FleetEvaluator, "rehearse", rehearse)
+    monkeypatch.setattr(
+        evaluation.FleetEvaluator, "forecast", lambda _, fleet, upgrade=None: Accuracy(0.3 + 1 / fleet.robots, 0.5)
+    )
     advice = sizing.size_fleet(
         mission_file(planner={"type": "lawnmower"}), rmse=0.5, overrides={"estimator.time_scale": 9}
     )

@@ -36,7 +36,9 @@ def test_a_mission_means_what_it_did(stored, file):
     estimator.update(ff.Readings(rows[:, 0], rows[:, 1:3], rows[:, 3]))
     found = mission.raster.image(np.array(estimator.predict(mission.raster.points, mission.duration)))
     with netCDF4.Dataset(stored / "run/map.nc") as file:
-        np.testing.assert_allclose(found, [file[name][-1].filled(np.nan) for name in ("depth", "depth_std")], atol=1e-5)
+        _, std = expected = np.array([file[name][-1].filled(np.nan) for name in ("depth", "depth_std")])
+    # How a reading between nodes is approximated may change; what the mission means may not.
+    np.testing.assert_allclose(found / std, expected / std, rtol=0, atol=0.1)
     assert (
         ff.simulate(mission).summary["quantities"]["depth"].keys()
         >= summary_in(stored / "run")["quantities"]["depth"].keys()

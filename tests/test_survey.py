@@ -10,8 +10,9 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 import fieldfleet as ff
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import lines
+from fieldfleet.gp.kernels import KERNELS, TimeKernel
+from fieldfleet.gp.model import Model
 from fieldfleet.messages import Pose, Velocity
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.planners.survey.error import ExpectedError, MeanError, Samples, cells_of
@@ -19,7 +20,7 @@ from fieldfleet.robot import Outputs, Robot, make_planner_role
 from fieldfleet.sim.routes import plan_routes
 from helpers import record_of
 
-GP = {"kernel": "matern32", "std": 1, "length_scale": 12, "time_scale": math.inf, "spacing": 6}
+GP = {"fit": [], "kernel": "matern32", "std": 1, "length_scale": 12, "time_scale": math.inf, "spacing": 6}
 DEPOT = [{"start": [3 + 3 * i, 3]} for i in range(3)]
 ISLAND = {"size": [50, 40], "holes": [[[20, 15], [30, 15], [30, 25], [20, 25]]], "margin": 0.5}
 WALL = {"size": [50, 40], "keep_out": [[[24, -1], [24.2, -1], [24.2, 30], [24, 30]]]}
@@ -72,13 +73,15 @@ def scattered(count):
 def test_the_expected_error_is_a_dense_gaussian_processes(site, count, tolerance):
     cells, samples = cells_of(site(area=ISLAND).area, 1.5), scattered(count)
     assert cells.size.sum() == pytest.approx(1900, rel=0.01)
-    error = ExpectedError(cells._replace(size=np.ones(len(cells.xy))), Scales("matern32", 1, 12, math.inf), 0)
+    error = ExpectedError(cells._replace(size=np.ones(len(cells.xy))), Model(KERNELS["matern32"](12)), 0)
     assert error(samples)[0] == pytest.approx(variance_left(samples.xy, cells.xy, 0.01, level=1), rel=tolerance)
 
 
 @pytest.mark.parametrize("kernel", ["matern12", "matern52", "gaussian"])
 def test_its_gradient_is_that_of_finite_differences(site, kernel):
-    error = MeanError(cells_of(site().area, 3), Scales(kernel, 1, 12, 200), {50: 1, 100: 2}, ageing=0.1)
+    error = MeanError(
+        cells_of(site().area, 3), Model(KERNELS[kernel](12), 1, TimeKernel(200)), {50: 1, 100: 2}, ageing=0.1
+    )
     samples, nudge = scattered(80), 1e-6 * np.random.default_rng(1).normal(size=(80, 2))
     after, before = (error(samples._replace(xy=samples.xy + sign * nudge))[0] for sign in (1, -1))
     assert np.vdot(error(samples)[1], nudge) == pytest.approx((after - before) / 2, rel=1e-3)
@@ -145,13 +148,13 @@ def test_a_restarted_robot_carries_on_and_one_launched_elsewhere_plans_afresh(si
 
 def test_a_new_fit_bends_the_route_and_one_that_finds_change_ends_it(site, monkeypatch):
     def tracks(**fitted):
-        monkeypatch.setattr(ff.Belief, "fitted_scales", property(lambda belief: belief.scales._replace(**fitted)))
+        monkeypatch.setattr(ff.Belief, "model", property(lambda belief: replace(belief.prior_model, **fitted)))
         return record_of(site(robots=DEPOT[:1], duration=150)).tracks[0][:, 1:]
 
     agreed = tracks()
-    assert np.array_equal(tracks(length=14), agreed)
-    assert np.abs(tracks(length=60, kernel="gaussian") - agreed).max() > 0.3
-    assert np.abs(tracks(time=50) - agreed).max() > 10
+    assert np.array_equal(tracks(kernel=KERNELS["matern32"](14)), agreed)
+    assert np.abs(tracks(kernel=KERNELS["gaussian"](60)) - agreed).max() > 0.3
+    assert np.abs(tracks(time_kernel=TimeKernel(50)) - agreed).max() > 10
 
 
 @pytest.mark.parametrize(("duration", "time_scale"), [(150, 600), (600, 40)], ids=["a few rounds", "endless laps"])

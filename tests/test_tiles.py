@@ -5,7 +5,7 @@ import pytest
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 import fieldfleet as ff
-from fieldfleet.estimators.gp import tiles
+from fieldfleet.gp.kriging import tiles
 from fieldfleet.truth import make_truths
 from test_gp import LENGTH, NOISE, SPACE, STD, kriging
 
@@ -14,11 +14,11 @@ SIDE = 11 * LENGTH
 
 @pytest.fixture(autouse=True)
 def no_dense_maps(monkeypatch):
-    monkeypatch.setattr("fieldfleet.estimators.gp.estimator.MAX_DENSE_STATES", 0)
+    monkeypatch.setattr("fieldfleet.estimators.gp.MAX_DENSE_STATES", 0)
 
 
 def site(mission, count, side=SIDE, **keys):
-    estimator = {"std": STD, "length_scale": LENGTH, "spacing": LENGTH / 4, **keys}
+    estimator = {"fit": [], "std": STD, "length_scale": LENGTH, "spacing": LENGTH / 4, **keys}
     loaded = mission(area={"size": [side, side]}, estimator=estimator, truth={"mean": 40}, output={})
     rng, (truth,), lane = np.random.default_rng(0), make_truths(loaded), np.linspace(0, 12, count)
     time = 100 * (lane % 2)
@@ -93,7 +93,12 @@ def test_a_reading_reaches_every_tile_whose_halo_holds_it(mission, kernel):
 
 
 def test_a_team_maps_a_site_fifty_length_scales_across(mission):
-    keys = {"duration": 40, "area": {"size": [200, 200]}, "estimator": {"length_scale": 4}, "output": {"frames": 2}}
+    keys = {
+        "duration": 40,
+        "area": {"size": [200, 200]},
+        "estimator": {"fit": [], "length_scale": 4},
+        "output": {"frames": 2},
+    }
     found = ff.simulate(mission(**keys, planner={"type": "greedy"})).summary["quantities"]["field"]
     assert found["disagreement"] < 1e-9
     assert 0.92 < found["coverage95"] < 0.98

@@ -8,7 +8,7 @@ import shapely
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 import fieldfleet as ff
-from fieldfleet.estimators.kernels import Prior
+from fieldfleet.gp.settings import Prior
 from fieldfleet.truth import make_truths
 from fieldfleet.truth.gp import GaussianProcessTruth
 from helpers import POND, write_netcdf

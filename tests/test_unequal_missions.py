@@ -35,7 +35,7 @@ EDITS = {
     "area": {"area": {"polygon": [[0, 0], [40, 0], [40, 20], [0.02, 20], [0, 19.99]], "margin": 1}},
     "area.keep_out": {"area": USUAL["area"] | {"keep_out": [[[1, 1], [2, 1], [2, 2]]]}},
     "area.margin": {"area": {"size": [40, 20], "margin": 1.5}},
-    "estimator": {"estimator": {"length_scale": 17}},
+    "estimator": {"estimator": {"fit": [], "length_scale": 17}},
     "planner": {"planner": USUAL["planner"] | {"loop": False}},
     "fleet.robots": {"fleet": USUAL["fleet"] | {"robots": [{"name": "c"}, *BOATS]}},
     "speed": {"fleet": USUAL["fleet"] | {"robots": [BOATS[0], {"name": "b", "speed": 1.1}]}},

@@ -63,7 +63,7 @@ def rig(request, deployed, tmp_path):
         duration="1 h",
         datum={"lat": 0, "lon": 0},
         area={"size": [100, 100]},
-        estimator={"length_scale": 80},
+        estimator={"fit": [], "length_scale": 80},
         output={},
         fleet={"count": 1, "sensor": {"rate": 2}, **WIRINGS[request.param]},
         planner={"type": "waypoints", "points": [[90, 50]]},
@@ -172,7 +172,11 @@ def sense(mission, values, speed=1.0):
 def canal(request, deployed):
     fleet = {"count": 1, "sensor": {"rate": 2}, **WIRINGS[request.param]}
     return deployed(
-        area={"size": [1500, 20]}, datum={"lat": 0, "lon": 0}, fleet=fleet, estimator={"length_scale": 300}, output={}
+        area={"size": [1500, 20]},
+        datum={"lat": 0, "lon": 0},
+        fleet=fleet,
+        estimator={"fit": [], "length_scale": 300},
+        output={},
     )
 
 

@@ -7,8 +7,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 import fieldfleet as ff
-from fieldfleet.estimators.kernels import KERNELS
 from fieldfleet.geo import lines
+from fieldfleet.gp.kernels import KERNELS
 from fieldfleet.truth import make_truths
 
 SCORED_POINTS = 2000

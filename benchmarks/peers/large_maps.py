@@ -4,7 +4,7 @@ import numpy as np
 from _measure import MISSIONS, apart, table, timed
 
 import fieldfleet as ff
-from fieldfleet.estimators.gp import estimator as gp
+from fieldfleet.estimators import gp
 from fieldfleet.truth import make_truths
 
 SPACING, DURATION = 4.0, 1000.0

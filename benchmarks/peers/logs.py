@@ -10,10 +10,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
+from fieldfleet.gp.fit.cross_validation import FOLDS, stretches
+from fieldfleet.gp.observations import Points
 from fieldfleet.mapping.field import best_model
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
-from fieldfleet.mapping.validation import FOLDS, stretches
 from fieldfleet.readers.model import Choices
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data" / "logs"
@@ -27,7 +28,7 @@ LOGS = {
 STRETCHES, FITTED, CONDITIONED, MAX_TESTED = 40, 500, 2000, 1500
 HEAD = """## Maps from logs
 
-Each log is cut into {} stretches, and each fifth of them is foretold from the rest alone. The peers
+Each log is cut into {} stretches, and each fifth of them is predicted from the rest alone. The peers
 ({}) use up to {:,} readings, and each is given the better of two Matérn kernels in
 hindsight. They model space alone; `map` finds that the lake's temperature changes."""
 
@@ -37,10 +38,10 @@ def part(readings, chosen):
 
 
 def ours(mission, known, held):
-    folds = stretches(known, mission.raster.points) % FOLDS
+    folds = stretches(known.xy, mission.raster.points) % FOLDS
     model, _ = best_model(ff.make_estimator(mission), known, folds)
-    mean, std = model.field().predict(held.xy, held.time)
-    return mean, model.fit.widening * np.hypot(std, model.fit.noise_std)
+    mean, std = model.posterior().predict(Points(held.xy, held.time))
+    return mean, model.fit.inflation * np.hypot(std, model.fit.model.noise.fitted_std)
 
 
 def scikit_learn(known, held, nu):

@@ -13,16 +13,18 @@ BATCH, STEPS, TIME_SCALE, NOISE = 10, 40, 600.0, 0.05**2
 KERNEL = ConstantKernel(1.2**2) * Matern(16, nu=1.5)
 HEAD = """## Keeping a map current
 
-One step is `update` with 10 readings of a changing field, then `predict` at the first of them; the time is the median.
-The peers ({}) take readings on nodes only. A pass multiplies the covariance by a number,
-in place. Between nodes we lose to the plain filter, as each reading is first expressed through all the nodes."""
+One step takes in 10 readings of a changing field, made anywhere, and brings the mean and covariance up to date. The time
+is the mean of 40 steps, checkpoints included. The peers ({}) take readings on nodes only. A pass
+multiplies the covariance by a number, in place. The last column also asks for the error bar at a new point, which is
+expressed through all the nodes."""
 CURRENT_MAP = """After {:,} readings along a track, the next 10 and a map of {:,} cells with error bars take {:.0f} ms.
 That is {:.0f} times less than refitting scikit-learn's process with the same fixed kernel, at {:.3f} of its RMSE.
 Taking in all the readings from nothing takes {:.0f} times less than that refit."""
 
 
-def median_ms(step, count):
-    return 1000 * float(np.median([timed(step, time)[1] for time in range(1, count + 1)]))
+def mean_ms(step, count):
+    step(0)
+    return 1000 * float(np.mean([timed(step, time)[1] for time in range(1, count + 1)]))
 
 
 def steps(side):
@@ -35,10 +37,17 @@ def steps(side):
     nodes, prior, kept = estimator.nodes, KERNEL(estimator.nodes), np.exp(-1 / TIME_SCALE)
     state, covariance, added = np.zeros(len(nodes)), prior.copy(), (1 - kept**2) * prior
 
-    def ours(time, jitter=0.0):
-        xy = nodes[rng.choice(len(nodes), BATCH)] + jitter * rng.uniform(-1, 1, (BATCH, 2))
-        estimator.update(ff.Readings(time + STEPS * jitter, xy, rng.normal(size=BATCH)))
-        estimator.predict(xy[:1], time + STEPS * jitter)
+    def taken(time):
+        xy = rng.uniform(0, 2 * (side - 1), (BATCH, 2))
+        estimator.update(ff.Readings(time, xy, rng.normal(size=BATCH)))
+        return xy
+
+    def ours(time):
+        taken(time)
+        estimator.mean(nodes[:1] + 0.5, time)
+
+    def with_error_bar(time):
+        estimator.predict(taken(STEPS + 1 + time)[:1], STEPS + 1 + time)
 
     def plain(_):
         nonlocal state, covariance
@@ -54,16 +63,10 @@ def steps(side):
         peer.predict()
         peer.update(rng.normal(size=BATCH), H=np.eye(len(nodes))[rng.choice(len(nodes), BATCH)])
 
-    others = median_ms(filterpy, 1), median_ms(plain, 9), median_ms(lambda _: np.multiply(added, 1.0, out=added), 9)
-    for label, own in (("on", median_ms(ours, STEPS)), ("off", median_ms(lambda time: ours(time, 1.0), STEPS))):
-        yield (
-            f"{len(nodes):,}",
-            label,
-            own,
-            f"{others[0] / own:.0f}x",
-            f"{others[1] / own:.1f}x",
-            f"{own / others[2]:.1f}",
-        )
+    others = mean_ms(filterpy, 1), mean_ms(plain, 9), mean_ms(lambda _: np.multiply(added, 1.0, out=added), 9)
+    own, asked = mean_ms(ours, STEPS), mean_ms(with_error_bar, STEPS)
+    faster = f"{others[0] / own:.0f}x", f"{others[1] / own:.1f}x"
+    return f"{len(nodes):,}", own, *faster, f"{own / others[2]:.1f}", f"{asked / others[2]:.1f}"
 
 
 def current_map(count=10_000):
@@ -89,6 +92,13 @@ def current_map(count=10_000):
 
 if __name__ == "__main__":
     print(HEAD.format(versions("filterpy", "numpy")))
-    heads = ["Nodes", "Readings", "Ours, ms", "Faster than FilterPy", "Than a NumPy rank-10 filter", "In passes"]
-    table(heads, [row for side in (40, 64) for row in steps(side)])
+    heads = [
+        "Nodes",
+        "Ours, ms",
+        "Faster than FilterPy",
+        "Than a NumPy rank-10 filter",
+        "In passes",
+        "With an error bar",
+    ]
+    table(heads, [steps(side) for side in (40, 64)])
     current_map()

@@ -15,7 +15,7 @@ import fieldfleet as ff
 from diffusion_paper import misses
 from fieldfleet.scoring.record import Record
 from fieldfleet_ros.backend import supervise
-from fieldfleet_ros.graph import Graph
+from fieldfleet_ros.graph import ProcessGraph
 from helpers import COMMAND, POND, RUN_FILES, cli, columns, summary_in, table
 
 PLANNERS = """
@@ -130,7 +130,7 @@ def test_slow_robots_on_dds_repeat_the_simulators_run(mission_file, tmp_path):
 def test_robots_in_their_own_processes_derive_the_simulators_patrol(mission_file, tmp_path):
     mission = mission_file(
         fleet={"count": 2},
-        estimator={"length_scale": 20, "time_scale": 200},
+        estimator={"fit": [], "length_scale": 20, "time_scale": 200},
         planner={"type": "periodic", "period": 20},
     )
     tracks = []
@@ -145,7 +145,7 @@ def test_robots_in_their_own_processes_derive_the_simulators_patrol(mission_file
 def test_each_node_also_runs_in_a_process_of_its_own(mission):
     record = Record(mission(fleet={"count": 2, "motion": "differential", "radio": {"loss": 0.3}}), "ros")
     roles = ("sensor", "consensus", "estimator", "planner", "pilot")
-    with closing(Graph(record)) as graph:
+    with closing(ProcessGraph(record)) as graph:
         world, station, whole, split = graph.processes
         world.parameters["followers"] = ["station", "robot1", *(f"robot2/{role}" for role in roles)]
         graph.processes = [world, station, whole, *(replace(split, executable=role) for role in roles)]
@@ -198,7 +198,7 @@ def test_a_robot_that_hangs_or_fails_is_named(mission_file, tmp_path, planner, t
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("law", ["full"])
+@pytest.mark.parametrize("law", ["full", "relayed"])
 def test_estimates_alone_bring_every_robot_to_the_true_weights_at_30_percent_loss(tmp_path, law):
     keys = [f"estimator.law={law}", "fleet.sensor.noise_std=0", "fleet.radio.loss=0.3"]
     result = cli("run", "leaks", "--backend", "ros", "--out", tmp_path / "run", *(f"--set={key}" for key in keys))
@@ -210,7 +210,7 @@ def test_estimates_alone_bring_every_robot_to_the_true_weights_at_30_percent_los
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("example", "tolerance"), [("plume", 5)])
+@pytest.mark.parametrize(("example", "tolerance"), [("plume", 5), ("formation", 50)])
 def test_a_formation_finds_the_source_and_the_diffusivity_at_20_percent_loss(tmp_path, example, tolerance):
     result = cli("run", example, "--backend", "ros", "--out", tmp_path / "run", "--set", "output.frames=2")
     assert result.returncode == 0, result.stderr
@@ -224,7 +224,7 @@ def test_twelve_robots_on_dds_end_with_one_map(mission_file, tmp_path):
         duration=3,
         step=1,
         fleet={"count": 12},
-        estimator={"length_scale": 16, "spacing": 10},
+        estimator={"fit": [], "length_scale": 16, "spacing": 10},
         planner={"type": "random"},
         output={"frames": 2, "resolution": 2},
     )

@@ -45,7 +45,7 @@ class Graph:
         self.types, self.callbacks, self.sent = {}, defaultdict(list), defaultdict(list)
         self.steerable = []
         self.sensor, self.readings, self.rejections = make_sensor(mission, 0), [], []
-        self.senses = Senses(self, mission, 0, self.sensor, self.note_pose)
+        self.senses = Senses(self, mission.robots[0], self.sensor, self.note_pose)
         self.lifecycle = "active"
         self.drive = make_drive(self, mission.robots[0])
         self.drive.connect()

@@ -68,7 +68,7 @@ def play_team_mate(bench, role, place):
 def test_a_robot_with_another_mission_is_named_avoided_and_paused(bench, mission_file):
     keys = {"name": "pond", "duration": "1 h", "planner": ONWARD}
     ours = mission_file(**keys, fleet={"count": 2})
-    theirs = mission_file(**keys, fleet={"count": 3}, estimator={"length_scale": 17})
+    theirs = mission_file(**keys, fleet={"count": 3}, estimator={"fit": [], "length_scale": 17})
     progress, beacons = collect(bench, Progress, "progress"), collect(bench, Beacons, "beacons")
     bench.stand_at(5.0, 5.0, simulated=False)
     bench.start("robot", ours, "robot1", "--log", bench.log, stderr=subprocess.DEVNULL)

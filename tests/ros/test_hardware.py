@@ -40,14 +40,14 @@ class Failing(ff.Planner):
 STALLING_DISK = """
 import sys, time
 from pathlib import Path
-from fieldfleet.storage.log import Log
-write = Log.write
+from fieldfleet.storage.log import LogWriter
+write = LogWriter.write
 def stall(*arguments):
     while Path(sys.argv[1]).exists():
         Path(sys.argv[1] + ".began").touch()
         time.sleep(0.1)
     return write(*arguments)
-Log.write = stall
+LogWriter.write = stall
 from fieldfleet_ros.robot.executables import robot
 robot()
 """
@@ -198,7 +198,7 @@ def test_a_real_huskys_bag_gives_readings_where_its_fixes_put_them(bench, missio
         duration="10 min",
         datum={"lat": lat, "lon": lon},
         area={"polygon": [[-150, -150], [150, -150], [150, 150], [-150, 150]]},
-        estimator={"length_scale": 100},
+        estimator={"fit": [], "length_scale": 100},
         output={},
         fleet={
             "count": 1,

@@ -27,7 +27,7 @@ from fieldfleet.team import wire
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.backend import start, supervise
 from fieldfleet_ros.display.config import rviz_config
-from fieldfleet_ros.graph import Graph, Process
+from fieldfleet_ros.graph import Process, ProcessGraph
 from helpers import record_of
 
 TYPES = {"rviz_default_plugins/MarkerArray": MarkerArray, "rviz_default_plugins/SetGoal": PoseStamped}
@@ -126,7 +126,7 @@ def run_held(mission, tmp_path):
                 while_held(record.mission)
                 (tmp_path / "hold").unlink()
 
-        with closing(Graph(record)) as graph:
+        with closing(ProcessGraph(record)) as graph:
             supervise(graph, on_progress)
         return record
 

@@ -46,7 +46,7 @@ def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(miss
             "sensor": {"topic": "water", "rate": 2},
             "robots": [{"name": name, "start": [x, 10]} for name, x in STARTS.items()],
         },
-        estimator={"length_scale": 16, "time_scale": 600},
+        estimator={"fit": [], "length_scale": 16, "time_scale": 600},
         planner={"type": "random"},
     )
     write_key(tmp_path / "team.key")

@@ -43,6 +43,11 @@ def as_pairs(xy: ArrayLike) -> tuple[Point, ...]:
     return tuple((x, y) for x, y in np.asarray(xy).reshape(-1, 2).tolist())
 
 
+def significant(value: float, digits: int = 3) -> float:
+    """Rounded, so that computers whose arithmetic differs in the last digits still agree."""
+    return float(f"{value:.{digits}g}")
+
+
 def in_parts(count: int, size: int) -> Iterator[slice]:
     """Slices that cover `count` items, `size` at a time."""
     return (slice(start, start + size) for start in range(0, count, size))

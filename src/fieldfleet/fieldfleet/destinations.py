@@ -1,6 +1,8 @@
-"""Checks on where a file is about to be written. None leaves anything behind."""
+"""Where a file is about to be written: checks that leave nothing behind, and the error if writing fails."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fieldfleet.errors import InputError
@@ -23,3 +25,12 @@ def check_file(path: Path, overwrite: bool, wanted: str = "a file") -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path}: already exists. Choose another name, or use --overwrite.")
     try_writing_in(path.parent)
+
+
+@contextmanager
+def writing_to(path: Path, mend: str = "Choose another folder.") -> Iterator[None]:
+    """Turns an `OSError` raised inside into an `InputError` that names the path."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). {mend}") from None

@@ -12,12 +12,16 @@ LATELY_REPORTS = 30
 
 
 class Level(enum.IntEnum):
+    """How bad a finding is, numbered as in ROS's diagnostics."""
+
     OK = 0
     WARN = 1
     ERROR = 2
 
 
 class Finding(NamedTuple):
+    """One line of a health report."""
+
     level: Level
     subject: str
     text: str  # changes only when there is news

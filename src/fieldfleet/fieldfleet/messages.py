@@ -24,7 +24,6 @@ SIGNATURE_BYTES = 16
 STEADY_SECONDS = 5.0  # a pose that has jumped, and stays so for this long, may be a relocalisation and not a glitch
 CLOSE_BEACONS = 5  # in each beat, between robots that are close, if steps allow
 
-Stream = tuple[int, int]  # robot, boot
 ReadingId = tuple[int, int, int]  # robot, boot, number
 
 
@@ -47,6 +46,8 @@ class Teammate(NamedTuple):
 
 
 class Pose(NamedTuple):
+    """Where a robot was at a time: metres east and north, and radians anticlockwise from east."""
+
     time: float
     x: float
     y: float
@@ -74,6 +75,8 @@ class Sample(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """A probe's value with its place and its noise variance, as the team shares it."""
+
     robot: int
     boot: int
     number: int
@@ -91,6 +94,8 @@ class Reading(NamedTuple):
 
 
 class Rejection(NamedTuple):
+    """A probe's value that was kept from the map, and why."""
+
     robot: int
     quantity: int
     time: float
@@ -109,6 +114,8 @@ class Route(NamedTuple):
 
 
 class Mode(enum.IntEnum):
+    """What a robot is doing."""
+
     SURVEYING = 0
     WAITING = 1  # for the operator to start it
     PAUSED = 2
@@ -118,6 +125,8 @@ class Mode(enum.IntEnum):
 
 
 class Fault(enum.IntFlag):
+    """What is wrong with a robot, as flags."""
+
     NO_POSE = 1
     OUTSIDE_FENCE = 2
     AUTOPILOT = 4
@@ -239,6 +248,8 @@ def in_blocks(time: float, owner: int, values: Array) -> Iterator[Parameters]:
 
 
 class CommandKind(enum.IntEnum):
+    """What the operator asks for."""
+
     LOOK = 1
     START = 2
     PAUSE = 3

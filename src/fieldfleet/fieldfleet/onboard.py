@@ -21,7 +21,7 @@ from fieldfleet.robot import make_consensus, make_estimator_role, make_pilot, ma
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.storage.log import LogReader
-from fieldfleet.storage.resume import Computer, Diary, Resumption, recall_launches, resume
+from fieldfleet.storage.resume import Computer, Resumption, StateLogger, recall_launches, resume
 from fieldfleet.storage.store import Ledger, ReadingStore
 from fieldfleet.team.consensus import Consensus, Traffic
 from fieldfleet.team.twins import TwinGuard
@@ -37,8 +37,8 @@ def open_consensus(
     log = open_log(mission, member, path)
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
     saved = LogReader(path)
-    diary = Diary(log, member, mission.beat, computer, resume(saved, 0.0, computer).position, recall_launches(saved))
-    return make_consensus(mission, member, ReadingStore(log, disk), boot, diary, twins)
+    logger = StateLogger(log, member, mission.beat, computer, resume(saved, 0.0, computer).position, recall_launches(saved))
+    return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins)
 
 
 def resume_sensor(sensor: Sensor, robot: Member, before: Resumption, now: float) -> None:

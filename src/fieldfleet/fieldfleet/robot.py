@@ -29,12 +29,12 @@ from fieldfleet.planners import Planner
 from fieldfleet.planners.launches import Launches
 from fieldfleet.planners.role import PlannerRole
 from fieldfleet.planners.simple import StationaryPlanner
-from fieldfleet.sensing import Channel, Sensor
+from fieldfleet.sensing import Sensor, SensorChannel
 from fieldfleet.sensing.frozen import FrozenGate
 from fieldfleet.sensing.poses import PoseLimits, PoseWatchdog
 from fieldfleet.sensing.track import surroundings
 from fieldfleet.storage.launches import LaunchesHeard
-from fieldfleet.storage.resume import Diary
+from fieldfleet.storage.resume import StateLogger
 from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team.consensus import POSE_GAP_BEATS, Consensus
 from fieldfleet.team.twins import TwinGuard
@@ -43,15 +43,14 @@ RESPONSE_TIMES_TO_SETTLE = 3
 
 
 def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
-    """A real probe's first value may be a spike, so on hardware it is doubted. That delays it by three."""
-    sensors = mission.robots[index].sensors
-    channels = [Channel(sensor, quantity.valid) for sensor, quantity in zip(sensors, mission.quantities, strict=True)]
+    """A real probe's first value may be a spike, so on hardware it is held back until three more have come."""
+    robot = mission.robots[index]
+    channels = [SensorChannel(sensor, q.valid) for sensor, q in zip(robot.sensors, mission.quantities, strict=True)]
     region = surroundings(mission.area, is_outdoors=mission.frame.datum is not None)
     gap = POSE_GAP_BEATS * mission.beat
     if not mission.is_deployed:
         return Sensor(index, boot, channels, gap, region, mission.end)
-    robot = mission.robots[index]
-    pose = mission.robots[index].pose
+    pose = robot.pose
     watchdog = PoseWatchdog(PoseLimits(robot.vehicle.speed, pose.max_jump, pose.max_std, pose.timeout, robot.drives))
     frozen = [FrozenGate(channel, robot.drive.tolerance) for channel in channels]
     return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen)
@@ -62,19 +61,21 @@ def make_consensus(
     member: int,
     store: ReadingStore | None = None,
     boot: int = 0,
-    diary: Diary | None = None,
+    logger: StateLogger | None = None,
     twins: TwinGuard | None = None,
 ) -> Consensus:
     period = math.inf if member == STATION else 1 / max(sensor.rate for sensor in mission.robots[member].sensors)
     rng = mission.random("consensus", member)
-    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period, diary, twins)
+    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period, logger, twins)
 
 
 def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
     sensors = mission.robots[0 if member == STATION else member].sensors
-    seats = [EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors]
+    contexts = [
+        EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors
+    ]
     return EstimatorRole(
-        [q.make_estimator(mission.area, seat) for q, seat in zip(mission.quantities, seats, strict=True)]
+        [q.make_estimator(mission.area, context) for q, context in zip(mission.quantities, contexts, strict=True)]
     )
 
 
@@ -133,6 +134,8 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Outputs:
+    """All that a robot does and reports in one step."""
+
     velocity: Velocity
     envelopes: list[Envelope]
     readings: list[Reading]

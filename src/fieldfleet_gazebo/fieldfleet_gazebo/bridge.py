@@ -16,7 +16,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import FluidPressure
 from std_msgs.msg import Header
 
-from fieldfleet_gazebo.topics import Crossing
+from fieldfleet_gazebo.topics import BridgedTopic
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.process import run_nodes
 
@@ -67,13 +67,15 @@ TO_ROS: dict[str, tuple[type, Callable[[Any], Any]]] = {
 
 
 class BridgeNode(SteppedNode):
+    """Copies messages between Gazebo's topics and ROS's."""
+
     def __init__(self) -> None:
         super().__init__("bridge")
         file = Path(self.parameter("config_file", "", "The topics, as for ros_gz_bridge."))
         self._gazebo = bindings.transport.Node()
         self._open = threading.Event()
         self._open.set()
-        for crossing in (Crossing(**row) for row in yaml.safe_load(file.read_text(encoding="utf-8"))):
+        for crossing in (BridgedTopic(**row) for row in yaml.safe_load(file.read_text(encoding="utf-8"))):
             (self._to_ros if crossing.direction == "GZ_TO_ROS" else self._to_gazebo)(crossing)
 
     def run_free(self) -> None:
@@ -86,7 +88,7 @@ class BridgeNode(SteppedNode):
             self._gazebo.unsubscribe(topic)
         time.sleep(LAST_CALLBACK_SECONDS)
 
-    def _to_ros(self, crossing: Crossing) -> None:
+    def _to_ros(self, crossing: BridgedTopic) -> None:
         name = crossing.gz_type_name.rpartition(".")[2]
         kind, convert = TO_ROS[name]
         publisher = self.create_publisher(kind, crossing.ros_topic_name, QUEUE)
@@ -96,7 +98,7 @@ class BridgeNode(SteppedNode):
             lambda message: self._open.is_set() and publisher.publish(convert(message)),
         )
 
-    def _to_gazebo(self, crossing: Crossing) -> None:
+    def _to_gazebo(self, crossing: BridgedTopic) -> None:
         kind = bindings.message("Twist")
         publisher = self._gazebo.advertise(crossing.gz_topic_name, kind)
         self.create_subscription(

@@ -15,12 +15,12 @@ from fieldfleet.settings.units import readable
 from fieldfleet_gazebo.installation import check_installation
 from fieldfleet_gazebo.sdf.window import window_config
 from fieldfleet_gazebo.sdf.world import PHYSICS_STEP, world_sdf
-from fieldfleet_gazebo.topics import crossings
+from fieldfleet_gazebo.topics import bridged_topics
 from fieldfleet_ros.backend import supervise
-from fieldfleet_ros.graph import Graph, Process
+from fieldfleet_ros.graph import Process, ProcessGraph
 
 PACKAGE = "fieldfleet_gazebo"
-LONGEST_RUN = 86400  # seconds of physics
+MAX_RUN = 86400  # seconds of physics
 
 
 def run_in_gazebo(record: Record, on_progress: Callable[[], None]) -> None:
@@ -28,7 +28,9 @@ def run_in_gazebo(record: Record, on_progress: Callable[[], None]) -> None:
         supervise(graph, on_progress)
 
 
-class GazeboGraph(Graph):
+class GazeboGraph(ProcessGraph):
+    """A rehearsal's processes, with Gazebo and its bridge in place of the world node."""
+
     timing = "use_sim_time"
 
     def _nature(self) -> list[Process]:
@@ -39,7 +41,8 @@ class GazeboGraph(Graph):
         check_installation()
         (folder / "world.sdf").write_text(sdf, encoding="utf-8")
         (folder / "window.config").write_text(window_config(mission), encoding="utf-8")
-        (topics := folder / "bridge.yaml").write_text(yaml.safe_dump([row._asdict() for row in crossings(mission)]))
+        topics = folder / "bridge.yaml"
+        topics.write_text(yaml.safe_dump([row._asdict() for row in bridged_topics(mission)]))
 
         own = [path.parent for path in (mission.gazebo.world, mission.gazebo.model) if path]
         resources = [*map(str, own), *filter(None, [os.environ.get("GZ_SIM_RESOURCE_PATH")])]
@@ -58,7 +61,7 @@ class GazeboGraph(Graph):
 
 
 def _check(mission: Mission) -> None:
-    if mission.duration > LONGEST_RUN:
+    if mission.duration > MAX_RUN:
         raise InputError(
             f"duration: Gazebo steps through every {PHYSICS_STEP:g} s, so it takes missions of up to a day, and not "
             f"{readable(mission.duration, 'time')}. Shorten it, or use the back end sim or ros."

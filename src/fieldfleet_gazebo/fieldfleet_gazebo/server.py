@@ -19,6 +19,8 @@ FATAL = re.compile(r"PythonSystemLoader\.cc|Failed to load system plugin|Unable 
 
 
 class GazeboProcess:
+    """A running Gazebo server or window."""
+
     def __init__(self, arguments: Sequence[str], log: Path) -> None:
         self._log = log
         with log.open("wb") as output:

@@ -7,7 +7,7 @@ from fieldfleet.mission import Mission
 CLOCK = "/fieldfleet/clock"  # Gazebo's own ticks at every physics step, which would swamp the nodes
 
 
-class Crossing(NamedTuple):
+class BridgedTopic(NamedTuple):
     """The fields are the keys of a `ros_gz_bridge` configuration."""
 
     ros_topic_name: str
@@ -25,23 +25,23 @@ def raw_probe_topic(robot: str, quantity: str) -> str:
     return f"/{robot}/gazebo/{quantity}"
 
 
-def crossings(mission: Mission) -> list[Crossing]:
-    table = [Crossing("/clock", CLOCK, "rosgraph_msgs/msg/Clock", "gz.msgs.Clock")]
-    for name in (robot.name for robot in mission.robots):
+def bridged_topics(mission: Mission) -> list[BridgedTopic]:
+    table = [BridgedTopic("/clock", CLOCK, "rosgraph_msgs/msg/Clock", "gz.msgs.Clock")]
+    for name in mission.robot_names:
         table += [
-            Crossing(
+            BridgedTopic(
                 f"/{name}/cmd_vel", gz_topic(name, "cmd_vel"), "geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"
             ),
-            Crossing(f"/{name}/odom", gz_topic(name, "true_odometry"), "nav_msgs/msg/Odometry", "gz.msgs.Odometry"),
+            BridgedTopic(f"/{name}/odom", gz_topic(name, "true_odometry"), "nav_msgs/msg/Odometry", "gz.msgs.Odometry"),
         ]
         # Of the scalar messages that ros_gz_bridge maps, only this one keeps its stamp.
         table += [
-            Crossing(
-                raw_probe_topic(name, quantity.name),
-                gz_topic(name, f"probe/{quantity.name}"),
+            BridgedTopic(
+                raw_probe_topic(name, quantity),
+                gz_topic(name, f"probe/{quantity}"),
                 "sensor_msgs/msg/FluidPressure",
                 "gz.msgs.FluidPressure",
             )
-            for quantity in mission.quantities
+            for quantity in mission.quantity_names
         ]
     return table

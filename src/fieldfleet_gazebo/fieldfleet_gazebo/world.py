@@ -15,7 +15,7 @@ from sensor_msgs.msg import FluidPressure
 
 from fieldfleet.errors import RunError
 from fieldfleet.messages import Pose
-from fieldfleet.sim.ending import Ending, Phase
+from fieldfleet.sim.settling import Phase, Settling
 from fieldfleet.sim.world import make_radio
 from fieldfleet.team import wire
 from fieldfleet_gazebo.pacer import Pacer
@@ -34,15 +34,17 @@ HOLDS_PER_TIMEOUT = 3  # seconds; a hung robot is let off one beat in about this
 
 
 class GazeboWorldNode(SteppedNode):
+    """Starts and paces Gazebo, and simulates the radio."""
+
     def __init__(self) -> None:
         super().__init__("world")
         mission = self.mission
-        self._names = [robot.name for robot in self.mission.robots]
+        self._names = mission.robot_names
         folder = Path(self.parameter("folder", "", "Holds world.sdf and window.config, and takes Gazebo's logs."))
         self._control = f"/world/{self.parameter('world', '', 'Its name in the SDF.')}/control"
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a process.")
         self._radio = make_radio(mission)
-        self._ending = Ending(self._radio)
+        self._settling = Settling(self._radio)
         self._pacer = Pacer(len(self._names), mission.beat, mission.step, self._set_paused)
         self._positions = np.array([robot.start for robot in mission.robots])
         self._last_sensed: dict[str, float] = {}
@@ -77,11 +79,11 @@ class GazeboWorldNode(SteppedNode):
         if now < self.mission.duration:
             self._check_senses(now)
         elif (
-            self._ending.phase != Phase.FINISHED
-            and now - self.mission.duration >= self._ending.beats * self.mission.beat
+            self._settling.phase != Phase.FINISHED
+            and now - self.mission.duration >= self._settling.beats * self.mission.beat
         ):
-            self._ending.note_beat(self._positions)
-            self._ticks.publish(Tick(sender="world", phase=int(self._ending.phase), stamp=convert.to_stamp(now, 0)))
+            self._settling.note_beat(self._positions)
+            self._ticks.publish(Tick(sender="world", phase=int(self._settling.phase), stamp=convert.to_stamp(now, 0)))
 
     def stop(self) -> None:
         for program in filter(None, (self._window, self._server)):
@@ -111,8 +113,8 @@ class GazeboWorldNode(SteppedNode):
         outbox = self.outbox(Probe, target, qos.DRIVER)
 
         def relay(message: FluidPressure) -> None:
-            self._last_sensed[source] = taken = convert.from_stamp(message.header.stamp, 0)
-            if taken <= self.mission.duration:
+            self._last_sensed[source] = convert.from_stamp(message.header.stamp, 0)
+            if self._last_sensed[source] <= self.mission.duration:
                 outbox.send(Probe(header=message.header, value=message.fluid_pressure))
 
         self._last_sensed[source] = 0.0

@@ -11,7 +11,7 @@ from domain_coordinator import domain_id
 
 from fieldfleet.errors import RunError
 from fieldfleet.scoring.record import Record
-from fieldfleet_ros.graph import Graph, Process
+from fieldfleet_ros.graph import Process, ProcessGraph
 from fieldfleet_ros.parent import discard_output, is_orphaned
 
 POLL_SECONDS = 0.1
@@ -19,11 +19,11 @@ GRACE_SECONDS = 6.0
 
 
 def run_on_ros(record: Record, on_progress: Callable[[], None]) -> None:
-    with closing(Graph(record)) as graph:
+    with closing(ProcessGraph(record)) as graph:
         supervise(graph, on_progress)
 
 
-def supervise(graph: Graph, on_progress: Callable[[], None]) -> None:
+def supervise(graph: ProcessGraph, on_progress: Callable[[], None]) -> None:
     with ExitStack() as stack:
         domain = os.environ.get("ROS_DOMAIN_ID") or str(stack.enter_context(domain_id()))
         environment = {**os.environ, **graph.environment, "ROS_DOMAIN_ID": domain}

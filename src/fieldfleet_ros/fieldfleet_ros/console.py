@@ -39,6 +39,8 @@ MIN_FREE_BYTES = 200e6
 
 
 class ConsoleNode(SteppedNode):
+    """The node of one short command."""
+
     def __init__(self, mission: Mission, namespace: str, sim_time: bool) -> None:
         overrides = [Parameter("mission", value="given"), Parameter("use_sim_time", value=sim_time)]
         name = f"console_{secrets.token_hex(3)}"
@@ -123,8 +125,9 @@ class _RobotCheck:
         self._mission = node.mission
         self._index = index
         self._pose: Pose | None = None
-        self._senses = Senses(node, node.mission, index, make_sensor(node.mission, index), self._note_pose)
-        self._drive = make_drive(node, node.mission.robots[index])
+        robot = node.mission.robots[index]
+        self._senses = Senses(node, robot, make_sensor(node.mission, index), self._note_pose)
+        self._drive = make_drive(node, robot)
 
     def findings(self) -> list[Finding]:
         self._senses.take()
@@ -138,8 +141,7 @@ class _RobotCheck:
         if not self._pose:
             return []
         outside = self._mission.area.fence.distance(shapely.Point(self._pose.xy))
-        place = "at [{:.1f}, {:.1f}]"
-        place = place.format(*self._pose.xy)
+        place = "at [{:.1f}, {:.1f}]".format(*self._pose.xy)
         if outside:
             return [Finding(Level.ERROR, "start", "is outside the fence", f"{place}, {outside:,.1f} m from it")]
         return [Finding(Level.OK, "start", "is inside the fence", place)]

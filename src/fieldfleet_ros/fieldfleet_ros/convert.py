@@ -57,9 +57,8 @@ def to_header(time: float, origin: int) -> Header:
 
 def to_pose(pose: Pose) -> PoseMessage:
     message = PoseMessage()
-    position = message.position
     turn = message.orientation
-    position.x, position.y = map(float, pose.xy)
+    message.position.x, message.position.y = map(float, pose.xy)
     turn.x, turn.y, turn.z, turn.w = map(float, quaternion_from_euler(0.0, 0.0, pose.heading))
     return message
 
@@ -130,7 +129,7 @@ def to_readings(readings: list[Reading]) -> msg.Readings:
 
 
 def from_readings(*messages: msg.Readings) -> list[Reading]:
-    return [Reading(*_fields(reading, Reading._fields)) for message in messages for reading in message.readings]
+    return [_as_tuple(Reading, reading) for message in messages for reading in message.readings]
 
 
 def to_rejection(rejection: Rejection) -> msg.Rejection:
@@ -138,13 +137,12 @@ def to_rejection(rejection: Rejection) -> msg.Rejection:
 
 
 def from_rejection(message: msg.Rejection) -> Rejection:
-    return Rejection(*_fields(message, Rejection._fields))
+    return _as_tuple(Rejection, message)
 
 
 def to_progress(progress: Progress) -> msg.Progress:
     fields = progress._asdict()
-    sortie = progress.sortie
-    del fields["sortie"]
+    sortie = fields.pop("sortie")
     plain = {"plan": _flat(progress.plan), "faults": int(progress.faults), "mode": int(sortie.mode)}
     places = {"home": list(map(float, sortie.home or ())), "launch": list(map(float, sortie.launch or ()))}
     return msg.Progress(**fields | sortie._asdict() | plain | places)
@@ -160,7 +158,7 @@ def to_beacon(beacon: Beacon) -> msg.Beacon:
 
 
 def from_beacon(message: msg.Beacon) -> Beacon:
-    beacon = Beacon(*_fields(message, Beacon._fields))
+    beacon = _as_tuple(Beacon, message)
     return beacon._replace(plan=_pairs(message.plan), launch=_point(message.launch))
 
 
@@ -182,7 +180,7 @@ def to_command(command: Command) -> msg.Command:
 
 
 def from_command(message: msg.Command) -> Command:
-    return Command(*_fields(message, Command._fields))
+    return _as_tuple(Command, message)
 
 
 def to_pulse(pulse: Pulse) -> msg.Pulse:
@@ -190,11 +188,12 @@ def to_pulse(pulse: Pulse) -> msg.Pulse:
 
 
 def from_pulse(message: msg.Pulse) -> Pulse:
-    return Pulse(*_fields(message, Pulse._fields))
+    return _as_tuple(Pulse, message)
 
 
-def _fields(message: object, names: tuple[str, ...]) -> list[Any]:
-    return [getattr(message, name) for name in names]
+def _as_tuple(kind: Any, message: object) -> Any:
+    """The named tuple of that kind, from the message's fields of the same names."""
+    return kind(*(getattr(message, name) for name in kind._fields))
 
 
 def _flat(points: tuple[Point, ...]) -> list[float]:

@@ -14,6 +14,8 @@ GRACE_PERIODS = 5  # for discovery, before anything missing is logged
 
 
 class Diagnostics:
+    """Examines a node once a period, and reports what it finds."""
+
     def __init__(self, node: Node, examine: Callable[[], list[Finding]], logs_news: bool) -> None:
         self._node = node
         self._examine = examine

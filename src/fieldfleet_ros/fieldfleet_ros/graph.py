@@ -24,6 +24,8 @@ MAX_ROBOTS = 30  # on loopback, Fast DDS looks for 32 processes
 
 @dataclass(frozen=True)
 class Process:
+    """How to start one ROS executable."""
+
     executable: str
     namespace: str
     parameters: dict[str, Any]
@@ -42,7 +44,7 @@ class Process:
         return command
 
 
-class Graph:
+class ProcessGraph:
     """One run's processes, and the scratch files through which they are briefed and report back."""
 
     timing = "lockstep"  # the parameter that tells the nodes where their time comes from
@@ -53,25 +55,27 @@ class Graph:
             raise InputError(f"fleet.count: one machine's ROS graph takes {MAX_ROBOTS} robots. Use the sim back end.")
         self.record = record
         self.timeout = _timeout()
-        self.folder = folder = Path(tempfile.mkdtemp(prefix="fieldfleet-"))
-        self.mission_file, journal, self._failure = (folder / name for name in ("mission.yaml", "journal", "failure"))
+        self.folder = Path(tempfile.mkdtemp(prefix="fieldfleet-"))
+        self.mission_file = self.folder / "mission.yaml"
+        self._failure = self.folder / "failure"
+        journal = self.folder / "journal"
         # With the area and starts written out, no robot needs the truth's file to know its mission.
         self.mission_file.write_text(mission.to_yaml(), encoding="utf-8")
         journal.touch()
         self._failure.touch()
         self.journal = JournalReader(journal, record)
         self.environment = {
-            **isolated_environment(folder),
+            **isolated_environment(self.folder),
             **child_environment(),
             "OMP_NUM_THREADS": "1",
             FAILURE_FILE: str(self._failure),
         }
-        self._shared = shared = {"mission": str(self.mission_file), "rehearsal": True, self.timing: True}
+        self._shared = {"mission": str(self.mission_file), "rehearsal": True, self.timing: True}
         try:
             self.processes = [
                 *self._nature(),
-                Process("station", "/station", {**shared, "timeout": self.timeout, "journal": str(journal)}),
-                *(Process("robot", f"/{robot.name}", {**shared, "listen_on": "radio"}) for robot in mission.robots),
+                Process("station", "/station", {**self._shared, "timeout": self.timeout, "journal": str(journal)}),
+                *(Process("robot", f"/{name}", {**self._shared, "listen_on": "radio"}) for name in mission.robot_names),
             ]
         except InputError:
             self.close()

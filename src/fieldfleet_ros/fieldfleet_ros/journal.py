@@ -17,6 +17,8 @@ def append(path: Path, **entry: Any) -> None:
 
 
 class JournalReader:
+    """Follows a journal as it grows, into a `Record`."""
+
     def __init__(self, path: Path, record: Record) -> None:
         self._path = path
         self._record = record

@@ -16,6 +16,10 @@ TICK_TOPIC = "/lockstep/tick"
 ACK_TOPIC = "/lockstep/ack"
 
 
+def make_tick(counts: Mapping[str, int], **fields: object) -> Tick:
+    return Tick(topics=list(counts), counts=list(counts.values()), **fields)
+
+
 def counts_in(tick: Tick) -> Counter[str]:
     return Counter(dict(zip(tick.topics, tick.counts, strict=True)))
 
@@ -36,7 +40,7 @@ def release(node: SteppedNode, counts: Mapping[str, int]) -> bool:
     return True
 
 
-class Follower:
+class LockstepFollower:
     """Steps a process's nodes in order on each tick, then acknowledges it."""
 
     def __init__(self, nodes: Sequence[SteppedNode]) -> None:
@@ -70,10 +74,7 @@ class Follower:
     def _acknowledge(self) -> None:
         sent = counts_sent(self._nodes)
         tick = self._tick
-        ack = Tick(sender=self._name, number=tick.number, phase=tick.phase, stamp=tick.stamp)
-        ack.topics = list(sent)
-        ack.counts = list(sent.values())
-        self._acks.publish(ack)
+        self._acks.publish(make_tick(sent, sender=self._name, number=tick.number, phase=tick.phase, stamp=tick.stamp))
         if tick.phase == Tick.FINISHED:
             for node in self._nodes:
                 node.finish()

@@ -42,7 +42,7 @@ def _mission_for(path: str, rehearsal: bool, is_apart: bool) -> Mission:
     return load_without_truth(path) if rehearsal else load_for_hardware(path)
 
 
-class Gate(ReentrantCallbackGroup):
+class GatedCallbackGroup(ReentrantCallbackGroup):
     """While shut, it keeps its members out of the executor's wait set, which rclpy rebuilds at every waking."""
 
     is_open = False
@@ -52,9 +52,11 @@ class Gate(ReentrantCallbackGroup):
 
 
 class Inbox:
+    """One subscription's messages, queued until the node's next step."""
+
     def __init__(self, topic: str) -> None:
         self.topic = topic
-        self.gate = Gate()
+        self.gate = GatedCallbackGroup()
         self.subscription: Any = None
         self.received = 0
         self.released: int | None = None  # in lockstep, how many so far belong to this step or an earlier one
@@ -67,10 +69,9 @@ class Inbox:
 
     def fetch(self, count: int) -> bool:
         """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
-        handle = self.subscription.handle
-        kind = self.subscription.msg_type
-        with handle:
-            while self.received < count and (taken := handle.take_message(kind, self.subscription.raw)):
+        source = self.subscription
+        with source.handle:
+            while self.received < count and (taken := source.handle.take_message(source.msg_type, source.raw)):
                 self.put(taken[0])
         self.gate.is_open = self.received < count
         return not self.gate.is_open
@@ -92,6 +93,8 @@ class Inbox:
 
 
 class Outbox:
+    """A publisher that counts its messages, for lockstep."""
+
     def __init__(self, publisher: Any) -> None:
         self.topic: str = publisher.topic_name
         self.sent = 0
@@ -155,7 +158,7 @@ class SteppedNode(Node):
         """rclpy watches each topic's end for a mismatched profile, which is most of what it waits on."""
         for end in (*self.publishers, *self.subscriptions):
             for handler in end.event_handlers:
-                handler.callback_group = Gate()
+                handler.callback_group = GatedCallbackGroup()
 
     def run_free(self) -> None:
         self.every(self.mission.step, lambda: self.step(self.now))

@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.onboard import MAX_CLOCK_STEP
-from fieldfleet_ros.lockstep import Follower
+from fieldfleet_ros.lockstep import LockstepFollower
 from fieldfleet_ros.node import WALL_LEAD_NS, SteppedNode, ThreadGroup
 from fieldfleet_ros.parent import discard_output, is_orphaned
 
@@ -48,7 +48,7 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
             nodes = build()
             if nodes[0].lockstep:
                 if not leads:
-                    Follower(nodes)
+                    LockstepFollower(nodes)
                 _spin(nodes, stop)  # the world waits for every role, so threads would gain nothing
             else:
                 _run_free(nodes, stop)

@@ -11,11 +11,11 @@ from rosgraph_msgs.msg import Clock
 from fieldfleet.errors import InputError, RunError
 from fieldfleet.messages import Velocity
 from fieldfleet.mission import load_mission
-from fieldfleet.sim.ending import Phase
+from fieldfleet.sim.settling import Phase
 from fieldfleet.sim.world import World
 from fieldfleet.team import wire
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.lockstep import ACK_TOPIC, TICK_TOPIC, counts_in, counts_sent, release
+from fieldfleet_ros.lockstep import ACK_TOPIC, TICK_TOPIC, counts_in, counts_sent, make_tick, release
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 from fieldfleet_ros.process import run_nodes
 
@@ -23,12 +23,13 @@ USUAL_PROCESSES = 5  # starting any more on the same cores takes longer in propo
 
 
 class WorldNode(SteppedNode):
+    """Runs the simulated `World` in lockstep with the robots' processes."""
+
     def __init__(self) -> None:
         super().__init__("world", load_mission)
         if not self.lockstep:
             raise InputError("the world runs only in lockstep. Add: -p lockstep:=true")
-        names = [robot.name for robot in self.mission.robots]
-        quantities = self.mission.quantities
+        names = self.mission.robot_names
         self._followers = set(self.parameter("followers", [*names, "station"], "The processes that it waits for."))
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for one tick.")
         self._world = World(self.mission)
@@ -36,7 +37,7 @@ class WorldNode(SteppedNode):
         self._team = self.inbox(Envelope, TEAM_TOPIC)
         self._commands = [self.inbox(Twist, f"/{name}/cmd_vel") for name in names]
         self._odometry = [self.outbox(Odometry, f"/{name}/odom") for name in names]
-        self._probes = [[self.outbox(Probe, f"/{name}/probe/{q.name}") for q in quantities] for name in names]
+        self._probes = [[self.outbox(Probe, f"/{n}/probe/{q}") for q in self.mission.quantity_names] for n in names]
         self._radios = [self.outbox(Envelope, f"/{name}/radio") for name in names]
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.LATEST)
         self._ticks = self.create_publisher(Tick, TICK_TOPIC, qos.LATEST)
@@ -50,22 +51,16 @@ class WorldNode(SteppedNode):
 
     def _announce(self, others_sent: Counter[str]) -> None:
         world = self._world
-        for index, inputs in enumerate(world.inputs):
-            base_frame = f"{self.mission.robots[index].name}/base_link"
-            self._odometry[index].send(convert.to_odometry(inputs.pose, 0, base_frame))
-            for sample in inputs.samples:
-                self._probes[index][sample.quantity].send(
-                    Probe(header=convert.to_header(sample.time, 0), value=sample.value)
-                )
+        for index, (name, inputs) in enumerate(zip(self.mission.robot_names, world.inputs, strict=True)):
+            self._odometry[index].send(convert.to_odometry(inputs.pose, 0, f"{name}/base_link"))
+            for taken, quantity, value in inputs.samples:
+                self._probes[index][quantity].send(Probe(header=convert.to_header(taken, 0), value=value))
             for envelope in inputs.envelopes:
                 self._radios[index].send(wire.encode(envelope))
         stamp = convert.to_stamp(world.time, 0)
         counts = others_sent + counts_sent([self])
         self._clock_topic.publish(Clock(clock=stamp))
-        tick = Tick(sender="world", number=self._number, phase=int(world.phase), stamp=stamp)
-        tick.topics = list(counts)
-        tick.counts = list(counts.values())
-        self._ticks.publish(tick)
+        self._ticks.publish(make_tick(counts, sender="world", number=self._number, phase=int(world.phase), stamp=stamp))
         self._acks = {}
         self._announced = time.monotonic()
 

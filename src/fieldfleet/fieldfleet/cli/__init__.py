@@ -11,6 +11,7 @@ from typing import Annotated, Any, Optional
 import typer
 
 from fieldfleet.cli.mapping import map_logs
+from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -49,14 +50,12 @@ def _options(
 @app.command()
 def new(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("mission.yaml")) -> None:
     """Write a starter mission."""
-    try:
+    with writing_to(file, "Name a new file."):
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("xb") as target:
             schema = Path(__file__).parents[1] / "mission" / "mission.schema.json"
             target.write(f"# yaml-language-server: $schema={schema.as_uri()}\n".encode())
             target.write(Path(__file__).with_name("starter.yaml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written ({error.strerror}). Name a new file.") from None
     print(f"Wrote {file}. Edit it, then: fieldfleet run {file} --out runs/first")
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from fieldfleet.cli.describe import table
 from fieldfleet.errors import blame
-from fieldfleet.estimators.learnt.file import check_destination, write_model
-from fieldfleet.estimators.learnt.model import SiteModel
+from fieldfleet.gp.learnt.file import check_destination, write_model
+from fieldfleet.gp.learnt.model import SiteModel
+from fieldfleet.learning.cross_validation import READINGS_PER_FRAME
 from fieldfleet.learning.cycle import CYCLES
 from fieldfleet.learning.history import History, read_history
 from fieldfleet.learning.site import Skills, check_choices, learn_site
-from fieldfleet.learning.trials import READINGS_PER_FRAME
 from fieldfleet.settings.schema import to_moment
 from fieldfleet.settings.units import readable
 

@@ -16,7 +16,7 @@ from fieldfleet.readers.model import Choices
 from fieldfleet.settings.units import Dimension, to_si
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-LARGEST = 1e10
+MAX_MAGNITUDE = 1e10
 
 
 def make_request(flags: Mapping[str, Any]) -> Request:
@@ -59,7 +59,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         renamed=renamed,
         tracks=tuple(flags["track"] or ()),
         clock_offsets=tuple(
-            _amount("--clock-offset", text, "time", -LARGEST) or 0.0 for text in flags["clock_offset"] or ()
+            _amount("--clock-offset", text, "time", -MAX_MAGNITUDE) or 0.0 for text in flags["clock_offset"] or ()
         ),
         max_gap=_amount("--max-gap", flags["max_gap"], "time", 1e-6),
         response_time=_amount("--response-time", flags["response_time"], "time", 0),
@@ -101,6 +101,6 @@ def _amount(flag: str, text: object, dimension: Dimension | None, least: float) 
         return None
     with blame(flag):
         value = to_si(str(text), dimension)
-        if not (math.isfinite(value) and least <= value <= LARGEST):
-            raise InputError(f"must be from {least:g} to {LARGEST:g}, not {text}.")
+        if not (math.isfinite(value) and least <= value <= MAX_MAGNITUDE):
+            raise InputError(f"must be from {least:g} to {MAX_MAGNITUDE:g}, not {text}.")
     return value

@@ -15,7 +15,7 @@ from fieldfleet.mission.document import locate, parse_assignments, read_document
 from fieldfleet.mission.mission import prior_belief
 from fieldfleet.mission.pairing import DYNAMICS_HINT
 from fieldfleet.mission.schema import MissionSettings
-from fieldfleet.planners.periodic.outlook import fixed_sites, settled_rmse
+from fieldfleet.planners.periodic.forecast import fixed_sites, settled_rmse
 from fieldfleet.planners.periodic.planner import PeriodicPlanner
 from fieldfleet.robot import make_planner_role
 from fieldfleet.scoring.motion import min_separation

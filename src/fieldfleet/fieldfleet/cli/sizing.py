@@ -6,16 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from fieldfleet.cli.describe import table
-from fieldfleet.destinations import check_file
+from fieldfleet.destinations import check_file, writing_to
 from fieldfleet.errors import InputError
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.units import readable
 from fieldfleet.sizing.advice import Advice, Answer, advise, paper_summary, unlimited_counts
+from fieldfleet.sizing.evaluation import FleetEvaluator, guessed_keys
 from fieldfleet.sizing.target import Target
-from fieldfleet.sizing.trials import Trials, guessed_keys
 
-BAR_WIDTH = 40
+BAR_WIDTH = 40  # characters
 GUESSED = "The mission leaves the estimator's {} to be fitted. The advice rests on the first guess, so state the field."
 PAPER_FIGURES = {
     "robots_unlimited_speed": "the paper's figure: each reading is at a random node, and only nodes are scored",
@@ -52,11 +52,11 @@ def size_mission(
         return
     if plot:
         _check_plot(plot, overwrite)
-    trials = Trials(name, overrides)
-    for note in trials.mission.notes:
+    evaluator = FleetEvaluator(name, overrides)
+    for note in evaluator.mission.notes:
         print(note, file=sys.stderr)
-    _warn_of(trials.guessed)
-    advice = advise(trials, target)
+    _warn_of(evaluator.guessed)
+    advice = advise(evaluator, target)
     print(_json(advice.summary) if as_json else "\n".join(_in_words(advice)))
     if plot:
         from fieldfleet.sizing.chart import draw_advice
@@ -75,10 +75,8 @@ def _check_plot(path: Path, overwrite: bool) -> None:
 
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"--plot: {path} must end in one of {', '.join(FORMATS)}.")
-    try:
+    with writing_to(path, "Name another place."):
         check_file(path, overwrite)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another place.") from None
 
 
 def _json(summary: object) -> str:

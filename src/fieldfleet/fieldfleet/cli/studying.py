@@ -11,11 +11,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
-from fieldfleet.io.run import writing_to
 from fieldfleet.sim.limits import memory_present
 from fieldfleet.study.comparison import CONFIDENCE, Comparison, mean_of
-from fieldfleet.study.design import Design
+from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.figures import draw_curves
 from fieldfleet.study.folder import StudyFolder, open_study
 from fieldfleet.study.inputs import digest
@@ -31,7 +31,7 @@ PROCESS_BYTES = 200_000_000  # a run's own, besides its maps
 SHOWN_FAILURES = 10
 
 
-def run_study(design: Design, out: Path, workers: int | None, scheduler: str | None, overwrite: bool) -> None:
+def run_study(design: StudyDesign, out: Path, workers: int | None, scheduler: str | None, overwrite: bool) -> None:
     if scheduler is not None and workers:
         raise InputError("--workers is for this machine's cores, and --scheduler for a cluster's. Keep one.")
     for note in design.notes:
@@ -65,7 +65,7 @@ def _tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def _fitting(design: Design) -> int:
+def _fitting(design: StudyDesign) -> int:
     return max(1, int(min(cores(), memory_present() / (design.memory + PROCESS_BYTES))))
 
 
@@ -80,7 +80,7 @@ def _collect(finished: Finished, count: int, folder: StudyFolder) -> None:
             progress.update(task, advance=1, description=f"{failed} failed" if failed else "")
 
 
-def _write_up(design: Design, folder: StudyFolder) -> Comparison:
+def _write_up(design: StudyDesign, folder: StudyFolder) -> Comparison:
     results = {v.name: [folder.result(design.job(v, seed)) for seed in design.seeds] for v in design.variants}
     comparison = Comparison(design.seeds, results)
     with writing_to(folder.path):

@@ -1,5 +1,6 @@
 """Estimators turn readings into a belief about one quantity."""
 
-from fieldfleet.estimators.base import Belief, Estimator, Readings
+from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.estimators.belief import Belief
 
 __all__ = ["Belief", "Estimator", "Readings"]

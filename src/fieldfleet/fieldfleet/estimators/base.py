@@ -9,19 +9,18 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, Indices, Mask, as_points
+from fieldfleet.arrays import Array, Mask, as_points
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.kernels import Scales
-from fieldfleet.estimators.linear import LinearModel
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
+from fieldfleet.gp.estimate import Estimate
+from fieldfleet.gp.kalman.linear import LinearModel
+from fieldfleet.gp.kernels import Matern32, TimeKernel
+from fieldfleet.gp.model import Model
 from fieldfleet.messages import Parameters, Teammate
 from fieldfleet.settings import dump
 
 Sharing = frozenset[Literal["readings", "parameters"]]
-Z95 = 1.959964
-GRADIENT_STEP = 1e-3  # length scales
-SAME_MOMENT = 1e-6  # seconds; a time since 1970 is rounded to a quarter of this
 
 
 class Readings:
@@ -81,19 +80,6 @@ class EstimatorContext:
     is_alone: bool = False  # in a script, where nothing calls `exchange`
 
 
-class Estimate(NamedTuple):
-    """A parameter and its 95% interval. NaN stands for whatever is not honestly known."""
-
-    value: float = math.nan
-    std: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-
-    @classmethod
-    def normal(cls, value: float, std: float) -> "Estimate":
-        return cls(value, std, value - Z95 * std, value + Z95 * std)
-
-
 class Excitation(NamedTuple):
     """How well the data pins down a model's centres. Its weights are identifiable once none is lacking."""
 
@@ -103,7 +89,10 @@ class Excitation(NamedTuple):
 
 
 class Estimator(ABC):
-    """A subclass declares its own `Settings`, and is named in a mission by `estimator: {type: ...}`."""
+    """Turns one quantity's readings into a map.
+
+    A subclass declares its own `Settings`, and is named in a mission by `estimator: {type: ...}`.
+    """
 
     @dataclass(frozen=True)
     class Settings:
@@ -111,6 +100,7 @@ class Estimator(ABC):
 
     length_scale: float | None = None
     time_scale: float = math.inf
+    fits_noise = False
     is_local: ClassVar[bool] = False
     """It knows the field only round a formation, and predicts NaN elsewhere."""
 
@@ -167,12 +157,15 @@ class Estimator(ABC):
         return 0
 
     @property
-    def scales(self) -> Scales:
-        return Scales("matern32", None, self.length_scale or math.sqrt(self.area.size) / 3, self.time_scale)
+    def prior_model(self) -> Model:
+        """What planners may assume of the field before any reading, and so the same on every robot."""
+        length_scale = self.length_scale or math.sqrt(self.area.size) / 3
+        return Model(Matern32(length_scale), time_kernel=TimeKernel(self.time_scale))
 
     @property
-    def fitted_scales(self) -> Scales:
-        return self.scales
+    def model(self) -> Model:
+        """The same, with whatever has been fitted since."""
+        return self.prior_model
 
     @abstractmethod
     def update(self, readings: Readings) -> None:
@@ -185,6 +178,10 @@ class Estimator(ABC):
     def mean(self, xy: ArrayLike, time: float) -> Array:
         """Worth overriding where the mean alone is much cheaper."""
         return self.predict(xy, time)[0]
+
+    def noise_at(self, probe_std: float, xy: ArrayLike, time: float) -> Array:
+        """The noise that it would ascribe to readings at these points, by a probe whose stated noise is this."""
+        return np.full(len(as_points(xy)), probe_std)
 
     def focus(self, time: float) -> Array:
         """For a local estimator: the point that it knows best, or NaN if none yet."""
@@ -216,80 +213,3 @@ class Estimator(ABC):
     def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
         """Over `step` seconds. A larger model gives its `max_states` leading directions, and the rest as residual."""
         raise NotImplementedError(f"{type(self).__name__} gives no dynamics")
-
-
-class Belief:
-    """A planner's read-only view of the map at one moment."""
-
-    def __init__(self, estimator: Estimator, time: float) -> None:
-        self._estimator = estimator
-        self._time = time
-
-    @property
-    def length_scale(self) -> float:
-        """Metres over which the field varies."""
-        return self._estimator.length_scale or self.scales.length
-
-    @property
-    def time_scale(self) -> float:
-        """Seconds over which the field changes; infinite if it does not."""
-        return self._estimator.time_scale
-
-    @property
-    def scales(self) -> Scales:
-        return self._estimator.scales
-
-    @property
-    def fitted_scales(self) -> Scales:
-        """As `scales`, but with what the estimator has since fitted. They may differ from robot to robot."""
-        return self._estimator.fitted_scales
-
-    @property
-    def is_local(self) -> bool:
-        """Whether it knows the field only round the formation. Its mean is NaN elsewhere."""
-        return self._estimator.is_local
-
-    @property
-    def focus(self) -> Array:
-        return self._estimator.focus(self._time)
-
-    def mean(self, xy: ArrayLike) -> Array:
-        return self._estimator.mean(xy, self._time)
-
-    def gradient(self, xy: ArrayLike) -> Array:
-        """Of the mean: a row for each point."""
-        step = GRADIENT_STEP * self.length_scale
-        around = as_points(xy)[:, None, None] + step * np.array([np.eye(2), -np.eye(2)])
-        values = self.mean(around.reshape(-1, 2)).reshape(-1, 2, 2)
-        return (values[:, 0] - values[:, 1]) / (2 * step)
-
-    @property
-    def centres(self) -> Array:
-        return self._providing("centres").basis.centres.copy()
-
-    @property
-    def own_centres(self) -> Indices | None:
-        """Which centres the estimator leaves to this robot, if it divides them among the team."""
-        return getattr(self._providing("centres"), "own_centres", None)
-
-    def dominance(self, xy: Array, centre: int) -> float:
-        """How far one centre outweighs all others at a point: 1 on it, and positive in its neighbourhood."""
-        return self._providing("centres").basis.dominance(xy, centre)
-
-    def variance(self, xy: ArrayLike) -> Array:
-        return self._providing("variance").predict(xy, self._time)[1] ** 2
-
-    def covariance(self, a: ArrayLike, b: ArrayLike | None = None) -> Array:
-        """Between each point of `a` and each of `b`, or of `a` itself."""
-        return self._providing("covariance").covariance(a, a if b is None else b, self._time)
-
-    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
-        return self._providing("dynamics").dynamics(xy, step, max_states)
-
-    def has(self, feature: str) -> bool:
-        return feature in self._estimator.provides(self._estimator.settings)
-
-    def _providing(self, feature: str) -> Any:
-        if not self.has(feature):
-            raise InputError(f"this estimator gives no {feature}")
-        return self._estimator

@@ -1,7 +1,7 @@
 """The Kalman filter on a site's dynamic modes, for readings taken anywhere and at any time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,64 +11,82 @@ from numpy.typing import ArrayLike
 from fieldfleet.arrays import Array, as_points
 from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.estimators.field import FieldEstimator
-from fieldfleet.estimators.filtering import FilteredField
-from fieldfleet.estimators.kernels import same_points
-from fieldfleet.estimators.learnt.file import fingerprint, read_model
-from fieldfleet.estimators.learnt.placed import PlacedModel, review_model
-from fieldfleet.estimators.linear import LinearModel
-from fieldfleet.estimators.memo import Memo
-from fieldfleet.estimators.replay import memory_for
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
+from fieldfleet.gp.covariance import Covariance, Nugget
+from fieldfleet.gp.kalman.crowding import Neighbourhood
+from fieldfleet.gp.kalman.linear import LinearModel
+from fieldfleet.gp.kalman.posterior import KalmanPosterior
+from fieldfleet.gp.kalman.replay import memory_for
+from fieldfleet.gp.kalman.state import MeasurementMatrix
+from fieldfleet.gp.kernels import Matern32, TimeKernel
+from fieldfleet.gp.learnt.covariance import LowRank
+from fieldfleet.gp.learnt.file import fingerprint, read_model
+from fieldfleet.gp.learnt.placed import PlacedModel, place, review_model
+from fieldfleet.gp.memo import Memo
+from fieldfleet.gp.model import Model, Noise
+from fieldfleet.gp.observations import Points
+from fieldfleet.gp.trend import Trend
 from fieldfleet.settings import setting
 
 
 class ModeBasis:
+    """The modes of a dynamic mode decomposition (DMD), scaled so that their weights are standard normal."""
+
     def __init__(self, placed: PlacedModel) -> None:
         self._placed = placed
-        model = placed.model
-        self._root = model.flow[1] / model.blend.std
-        self.size = len(self._root)
-        self.remembered_features = Memo(self.features)
+        self._root = placed.model.flow[1] / placed.model.blend.std
+        self._remembered = Memo(self.whitened)
+        self.prior = np.eye(len(self._root))
+        modes = LowRank(lambda xy: self.whitened(xy).T, len(self._root))
+        self.covariance: Covariance = modes + LowRank(lambda xy: np.sqrt(self._residual(xy))[:, None], 1) * Nugget(1.0)
 
-    def features(self, xy: Array) -> Array:
-        return (self._placed.at(xy, self._placed.model.dmd.features) @ self._root).T
+    def measurement_matrix(self, position: Array) -> MeasurementMatrix:
+        weights = self.whitened(position)
+        return MeasurementMatrix(np.arange(len(weights)), weights, weights, self._residual(position))
 
-    def variance(self, xy: Array) -> Array:
-        return np.sum(self.features(xy) ** 2, axis=0) + self._residual(xy)
+    def functions(self, position: Array) -> Array:
+        return self._remembered(position)
 
-    def covariance(self, a: Array, b: Array) -> Array:
-        return self.features(a).T @ self.features(b) + self._residual(a)[:, None] * same_points(a, b)
+    def whitened(self, position: Array) -> Array:
+        return (self._placed.at(position, self._placed.model.dmd.features) @ self._root).T
 
-    def _residual(self, xy: Array) -> Array:
-        model = self._placed.model
-        return self._placed.at(xy, model.dmd.residual) / model.blend.std**2
+    def _residual(self, position: Array) -> Array:
+        site = self._placed.model
+        return self._placed.at(position, site.dmd.residual) / site.blend.std**2
 
 
 class DynamicModeEstimator(FieldEstimator):
+    """The `dmd` estimator: the field less its usual cycle is a few modes, which turn and decay, and a residual."""
+
     @dataclass(frozen=True)
     class Settings:
         model: Path = setting(doc="A file made by `fieldfleet learn`.")
 
     def __init__(self, settings: Settings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
-        model = read_model(settings.model)
-        self.length_scale = model.anomaly_scales.length
-        self.time_scale = model.anomaly_scales.time
-        placed = PlacedModel(model, seat.frame)
-        alike = model.residual_scales
-        scales = self.scales._replace(std=model.blend.std)
-        self._field = FilteredField(ModeBasis(placed), model.flow[0], scales, placed, alike.length, alike.time)
+        site = read_model(settings.model)
+        self._placed = place(site, seat.frame)
+        self.length_scale, self.time_scale = astuple(site.anomaly_scales)
+        trend = Trend(self._placed.mean, ())
+        model = Model(Matern32(self.length_scale), site.blend.std, TimeKernel(self.time_scale), trend, Noise(noise_std))
+        basis = ModeBasis(self._placed)
+        neighbourhood = Neighbourhood(basis.covariance, *astuple(site.residual_scales))
+        self._posterior = KalmanPosterior(model, basis, site.flow[0], neighbourhood)
 
     @property
-    def field(self) -> FilteredField:
-        return self._field
+    def posterior(self) -> KalmanPosterior:
+        return self._posterior
+
+    @property
+    def prior_model(self) -> Model:
+        return self._posterior.model
 
     def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
-        return self._field.dynamics(as_points(xy), step, max_states)
+        return self._posterior.linear_model(Points(as_points(xy)), step, max_states)
 
     def cautions(self, time: float) -> list[str]:
-        return self._field.cautions(time)
+        return self._placed.cautions(self._posterior.rms_innovation())
 
     @classmethod
     def review(cls, settings: Settings, area: Area, frame: Frame, rates: Sequence[float]) -> list[str]:

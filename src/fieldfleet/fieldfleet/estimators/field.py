@@ -1,51 +1,38 @@
-"""A field whose statistics are fixed, and an estimator that is little more than one."""
+"""An estimator that is little more than a model and its posterior."""
 
 from abc import abstractmethod
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time
 from fieldfleet.estimators.base import Estimator, Readings
-
-
-class Field(Protocol):
-    """A reading is a row of time, x, y, value and variance. What it gives depends only on the set of rows added."""
-
-    def add(self, rows: Array) -> None: ...
-
-    def predict(self, xy: Array, time: float) -> tuple[Array, Array]:
-        """The mean and the standard deviation."""
-
-    def mean(self, xy: Array, time: float) -> Array: ...
-
-    def covariance(self, a: Array, b: Array, time: float) -> Array: ...
-
-    def forecast(self, rows: Array, xy: Array, time: float) -> Array:
-        """The standard deviations that these rows alone would leave. Their values do not matter."""
-
-    def unresolved(self, xy: Array) -> Array:
-        """The variance that stays whatever is measured."""
+from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.posterior import Posterior
 
 
 class FieldEstimator(Estimator):
+    """Its error can be forecast before any reading is taken."""
+
     @property
     @abstractmethod
-    def field(self) -> Field: ...
+    def posterior(self) -> Posterior: ...
 
-    def rows_of(self, readings: Readings) -> Array:
-        return np.column_stack([readings.time, readings.xy, readings.value, readings.variance_or(self.noise_std**2)])
+    def observations(self, readings: Readings) -> Observations:
+        variance = readings.variance_or(self.noise_std**2)
+        columns = {"time": readings.time, "value": readings.value, "variance": variance, "probe": 0 * variance}
+        # Copied, as they may be the caller's own arrays and are not used at once.
+        return Observations(readings.xy.copy(), **{name: np.array(column) for name, column in columns.items()})
 
     def update(self, readings: Readings) -> None:
-        self.field.add(self.rows_of(readings))
+        self.posterior.add(self.observations(readings))
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        return self.field.predict(as_points(xy), as_time(time))
+        return self.posterior.predict(Points(as_points(xy), as_time(time)))
 
     def mean(self, xy: ArrayLike, time: float) -> Array:
-        return self.field.mean(as_points(xy), as_time(time))
+        return self.posterior.mean(Points(as_points(xy), as_time(time)))
 
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
-        left = as_points(a)
-        return self.field.covariance(left, left if b is a else as_points(b), as_time(time))
+        left = Points(as_points(a), as_time(time))
+        return self.posterior.covariance(left, left if b is a else Points(as_points(b), left.time))

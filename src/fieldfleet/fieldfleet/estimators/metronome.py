@@ -4,7 +4,7 @@ import math
 
 
 class Metronome:
-    """It counts beats from the first time that it is shown, whatever the clock's zero."""
+    """A timer that counts beats from the first time that it is shown, whatever the clock's zero."""
 
     def __init__(self, beat: float) -> None:
         self._beat = beat

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fieldfleet.estimators.base import Belief, Estimator, Readings
+from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.estimators.belief import Belief
 from fieldfleet.messages import STATION, Parameters, Reading
 
 
 class EstimatorRole:
+    """Hands each reading to its quantity's estimator."""
+
     def __init__(self, estimators: Sequence[Estimator]) -> None:
         self.estimators = estimators
         self._takes_all = [
@@ -36,4 +39,4 @@ class EstimatorRole:
 
     def belief(self, time: float) -> Belief:
         """Of the first quantity, which steers the planner."""
-        return Belief(self.estimators[0], time)
+        return Belief(self.estimators[0], time, [Belief(other, time) for other in self.estimators[1:]])

@@ -17,7 +17,7 @@ from fieldfleet.geo.datum import Datum
 from fieldfleet.settings.text import read_text
 
 CIRCLE_CORNERS = 64
-FARTHEST_DATUM = 3e6  # metres; the projection stretches areas there by 4%
+MAX_DATUM_DISTANCE = 3e6  # metres; the projection stretches areas there by 4%
 
 
 @dataclass
@@ -55,7 +55,7 @@ def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
 
     frame = datum or Datum.amid(np.vstack([rings[0] for rings in zones.inside]))
     corners = norms(frame.to_xy(zones.inside[0][0]))
-    if corners.min() > max(FARTHEST_DATUM, np.ptp(corners)):
+    if corners.min() > max(MAX_DATUM_DISTANCE, np.ptp(corners)):
         raise InputError(f"lies {corners.min() / 1000:,.0f} km from the datum. Check that lat and lon are not swapped.")
     inside, outside = (
         [polygon(frame.to_xy(outline), [frame.to_xy(hole) for hole in holes]) for outline, *holes in group]

@@ -13,15 +13,17 @@ from fieldfleet.settings import setting
 
 @dataclass(frozen=True)
 class Datum:
+    """The latitude and longitude of the frame's origin, and the map projection about it."""
+
     lat: float = setting(doc="Degrees north, WGS 84.", least=-90, most=90)
     lon: float = setting(doc="Degrees east, WGS 84.", least=-180, most=360)
 
     @classmethod
     def amid(cls, lonlat: Array) -> "Datum":
         """The centre of the points' bounds, also across the date line."""
-        lon = lonlat[0, 0] + _wrapped(lonlat[:, 0] - lonlat[0, 0])
+        lon = wrapped(lonlat[:, 0], lonlat[0, 0])
         lat = lonlat[:, 1]
-        middle = _wrapped((lon.min() + lon.max()) / 2)
+        middle = wrapped((lon.min() + lon.max()) / 2)
         return cls(lat=round(float(lat.min() + lat.max()) / 2, 7), lon=round(float(middle), 7))
 
     @cached_property
@@ -41,5 +43,6 @@ class Datum:
         return np.column_stack(self.projection(first, second, inverse=inverse)).reshape(np.shape(points))
 
 
-def _wrapped(degrees: Array) -> Array:
-    return (degrees + 180) % 360 - 180
+def wrapped(longitudes: Array, about: float = 0.0) -> Array:
+    """The same meridians, within 180 degrees of `about`."""
+    return (longitudes - about + 180) % 360 - 180 + about

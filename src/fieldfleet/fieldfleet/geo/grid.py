@@ -8,7 +8,7 @@ import scipy  # loads ndimage on first use
 from scipy.sparse import csr_matrix
 
 from fieldfleet.arrays import Array, Indices, Mask
-from fieldfleet.geo.datum import Datum
+from fieldfleet.geo.datum import Datum, wrapped
 
 EARTH_RADIUS = 6_371_000.0
 
@@ -54,7 +54,7 @@ class Grid:
         if self.datum:
             return self.datum.to_xy(lonlat)
         middle = (self.east[0] + self.east[-1]) / 2
-        return np.column_stack([(lonlat[:, 0] - middle + 180) % 360 - 180 + middle, lonlat[:, 1]])
+        return np.column_stack([wrapped(lonlat[:, 0], middle), lonlat[:, 1]])
 
     def interpolation(self, located: Array) -> csr_matrix:
         """Bilinear, from the cells to the points. A corner with no data takes the nearest cell's."""

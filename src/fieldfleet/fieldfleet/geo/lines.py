@@ -21,17 +21,21 @@ def length(line: Array) -> float:
 
 def points_at(line: Array, distances: ArrayLike) -> Array:
     """The points that far along the line, stopping at its ends."""
-    along = arc_lengths(line)
-    points = np.empty((*np.shape(distances), 2))
+    return interpolate(distances, arc_lengths(line), line)
+
+
+def interpolate(at: ArrayLike, knots: Array, line: Array) -> Array:
+    """`np.interp` for points. `knots` are the line's own times or distances."""
+    points = np.empty((*np.shape(at), 2))
     for axis in (0, 1):
-        points[..., axis] = np.interp(np.asarray(distances, dtype=float), along, line[:, axis])
+        points[..., axis] = np.interp(np.asarray(at, dtype=float), knots, line[:, axis])
     return points
 
 
 def substring(line: Array, start: float, end: float) -> Array:
     """The part of the line between two distances along it."""
     along = arc_lengths(line)
-    ends = points_at(line, [start, end])
+    ends = interpolate([start, end], along, line)
     return np.concatenate([ends[:1], line[(along > start) & (along < end)], ends[1:]])
 
 

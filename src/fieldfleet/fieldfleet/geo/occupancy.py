@@ -19,6 +19,8 @@ SMOOTHING = 0.75  # cells; enough to straighten a slanting wall's stairs
 
 @dataclass(frozen=True)
 class OccupancyGrid:
+    """A Nav2 map, reduced to which of its square cells are free."""
+
     free: Mask  # rows run from the origin's side
     resolution: float
     origin: tuple[float, float, float]  # x, y and yaw of the first cell's outer corner

@@ -22,6 +22,8 @@ def usual_resolution(area: Area) -> float:
 
 
 class Raster:
+    """Square cells of `resolution` metres over an area's bounds."""
+
     def __init__(self, area: Area, resolution: float) -> None:
         self.resolution = resolution
         bounds = np.reshape(area.shape.bounds, (2, 2)) / resolution

@@ -25,6 +25,8 @@ def segments(starts: ArrayLike, ends: ArrayLike) -> shapely.Geometry:
 
 
 class Roadmap:
+    """The visibility graph of a polygon's reflex corners, searched by Dijkstra's algorithm. Lengths are in metres."""
+
     def __init__(self, polygon: shapely.Polygon) -> None:
         self.polygon = orient(polygon)
         self._tolerance = 1e-7 * np.sqrt(polygon.area)

@@ -12,7 +12,7 @@ from fieldfleet.scoring.results import RUN_FORMAT, Results
 
 def write_map(path: Path, results: Results) -> None:
     mission = results.mission
-    raster = results.mission.raster
+    raster = mission.raster
     datum = results.mission.frame.datum
     with open_netcdf(path, "w") as file:
 

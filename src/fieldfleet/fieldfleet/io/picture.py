@@ -21,6 +21,8 @@ PANEL = 5.2  # inches, on its longer side
 
 
 class Surface(NamedTuple):
+    """A map on a grid, with the levels at which to contour it."""
+
     x: Array
     y: Array
     values: Array
@@ -41,7 +43,7 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
     left, right = figure.subplots(*((2, 1) if is_wide else (1, 2)))
     in_unit = f" ({summary['unit']})" if summary["unit"] else ""
     _panel(left, shape, mean, "field", "Estimate", name + in_unit)
-    _panel(right, shape, std, "doubt", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
+    _panel(right, shape, std, "std", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
     tracks = spots(results.tracks, shape)
     dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
     for robot, track in enumerate(tracks):

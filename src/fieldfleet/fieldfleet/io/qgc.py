@@ -12,17 +12,17 @@ from fieldfleet.geo import Area, Datum, lines
 from fieldfleet.io.qgc_fence import Fence, degrees
 from fieldfleet.planners.itinerary import Itinerary, Stop, stops
 
-WAYPOINT = 16
-JUMP = 177
+WAYPOINT = 16  # MAV_CMD
+JUMP = 177  # MAV_CMD
 CHANGE_SPEED = 178  # MAV_CMD
-NO_PLACE = 2
+NO_PLACE = 2  # MAV_FRAME
 ABOVE_HOME = 3  # MAV_FRAME
-ARDUPILOT = 3
-ROVER = 10  # MAV_AUTOPILOT and MAV_TYPE
+ARDUPILOT = 3  # MAV_AUTOPILOT
+ROVER = 10  # MAV_TYPE
 GROUND_SPEED = 1
 SAME_THROTTLE = -1
-LONGEST_HOLD = 65_535
-MAX_JUMPS = 32_767  # ArduPilot keeps each in 16 bits, the first in whole seconds
+MAX_HOLD = 65_535  # whole seconds, which ArduPilot keeps in 16 bits
+MAX_JUMPS = 32_767  # likewise in 16 bits
 MAX_ITEMS = 724  # on a Pixhawk, with the home
 SAME_SPEED = 1e-3  # as a share
 SAME_LINE = 0.01  # metres, the step of an autopilot's coordinates
@@ -119,8 +119,8 @@ class _Items:
     def visit(self, stop: Stop) -> None:
         hold = round(stop.hold)
         (place,) = degrees(self._datum, [(stop.x, stop.y)])
-        for part in range(max(math.ceil(hold / LONGEST_HOLD), 1)):
-            self.add(WAYPOINT, ABOVE_HOME, min(hold - part * LONGEST_HOLD, LONGEST_HOLD), 0, 0, None, *place)
+        for part in range(max(math.ceil(hold / MAX_HOLD), 1)):
+            self.add(WAYPOINT, ABOVE_HOME, min(hold - part * MAX_HOLD, MAX_HOLD), 0, 0, None, *place)
 
     def drive(self, stretch: list[Stop]) -> None:
         """Its last place is left to what follows, which starts there."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.destinations import check_file
+from fieldfleet.destinations import check_file, writing_to
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
 from fieldfleet.io.qgc import length_warning, qgc_plan
@@ -32,13 +32,11 @@ def route_paths(mission: Mission, out: Path, formats: Sequence[str], overwrite: 
             f"{out}: needs latitude and longitude, but the mission has no datum. "
             "Add `datum: {lat: ..., lon: ...}`, or write a .csv in metres."
         )
-    names = [robot.name for robot in mission.robots if robot.drives]
+    names = mission.driver_names
     paths = [out.with_stem(f"{out.stem}-{name}") for name in names] if kind == ".plan" and len(names) > 1 else [out]
-    try:
+    with writing_to(out, "Choose another name."):
         for path in paths:
             check_file(path, overwrite)
-    except OSError as error:
-        raise _unwritable(out, error) from None
     return paths
 
 
@@ -111,7 +109,7 @@ def _lonlat(datum: Datum, xy: Array) -> list[list[float]]:
 
 
 def _write(paths: list[Path], texts: list[str]) -> list[Path]:
-    try:
+    with writing_to(paths[0], "Choose another name."):
         paths[0].parent.mkdir(parents=True, exist_ok=True)
         # Written aside first, so that a full disk cannot leave one robot with a new route and another with an old.
         with tempfile.TemporaryDirectory(dir=paths[0].parent, prefix=".writing-") as draft:
@@ -119,10 +117,4 @@ def _write(paths: list[Path], texts: list[str]) -> list[Path]:
                 Path(draft, path.name).write_text(text + "\n", encoding="utf-8")
             for path in paths:
                 Path(draft, path.name).replace(path)
-    except OSError as error:
-        raise _unwritable(paths[0], error) from None
     return paths
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another name.")

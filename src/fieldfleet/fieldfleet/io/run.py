@@ -2,12 +2,11 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.destinations import try_writing_in
+from fieldfleet.destinations import try_writing_in, writing_to
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.io.netcdf import write_map
@@ -19,6 +18,8 @@ from fieldfleet.scoring.results import Results
 
 
 class Run:
+    """A finished run: its summary, and all that it takes to write its folder."""
+
     def __init__(self, record: Record) -> None:
         self._results = Results(record)
 
@@ -100,11 +101,3 @@ def check_run_folder(folder: Path, overwrite: bool, mend: str = "Choose another 
         if folder.exists() and any(folder.iterdir()) and not overwrite:
             raise InputError(f"{folder}: already exists and is not empty. {mend}")
         try_writing_in(folder)
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror}). Choose another folder.") from None

@@ -47,15 +47,15 @@ def _write_parameters(path: Path, results: Results) -> None:
 def _write_measurements(path: Path, results: Results, used: bool, own: list[str]) -> None:
     mission = results.mission
     columns = results.measurements(used)
-    datum = results.mission.frame.datum
+    datum = mission.frame.datum
     order = np.lexsort([columns[name] for name in ("quantity", "robot", "time")])
     header = ["robot", "time", "quantity", "x", "y", *own]
 
     def rows() -> Iterator[Sequence[Any]]:
         for part in in_parts(len(order), ROWS_AT_ONCE):
             block = {name: columns[name][order[part]] for name in header}
-            block["robot"] = np.array([robot.name for robot in mission.robots])[block["robot"]]
-            block["quantity"] = np.array([quantity.name for quantity in mission.quantities])[block["quantity"]]
+            block["robot"] = np.array(mission.robot_names)[block["robot"]]
+            block["quantity"] = np.array(mission.quantity_names)[block["quantity"]]
             block["time"] = _times(results, block["time"])
             if datum:
                 lonlat = datum.to_lonlat(np.column_stack([block["x"], block["y"]]))

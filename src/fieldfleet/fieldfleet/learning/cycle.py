@@ -7,20 +7,22 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from fieldfleet.arrays import Array, Indices
-from fieldfleet.estimators.learnt.model import cycle_terms
+from fieldfleet.gp.learnt.model import cycle_terms
 from fieldfleet.learning.history import History
 
 CYCLES = {"yearly": 365.2425 * 86400, "daily": 86400.0}
 MAX_HARMONICS = 3
-WIDEST_PHASE_GAP = 0.26  # of a harmonic's period; across a wider one, its fit would be a guess
+MAX_PHASE_GAP = 0.26  # of a harmonic's period; across a wider one, its fit would be a guess
 SMOOTHINGS = (1, 2, 4, 8, 16)  # cells
-WORTHWHILE = 0.995  # of the squared error
+MAX_ERROR_RATIO = 0.995  # a richer model must leave less than this share of the squared error
 
 
 @dataclass(frozen=True)
-class Cycle:
+class HarmonicRegression:
+    """Each cell's mean, by least squares: m(t) = c + sum over periods T of a cos(2 pi t / T) + b sin(2 pi t / T)."""
+
     history: History
-    periods: Array
+    periods: Array  # seconds
     smoothing: float = 0.0  # of the cycle over the cells: a short record takes passing eddies for seasons
 
     @property
@@ -51,14 +53,14 @@ class Cycle:
         return blurred[1:] / blurred[0]
 
 
-def choose_cycle(history: History, blocks: Sequence[Indices], cells: Indices) -> Cycle:
-    """Judged at some of the cells."""
-    best = Cycle(history, np.zeros(0))
+def choose_cycle(history: History, blocks: Sequence[Indices], cells: Indices) -> HarmonicRegression:
+    """Forward selection of harmonics, and then of a smoothing, by the held-out error at these cells."""
+    best = HarmonicRegression(history, np.zeros(0))
     least = best.held_out_error(blocks, cells)
 
-    def consider(candidate: Cycle) -> None:
+    def consider(candidate: HarmonicRegression) -> None:
         nonlocal best, least
-        if (error := candidate.held_out_error(blocks, cells)) < WORTHWHILE * least:
+        if (error := candidate.held_out_error(blocks, cells)) < MAX_ERROR_RATIO * least:
             best = candidate
             least = error
 
@@ -66,8 +68,8 @@ def choose_cycle(history: History, blocks: Sequence[Indices], cells: Indices) ->
         phases = np.sort(history.times / period % 1)
         others = best.periods
         widest = np.diff(phases, append=phases[0] + 1).max()
-        for harmonics in range(1, min(int(WIDEST_PHASE_GAP / widest), MAX_HARMONICS) + 1):
-            consider(Cycle(history, np.concatenate([others, period / np.arange(1, harmonics + 1)])))
+        for harmonics in range(1, min(int(MAX_PHASE_GAP / widest), MAX_HARMONICS) + 1):
+            consider(HarmonicRegression(history, np.concatenate([others, period / np.arange(1, harmonics + 1)])))
     for smoothing in SMOOTHINGS if len(best.periods) else ():
         consider(replace(best, smoothing=smoothing))
     return best

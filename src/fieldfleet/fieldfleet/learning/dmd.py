@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.linear import LinearModel
-from fieldfleet.learning.pod import Decomposition
+from fieldfleet.gp.kalman.linear import LinearModel
+from fieldfleet.learning.pod import Pod
 
 
 def fit_dmd(frames: ArrayLike, rank: int, damping: float = 1.0, held_out_blocks: int = 5) -> LinearModel:
@@ -20,7 +20,7 @@ def fit_dmd(frames: ArrayLike, rank: int, damping: float = 1.0, held_out_blocks:
         raise InputError("frames must be finite numbers over (time, cell), at three times or more")
     if rank < 1 or not 0 <= damping <= 1 or held_out_blocks < 0 or held_out_blocks == 1:
         raise InputError("rank must be at least 1, damping from 0 to 1, and held_out_blocks 0 or at least 2")
-    decomposition = Decomposition(frames)
+    decomposition = Pod(frames)
     patterns = decomposition.patterns(rank)
     if patterns.shape[1] < rank:
         raise InputError(f"the frames hold only {patterns.shape[1]} independent patterns, so the rank cannot be {rank}")
@@ -29,7 +29,11 @@ def fit_dmd(frames: ArrayLike, rank: int, damping: float = 1.0, held_out_blocks:
 
 
 def fit_dynamics(patterns: Array, residual: Array, weights: Array, is_step: Mask, damping: float) -> LinearModel:
-    """From the patterns' weights in each frame, and whether each but the first is one step after the one before."""
+    """Least squares for A in w[t+1] = A w[t] + noise, from the patterns' (frames, rank) `weights`.
+
+    `is_step` says whether each frame but the first is one step after the one before. With damping d, the transition is
+    d A and the process noise is cov(errors) + (1 - d^2) A P A', where P = mean(w w') is the prior.
+    """
     before = weights[:-1][is_step]
     after = weights[1:][is_step]
     transition = np.linalg.lstsq(before, after, rcond=None)[0].T

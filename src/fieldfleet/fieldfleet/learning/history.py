@@ -12,8 +12,8 @@ from fieldfleet.arrays import Array, Mask, in_parts
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo.grid import Grid
 from fieldfleet.learning.gaps import fill_gaps
-from fieldfleet.settings.schema import LARGEST
-from fieldfleet.truth.gridded import MAX_VALUES, Axis, GriddedVariable, list_fields, open_variable
+from fieldfleet.settings.schema import MAX_MAGNITUDE
+from fieldfleet.truth.gridded import MAX_VALUES, GriddedVariable, list_fields, open_variable
 
 MIN_FRAMES = 15
 MIN_CELLS = 4
@@ -21,12 +21,12 @@ MAX_OF_BOTH = 5000  # frames and cells; the work grows as the cube of the fewer
 MIN_SEEN = 0.25  # of the frames; a cell with fewer values counts as land
 VALUES_AT_ONCE = 2_000_000
 RUN_MAP = "map.nc"
-UNEVEN = 0.15  # of a step: enough for calendar months
+STEP_TOLERANCE = 0.15  # of a step: enough for calendar months
 
 
 @dataclass(frozen=True)
 class History:
-    """Each source's frames are together, in order. Sources may overlap in time, as rehearsals do."""
+    """A site's past fields on one grid. Each source's frames are together, in order; sources may overlap in time."""
 
     variable: str
     unit: str
@@ -36,18 +36,18 @@ class History:
     follows: Mask  # whether each frame but the first has the same source as the one before
     values: Array  # over (frame, cell), with the gaps filled
     observed: Mask
-    doubt: float  # the variance of the values' own errors, where they are estimates
+    error_variance: float  # of the values, where they are estimates
 
     @cached_property
     def step(self) -> float:
         intervals = np.sort(np.diff(self.times)[self.follows])
         typical = intervals[len(intervals) // 2]
-        return float(intervals[np.abs(intervals / typical - 1) <= UNEVEN].mean())
+        return float(intervals[np.abs(intervals / typical - 1) <= STEP_TOLERANCE].mean())
 
     @cached_property
     def is_step(self) -> Mask:
         """Whether each frame but the first is one step after the one before."""
-        return self.follows & (np.abs(np.diff(self.times) / self.step - 1) <= UNEVEN)
+        return self.follows & (np.abs(np.diff(self.times) / self.step - 1) <= STEP_TOLERANCE)
 
     @cached_property
     def elapsed(self) -> Array:
@@ -57,7 +57,8 @@ class History:
 
 def read_history(paths: Sequence[Path], name: str | None, until: datetime | None) -> History:
     sources = _open_all(paths, name, until)
-    with blame(paths[0] if len(paths) == 1 else "the fields together"):
+    subject = paths[0] if len(paths) == 1 else "the fields together"
+    with blame(subject):
         _check_size(sources)
     first = sources[0]
     shape = len(first.north.values), len(first.east.values)
@@ -65,12 +66,12 @@ def read_history(paths: Sequence[Path], name: str | None, until: datetime | None
     times = np.concatenate([_times(source) for source in sources])
     owners = np.repeat(np.arange(len(sources)), [len(_times(source)) for source in sources])
     values = np.empty((len(times), len(grid.centres)))
-    doubts = []
+    error_variances = []
     for owner, source in enumerate(sources):
         rows = np.flatnonzero(owners == owner)
-        doubts.append(_read_into(values[rows[0] : rows[-1] + 1], source, grid))
+        error_variances.append(_read_into(values[rows[0] : rows[-1] + 1], source, grid))
 
-    with blame(paths[0] if len(paths) == 1 else "the fields together"):
+    with blame(subject):
         observed = np.isfinite(values)
         has_data = observed.sum(axis=0) >= max(MIN_SEEN * observed.any(axis=1).sum(), 1)
         if has_data.sum() < MIN_CELLS:
@@ -85,14 +86,14 @@ def read_history(paths: Sequence[Path], name: str | None, until: datetime | None
         _check_frames(len(times))
         low = np.nanmin(values, axis=0)
         high = np.nanmax(values, axis=0)
-        if (largest := max(-low.min(), high.max())) > LARGEST:
+        if (largest := max(-low.min(), high.max())) > MAX_MAGNITUDE:
             raise InputError(f"holds values as large as {largest:g}. If they mark gaps, declare that as _FillValue.")
         if (low == high).all():
             raise InputError(f"'{first.name}' never changes, so there is nothing to learn but its mean.")
         grid = replace(grid, has_data=has_data.reshape(shape))
         is_dated = first.start is not None
         history = History(
-            first.name, first.unit, grid, times, is_dated, follows, values, observed, float(np.mean(doubts))
+            first.name, first.unit, grid, times, is_dated, follows, values, observed, float(np.mean(error_variances))
         )
         if not follows.any() or history.is_step.sum() < MIN_FRAMES // 2:
             raise InputError("too few frames follow one another at an even step. Resample them to one.")
@@ -136,16 +137,12 @@ def _open(path: Path, name: str | None, until: datetime | None) -> GriddedVariab
         return source
     if source.start is None:
         raise InputError(f"--until: the times in {path} have no dates. Leave it out.")
-    return replace(source, time=_part(source.time, slice(int(np.sum(_times(source) < until.timestamp())))))
+    return replace(source, time=source.time.part(slice(int(np.sum(_times(source) < until.timestamp())))))
 
 
 def _times(source: GriddedVariable) -> Array:
     assert source.time
     return source.time.values + (source.start.timestamp() if source.start else 0.0)
-
-
-def _part(axis: Axis, part: slice) -> Axis:
-    return Axis(axis.dimension, axis.values[part], axis.order[part])
 
 
 def _check_size(sources: Sequence[GriddedVariable]) -> None:
@@ -192,5 +189,5 @@ def _read_frames(values: Array, source: GriddedVariable, grid: Grid) -> None:
         if beyond.all():
             raise InputError(f"{source.path}: does not overlap the earliest field. All must be of one site.")
     for part in in_parts(len(values), max(VALUES_AT_ONCE // len(own.centres), 1)):
-        frames = source.read(source.east, source.north, _part(source.time, part)).reshape(-1, len(own.centres))
+        frames = source.read(source.east, source.north, source.time.part(part)).reshape(-1, len(own.centres))
         values[part] = frames if is_same else np.where(beyond, np.nan, (weights @ frames.T).T)

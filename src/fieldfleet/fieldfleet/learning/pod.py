@@ -15,27 +15,31 @@ def contiguous_blocks(count: int, blocks: int) -> list[Indices]:
     return np.array_split(np.arange(count), min(blocks, count))
 
 
-class Decomposition:
-    """Of frames over (time, cell). It works through their products along the shorter side, which all refits share."""
+class Pod:
+    """Proper orthogonal decomposition, or empirical orthogonal functions (EOFs): the leading V of X = U S V'.
+
+    The frames X are (time, cell). It solves the eigenproblem of the smaller Gram matrix, X'X or XX' (the method of
+    snapshots), which all refits share.
+    """
 
     def __init__(self, frames: Array) -> None:
         self._frames = frames
         self._is_wide = len(frames) <= frames.shape[1]
 
     @cached_property
-    def _products(self) -> Array:
+    def _gram(self) -> Array:
         return self._frames @ self._frames.T if self._is_wide else self._frames.T @ self._frames
 
     def patterns(self, rank: int, without: Indices | None = None) -> Array:
         """Orthonormal columns, the strongest first; fewer than `rank` if the frames span fewer."""
         left_out = np.zeros(0, dtype=int) if without is None else without
         if not self._is_wide:
-            unseen = self._frames[left_out]
-            return fixed_signs(_leading(self._products - unseen.T @ unseen, rank)[1])
+            held_out = self._frames[left_out]
+            return fixed_signs(_leading(self._gram - held_out.T @ held_out, rank)[1])
         kept = np.setdiff1d(np.arange(len(self._frames)), left_out)
-        energies, vectors = _leading(self._products[np.ix_(kept, kept)], rank)
-        mixtures = np.zeros((len(self._frames), len(energies)))
-        mixtures[kept] = vectors / np.sqrt(energies)
+        eigenvalues, vectors = _leading(self._gram[np.ix_(kept, kept)], rank)
+        mixtures = np.zeros((len(self._frames), len(eigenvalues)))
+        mixtures[kept] = vectors / np.sqrt(eigenvalues)
         return fixed_signs(self._frames.T @ mixtures)
 
     def residual(self, rank: int, held_out_blocks: int) -> Array:
@@ -51,8 +55,8 @@ class Decomposition:
         return total / count
 
 
-def _leading(products: Array, rank: int) -> tuple[Array, Array]:
-    size = len(products)
-    energies, vectors = eigh(products, subset_by_index=(max(size - rank, 0), size - 1))
-    strong = np.flatnonzero(energies > NEGLIGIBLE * max(energies[-1], 0))[::-1]
-    return energies[strong], vectors[:, strong]
+def _leading(gram: Array, rank: int) -> tuple[Array, Array]:
+    size = len(gram)
+    eigenvalues, vectors = eigh(gram, subset_by_index=(max(size - rank, 0), size - 1))
+    strong = np.flatnonzero(eigenvalues > NEGLIGIBLE * max(eigenvalues[-1], 0))[::-1]
+    return eigenvalues[strong], vectors[:, strong]

@@ -1,18 +1,18 @@
-"""Chooses the rank and damping of a DMD model, by trials on held-out frames."""
+"""Chooses the rank and damping of a DMD model, by cross-validation."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.estimators.dynamics import Modal
+from fieldfleet.gp.kalman.dynamics import Modal
+from fieldfleet.learning.cross_validation import Fold, HeldOutSample, Skill, cross_validate
 from fieldfleet.learning.dmd import fit_dynamics
-from fieldfleet.learning.trials import Fold, Skill, Trial, judge
 
 RANKS = (1, 2, 3, 4, 6, 8, 10, 14, 20, 28, 40, 56)
 DAMPINGS = (1.0, 0.99, 0.97, 0.93, 0.85, 0.7)
 STEPS_PER_MODE = 3
-AS_GOOD = 1.005  # of the least error: the simplest model within this wins
+MAX_ERROR_RATIO = 1.005  # of the least error: the simplest model within this wins
 
 
 def choose_dmd(folds: Sequence[Fold], step: float, rank: int | None, damping: float | None) -> tuple[int, float, Skill]:
@@ -23,10 +23,10 @@ def choose_dmd(folds: Sequence[Fold], step: float, rank: int | None, damping: fl
 
     def best_of(candidates: list[tuple[int, float]]) -> tuple[int, float]:
         for candidate in set(candidates) - skills.keys():
-            skills[candidate] = judge(_attempts(folds, step, *candidate))
+            skills[candidate] = cross_validate(_with_covariances(folds, step, *candidate))
         # Where a frame's readings settle its map, only the forecast tests the dynamics.
         errors = [skills[candidate].rmse + skills[candidate].forecast for candidate in candidates]
-        return candidates[int(np.argmax(np.array(errors) <= AS_GOOD * min(errors)))]
+        return candidates[int(np.argmax(np.array(errors) <= MAX_ERROR_RATIO * min(errors)))]
 
     # Slight damping while ranks are compared, as a high rank without any may be unstable.
     rank, _ = best_of([(candidate, DAMPINGS[2] if damping is None else damping) for candidate in ranks])
@@ -34,12 +34,15 @@ def choose_dmd(folds: Sequence[Fold], step: float, rank: int | None, damping: fl
     return rank, damping, skills[rank, damping]
 
 
-def _attempts(folds: Sequence[Fold], step: float, rank: int, damping: float) -> Iterator[tuple[Trial, Array]]:
-    left_out = [fold.unseen - fold.unseen @ fold.patterns[:, :rank] @ fold.patterns[:, :rank].T for fold in folds]
+def _with_covariances(
+    folds: Sequence[Fold], step: float, rank: int, damping: float
+) -> Iterator[tuple[HeldOutSample, Array]]:
+    left_out = [fold.held_out - fold.held_out @ fold.patterns[:, :rank] @ fold.patterns[:, :rank].T for fold in folds]
     residual = np.mean(np.vstack(left_out) ** 2, axis=0)
     for fold in folds:
         model = fit_dynamics(fold.patterns[:, :rank], residual, fold.weights[:, :rank], fold.is_step, damping)
         dynamics, root = Modal.through(model, step)
-        for trial in fold.trials:
-            covariance = dynamics.prior_covariance((model.features[trial.cells] @ root).T, trial.times)
-            yield trial, covariance + np.diag(residual[trial.cells])
+        for sample in fold.samples:
+            weights = (model.features[sample.cells] @ root).T
+            covariance = dynamics.prior_covariance(weights, weights, sample.times)
+            yield sample, covariance + np.diag(residual[sample.cells])

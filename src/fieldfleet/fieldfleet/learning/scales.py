@@ -6,15 +6,15 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from fieldfleet.arrays import Array
-from fieldfleet.estimators.kernels import KERNELS
-from fieldfleet.estimators.learnt.model import Coherence
+from fieldfleet.gp.kernels import Matern32
+from fieldfleet.gp.learnt.model import CorrelationScales
 from fieldfleet.learning.history import History
 
 DISTANCE_BINS = 30
 TINY = 1e-300
 
 
-def measure_scales(frames: Array, positions: Array, history: History) -> Coherence:
+def measure_scales(frames: Array, positions: Array, history: History) -> CorrelationScales:
     """Those of the Matern-3/2 and exponential kernels that fall as the frames' own correlations do."""
     before = frames[:-1][history.is_step]
     after = frames[1:][history.is_step]
@@ -29,5 +29,5 @@ def measure_scales(frames: Array, positions: Array, history: History) -> Coheren
     edges = np.geomspace(history.grid.cell_size, max(distance.max(), history.grid.cell_size), DISTANCE_BINS)
     bins = np.searchsorted(edges[:-1], distance)
     counts, sums = (np.bincount(bins, weights, DISTANCE_BINS) for weights in (None, correlation))
-    unlike = sums < counts * KERNELS["matern32"].correlation(np.ones(1))
-    return Coherence(float(edges[np.argmax(unlike) if unlike.any() else -1]), time)
+    unlike = sums < counts * Matern32.correlation(np.ones(1))
+    return CorrelationScales(float(edges[np.argmax(unlike) if unlike.any() else -1]), time)

@@ -8,24 +8,26 @@ import numpy as np
 
 from fieldfleet.arrays import in_parts
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.learnt.model import SiteModel
+from fieldfleet.gp.learnt.model import SiteModel
 from fieldfleet.learning.blend import fit_blend, unit_patterns
+from fieldfleet.learning.cross_validation import Fold, Skill
 from fieldfleet.learning.cycle import choose_cycle
 from fieldfleet.learning.dmd import fit_dynamics
 from fieldfleet.learning.history import History
-from fieldfleet.learning.pod import Decomposition, contiguous_blocks
+from fieldfleet.learning.pod import Pod, contiguous_blocks
 from fieldfleet.learning.ranks import choose_dmd
 from fieldfleet.learning.scales import measure_scales
-from fieldfleet.learning.trials import Fold, Skill
 
 BLOCKS = 5
-JUDGED_CELLS = 1000
+VALIDATION_CELLS = 1000
 PATTERNS = 100
 MAX_RANK = 300
 FRAMES_AT_ONCE = 64
 
 
 class Skills(NamedTuple):
+    """The cross-validated skill of each estimator that can use the model."""
+
     mean_alone: float  # the RMSE with no readings
     dmd: Skill
     gp: Skill
@@ -43,7 +45,7 @@ def learn_site(history: History, rank: int | None = None, damping: float | None 
     check_choices(rank, damping)
     rng = np.random.default_rng(0)
     frames, count = history.values.shape
-    cells = np.sort(rng.permutation(count)[:JUDGED_CELLS])
+    cells = np.sort(rng.permutation(count)[:VALIDATION_CELLS])
     blocks = contiguous_blocks(frames, BLOCKS)
     positions = history.grid.positions[cells]
     kept = max(PATTERNS, rank or 0)
@@ -54,7 +56,7 @@ def learn_site(history: History, rank: int | None = None, damping: float | None 
     anomalies = history.values.copy()
     for part in in_parts(frames, FRAMES_AT_ONCE):
         anomalies[part] -= terms[part] @ mean
-    decomposition = Decomposition(anomalies)
+    decomposition = Pod(anomalies)
     patterns = decomposition.patterns(kept)
     weights = anomalies @ patterns
     folds = [Fold.without(block, cycle, cells, kept, rng) for block in blocks]
@@ -69,14 +71,16 @@ def learn_site(history: History, rank: int | None = None, damping: float | None 
     modes = patterns[:, :rank]
     mode_weights = weights[:, :rank]
     # Filled gaps lie within the patterns, so they would pass for a perfect fit.
-    residual = decomposition.residual(rank, BLOCKS) / history.observed.mean(axis=0) + history.doubt
+    residual = decomposition.residual(rank, BLOCKS) / history.observed.mean(axis=0) + history.error_variance
     dmd = fit_dynamics(modes, residual, mode_weights, history.is_step, damping)
-    wider = max(dmd_skill.overconfidence, 1.0)
-    dmd = replace(dmd, residual=wider * residual, process_noise=wider * dmd.process_noise, prior=wider * dmd.prior)
+    inflation = max(dmd_skill.reduced_chi_square, 1.0)
+    dmd = replace(
+        dmd, residual=inflation * residual, process_noise=inflation * dmd.process_noise, prior=inflation * dmd.prior
+    )
 
     anomaly_scales = measure_scales(anomalies[:, cells], positions, history)
     residual_scales = measure_scales(anomalies[:, cells] - mode_weights @ modes[cells].T, positions, history)
-    blend, gp_skill = fit_blend(folds, positions, anomaly_scales, history.doubt)
+    blend, gp_skill = fit_blend(folds, positions, anomaly_scales, history.error_variance)
     model = SiteModel(
         variable=history.variable,
         unit=history.unit,
@@ -91,5 +95,5 @@ def learn_site(history: History, rank: int | None = None, damping: float | None 
         patterns=unit_patterns(patterns, weights),
         blend=blend,
     )
-    targets = np.concatenate([trial.values[~trial.is_read] for fold in folds for trial in fold.trials])
+    targets = np.concatenate([sample.values[~sample.is_read] for fold in folds for sample in fold.samples])
     return model, Skills(math.sqrt(np.mean(targets**2)), dmd_skill, gp_skill)

@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo.roadmap import pieces
+from fieldfleet.gp.observations import bin_labels, first_in_bins
 from fieldfleet.settings.units import readable
 
 CELLS_ACROSS = 80
@@ -18,12 +19,12 @@ FAR_APART = 500.0  # metres
 
 
 def footprint(xy: Array, may_be_scattered: bool = False) -> shapely.Polygon:
-    """It holds every point, and is in one piece."""
+    """A morphological closing of the points' minimum spanning tree. It holds every point, and is in one piece."""
     if (extent := float(np.ptp(xy, axis=0).max())) < MIN_EXTENT:
         raise InputError("all the readings were taken at one place. Check the position's columns, or give an --area.")
     cell = extent / CELLS_ACROSS
-    _, first = np.unique(np.round(xy / cell) @ [1, 1j], return_index=True)
-    links = _shortest_links(xy[first])
+    first = first_in_bins(bin_labels(xy, cell))
+    links = _spanning_tree(xy[first])
     lengths = norms(links[:, 1] - links[:, 0])
     if lengths.max() > max(FAR_APART, 0.95 * extent) and len(xy) > 20 and not may_be_scattered:
         raise InputError(
@@ -41,7 +42,7 @@ def footprint(xy: Array, may_be_scattered: bool = False) -> shapely.Polygon:
     return shapely.set_precision(outline, 10.0 ** np.floor(np.log10(cell / 100)))
 
 
-def _shortest_links(points: Array) -> Array:
+def _spanning_tree(points: Array) -> Array:
     """The ends of the shortest segments that join all the points, in whatever order those were logged."""
     if len(points) < 5:
         pairs = np.column_stack(np.triu_indices(len(points), 1))

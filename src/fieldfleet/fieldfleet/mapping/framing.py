@@ -11,25 +11,27 @@ from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
-from fieldfleet.geo.area_files import FARTHEST_DATUM
-from fieldfleet.mapping.briefing import Briefing
-from fieldfleet.mapping.placing import Route
+from fieldfleet.geo.area_files import MAX_DATUM_DISTANCE
+from fieldfleet.mapping.placing import Trajectory
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.strays import find_strays
+from fieldfleet.mapping.template import MissionTemplate
 from fieldfleet.readers.model import Clock, Fixes, Log
 
-FARTHEST_ORIGIN = 100  # extents; further off, single precision could not tell readings apart
+MAX_ORIGIN_DISTANCE = 100  # extents; further off, single precision could not tell readings apart
 
 
 @dataclass(frozen=True)
-class Ground:
+class CommonFrame:
+    """The frame of metres that all the logs share, and their tracks in it."""
+
     datum: Datum | None
-    routes: list[Route]  # one for each log
+    trajectories: list[Trajectory]  # one for each log
     shape: shapely.Polygon | None  # the area that was given, or else that of the run that made the logs
     notes: list[str]
 
 
-def lay_out(logs: Sequence[Log], briefing: Briefing, request: Request) -> Ground:
+def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Request) -> CommonFrame:
     every = [log.fixes for log in logs if log.fixes]
     strays = [
         np.zeros(len(fixes.points), dtype=bool) if request.keep_strays or log.site else find_strays(fixes)
@@ -41,48 +43,48 @@ def lay_out(logs: Sequence[Log], briefing: Briefing, request: Request) -> Ground
     for log, points in zip(logs, good, strict=True):
         if not len(points):
             raise InputError(f"{log.path}: holds no valid position. Choose another, or give one with --track.")
-    datum = briefing.datum
-    shape = briefing.shape
+    datum = template.datum
+    shape = template.shape
     notes = []
     site = logs[0].site
     if site and all(log.site == site for log in logs) and not (shape or datum):
         datum = site["datum"] and Datum(**site["datum"])
         shape = polygon(site["area"]["polygon"], site["area"]["holes"] or ())
-    _check_frames(logs, every, briefing)
+    _check_frames(logs, every, template)
     if every[0].in_degrees and not datum:
         datum = Datum.amid(np.vstack(good))
     origin = np.zeros(2)
     if not (datum or shape):
         low = np.vstack(good).min(axis=0)
         high = np.vstack(good).max(axis=0)
-        if np.abs(low).max() > FARTHEST_ORIGIN * max((high - low).max(), 1.0):
+        if np.abs(low).max() > MAX_ORIGIN_DISTANCE * max((high - low).max(), 1.0):
             origin = np.floor(low)
             notes.append(f"x and y count from [{origin[0]:.0f}, {origin[1]:.0f}] in the log's own metres.")
-    routes = []
+    trajectories = []
     for log, fixes, is_stray in zip(logs, every, strays, strict=True):
         xy = datum.to_xy(fixes.points) if datum and fixes.in_degrees else fixes.points - origin
         xy = np.where(np.isfinite(xy), xy, np.nan)
         if shape:
             is_stray = is_stray & ~shapely.intersects_xy(shape, *xy.T)
-        elif datum and np.nanmedian(norms(xy)) > FARTHEST_DATUM:
+        elif datum and np.nanmedian(norms(xy)) > MAX_DATUM_DISTANCE:
             raise InputError(
                 f"{log.path}: lies too far from the datum or the other logs. Check its latitude and longitude."
             )
-        routes.append(Route(fixes.times.seconds, xy, is_stray, request.max_gap))
+        trajectories.append(Trajectory(fixes.times.seconds, xy, is_stray, request.max_gap))
     if sum(not fixes.in_degrees and not log.site for log, fixes in zip(logs, every, strict=True)) > 1:
         notes.append("The logs' metres are taken to count from one origin.")
-    return Ground(datum, routes, shape, notes)
+    return CommonFrame(datum, trajectories, shape, notes)
 
 
-def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], briefing: Briefing) -> None:
+def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], template: MissionTemplate) -> None:
     in_metres = [log.path for log, fixes in zip(logs, every, strict=True) if not fixes.in_degrees]
     in_degrees = [log.path for log, fixes in zip(logs, every, strict=True) if fixes.in_degrees]
     mend = "Give a --mission with the datum, {lat, lon}, from which the metres count."
-    if in_degrees and not briefing.datum and (in_metres or briefing.shape):
+    if in_degrees and not template.datum and (in_metres or template.shape):
         raise InputError(
             f"{in_degrees[0]}: is in degrees, but {next(iter(in_metres), 'the area')} is in metres. {mend}"
         )
-    if in_metres and briefing.datum and not briefing.has_mission_frame:
+    if in_metres and template.datum and not template.has_mission_frame:
         raise InputError(f"{in_metres[0]}: is in metres, but the area is in degrees. {mend}")
 
 

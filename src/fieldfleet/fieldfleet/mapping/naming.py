@@ -11,7 +11,7 @@ from fieldfleet.mission.quantities import MAP_COORDINATES
 from fieldfleet.readers import names
 from fieldfleet.readers.model import Log
 
-LONGEST = 56
+MAX_NAME = 56
 
 
 def robot_names(logs: Sequence[Log]) -> list[str]:
@@ -50,8 +50,8 @@ def unit_key(unit: str) -> str:
 
 def _plain(text: str, prefix: str) -> str:
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    name = "_".join(re.findall("[A-Za-z0-9]+", letters))[:LONGEST].rstrip("_")
-    return name if name[:1].isalpha() else f"{prefix}{name}"[:LONGEST].rstrip("_")
+    name = "_".join(re.findall("[A-Za-z0-9]+", letters))[:MAX_NAME].rstrip("_")
+    return name if name[:1].isalpha() else f"{prefix}{name}"[:MAX_NAME].rstrip("_")
 
 
 def _free(name: str, taken: Collection[str]) -> str:

@@ -10,8 +10,8 @@ from fieldfleet.errors import InputError
 from fieldfleet.messages import Sample
 from fieldfleet.readers.model import Channel, Log, Times
 from fieldfleet.sensing import SensorSettings
-from fieldfleet.sensing.lag import Lag
-from fieldfleet.settings.schema import LARGEST
+from fieldfleet.sensing.lag import LagInverter
+from fieldfleet.settings.schema import MAX_MAGNITUDE
 
 # A value has the first that applies.
 REASONS = {
@@ -32,7 +32,7 @@ LATE = 1.5  # times the interval that nearly all fixes keep
 
 
 @dataclass(frozen=True)
-class Route:
+class Trajectory:
     """A robot's fixes, in the mission's frame."""
 
     seconds: Array
@@ -46,7 +46,7 @@ class Route:
         return rows[np.argsort(self.seconds[rows], kind="stable")]
 
     @property
-    def longest_gap(self) -> float:
+    def gap_limit(self) -> float:
         return self.max_gap or usual_gap(self.seconds[self.in_order])
 
     def at(self, seconds: Array) -> tuple[Array, Mask]:
@@ -58,17 +58,17 @@ class Route:
         after = rows[np.minimum(np.searchsorted(known, seconds - 1e-6), len(rows) - 1)]
         since = seconds - self.seconds[before]
         span = self.seconds[after] - self.seconds[before]
-        is_placed = (since > -1e-6) & (since < span + 1e-6) & (span <= self.longest_gap)
+        is_placed = (since > -1e-6) & (since < span + 1e-6) & (span <= self.gap_limit)
         share = np.divide(since, span, out=np.zeros(len(span)), where=span > 1e-6)
         xy = self.xy[before] + share[:, None] * (self.xy[after] - self.xy[before])
         return np.where(is_placed[:, None], xy, np.nan), self.is_stray[before] | self.is_stray[after]
 
 
 @dataclass(frozen=True)
-class Rules:
-    """For one quantity on one robot."""
+class PlacingRules:
+    """Which values of one quantity on one robot to keep, and how to correct them."""
 
-    valid: tuple[float, float] = (-LARGEST, LARGEST)
+    valid: tuple[float, float] = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
     response_time: float = 0.0
     noise_std: float = SensorSettings.noise_std  # if it is to be fitted, only the variances' ratios matter
     must_be_positive: bool = False
@@ -76,8 +76,8 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Placed:
-    """In the order of their times."""
+class PlacedValues:
+    """One probe's values, each with a place or a reason for leaving it out, in the order of their times."""
 
     seconds: Array
     xy: Array
@@ -98,21 +98,21 @@ def usual_period(seconds: Array) -> float:
     return float(np.median(steps)) if len(steps) else 1.0
 
 
-def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
+def place(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRules) -> PlacedValues:
     seconds = channel.times.seconds
     value = channel.values
     raw = value if channel.raw is None else channel.raw
     if channel.fix is None:
-        xy, is_stray = route.at(seconds)
+        xy, is_stray = trajectory.at(seconds)
     else:
-        xy = np.where(channel.fix[:, None] < 0, np.nan, route.xy[channel.fix])
-        is_stray = route.is_stray[channel.fix]
+        xy = np.where(channel.fix[:, None] < 0, np.nan, trajectory.xy[channel.fix])
+        is_stray = trajectory.is_stray[channel.fix]
     gates = [_passes(*gate, channel.times) for gate in log.gates.values()]
     # Where nothing is known of a gate, a missing fix is the better reason.
     is_unplaced = ~np.isfinite(xy[:, 0])
     found = {
         "not_finite": ~np.isfinite(value),
-        "out_of_range": (raw < max(rules.valid[0], -LARGEST)) | (raw > min(rules.valid[1], LARGEST)),
+        "out_of_range": (raw < max(rules.valid[0], -MAX_MAGNITUDE)) | (raw > min(rules.valid[1], MAX_MAGNITUDE)),
         "gated": np.any([(passes == 0) | (np.isnan(passes) & ~is_unplaced) for passes in gates], axis=0),
         "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
     }
@@ -125,7 +125,7 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
         is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
         value, gain, age = _without_lag(seconds, value, is_real, rules.response_time)
-        earlier, was_stray = route.at(seconds - age)
+        earlier, was_stray = trajectory.at(seconds - age)
         is_moved = (age > 0) & np.isfinite(earlier[:, 0] + xy[:, 0]) & ~was_stray & ~is_stray
         xy = np.where(is_moved[:, None], earlier, xy)
         variance = variance * gain
@@ -135,7 +135,7 @@ def place(log: Log, channel: Channel, route: Route, rules: Rules) -> Placed:
         faults["outside_area"] = ~shapely.intersects_xy(rules.area, *xy.T)
     reason = np.select(np.broadcast_arrays(*faults.values()), range(len(REASONS)), USED)
     order = np.argsort(seconds, kind="stable")
-    return Placed(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order])
+    return PlacedValues(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order])
 
 
 def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
@@ -152,9 +152,9 @@ def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
 
 def _without_lag(seconds: Array, raw: Array, is_real: Mask, response_time: float) -> tuple[Array, Array, Array]:
     """The values, the factor on each one's variance, and how long ago each was true."""
-    lag = Lag(SensorSettings(rate=1 / usual_period(seconds[is_real]), noise_std=1.0, response_time=response_time))
+    probe = SensorSettings(rate=1 / usual_period(seconds[is_real]), noise_std=1.0, response_time=response_time)
     rows = np.flatnonzero(is_real)[np.argsort(seconds[is_real], kind="stable")]
     corrected = np.column_stack([raw, np.ones(len(raw)), np.zeros(len(raw))])
     samples = (Sample(time, 0, value) for time, value in zip(seconds[rows].tolist(), raw[rows].tolist(), strict=True))
-    corrected[rows] = np.fromiter(map(lag.correct, samples), np.dtype((float, 3)), len(rows))
+    corrected[rows] = np.fromiter(map(LagInverter(probe).correct, samples), np.dtype((float, 3)), len(rows))
     return corrected[:, 0], corrected[:, 1], corrected[:, 2]

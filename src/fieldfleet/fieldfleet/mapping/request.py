@@ -8,6 +8,8 @@ from fieldfleet.readers.model import Choices
 
 @dataclass(frozen=True)
 class Request:
+    """The flags of `fieldfleet map`, checked."""
+
     logs: tuple[Path, ...]
     choices: Choices = field(default_factory=Choices)
     renamed: frozenset[str] = frozenset()  # the keys of `choices.variables` that are the user's own names

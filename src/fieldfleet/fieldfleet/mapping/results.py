@@ -16,6 +16,8 @@ from fieldfleet.scoring.results import Columns, Results
 
 
 class SurveyResults(Results):
+    """`Results` made from logs, and not from a run."""
+
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
         self.mission = survey.mission
@@ -31,12 +33,8 @@ class SurveyResults(Results):
         self.distance = motion.distance_driven(self.tracks, self.times)
         self.summary = self._summarise()
         self.summary["sources"] = [
-            {
-                "robot": robot.name,
-                "file": file,
-                "account": [f"{label.strip()}: {text}".lstrip(": ") for label, text in rows],
-            }
-            for robot, (file, rows) in zip(self.mission.robots, survey.accounts, strict=True)
+            {"robot": name, "file": file, "account": [f"{label.strip()}: {text}".lstrip(": ") for label, text in rows]}
+            for name, (file, rows) in zip(self.mission.robot_names, survey.accounts, strict=True)
         ]
         self.summary["notes"] = survey.notes
         if not survey.has_times:  # nor are the rows then known to be a track

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Mask, norms
+from fieldfleet.geo.datum import wrapped
 from fieldfleet.readers.model import Fixes
 
 METRES_PER_DEGREE = 111_200.0
@@ -44,5 +45,5 @@ def find_strays(fixes: Fixes) -> Mask:
 
 def _rough_metres(lonlat: Array) -> Array:
     lon, lat = np.quantile(lonlat, 0.5, axis=0, method="lower")
-    east = ((lonlat[:, 0] - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+    east = wrapped(lonlat[:, 0] - lon) * np.cos(np.radians(lat))
     return METRES_PER_DEGREE * np.column_stack([east, lonlat[:, 1] - lat])

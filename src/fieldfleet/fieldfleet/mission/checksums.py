@@ -66,7 +66,7 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         "area": mission.outline_checksum,
         "area.keep_out": sorted(_outline(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
         "area.margin": document["area"]["margin"],
-        "quantities": [quantity.name for quantity in mission.quantities],
+        "quantities": mission.quantity_names,
         "valid": [quantity.valid for quantity in mission.quantities],
         "estimator": [quantity.estimator_identity for quantity in mission.quantities],
         "planner": [planner.cls.__name__, planner_keys],

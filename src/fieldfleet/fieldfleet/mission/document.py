@@ -34,9 +34,13 @@ def read_document(path: Path, overrides: Mapping[str, Any]) -> Block:
         raise InputError("is not a mission: expected lines of 'key: value'. `fieldfleet new` writes one to start from.")
     document = _apply_overrides(document, overrides)
     # Before any other key, whose meaning depends on it.
-    if (version := document.get("version")) not in (None, MISSION_VERSION, str(MISSION_VERSION)):
-        raise InputError(f"version: this fieldfleet reads version {MISSION_VERSION}, not '{version}'. Upgrade it.")
+    check_version(document, MISSION_VERSION)
     return document
+
+
+def check_version(document: Block, known: int) -> None:
+    if (version := document.get("version")) not in (None, known, str(known)):
+        raise InputError(f"version: this fieldfleet reads version {known}, not '{version}'. Upgrade it.")
 
 
 def parse_assignments(assignments: Iterable[str]) -> Block:

@@ -38,7 +38,7 @@ def check_name(name: str, taken: Sequence[str]) -> None:
         raise InputError(f"the name '{name}' is taken. Choose another.")
 
 
-class Fleet:
+class FleetBlock:
     """The `fleet` block. A setting is the robot's own, else the quantity's, else the fleet's."""
 
     def __init__(self, block: Block, quantities: Mapping[str, QuantitySettings], frame: Frame) -> None:

@@ -20,6 +20,8 @@ INDOOR_POSE_ERROR = 1.0  # past the corrections of a localiser that has not lost
 
 @dataclass(frozen=True)
 class PoseSettings:
+    """The `pose` block: where a real robot's pose comes from, and when to believe it."""
+
     type: Literal["odom", "pose", "fix", "tf", "fixed"] = setting(
         "odom", "`Odometry`; `PoseStamped` or `PoseWithCovarianceStamped`; `NavSatFix`; tf; or always at `start`."
     )
@@ -46,6 +48,8 @@ class PoseSettings:
 
 @dataclass(frozen=True)
 class DriveSettings:
+    """The `drive` block: how a real vehicle is commanded."""
+
     type: Literal["twist", "twist_stamped", "nav2", "mavros", "none"] = setting(
         "twist", "What the vehicle takes. With `none` it only senses, and in simulation stays at its start."
     )

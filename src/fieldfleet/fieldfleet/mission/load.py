@@ -15,11 +15,11 @@ from fieldfleet.geo.area import check_corners, polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
 from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
-from fieldfleet.mission.fleet import Fleet
+from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
 from fieldfleet.mission.pairing import choose_planner
-from fieldfleet.mission.quantities import Quantities
-from fieldfleet.mission.schema import LONGEST_MISSION, Block, MissionSettings
+from fieldfleet.mission.quantities import QuantitiesBlock
+from fieldfleet.mission.schema import MAX_DURATION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
 from fieldfleet.settings import dump, parse
 from fieldfleet.settings.text import printable
@@ -27,8 +27,8 @@ from fieldfleet.team.key import read_key
 
 STEPS_ACROSS_AREA = 20
 MIN_STEPS = 20
-SHORTEST_USEFUL_STEP = 0.5  # seconds; a faster probe gives several readings in a step
-LONGEST_HARDWARE_STEP = 0.2
+MIN_USEFUL_STEP = 0.5  # seconds; a faster probe gives several readings in a step
+MAX_HARDWARE_STEP = 0.2
 
 
 def load_mission(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Mission:
@@ -44,7 +44,7 @@ def load_without_truth(path: str | Path) -> Mission:
 def load_for_hardware(path: str | Path) -> Mission:
     """As `load_without_truth`, with the team key, and at a pace that suits real vehicles however long the mission."""
     mission = load_without_truth(path)
-    return replace(mission, key=read_key(mission.key_file), step=min(mission.step, LONGEST_HARDWARE_STEP))
+    return replace(mission, key=read_key(mission.key_file), step=min(mission.step, MAX_HARDWARE_STEP))
 
 
 def _load(name: str | Path, overrides: Mapping[str, Any], with_truth: bool) -> Mission:
@@ -57,15 +57,12 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     """A mission already read from `path`, which is not opened again."""
     folder = path.absolute().parent
     settings = parse(MissionSettings, document, folder=folder)
-    return _build(replace(settings, name=printable(settings.name or path.stem)), folder, with_truth)
-
-
-def _build(settings: MissionSettings, folder: Path, with_truth: bool) -> Mission:
-    if not 0.01 <= settings.duration <= LONGEST_MISSION:
+    settings = replace(settings, name=printable(settings.name or path.stem))
+    if not 0.01 <= settings.duration <= MAX_DURATION:
         raise InputError(f"duration: must be from 0.01 s to 60 years, not {settings.duration:g} s.")
-    blocks = Quantities(settings, folder, with_truth)
+    blocks = QuantitiesBlock(settings, folder, with_truth)
     site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
-    fleet = Fleet(settings.fleet, blocks.settings, site.frame)
+    fleet = FleetBlock(settings.fleet, blocks.settings, site.frame)
     with blame("area.keep_out"):
         check_corners(sum(map(len, settings.area.keep_out)))
         keep_out = [polygon(ring) for ring in settings.area.keep_out]
@@ -127,7 +124,7 @@ def _usual_step(area: Area, robots: Sequence[Member], longest: float) -> float:
             f"area: is {area.width:.2g} m wide, too small to steer in at this speed. Its corners are in metres: "
             "for degrees, use a GeoJSON file."
         )
-    longest = min(steerable, longest, max(period, SHORTEST_USEFUL_STEP))
+    longest = min(steerable, longest, max(period, MIN_USEFUL_STEP))
     step = period / math.ceil(period / longest) if longest < period else period * math.floor(longest / period + 1e-9)
     return max(round(step, 6), 1e-4)
 

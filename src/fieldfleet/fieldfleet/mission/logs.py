@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from fieldfleet.mission.mission import Mission
-from fieldfleet.storage.log import Log
+from fieldfleet.storage.log import LogWriter
 
 
 def usual_log(mission: Mission, member: int) -> Path:
@@ -14,11 +14,11 @@ def usual_log(mission: Mission, member: int) -> Path:
     return state / "fieldfleet" / run / f"{mission.network.name(member)}.db"
 
 
-def open_log(mission: Mission, member: int, path: Path) -> Log:
+def open_log(mission: Mission, member: int, path: Path) -> LogWriter:
     frame = {
         **{key: mission.document.get(key) for key in ("name", "seed", "datum", "epoch")},
         "member": mission.network.name(member),
-        "robots": [robot.name for robot in mission.robots],
-        "quantities": [quantity.name for quantity in mission.quantities],
+        "robots": mission.robot_names,
+        "quantities": mission.quantity_names,
     }
-    return Log(path, frame, {"mission": mission.to_yaml()})
+    return LogWriter(path, frame, {"mission": mission.to_yaml()})

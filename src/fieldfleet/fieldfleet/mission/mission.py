@@ -36,6 +36,8 @@ def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Quantity:
+    """One thing that is measured and mapped."""
+
     name: str
     unit: str
     valid: tuple[float, float] | None
@@ -91,6 +93,8 @@ def crew(robots: Sequence[Member]) -> list[Member]:
 
 @dataclass(frozen=True, repr=False)
 class Mission:
+    """A checked mission: the area, the quantities, the robots and their planner. `load_mission` makes one."""
+
     name: str
     seed: int
     frame: Frame
@@ -125,6 +129,19 @@ class Mission:
         """The time at which all robots stop. On hardware, each counts the duration from its own start instead."""
         return math.inf if self.is_deployed else self.duration
 
+    @property
+    def robot_names(self) -> list[str]:
+        return [robot.name for robot in self.robots]
+
+    @property
+    def driver_names(self) -> list[str]:
+        """Of the robots that drive themselves."""
+        return [robot.name for robot in self.robots if robot.drives]
+
+    @property
+    def quantity_names(self) -> list[str]:
+        return [quantity.name for quantity in self.quantities]
+
     @cached_property
     def team(self) -> tuple[Teammate, ...]:
         return tuple(robot.as_teammate for robot in self.robots)
@@ -149,16 +166,14 @@ class Mission:
         return random_stream(self.seed, *purpose)
 
     def quantity_index(self, name: str | None) -> int:
-        names = [quantity.name for quantity in self.quantities]
-        if name and name not in names:
-            raise InputError(f"the mission has no quantity '{name}'; {suggest(name, names)}")
-        return names.index(name) if name else 0
+        if name and name not in self.quantity_names:
+            raise InputError(f"the mission has no quantity '{name}'; {suggest(name, self.quantity_names)}")
+        return self.quantity_names.index(name) if name else 0
 
     def robot_index(self, name: str) -> int:
-        names = [robot.name for robot in self.robots]
-        if name not in names:
-            raise InputError(f"the mission has no robot '{name}'; {suggest(name, names)}")
-        return names.index(name)
+        if name not in self.robot_names:
+            raise InputError(f"the mission has no robot '{name}'; {suggest(name, self.robot_names)}")
+        return self.robot_names.index(name)
 
     def to_yaml(self) -> str:
         return format_yaml(self.document)

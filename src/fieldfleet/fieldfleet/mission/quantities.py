@@ -10,7 +10,7 @@ from fieldfleet.estimators import Estimator
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.document import DEFAULT_TYPES, layered
-from fieldfleet.mission.fleet import Fleet, check_name
+from fieldfleet.mission.fleet import FleetBlock, check_name
 from fieldfleet.mission.mission import Member, Quantity
 from fieldfleet.mission.schema import MAX_QUANTITIES, Block, MissionSettings, QuantitySettings
 from fieldfleet.mission.truth_base import Hints, Truth
@@ -21,7 +21,7 @@ from fieldfleet.settings.text import printable
 MAP_COORDINATES = ("time", "x", "y", "lat", "lon", "crs")
 
 
-class Quantities:
+class QuantitiesBlock:
     """The `quantities` block, laid over the mission's `estimator` and `truth`."""
 
     def __init__(self, mission: MissionSettings, folder: Path, with_truth: bool) -> None:
@@ -51,7 +51,7 @@ class Quantities:
         several = len(self._truths) > 1
         return {f"quantities.{name}.truth" if several else "truth": truth for name, truth in self._truths.items()}
 
-    def complete(self, area: Area, fleet: Fleet) -> tuple[Quantity, ...]:
+    def complete(self, area: Area, fleet: FleetBlock) -> tuple[Quantity, ...]:
         quantities = []
         for name, given in self.settings.items():
             estimator = self._estimators[name]
@@ -79,7 +79,7 @@ class Quantities:
             notes += [f"{quantity.name}: {note}" if len(quantities) > 1 else note for note in found]
         return notes
 
-    def dump(self, quantities: Sequence[Quantity], fleet: Fleet) -> Block:
+    def dump(self, quantities: Sequence[Quantity], fleet: FleetBlock) -> Block:
         """The mission's `quantities`, `estimator` and `truth`. What all quantities share is said once."""
         own: dict[str, Block] = {}
         for quantity in quantities:
@@ -92,7 +92,8 @@ class Quantities:
             blocks = {q.name: getattr(q, role).dump() for q in quantities if getattr(q, role)}
             first: Block = next(iter(blocks.values()), {})
             shared = {key: value for key, value in first.items() if all(b.get(key) == value for b in blocks.values())}
-            document[role] = shared = shared if "type" in shared else {}
+            shared = shared if "type" in shared else {}
+            document[role] = shared
             for name, block in blocks.items():
                 if rest := {key: value for key, value in block.items() if key not in shared}:
                     own[name][role] = rest

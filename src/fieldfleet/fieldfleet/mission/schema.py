@@ -16,7 +16,7 @@ from fieldfleet.settings import setting
 MISSION_VERSION = 1
 MAX_ROBOTS = 250
 MAX_QUANTITIES = 250
-LONGEST_MISSION = 2e9  # seconds: what a ROS time stamp holds
+MAX_DURATION = 2e9  # seconds: what a ROS time stamp holds
 
 Block = dict[str, Any]
 Ring = tuple[Point, ...]
@@ -24,6 +24,8 @@ Ring = tuple[Point, ...]
 
 @dataclass(frozen=True)
 class AreaSettings:
+    """The `area` block."""
+
     file: Path | None = setting(None, "A QGroundControl `.plan` with a geofence, GeoJSON, or a Nav2 map's `.yaml`.")
     size: Point | None = setting(None, "A rectangle `[east, north]` from the origin.", unit="length", above=0)
     polygon: Ring | None = setting(None, "Corners `[[x, y], ...]`, in either direction.", unit="length")
@@ -36,6 +38,8 @@ class AreaSettings:
 
 @dataclass(frozen=True)
 class RadioSettings:
+    """The `radio` block."""
+
     range: float = setting(math.inf, "Robots further apart hear nothing.", unit="length", least=0, infinite=True)
     loss: float = setting(0.0, "The chance that one listener misses one packet.", least=0, most=1)
     links: Literal["all", "voronoi"] = setting("all", "`voronoi`: only robots whose starts' cells adjoin can talk.")
@@ -44,6 +48,8 @@ class RadioSettings:
 
 @dataclass(frozen=True)
 class VehicleSettings:
+    """The keys that the fleet gives for all, and a robot may give for itself."""
+
     speed: float = setting(1.0, "The fastest it drives.", unit="speed", above=0)
     motion: Motion = setting(
         "point", "A point goes any way at once, a differential drive turns first, a proportional point slows."
@@ -66,6 +72,8 @@ class VehicleSettings:
 
 @dataclass(frozen=True)
 class RobotSettings(VehicleSettings):
+    """One entry of `fleet.robots`."""
+
     name: str = setting(None, "Also its ROS namespace. Default: `robot1`, `robot2`...")
     start: Point | Datum = setting(None, "`[x, y]` or `{lat, lon}`. Default: drawn from the seed.", unit="length")
     heading: float = setting(0.0, "At the start, anticlockwise from east.", unit="angle")
@@ -73,12 +81,16 @@ class RobotSettings(VehicleSettings):
 
 @dataclass(frozen=True)
 class FleetSettings(VehicleSettings):
+    """The keys of the `fleet` block."""
+
     count: int = setting(None, "How many robots. Default: those listed, or 3.", least=1, most=MAX_ROBOTS)
     robots: tuple[Block, ...] = setting((), "The first robots, each with the keys in which it differs.")
 
 
 @dataclass(frozen=True)
 class QuantitySettings:
+    """One entry of `quantities`."""
+
     unit: str = setting(None, "For labels. Default: the truth file's.")
     valid: tuple[float, float] | None = setting(None, "`[low, high]`. Readings outside are rejected.", infinite=True)
     sensor: Block = setting({}, "Keys that differ from `fleet.sensor`.")
@@ -88,12 +100,16 @@ class QuantitySettings:
 
 @dataclass(frozen=True)
 class OutputSettings:
+    """The `output` block."""
+
     resolution: float = setting(None, "The map's cell size. Default: a few thousand cells.", unit="length", above=0)
     frames: int = setting(21, "How many maps, evenly from the start to the end.", least=2, most=1000)
 
 
 @dataclass(frozen=True)
 class GazeboSettings:
+    """The `gazebo` block."""
+
     world: Path | None = setting(None, "An SDF world in the mission's frame. Default: one made from the area.")
     model: Path | None = setting(None, "An SDF file or model folder for every robot. Default: one to suit `motion`.")
     height: float = setting(0.0, "Of the ground or water in that world.", unit="length")
@@ -103,6 +119,8 @@ class GazeboSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class MissionSettings:
+    """The top level of a mission file."""
+
     version: int = setting(MISSION_VERSION, "Of the mission format. Defaults belong to the version.")
     name: str = setting(None, "Default: the file's name.")
     duration: float = setting(doc="How long the robots survey, such as `15 min`.", unit="time", above=0)

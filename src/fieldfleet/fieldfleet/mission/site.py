@@ -16,7 +16,7 @@ from fieldfleet.geo.nav2_map import MAP_SUFFIXES, read_nav2_map
 from fieldfleet.geo.occupancy import OccupancyGrid
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission.document import AREA_SOURCES
-from fieldfleet.mission.fleet import Fleet
+from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.mission import Member
 from fieldfleet.mission.schema import AreaSettings, MissionSettings
 from fieldfleet.mission.truth_base import Hints, Truth
@@ -27,6 +27,8 @@ DEFAULT_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 
 @dataclass(frozen=True)
 class Site:
+    """A mission's frame and outline."""
+
     frame: Frame
     shape: shapely.Polygon
     drawn: shapely.Polygon | None  # before it was cut to the truths' data
@@ -90,7 +92,7 @@ def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum
 
 def _first_start(settings: MissionSettings) -> Point | None:
     # The fleet needs a frame. A map's is its own, with only the datum that the mission gives.
-    return Fleet(settings.fleet, {}, Frame(settings.datum, DEFAULT_EPOCH, settings.duration)).home
+    return FleetBlock(settings.fleet, {}, Frame(settings.datum, DEFAULT_EPOCH, settings.duration)).home
 
 
 def _with_holes(shape: shapely.Polygon, area: AreaSettings) -> shapely.Polygon:

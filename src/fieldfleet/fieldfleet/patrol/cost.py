@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Indices
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.kalman.linear import LinearModel
 
-FORGOTTEN = 1e-7  # what is left of the start; the covariance is then right to the square of this
+TOLERANCE = 1e-7  # what is left of the start; the covariance is then right to the square of this
 MAX_DOUBLINGS = 40
 MIN_NOISE = 1e-8  # of the field's variance: a perfect reading would have infinite weight
 
 
-class Cycle(NamedTuple):
-    """The filter at each step of its limit cycle."""
+class LimitCycle(NamedTuple):
+    """The Kalman filter at each step of the period, once it has settled."""
 
     rows: Sequence[Array]  # the readings' features, over their standard deviations
     kalman_gains: list[Array]
@@ -25,7 +25,12 @@ class Cycle(NamedTuple):
 
 
 class Cost:
-    """J: the variance of the model's part of the field, averaged over the `mapped` points and over the limit cycle.
+    """J = mean_t trace(weight P_t): the variance of the modelled field, averaged over the `mapped` points and a period.
+
+    For r states, `weight` is the (r, r) mean of ff' over those points' features f. P_t is the periodic solution of the
+    Riccati equation, with A the transition, Q the process noise and H_t the step's `rows`, of shape (robots, r):
+
+        M = A P_{t-1} A' + Q,   P_t = M - M H_t' (H_t M H_t' + I)^-1 H_t M
 
     A cell is a row of the model. `noise_variance` is that of a step's reading, for all robots or for each.
     """
@@ -52,72 +57,70 @@ class Cost:
         variance = self._noise[robots % len(self._noise)] + self.model.residual[cells]
         return self.model.features[cells] / np.sqrt(variance)[..., None]
 
-    def cycle(self, rows: Sequence[Array] | Array) -> Cycle:
+    def cycle(self, rows: Sequence[Array] | Array) -> LimitCycle:
         transition = self.model.transition
-        noise = self.model.process_noise
         gains = []
         covariances = []
-        if (ahead := self._limit(rows)) is None:
-            return Cycle(list(rows), [], [], math.inf)
-        for seen in rows:
-            spread = seen @ ahead
-            gains.append(np.linalg.solve(spread @ seen.T + np.eye(len(seen)), spread).T)
-            covariances.append(_symmetric(ahead - gains[-1] @ spread))
-            ahead = transition @ covariances[-1] @ transition.T + noise
-        return Cycle(list(rows), gains, covariances, float(np.vdot(self.weight, sum(covariances))) / len(rows))
+        if (predicted := self._solve_riccati(rows)) is None:
+            return LimitCycle(list(rows), [], [], math.inf)
+        for observed in rows:
+            cross = observed @ predicted
+            gains.append(np.linalg.solve(cross @ observed.T + np.eye(len(observed)), cross).T)
+            covariances.append(_symmetric(predicted - gains[-1] @ cross))
+            predicted = transition @ covariances[-1] @ transition.T + self.model.process_noise
+        return LimitCycle(list(rows), gains, covariances, float(np.vdot(self.weight, sum(covariances))) / len(rows))
 
-    def worth(self, cycle: Cycle) -> list[Array]:
-        """The periodic adjoint: for each step, what its covariance costs, then and at all later steps."""
+    def adjoint(self, cycle: LimitCycle) -> list[Array]:
+        """What each step's covariance costs, then and later: S_t = weight + F' S_{t+1} F, with F = (I - KH)_{t+1} A."""
         transition = self.model.transition
         pairs = zip(cycle.kalman_gains, cycle.rows, strict=True)
-        onward = [transition - gain @ (seen @ transition) for gain, seen in pairs]
-        onward = onward[1:] + onward[:1]
+        closed_loop = [transition - gain @ (observed @ transition) for gain, observed in pairs]
+        closed_loop = closed_loop[1:] + closed_loop[:1]
         total = np.zeros_like(transition)
-        lap = np.eye(len(transition))
-        for step in reversed(onward):
+        monodromy = np.eye(len(transition))
+        for step in reversed(closed_loop):
             total = self.weight + step.T @ total @ step
-            lap = lap @ step
+            monodromy = monodromy @ step
         for _ in range(MAX_DOUBLINGS // 2):  # a state that never fades would outweigh all else
-            if not FORGOTTEN < np.abs(lap).max() < 1 / FORGOTTEN:
+            if not TOLERANCE < np.abs(monodromy).max() < 1 / TOLERANCE:
                 break
-            total = total + lap.T @ total @ lap
-            lap = lap @ lap
+            total = total + monodromy.T @ total @ monodromy
+            monodromy = monodromy @ monodromy
         found = []
-        for step in reversed(onward):
+        for step in reversed(closed_loop):
             found.append(total := self.weight + step.T @ total @ step)
         return found[::-1]
 
-    def gains(self, covariance: Array, worth: Array, cells: Indices, robot: int) -> Array:
-        """How much one more reading at each cell would lower J, times the period."""
+    def gains(self, covariance: Array, adjoint: Array, cells: Indices, robot: int) -> Array:
+        """h'PSPh / (1 + h'Ph): how much one more reading h at each cell would lower J, times the period."""
         rows = self.rows(cells, robot)
-        spread = rows @ covariance
-        return np.einsum("ij,ij->i", spread @ worth, spread) / (1 + np.einsum("ij,ij->i", spread, rows))
+        cross = rows @ covariance
+        return np.einsum("ij,ij->i", cross @ adjoint, cross) / (1 + np.einsum("ij,ij->i", cross, rows))
 
-    def _limit(self, rows: Iterable[Array]) -> Array | None:
-        """The covariance before the first step. A whole period is composed into one map, which is then doubled."""
+    def _solve_riccati(self, rows: Iterable[Array]) -> Array | None:
+        """The covariance before the first step, by the doubling algorithm on a whole period composed into one map."""
         transition = self.model.transition
-        noise = self.model.process_noise
         identity = np.eye(len(transition))
         carry = identity
         covariance = 0 * identity
         information = 0 * identity
-        for seen in rows:
-            spread = seen @ covariance
-            carried = seen @ carry
-            inverse = np.linalg.inv(spread @ seen.T + np.eye(len(seen)))
-            gain = spread.T @ inverse
+        for observed in rows:
+            cross = observed @ covariance
+            carried = observed @ carry
+            inverse = np.linalg.inv(cross @ observed.T + np.eye(len(observed)))
+            gain = cross.T @ inverse
             information = information + carried.T @ (inverse @ carried)
             carry = transition @ (carry - gain @ carried)
-            covariance = _symmetric(transition @ (covariance - gain @ spread) @ transition.T + noise)
+            covariance = _symmetric(transition @ (covariance - gain @ cross) @ transition.T + self.model.process_noise)
         for _ in range(MAX_DOUBLINGS):
-            if (left := np.abs(carry).max()) < FORGOTTEN:
+            if (left := np.abs(carry).max()) < TOLERANCE:
                 return covariance
             if left > 1e30:
                 return None
             both = np.linalg.solve(identity + covariance @ information, np.hstack([carry, covariance]))
             kept, narrowed = np.hsplit(both, 2)
             added = _symmetric(carry @ narrowed @ carry.T)
-            if np.trace(added) <= FORGOTTEN**2 * np.trace(covariance):  # a constant state is never forgotten
+            if np.trace(added) <= TOLERANCE**2 * np.trace(covariance):  # a constant state is never forgotten
                 return covariance
             covariance = covariance + added
             information = _symmetric(information + kept.T @ information @ carry)

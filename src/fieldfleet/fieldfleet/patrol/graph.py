@@ -13,9 +13,9 @@ REMEMBERED_HOPS = 4_000_000
 
 
 class Graph:
-    """`distances(cell)` gives the way from it to each of the `size` cells, and must be the same both ways.
+    """The cells that a robot can move between. It covers up to `reach` in a step, and may stay where it is.
 
-    A robot covers up to `reach` in a step, and may stay where it is.
+    `distances(cell)` gives the way from it to each of the `size` cells, and must be the same both ways.
     """
 
     def __init__(self, size: int, distances: Callable[[int], Array], reach: float) -> None:
@@ -52,7 +52,7 @@ class Graph:
         count = 0
         while len(frontier):
             hops[frontier] = count
-            count = count + 1
+            count += 1
             reached = self._unpack(np.bitwise_or.reduce(self._links[frontier]))
             frontier = np.flatnonzero(reached & (hops == UNREACHABLE))
         return hops

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
-from fieldfleet.estimators.linear import LinearModel
+from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.patrol.cost import Cost
 from fieldfleet.patrol.graph import Graph, set_apart
 from fieldfleet.patrol.selection import Observability

@@ -17,13 +17,14 @@ from fieldfleet.patrol.ties import TIE, first_best, first_best_in_rows
 WINDOWS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 SHARES_KEPT = (0.0, 0.5, 1.0)  # of the stretch's present readings, while new ones are rated
 STARTS_TRIED = 3
-TRIAL_SHARE = 0.3  # of the moves, for each start
+SCREENING_SHARE = 0.3  # of the moves, for each start
+# Cells considered at each step of a stretch: the nearest, and those drawn within a step's reach and from anywhere.
 NEAREST = 25
 NEARBY = 50
-ANYWHERE = 75  # cells considered at each step of a stretch
+ANYWHERE = 75
 
 
-class _Rated(NamedTuple):
+class _Candidate(NamedTuple):
     patrol: Indices
     error: float
 
@@ -31,16 +32,16 @@ class _Rated(NamedTuple):
 def least_error_patrol(cost: Cost, graphs: Sequence[Graph], period: int, moves: int = 200, seed: int = 0) -> Indices:
     """Its error is never above that of the paper's patrol, or of fixed sites by gain: both are among its starts."""
     sites = gain_sites(cost, graphs[0].size, max(6, 3 * len(graphs)))
-    starts = [_Rated(patrol, cost(patrol)) for patrol in starting_patrols(graphs, period, sites)]
+    starts = [_Candidate(patrol, cost(patrol)) for patrol in starting_patrols(graphs, period, sites)]
     paper = multiscale_patrol(cost, graphs, period)
-    tried = [_Rated(paper, cost(paper)), *(starts.pop(_least(starts)) for _ in starts[:STARTS_TRIED])]
+    tried = [_Candidate(paper, cost(paper)), *(starts.pop(_least(starts)) for _ in starts[:STARTS_TRIED])]
     search = _Search(cost, graphs, seed)
-    tried = [search.improve(start, round(TRIAL_SHARE * moves)) for start in tried]
+    tried = [search.improve(start, round(SCREENING_SHARE * moves)) for start in tried]
     return search.improve(tried[_least(tried)], moves).patrol
 
 
-def _least(rated: Sequence[_Rated]) -> int:
-    return first_best([-each.error for each in rated])
+def _least(candidates: Sequence[_Candidate]) -> int:
+    return first_best([-each.error for each in candidates])
 
 
 class _Search:
@@ -49,7 +50,7 @@ class _Search:
         self._graphs = graphs
         self._rng = np.random.default_rng(seed)
 
-    def improve(self, best: _Rated, moves: int) -> _Rated:
+    def improve(self, best: _Candidate, moves: int) -> _Candidate:
         period = len(best.patrol)
         windows = [*(window for window in WINDOWS if window < period - 1), period - 1]
         for _ in range(moves if period > 1 else 0):
@@ -57,7 +58,7 @@ class _Search:
             steps = (first + np.arange(windows[window])) % period
             patrol = self._redraw(best.patrol, robot, steps, SHARES_KEPT[share])
             if (patrol != best.patrol).any() and (error := self._cost(patrol)) < best.error * (1 - TIE):
-                best = _Rated(patrol, error)
+                best = _Candidate(patrol, error)
         return best
 
     def _draw(self, limits: Sequence[int]) -> Indices:
@@ -65,14 +66,14 @@ class _Search:
         return (self._rng.random(len(limits)) * limits).astype(np.intp)
 
     def _redraw(self, patrol: Indices, robot: int, steps: Indices, share: float) -> Indices:
-        """With the way of greatest summed gain between the fixed ends of these steps."""
+        """Dynamic programming, for the way of greatest summed gain between the fixed ends of these steps."""
         cost = self._cost
         graph = self._graphs[robot]
         rows = cost.rows(patrol)
         rows[steps, robot] *= math.sqrt(share)
         if math.isinf((cycle := cost.cycle(rows)).error):
             return patrol
-        worth = cost.worth(cycle)
+        adjoint = cost.adjoint(cycle)
         origin = patrol[steps[0] - 1, robot]
         goal = patrol[(steps[-1] + 1) % len(patrol), robot]
         layers = [np.array([origin])]
@@ -84,7 +85,7 @@ class _Search:
             cells = self._some(graph, patrol[step, robot], feasible)
             arriving = np.where(graph.links(cells[:, None], layers[-1]), total, -math.inf)
             links.append(first_best_in_rows(arriving))
-            total = arriving.max(axis=1) + cost.gains(cycle.covariances[step], worth[step], cells, robot)
+            total = arriving.max(axis=1) + cost.gains(cycle.covariances[step], adjoint[step], cells, robot)
             layers.append(cells)
         patrol = patrol.copy()
         choice = first_best(total)

@@ -10,7 +10,7 @@ ROUNDING = 1e-13  # of a row's squared length
 
 
 class Observability:
-    """The rows chosen so far, kept as their singular values and vectors."""
+    """An observability matrix, [H_0; H_1 A; H_2 A^2; ...], of the rows chosen so far. It is kept as its SVD."""
 
     def __init__(self, states: int) -> None:
         self._values = np.empty(0)

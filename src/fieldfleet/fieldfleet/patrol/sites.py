@@ -26,6 +26,6 @@ def gain_sites(cost: Cost, cells: int, count: int) -> Indices:
         free = np.delete(np.arange(cells), chosen)
         cycle = cost.cycle([cost.rows(chosen)])
         # A growing mode that nothing sees yet has no limit, so the prior stands in.
-        state = (cycle.covariances[0], cost.worth(cycle)[0]) if cycle.covariances else (cost.model.prior, cost.weight)
+        state = (cycle.covariances[0], cost.adjoint(cycle)[0]) if cycle.covariances else (cost.model.prior, cost.weight)
         chosen = np.append(chosen, free[first_best(cost.gains(*state, free, robot))])
     return chosen

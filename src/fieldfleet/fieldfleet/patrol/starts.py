@@ -53,7 +53,7 @@ def _drafts(graphs: Sequence[Graph], period: int, sites: list[int]) -> Iterator[
         yield from _shared(loop, tour, robots, period)
         yield from _split(loop, tour, robots)
 
-    spread = _far_apart(fastest, sites[0], max(SWEEP_POINTS))
+    spread = _farthest_points(fastest, sites[0], max(SWEEP_POINTS))
     for size in sorted({min(size, len(spread)) for size in SWEEP_POINTS}):
         tour = _short_tour(fastest, spread[:size])
         yield from itertools.islice(_split(loop, tour, robots), 1)
@@ -100,8 +100,8 @@ def _sweep(graph: Graph, tour: list[int], share: float, period: int) -> Indices:
     return np.array(cells)
 
 
-def _far_apart(graph: Graph, first: int, count: int) -> list[int]:
-    """Each is the furthest from those before it."""
+def _farthest_points(graph: Graph, first: int, count: int) -> list[int]:
+    """Farthest-point sampling: each is the furthest from those before it."""
     chosen = [first]
     gap = np.nan_to_num(graph.distances(first), posinf=0)
     while len(chosen) < count and gap.any():

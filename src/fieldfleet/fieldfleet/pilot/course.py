@@ -19,18 +19,20 @@ LEAD_IN = 1.6
 ON_LANE = 0.1
 
 
-class _Mark(NamedTuple):
+class _Waypoint(NamedTuple):
     xy: Array
     is_goal: bool  # else just a corner on the way to one
     is_lead_in: bool = False
 
 
 class Course:
+    """The waypoints still to be driven, joined by shortest routes inside the fence."""
+
     def __init__(self, area: Area, position: Array | None = None, goals: Iterable[Point] = ()) -> None:
         self._area = area
-        self._marks: deque[_Mark] = deque()
+        self._marks: deque[_Waypoint] = deque()
         self._unrouted = deque(area.roadmap.nearest(goal) for goal in goals)
-        self._passed: deque[_Mark] = deque(maxlen=2)
+        self._passed: deque[_Waypoint] = deque(maxlen=2)
         self._extend(position)
 
     def __bool__(self) -> bool:
@@ -50,7 +52,7 @@ class Course:
         return as_pairs(np.array([mark.xy for mark in itertools.islice(self._marks, PLAN_POINTS)], dtype=np.float32))
 
     def ahead(self, position: Array, distance: float) -> tuple[Array, int]:
-        """The point that far along the course, and how many marks lie before it."""
+        """The lookahead point, `distance` metres along the course, and how many marks lie before it."""
         for passed, mark in enumerate(self._marks):
             leg = math.dist(position, mark.xy)
             if leg > distance * (1 + 1e-9):
@@ -79,7 +81,7 @@ class Course:
                 break
             self.pass_marks(1)
             if (lead_in := self._lead_in(position, tolerance)) is not None and can_reach(lead_in):
-                self._marks.appendleft(_Mark(lead_in, False, is_lead_in=True))
+                self._marks.appendleft(_Waypoint(lead_in, False, is_lead_in=True))
 
     def _lead_in(self, position: Array, tolerance: float) -> Array | None:
         """A point a little way along the leg just begun, if that is one of several close lanes and the robot is off it.
@@ -103,7 +105,7 @@ class Course:
         return lines.points_at(np.array(lane.coords), along)
 
     def begin_at(self, goal: Array) -> None:
-        self._marks.appendleft(_Mark(goal, True))
+        self._marks.appendleft(_Waypoint(goal, True))
 
     def divert(self, line: Array) -> None:
         """Take this line to the next goal."""
@@ -127,5 +129,5 @@ class Course:
             self._marks += _marks_along(self._area.route(start, self._unrouted.popleft()))
 
 
-def _marks_along(line: Array) -> list[_Mark]:
-    return [*(_Mark(corner, False) for corner in line[1:-1]), _Mark(line[-1], True)]
+def _marks_along(line: Array) -> list[_Waypoint]:
+    return [*(_Waypoint(corner, False) for corner in line[1:-1]), _Waypoint(line[-1], True)]

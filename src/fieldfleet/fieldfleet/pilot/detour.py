@@ -10,6 +10,8 @@ from fieldfleet.pilot.course import Course
 
 
 class Detour:
+    """At most one goal that takes precedence over the planner's route."""
+
     def __init__(self, area: Area, dwell: float, deadline: float) -> None:
         """The robot stays `dwell` seconds at the goal. No detour goes on past `deadline`."""
         self.is_homeward = False

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import shapely
 
 from fieldfleet.arrays import Array
@@ -21,15 +20,15 @@ def held_up(around: Surroundings) -> list[Neighbour]:
     return sorted((n for n in around.neighbours if crosses(n, here)), key=lambda neighbour: neighbour.precedence)
 
 
-def free_ground(
+def free_space(
     around: Surroundings, obstacles: Sequence[Neighbour], within: shapely.Geometry | None = None
 ) -> Roadmap | None:
     """Where the robot can get to while these neighbours stay where they are."""
     here = shapely.Point(around.position)
-    ground = around.area.roadmap.polygon if within is None else around.area.roadmap.polygon & within
+    space = around.area.roadmap.polygon if within is None else around.area.roadmap.polygon & within
     others = [shapely.Point(neighbour.beacon.xy) for neighbour in obstacles]
     berths = shapely.union_all([other.buffer(n.berth, 4) for other, n in zip(others, obstacles, strict=True)])
-    for piece in sorted(pieces(ground.difference(berths)), key=here.distance):
+    for piece in sorted(pieces(space.difference(berths)), key=here.distance):
         way_in = shapely.shortest_line(here, piece)
         passes_nobody = all(way_in.distance(other) >= 0.9 * here.distance(other) for other in others)
         if passes_nobody and (way_in.length == 0 or around.area.fence.covers(way_in)):
@@ -41,22 +40,20 @@ def round_parked(around: Surroundings, way: Array, home: Array) -> Array | None:
     """If parked robots are on the way, the line round them to as near home as they allow."""
     parked = [neighbour for neighbour in around.neighbours if neighbour.is_parked]
     line = shapely.LineString(way)
-    if not any(line.distance(shapely.Point(n.beacon.xy)) < n.separation + n.doubt for n in parked):
+    if not any(line.distance(shapely.Point(n.beacon.xy)) < n.separation + n.uncertainty for n in parked):
         return None
     # A roadmap of the whole area could take seconds.
     nearby = shapely.LineString(around.area.route(around.position, home)).buffer(3 * sum(n.berth for n in parked), 2)
-    ground = free_ground(around, parked, nearby)
-    return ground.route(around.position, home) if ground else None
+    space = free_space(around, parked, nearby)
+    return space.route(around.position, home) if space else None
 
 
 def retreat(around: Surroundings, rival: Neighbour) -> Array | None:
     """The way to the nearest spot off the rival's path. Robots under way are no obstacle: they will make way too."""
-    ground = free_ground(around, [rival, *(neighbour for neighbour in around.neighbours if not neighbour.beacon.plan)])
-    if ground is None or (aside := ground.polygon.difference(_path(rival).buffer(1.1 * rival.berth))).is_empty:
+    space = free_space(around, [rival, *(neighbour for neighbour in around.neighbours if not neighbour.beacon.plan)])
+    if space is None or (aside := space.polygon.difference(_path(rival).buffer(1.1 * rival.berth))).is_empty:
         return None
-    return ground.route(
-        around.position, np.array(shapely.shortest_line(aside, shapely.Point(around.position)).coords[0])
-    )
+    return space.route(around.position, shapely.shortest_line(aside, shapely.Point(around.position)).coords[0])
 
 
 def _path(neighbour: Neighbour) -> shapely.LineString:

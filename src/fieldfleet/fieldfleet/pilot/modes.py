@@ -20,6 +20,8 @@ Delay = Callable[[Array], float]  # the seconds that team-mates may add to a way
 
 @dataclass(frozen=True)
 class SortieLimits:
+    """What decides when a robot goes home, and where that is. Times are in seconds, and lengths in metres."""
+
     duration: float  # of surveying, after which it goes home
     endurance: float
     home: Point | None  # else wherever it is when started
@@ -29,6 +31,8 @@ class SortieLimits:
 
 
 class ModeMachine:
+    """The state machine of a robot's `Mode`, driven by commands, faults and the endurance left."""
+
     def __init__(self, area: Area, vehicle: Vehicle, limits: SortieLimits, sortie: Sortie, now: float) -> None:
         """`sortie` is as it stands at `now`."""
         self.sortie = sortie._replace(home=limits.home or sortie.home)
@@ -36,7 +40,7 @@ class ModeMachine:
         self._vehicle = vehicle
         self._limits = limits
         self._time = now
-        self._next_reckoning = -math.inf
+        self._next_range_check = -math.inf
         self._is_spent = False
         self._has_told_launch = False
         self._parked_at: Point | None = None
@@ -58,8 +62,8 @@ class ModeMachine:
             self._enter(Mode.PAUSED)  # and it stays so when control is handed back
         elif mode == Mode.SURVEYING and now - self.sortie.began >= self._limits.duration:
             self._enter(Mode.RETURNING)
-        elif mode in (Mode.SURVEYING, Mode.PAUSED) and position and now >= self._next_reckoning:
-            self._next_reckoning = now + self._limits.beat
+        elif mode in (Mode.SURVEYING, Mode.PAUSED) and position and now >= self._next_range_check:
+            self._next_range_check = now + self._limits.beat
             self._is_spent = self._must_turn_back(position, pace, delay)
             if self._is_spent and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
@@ -112,7 +116,7 @@ class ModeMachine:
             if self._has_surveyed(now):
                 self.sortie = self.sortie._replace(began=now, lap=self.sortie.lap + 1)
                 self._launch_from(position, faults)
-            self._next_reckoning = now
+            self._next_range_check = now
             self._enter(Mode.SURVEYING)
 
     def _has_surveyed(self, now: float) -> bool:
@@ -137,13 +141,12 @@ class ModeMachine:
 
     def _must_turn_back(self, position: Point, pace: float, delay: Delay) -> bool:
         limits = self._limits
-        vehicle = self._vehicle
         if math.isinf(limits.endurance) or not self.sortie.home:
             return False
         way = self._area.route(position, self.sortie.home)
-        driving = lines.length(way) / (pace * vehicle.speed)
+        driving = lines.length(way) / (pace * self._vehicle.speed)
         headings = np.unwrap(np.arctan2(*np.diff(way, axis=0).T[::-1]))
-        turning = vehicle.time_to_turn_round * (1 + np.abs(np.diff(headings)).sum() / math.pi)
+        turning = self._vehicle.time_to_turn_round * (1 + np.abs(np.diff(headings)).sum() / math.pi)
         # At worst it creeps all the way. And with a short endurance, allowing for the worst would leave no survey.
         creeping = driving / CREEP + MIN_CROWD_RESERVE * limits.endurance
         passing = min(delay(way), creeping, MAX_CROWD_RESERVE * limits.endurance)

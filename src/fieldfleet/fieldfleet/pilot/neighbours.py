@@ -13,8 +13,8 @@ from fieldfleet.messages import CLOSE_BEACONS, Beacon, Pose, Teammate, first_bea
 from fieldfleet.pilot.surroundings import CREEP, Neighbour, precedence
 
 SILENT_BEATS = 15  # after which a team-mate is forgotten
-DOUBT_BEATS = 6
-NOTICE_BEATS = DOUBT_BEATS  # for which a robot that was parked announces its plan before it moves
+UNCERTAINTY_BEATS = 6
+NOTICE_BEATS = UNCERTAINTY_BEATS  # for which a robot that was parked announces its plan before it moves
 PARKED_BERTH = 1.05  # separations
 HOMEWARD_BERTH = 2.0  # likewise
 # Giving way to one team-mate takes about as long as driving this many berths, and turning through this angle.
@@ -29,6 +29,8 @@ class _Sighting(NamedTuple):
 
 
 class NeighbourTracker:
+    """Keeps each team-mate's last beacon, and bounds how far it has moved since: speed * (age + step)."""
+
     def __init__(self, team: Sequence[Teammate], index: int, beat: float, tolerance: float, is_deployed: bool) -> None:
         """On hardware the mission does not say where anybody is."""
         self._team = team
@@ -66,23 +68,25 @@ class NeighbourTracker:
                 continue
             would_be_warned = age - silence < NOTICE_BEATS * self._beat
             is_parked = is_homeward and was_creeping and would_be_warned and _has_stopped_work(beacon)
-            # Doubt without limit would stop the survey. Beyond this, the team-mate is taken to follow its plan.
-            doubted = min(age, DOUBT_BEATS * max(self._beat, separation / speed / 2))
-            if age > doubted and beacon.plan and not was_creeping:
-                beacon = _carried_on(beacon, age - doubted, mate.speed)
-            doubt = mate.speed * (doubted + dt)
-            berth = separation + speed * self._warning(dt, min(age - silence, doubted + dt))
-            if math.dist(beacon.xy, pose.xy) < 4 * berth + doubt:
+            # Uncertainty without limit would stop the survey. Beyond this, the team-mate is taken to follow its plan.
+            capped_age = min(age, UNCERTAINTY_BEATS * max(self._beat, separation / speed / 2))
+            if age > capped_age and beacon.plan and not was_creeping:
+                beacon = _extrapolated(beacon, age - capped_age, mate.speed)
+            uncertainty = mate.speed * (capped_age + dt)
+            berth = separation + speed * self._warning(dt, min(age - silence, capped_age + dt))
+            if math.dist(beacon.xy, pose.xy) < 4 * berth + uncertainty:
                 outranks = precedence(beacon.robot, beacon.priority) < precedence(self._index, priority)
                 outranks |= beacon.robot >= len(self._team) and beacon.priority == 0  # a guest that goes first
                 creeping = was_creeping and silence <= self._beat
                 if is_parked:
-                    doubt = min(doubt, self._tolerance)
-                    berth = min(berth, PARKED_BERTH * (separation + doubt))
+                    uncertainty = min(uncertainty, self._tolerance)
+                    berth = min(berth, PARKED_BERTH * (separation + uncertainty))
                 elif is_homeward:
                     # It cannot afford to be driven off. It creeps past, or waits where it is.
                     berth = min(berth, HOMEWARD_BERTH * separation + speed * dt)
-                found.append(Neighbour(beacon, mate.speed, separation, doubt, berth, outranks, creeping, is_parked))
+                found.append(
+                    Neighbour(beacon, mate.speed, separation, uncertainty, berth, outranks, creeping, is_parked)
+                )
         return found
 
     def hears_survey(self, now: float) -> bool:
@@ -101,8 +105,8 @@ class NeighbourTracker:
             mate = self._limits_of(beacon)
             separation = max(me.separation, mate.separation)
             # One that has just gone out of range holds the robot up as a very slow radio would.
-            is_fading = DOUBT_BEATS < (now - heard_at) / self._beat <= SILENT_BEATS
-            latency = DOUBT_BEATS * self._beat if is_fading else heard_at - beacon.time
+            is_fading = UNCERTAINTY_BEATS < (now - heard_at) / self._beat <= SILENT_BEATS
+            latency = UNCERTAINTY_BEATS * self._beat if is_fading else heard_at - beacon.time
             berth = separation + max(me.speed, mate.speed) * self._warning(dt, latency)
             places = shapely.multipoints([beacon.xy, self._homes.get(robot, beacon.xy)])
             if not separation or line.distance(places) >= berth:
@@ -125,7 +129,7 @@ def _has_stopped_work(beacon: Beacon) -> bool:
     return beacon.on_errand and not beacon.plan
 
 
-def _carried_on(beacon: Beacon, seconds: float, speed: float) -> Beacon:
+def _extrapolated(beacon: Beacon, seconds: float, speed: float) -> Beacon:
     path = np.array([beacon.xy, *beacon.plan])
     (x, y), *plan = as_pairs(lines.substring(path, speed * seconds, lines.length(path)))
     return beacon._replace(time=beacon.time + seconds, x=x, y=y, plan=tuple(plan))

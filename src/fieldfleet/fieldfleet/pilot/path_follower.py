@@ -32,6 +32,8 @@ class _Yielding:
 
 
 class PathFollower:
+    """Steers for a lookahead point one step along the course, and resolves deadlocks by priority."""
+
     def __init__(
         self, area: Area, team: Sequence[Teammate], index: int, vehicle: Vehicle, beat: float, is_deployed: bool
     ) -> None:
@@ -163,8 +165,8 @@ class PathFollower:
         goal = course.goal
         direct = shapely.LineString(self._area.route(here, goal))
         if direct.length < self._nearest_yet - self._separation:
-            self._jams = 0
-            self._nearest_yet = direct.length  # slow, but getting there
+            self._jams = 0  # slow, but getting there
+            self._nearest_yet = direct.length
         self._jams += 1
         standing = [n for n in around.neighbours if not (n.beacon.plan or n.is_parked)]
         is_taken = any(math.dist(n.beacon.xy, goal) < n.berth for n in standing)
@@ -180,9 +182,9 @@ class PathFollower:
         rivals = [rival for rival in jams.held_up(around) if rival.beacon.priority != self._index]
         if self._jams < JAMS_BEFORE_YIELDING:
             rivals = [rival for rival in rivals if rival.precedence < precedence(self._index, self._index)]
-        ground = jams.free_ground(around, around.neighbours)
-        if ground and ground.contains(goal) and not (rivals and self._jams > 1):
-            course.divert(ground.route(here, goal))
+        space = jams.free_space(around, around.neighbours)
+        if space and space.contains(goal) and not (rivals and self._jams > 1):
+            course.divert(space.route(here, goal))
         elif rivals and (retreat := jams.retreat(around, rivals[0])) is not None:
             self._yielding = _Yielding(
                 to=rivals[0].beacon.robot,

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -30,17 +31,19 @@ from fieldfleet.pilot.stall import StallDetector
 from fieldfleet.pilot.vehicles import moved
 
 
+@dataclass(eq=False)
 class Pilot:
-    def __init__(
-        self, area: Area, follower: PathFollower, modes: ModeMachine, detour: Detour, pose_life: float
-    ) -> None:
+    """Turns the planner's route and the operator's commands into a velocity."""
+
+    area: Area
+    follower: PathFollower
+    modes: ModeMachine
+    detour: Detour
+    pose_life: float
+
+    def __post_init__(self) -> None:
         self.goal: Point | None = None  # for an autopilot: the end of a safe straight leg, or None to stand still
-        self._area = area
-        self._follower = follower
-        self._modes = modes
-        self._detour = detour
-        self._pose_life = pose_life
-        self._stall = StallDetector(follower.vehicle)
+        self._stall = StallDetector(self.follower.vehicle)
         self._route = Route(-math.inf, ())
         self._course: Course | None = None
         self._driven: Course | None = None  # that, or a detour's
@@ -61,18 +64,18 @@ class Pilot:
         """The velocity to hold for the next `dt` seconds, or until the next step if that is sooner."""
         passed = min(max(now - self._time, 0.0), dt)
         self._time = now
-        self._follower.tracker.hear(now, beacons)
+        self.follower.tracker.hear(now, beacons)
         if route:
             self._route = route
             self._course = None
-        if pose is None or not math.isfinite(sum(pose)) or abs(now - pose.time) > self._pose_life:
+        if pose is None or not math.isfinite(sum(pose)) or abs(now - pose.time) > self.pose_life:
             pose = None
-            faults = faults | Fault.NO_POSE
-        elif not shapely.intersects_xy(self._area.fence, *pose.xy):
+            faults |= Fault.NO_POSE
+        elif not shapely.intersects_xy(self.area.fence, *pose.xy):
             faults |= Fault.OUTSIDE_FENCE
         self._take_orders(now, dt, pose, list(commands), faults)
 
-        mode = self._modes.sortie.mode
+        mode = self.modes.sortie.mode
         asked = passed * math.hypot(self._velocity.forward, self._velocity.left)
         has_plan = mode == Mode.RETURNING or Fault.NO_PLAN not in faults
         if pose is None or dt <= 0 or mode not in MOVING or not has_plan:
@@ -84,19 +87,20 @@ class Pilot:
         self._last_place = as_pairs(np.array(pose.xy, dtype=np.float32))
         # Outside lockstep the pose is a little old. Steering by it as it stands would overshoot every turn.
         pose = moved(pose, self._velocity, min(max(now - pose.time, 0.0), dt))
-        course = self._driven = self._wanted_course(now, np.array(pose.xy), faults)
+        course = self._wanted_course(now, np.array(pose.xy), faults)
+        self._driven = course
         # A simulated vehicle does as it is told, and needs no watching.
-        if self._follower.vehicle.tolerance and self._stall.note(pose.xy, asked) and course:
+        if self.follower.vehicle.tolerance and self._stall.note(pose.xy, asked) and course:
             course.skip_goal(np.array(pose.xy))
         due = self._route.time + self._route.arrive_in if course is self._course else -math.inf
-        home = self._modes.sortie.home if self._detour.is_homeward else None
-        self._velocity, self.goal, plan = self._follower.steer(now, dt, passed or dt, pose, course, due, home)
-        return self._velocity, self._progress(now, not (self._course or self._detour.is_under_way), plan, faults)
+        home = self.modes.sortie.home if self.detour.is_homeward else None
+        self._velocity, self.goal, plan = self.follower.steer(now, dt, passed or dt, pose, course, due, home)
+        return self._velocity, self._progress(now, not (self._course or self.detour.is_under_way), plan, faults)
 
     def leave_goal(self, position: Point, has_arrived: bool) -> None:
         """The vehicle's own navigator has finished with `goal`, perhaps further off than the tolerance."""
         course = self._driven
-        if not (course and self.goal and math.dist(self.goal, course.next_mark) <= self._follower.vehicle.tolerance):
+        if not (course and self.goal and math.dist(self.goal, course.next_mark) <= self.follower.vehicle.tolerance):
             return  # it was only a swerve
         if has_arrived:
             course.pass_marks(1)
@@ -104,47 +108,47 @@ class Pilot:
             course.skip_goal(np.array(position))
 
     def _take_orders(self, now: float, dt: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
-        before = self._modes.sortie
-        delay = functools.partial(self._follower.tracker.delay_along, now=now, dt=dt)
+        before = self.modes.sortie
+        delay = functools.partial(self.follower.tracker.delay_along, now=now, dt=dt)
         position = pose.xy if pose else None
         kinds = [command.kind for command in commands]
         # Team-mates at work would plan afresh at each move of a robot that drifts or is being carried.
-        is_held = CommandKind.START not in kinds and self._follower.tracker.hears_survey(now)
-        self._modes.note_launch(now, position, faults, is_held)
-        self._modes.step(now, position, kinds, faults, self._stall.pace, delay)
-        sortie = self._modes.sortie
+        is_held = CommandKind.START not in kinds and self.follower.tracker.hears_survey(now)
+        self.modes.note_launch(now, position, faults, is_held)
+        self.modes.step(now, position, kinds, faults, self._stall.pace, delay)
+        sortie = self.modes.sortie
         if sortie.lap != before.lap:
             self._route = self._route._replace(waypoints=())
             self._course = None
         if sortie.mode == Mode.SURVEYING:
-            if self._detour.is_homeward:
-                self._detour.call_off()
+            if self.detour.is_homeward:
+                self.detour.call_off()
             for command in commands:
                 if command.kind == CommandKind.LOOK:
-                    self._detour.ask(command.xy)
+                    self.detour.ask(command.xy)
         elif (
             sortie.mode == Mode.RETURNING
             and sortie.home
-            and not (self._detour.is_homeward and before.mode == sortie.mode)
+            and not (self.detour.is_homeward and before.mode == sortie.mode)
         ):
-            self._detour.ask(sortie.home, is_homeward=True)
+            self.detour.ask(sortie.home, is_homeward=True)
 
     def _wanted_course(self, now: float, here: Array, faults: Fault) -> Course:
         if self._course is None:
-            self._course = Course(self._area, here, self._route.waypoints)
+            self._course = Course(self.area, here, self._route.waypoints)
         if not self._course and Fault.OUTSIDE_FENCE in faults:  # it has drifted out, with nowhere else to go
-            self._course = Course(self._area, here, [(here[0], here[1])])
-        course = self._detour.course(now, here, self._course)
-        home = self._modes.sortie.home
-        if self._detour.is_homeward and home and not course and not self._modes.arrive((here[0], here[1])):
-            self._detour.ask(home, is_homeward=True)
+            self._course = Course(self.area, here, [(here[0], here[1])])
+        course = self.detour.course(now, here, self._course)
+        home = self.modes.sortie.home
+        if self.detour.is_homeward and home and not course and not self.modes.arrive((here[0], here[1])):
+            self.detour.ask(home, is_homeward=True)
         return course
 
     def _progress(self, now: float, finished: bool, plan: tuple[Point, ...], faults: Fault) -> Progress:
-        sortie = self._modes.sortie
+        sortie = self.modes.sortie
         # One that only senses may be paddled off without notice, so it must never pass for parked.
-        on_errand = self._detour.is_under_way or sortie.mode not in (Mode.SURVEYING, Mode.SENSING)
+        on_errand = self.detour.is_under_way or sortie.mode not in (Mode.SURVEYING, Mode.SENSING)
         if on_errand and not plan:
-            self._follower.note_parked(now)
-        faults |= self._modes.faults | (Fault.STUCK if self._stall.is_stuck else NO_FAULT)
-        return Progress(self._route.time, finished, self._follower.priority, plan, on_errand, faults, sortie)
+            self.follower.note_parked(now)
+        faults |= self.modes.faults | (Fault.STUCK if self._stall.is_stuck else NO_FAULT)
+        return Progress(self._route.time, finished, self.follower.priority, plan, on_errand, faults, sortie)

@@ -10,7 +10,7 @@ from fieldfleet.geo import lines
 from fieldfleet.pilot.surroundings import CREEP, Neighbour, Surroundings
 
 TURNS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
-LOOKS_AHEAD = np.linspace(0, 1.5, 7)[1:]  # in the time it takes to drive one berth
+LOOKAHEADS = np.linspace(0, 1.5, 7)[1:]  # in the time it takes to drive one berth
 CROWDING_COST = 3.0  # against 1 for standing still
 LATER_COST = 1.0
 TURNING_COST = 0.15
@@ -19,6 +19,11 @@ LEFT_COST = 0.03
 
 
 class Steering:
+    """A sampling local planner: of a fan of safe moves, it takes the one of least cost over a short lookahead.
+
+    The cost is minus the progress, plus penalties for cutting into berths, for turning, and for passing on the left.
+    """
+
     def __init__(self, speed: float, time_to_turn_round: float) -> None:
         self._speed = speed
         self._time_to_turn_round = time_to_turn_round
@@ -29,7 +34,7 @@ class Steering:
         here = around.position
         stride = self._speed * dt
         heeded = [n for n in around.neighbours if n.has_right_of_way or n.is_standing]
-        times = LOOKS_AHEAD * max((n.berth for n in heeded), default=0.0) / self._speed
+        times = LOOKAHEADS * max((n.berth for n in heeded), default=0.0) / self._speed
         on_course = lines.points_at(way, self._speed * times) if heeded else way[0]
         crowd = _Crowd(heeded, now + times, way[-1])
         if not (heeded and crowd.crowding(on_course)) and around.clear(target, stride):
@@ -80,12 +85,12 @@ class _Crowd:
                 self._places[row] = lines.points_at(path, speed * (times - beacon.time))
             else:
                 self._places[row] = beacon.xy
-                berth = neighbour.separation + neighbour.doubt if neighbour.is_parked else berth
+                berth = neighbour.separation + neighbour.uncertainty if neighbour.is_parked else berth
                 # A goal beside a parked robot is still worth reaching.
                 berth = min(max(0.99 * math.dist(goal, beacon.xy), neighbour.separation), berth)
             self._berths[row] = berth
 
     def crowding(self, futures: Array) -> Array:
-        """How far each foreseen path cuts into their berths."""
+        """How far each predicted path cuts into their berths."""
         depth = np.maximum(1 - norms(futures[..., None, :, :] - self._places) / self._berths, 0)
         return (depth.max(axis=-1) + depth.sum(axis=-1) / depth.shape[-1]).sum(axis=-1)

@@ -31,6 +31,8 @@ SETTING_OFF = (CommandKind.START, CommandKind.HOME)
 
 
 class Supervisor:
+    """Joins a `Pilot` to a `Drive`, and stops the vehicle if its pose jumps or another role falls silent."""
+
     def __init__(self, pilot: Pilot, drive: Drive, now: float) -> None:
         self.accepting: Command | None = None  # to be obeyed once the new pose is believed
         self._pilot = pilot
@@ -52,7 +54,7 @@ class Supervisor:
         self._team_faults = Fault(pulse.faults) & (Fault.TWIN | Fault.MISMATCH)
 
     def hear_jump(self, pose: Pose) -> None:
-        """The sensor role doubts this pose."""
+        """The sensor role takes this pose for a jump."""
         self._jumped_at = min(self._jumped_at, pose.time)
         self._last_jumped = pose.time
 

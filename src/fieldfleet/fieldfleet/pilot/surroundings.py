@@ -4,8 +4,8 @@ A team-mate may be anywhere within its speed times the age of its last beacon. A
 separation from all those places, or leads away from all of them; that holds whichever packets were lost. In a crowd it
 would freeze everybody, so a creeping robot may assume that a team-mate last seen creeping still is.
 
-Homes may be closer together than that doubt. So a robot that has stopped work gives notice before it moves again near
-one that is homeward bound, which may then pass it at little more than the separation.
+Homes may be closer together than that uncertainty. So a robot that has stopped work gives notice before it moves again
+near one that is homeward bound, which may then pass it at little more than the separation.
 """
 
 import math
@@ -22,8 +22,8 @@ from fieldfleet.messages import Beacon
 
 CREEP = 0.25  # of full speed
 CUSHION = 1.15  # separations; any nearer, and nothing is assumed
-# With doubt wider than the gap no way is sure to lead away. Creeping straight off is then better than freezing.
-NARROWEST_ESCAPE = math.cos(math.radians(30))
+# With uncertainty wider than the gap no way is sure to lead away. Creeping straight off is then better than freezing.
+MAX_ESCAPE_COSINE = math.cos(math.radians(30))
 
 
 def precedence(robot: int, priority: int) -> tuple[int, bool, int]:
@@ -32,10 +32,12 @@ def precedence(robot: int, priority: int) -> tuple[int, bool, int]:
 
 
 class Neighbour(NamedTuple):
+    """A team-mate near enough to matter in this step. Lengths are in metres."""
+
     beacon: Beacon
     speed: float
     separation: float
-    doubt: float  # how far from its beacon it may be by the end of this step
+    uncertainty: float  # how far from its beacon it may be by the end of this step
     berth: float  # the distance at which to pass it, so that a lost packet or two forces no swerve
     has_right_of_way: bool
     is_creeping: bool
@@ -52,6 +54,8 @@ class Neighbour(NamedTuple):
 
 
 class Surroundings:
+    """The fence and the neighbours, as tests of straight moves from one position."""
+
     def __init__(self, area: Area, position: Array, neighbours: Sequence[Neighbour]) -> None:
         self.area = area
         self.position = position
@@ -73,13 +77,15 @@ class Surroundings:
         """Whether each straight move is safe from every team-mate. `stride` is a move at full speed."""
         reach = norms(ends - self.position).max()
         here = self.position.tolist()
-        near = [n for n in self.neighbours if math.dist(here, n.beacon.xy) < 1.001 * (reach + n.separation + n.doubt)]
+        near = [
+            n for n in self.neighbours if math.dist(here, n.beacon.xy) < 1.001 * (reach + n.separation + n.uncertainty)
+        ]
         if not near:
             return np.ones(ends.shape[:-1], dtype=bool)
         # The last axis of what follows is the team-mate.
-        known = np.array([(*n.beacon.xy, n.separation, n.doubt, n.is_creeping) for n in near])
+        known = np.array([(*n.beacon.xy, n.separation, n.uncertainty, n.is_creeping) for n in near])
         centres = known[:, :2]
-        separation, full_doubt, is_creeping = known[:, 2:].T
+        separation, full_uncertainty, is_creeping = known[:, 2:].T
         ends = ends[..., None, :]
         moves = ends - self.position
         away = self.position - centres
@@ -87,7 +93,8 @@ class Surroundings:
         gaps = norms(away)
         creeps = lengths <= CREEP * stride * (1 + 1e-9)
         trusted = (is_creeping > 0) & (gaps > CUSHION * separation)
-        doubt = np.where(creeps & trusted, np.minimum(2 * CREEP * full_doubt, gaps / 2), full_doubt)
-        stays_far = lines.distance_to_segments(centres, self.position, ends) >= separation + doubt
-        leads_away = dot(moves, away) >= lengths * np.where(creeps, np.minimum(doubt, NARROWEST_ESCAPE * gaps), doubt)
+        uncertainty = np.where(creeps & trusted, np.minimum(2 * CREEP * full_uncertainty, gaps / 2), full_uncertainty)
+        stays_far = lines.distance_to_segments(centres, self.position, ends) >= separation + uncertainty
+        escape = np.where(creeps, np.minimum(uncertainty, MAX_ESCAPE_COSINE * gaps), uncertainty)
+        leads_away = dot(moves, away) >= lengths * escape
         return np.asarray((stays_far | leads_away).all(axis=-1))

@@ -8,7 +8,7 @@ from fieldfleet.arrays import Array, Point
 from fieldfleet.messages import Pose, Velocity
 
 Motion = Literal["point", "differential", "proportional"]
-WIDEST_CURVE = math.radians(35)  # a differential drive turns on the spot to face anything further round
+MAX_CURVE = math.radians(35)  # a differential drive turns on the spot to face anything further round
 CURVE_SECONDS = 0.4  # or further round than it can turn in this long
 ALIGNED = 1e-3
 LAST_SLIVER = 1e-4
@@ -25,7 +25,7 @@ def moved(pose: Pose, velocity: Velocity, dt: float) -> Pose:
     return Pose(pose.time + dt, x, y, math.remainder(pose.heading + 2 * half_turn, math.tau))
 
 
-def carried(point: Point, source: Pose, target: Pose) -> Point:
+def transformed(point: Point, source: Pose, target: Pose) -> Point:
     """A point of one frame in another, given one pose as each frame sees it."""
     turn = target.heading - source.heading
     east = point[0] - source.x
@@ -37,6 +37,11 @@ def carried(point: Point, source: Pose, target: Pose) -> Point:
 
 @dataclass(frozen=True)
 class Vehicle:
+    """A kinematic model: holonomic (`point`), a unicycle (`differential`), or dx/dt = approach_rate * (goal - x).
+
+    `speed` is in m/s, `turn_rate` in rad/s and `approach_rate` in 1/s.
+    """
+
     motion: Motion
     speed: float
     turn_rate: float
@@ -69,7 +74,7 @@ class Vehicle:
         error = math.remainder(math.atan2(target[1] - pose.y, target[0] - pose.x) - pose.heading, math.tau)
         if self.motion != "differential":
             return Velocity(speed * math.cos(error), speed * math.sin(error))
-        widest = min(WIDEST_CURVE, self.turn_rate * max(dt, CURVE_SECONDS)) if may_curve else ALIGNED
+        widest = min(MAX_CURVE, self.turn_rate * max(dt, CURVE_SECONDS)) if may_curve else ALIGNED
         return Velocity(speed if abs(error) <= widest else 0.0, 0.0, self._limit_turn(error / dt))
 
     def _limit_turn(self, turn: float) -> float:

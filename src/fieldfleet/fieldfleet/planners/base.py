@@ -32,13 +32,18 @@ class Situation:
     plan_ages: Mapping[str, float]  # seconds since each of those was true
     beat: float  # seconds between a robot's transmissions
     reading_spacing: float  # metres between this robot's readings at full speed
-    noise_std: float
+    noise_std: float  # of this robot's readings: as fitted, if the mission does not state it
     rng: np.random.Generator
-    away: frozenset[str] = frozenset()  # team-mates heard lately that are paused, homeward bound or on an errand
+    away: frozenset[str] = frozenset()  # team-mates heard lately that are paused, homeward bound or on a detour
 
     @property
     def me(self) -> Teammate:
         return self.team[self.index]
+
+    @property
+    def duration(self) -> float:
+        """Of the whole mission. Rounded, so that it is the same whenever it is asked."""
+        return round(self.time + self.time_left, 6)
 
     @property
     def budget(self) -> float:
@@ -47,7 +52,7 @@ class Situation:
 
 
 class Planner(ABC):
-    """Each robot has its own. A subclass declares its own `Settings`, and is named by `planner: {type: ...}`."""
+    """Chooses a robot's waypoints. A subclass declares its own `Settings`, and is named by `planner: {type: ...}`."""
 
     @dataclass(frozen=True)
     class Settings:

@@ -19,6 +19,8 @@ MIN_TOUR_CENTRES = 2  # with fewer, a robot stands still
 
 
 class CentreTourPlanner(Planner):
+    """Visits the robot's own radial basis centres in turn, for persistent excitation."""
+
     @dataclass(frozen=True)
     class Settings:
         dominance: float = setting(
@@ -36,7 +38,6 @@ class CentreTourPlanner(Planner):
     tour: list[int] | None = None
 
     def plan(self, situation: Situation) -> Array | None:
-        centres = situation.belief.centres
         is_first = self.tour is None
         if self.tour is None:
             self.tour = self._draw_tour(situation)
@@ -46,7 +47,7 @@ class CentreTourPlanner(Planner):
             self.visited += 1
         elif not is_first:
             return None
-        return centres[[self.tour[self.visited % len(self.tour)]]]
+        return situation.belief.centres[[self.tour[self.visited % len(self.tour)]]]
 
     def _is_near(self, situation: Situation, centre: int) -> bool:
         return (
@@ -78,5 +79,5 @@ def _owners(area: Area, team: Sequence[Teammate], centres: Array) -> Indices:
     if np.bincount(owners, minlength=len(team)).min() >= min(MIN_TOUR_CENTRES, len(centres) // len(team)):
         return owners
     drives = area.roadmap.distances(area.roadmap.all_nearest(starts), area.roadmap.all_nearest(centres))
-    seats = np.arange(len(centres)) % len(team)
-    return seats[linear_sum_assignment(np.round(drives[seats].T / area.width, 9) ** 2)[1]]
+    slots = np.arange(len(centres)) % len(team)
+    return slots[linear_sum_assignment(np.round(drives[slots].T / area.width, 9) ** 2)[1]]

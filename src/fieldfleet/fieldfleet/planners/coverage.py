@@ -13,6 +13,11 @@ MIN_DENSITY = 0.01  # of the greatest, so that a robot whose whole cell is weak 
 
 
 class CoveragePlanner(Planner):
+    """Lloyd's algorithm: the goal is sum_q rho(q) q / sum_q rho(q), over the points q of the robot's Voronoi cell.
+
+    The density rho is the estimated field, scaled to run from 0 to 1, plus MIN_DENSITY.
+    """
+
     scatters = True
     _points: Array | None = None
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from fieldfleet.arrays import Array, directions, norms
 from fieldfleet.geo import lines
+from fieldfleet.gp.design import Design
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.settings import setting
 
@@ -19,6 +19,8 @@ NEAREST_TEAMMATES = 8
 
 
 class GreedyPlanner(Planner):
+    """Receding-horizon informative path planning, by the variance reduction of `fieldfleet.gp.design`."""
+
     @dataclass(frozen=True)
     class Settings:
         horizon: float | None = setting(
@@ -62,7 +64,7 @@ def _straight_legs(situation: Situation, reach: float) -> list[Array]:
 
 def _far_legs(situation: Situation, targets: Array) -> list[Array]:
     """Routes to the least known places, which may lie round a corner or beyond the horizon."""
-    variance = situation.belief.variance(targets)
+    variance = situation.belief.variance(targets) * situation.belief.weights(targets)
     legs = []
     for _ in range(FAR_LEGS):
         goal = targets[np.argmax(variance)]
@@ -81,26 +83,17 @@ def _gain_per_metre(situation: Situation, legs: list[Array], others: list[Array]
     lengths = np.array([lines.length(leg) for leg in (*others, *legs)])
     along = lengths[:, None] * np.arange(1, SAMPLES_PER_LEG + 1) / SAMPLES_PER_LEG
     samples = np.vstack([lines.points_at(leg, at) for leg, at in zip((*others, *legs), along, strict=True)])
-    covariance = np.hstack([situation.belief.covariance(samples), situation.belief.covariance(samples, targets)])
+    belief = situation.belief
+    among = belief.covariance(samples)
 
     # One sample stands for all the readings on its share of the leg.
     readings = np.maximum(lengths / SAMPLES_PER_LEG / situation.reading_spacing, 1 / SAMPLES_PER_LEG)
-    noise = np.repeat(situation.noise_std**2 / readings, SAMPLES_PER_LEG) + 1e-8 * covariance.diagonal().max()
-    covariance[np.diag_indices(len(samples))] += noise
-
-    if taken := len(others) * SAMPLES_PER_LEG:
-        known = solve_triangular(
-            cholesky(covariance[:taken, :taken], lower=True), covariance[:taken, taken:], lower=True
-        )
-        covariance = covariance[taken:, taken:] - known[:, : -len(targets)].T @ known
-
-    gains = np.empty((len(legs), SAMPLES_PER_LEG))
-    for leg in range(len(legs)):
-        own = slice(leg * SAMPLES_PER_LEG, (leg + 1) * SAMPLES_PER_LEG)
-        # Row k of the triangular solve is what sample k adds to those before it, so one solve rates every length.
-        root = cholesky(covariance[own, own], lower=True, check_finite=False)
-        news = solve_triangular(root, covariance[own, -len(targets) :], lower=True, check_finite=False)
-        gains[leg] = np.cumsum(np.sum(news**2, axis=1))
+    noise = belief.noise_at(situation.me.noise_std, samples) ** 2 / np.repeat(readings, SAMPLES_PER_LEG)
+    noise += 1e-8 * among.diagonal().max()
+    design = Design(among, belief.covariance(samples, targets), noise, belief.weights(targets))
+    by_leg = np.arange(len(samples)).reshape(-1, SAMPLES_PER_LEG)
+    design.condition(by_leg[: len(others)].ravel())
+    gains = design.variance_reduction(by_leg[len(others) :])
     distance = along[len(others) :]
     # A robot is committed for a while, so a very short leg is not rated as if it cost almost nothing.
     return gains / np.maximum(distance, distance.max() / SAMPLES_PER_LEG)

@@ -15,6 +15,8 @@ SAME_PLACE = 1e-6  # metres
 
 
 class Stop(NamedTuple):
+    """A waypoint of a track, with its timing."""
+
     time: float  # of arrival
     x: float
     y: float
@@ -23,6 +25,8 @@ class Stop(NamedTuple):
 
 
 class Itinerary(NamedTuple):
+    """A robot's whole route: a lead-in, and then a lap that repeats."""
+
     lead: Array  # the track from the start
     lap: Array  # then this one, over and over, timed from its own beginning; a single row if there is none
 
@@ -90,5 +94,5 @@ def _advancing(track: Array) -> Array:
 def _until(track: Array, time: float) -> Array:
     if time >= track[-1, 0]:
         return track
-    end = [time, *(np.interp(time, track[:, 0], column) for column in track[:, 1:].T)]
+    end = [time, *lines.interpolate(time, track[:, 0], track[:, 1:])]
     return np.vstack([track[track[:, 0] < time * (1 - 1e-9)], end])

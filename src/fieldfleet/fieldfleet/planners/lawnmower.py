@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
+from fieldfleet.gp.model import Model
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.planners.driving import distance_by
@@ -26,11 +26,11 @@ ANGLES_REFINED = 3
 MAX_LANES = 60  # a longer mission repeats its sweep
 MAX_GIVEN_LANES = 400
 SCORED_POINTS = 2000
-LONGEST_LAP = 0.7  # of the mission
+MAX_LAP = 0.7  # of the mission
 
 
 class LawnmowerPlanner(Planner):
-    """Every robot derives the same sweep from the mission, and drives its own share.
+    """Boustrophedon coverage. Every robot derives the same sweep from the mission, and drives its own share.
 
     If the field changes too fast for one sweep to do, they lap a closed tour instead, evenly spaced.
     """
@@ -59,8 +59,7 @@ class LawnmowerPlanner(Planner):
         if self._route is None:
             area = situation.area
             team = tuple(situation.team)
-            duration = round(situation.time + situation.time_left, 6)
-            period, self._laps = rhythm(area, team, duration, situation.belief.scales)
+            period, self._laps = sweep_period(area, team, situation.duration, situation.belief.prior_model)
             self._route = best_sweeps(area, team, period, self._laps, self.settings)[0].routes[situation.index]
         elif not self._laps:
             self._route = self._route[::-1]
@@ -70,11 +69,11 @@ class LawnmowerPlanner(Planner):
         return repeating(situation.area, situation.me, lambda: self.plan(situation))
 
 
-def rhythm(area: Area, team: tuple[Teammate, ...], duration: float, scales: Scales) -> tuple[float, bool]:
+def sweep_period(area: Area, team: tuple[Teammate, ...], duration: float, model: Model) -> tuple[float, bool]:
     """The seconds that one sweep should take, and whether it should be a closed tour."""
-    period = best_period(area, team, duration, scales)
-    is_repeated = period < LONGEST_LAP * duration or scales.time < duration
-    period = min(period, LONGEST_LAP * duration) if is_repeated else duration
+    period = best_period(area, team, duration, model)
+    is_repeated = period < MAX_LAP * duration or model.time_scale < duration
+    period = min(period, MAX_LAP * duration) if is_repeated else duration
     # Robots of different speeds could not stay evenly spaced. They drive their own shares to and fro.
     return period, period < duration and len({mate.speed for mate in team}) == 1
 

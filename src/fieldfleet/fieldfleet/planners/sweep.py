@@ -21,6 +21,8 @@ PHASES = 24
 
 @dataclass(frozen=True, order=True)
 class Sweep:
+    """A boustrophedon coverage of the area by the whole team. The quickest sorts first."""
+
     time: float  # until every lane has been driven
     tracks: list[Array] = field(compare=False)  # what the robots drive in that time
     share_out: Callable[[], list[Array]] = field(compare=False)  # put off, as most sweeps are only rated

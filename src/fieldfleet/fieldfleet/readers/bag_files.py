@@ -13,6 +13,8 @@ NOT_MEASURED = ("header", "layout")
 
 
 class Bag:
+    """An open ROS 1 or ROS 2 bag."""
+
     def __init__(self, reader: Any) -> None:
         self._reader = reader
         self.kind = "ROS 2 bag" if reader.is2 else "ROS 1 bag"

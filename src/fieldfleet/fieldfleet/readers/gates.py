@@ -17,6 +17,8 @@ COMPARISONS = {
 
 @dataclass(frozen=True)
 class Gate:
+    """One `--gate`: a column, a comparison and a limit."""
+
     column: str
     sign: str
     limit: float | str

@@ -16,7 +16,7 @@ from fieldfleet.readers.table import BETWEEN_CELLS, Table
 
 Row = tuple[int, list[str]]  # its line, and its cells
 SAMPLE_ROWS = 1000
-LONGEST_WAIT = 100_000  # rows
+MAX_WAIT = 100_000  # rows
 CELLS_AT_ONCE = 200_000
 COMMENT = ("#", "%", "//", "*")
 _SUMMARY = re.compile(r"(?i:(?:grand )?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|std|count):?")
@@ -38,7 +38,7 @@ def build_table(rows: Iterator[Row], choices: Choices, account: Account) -> Tabl
     rows = (row for row in rows if any(row[1]))
     sample = list(itertools.islice(rows, SAMPLE_ROWS))
     # A logger may run for an hour before its instruments say anything.
-    while len(sample) < LONGEST_WAIT and not any(_is_data(cells) for _, cells in sample[-SAMPLE_ROWS:]):
+    while len(sample) < MAX_WAIT and not any(_is_data(cells) for _, cells in sample[-SAMPLE_ROWS:]):
         if not (more := list(itertools.islice(rows, SAMPLE_ROWS))):
             break
         sample += more

@@ -27,6 +27,6 @@ def check_lines(path: Path) -> None:
     returns = 0
     with path.open("rb") as file:
         while block := file.read(1 << 22):
-            feeds = feeds + block.count(b"\n")
-            returns = returns + block.count(b"\r")
+            feeds += block.count(b"\n")
+            returns += block.count(b"\r")
             check_rows((feeds or returns) - 1)

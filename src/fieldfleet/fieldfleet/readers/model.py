@@ -72,6 +72,8 @@ class Times:
 
 @dataclass(frozen=True)
 class Fixes:
+    """One robot's positions, as logged."""
+
     times: Times
     points: Array  # longitude and latitude, or metres east and north; NaN where there was no fix
     in_degrees: bool

@@ -32,6 +32,8 @@ _GROUPED = {
 
 
 class Numbers(NamedTuple):
+    """A column of cells, read as numbers."""
+
     values: Array  # NaN for a cell that holds none
     unit: str = ""  # if the cells carry one
     unreadable: int | None = None  # the first cell with text that is no number
@@ -79,16 +81,16 @@ def parse_numbers(cells: Sequence[str], given: str | None, file_marks: set[str])
 
 def _choose_mark(figures: list[str], file_marks: set[str]) -> str:
     own = decimal_marks(figures)
-    doubtful = {text[-4]: text for text in figures if _EITHER.fullmatch(text)}
-    if len(own) == 1 or not doubtful:
+    ambiguous = {text[-4]: text for text in figures if _EITHER.fullmatch(text)}
+    if len(own) == 1 or not ambiguous:
         return min(own, default=".")
-    if not own and len(doubtful) == 1 and (set(doubtful) <= file_marks or (not file_marks and "." in doubtful)):
-        return min(doubtful)
+    if not own and len(ambiguous) == 1 and (set(ambiguous) <= file_marks or (not file_marks and "." in ambiguous)):
+        return min(ambiguous)
     # Among plain whole numbers below 1,000, the mark can only be grouping the larger ones.
     if not own and len(file_marks) == 1 and any(text.lstrip("+-").isdecimal() for text in figures):
         return min(file_marks)
     raise InputError(
-        f"'{min(doubtful.values())}' may have a decimal mark or a thousands mark. "
+        f"'{min(ambiguous.values())}' may have a decimal mark or a thousands mark. "
         "Say which the file's decimal mark is, with --decimal comma or --decimal point."
     )
 

@@ -14,6 +14,8 @@ BETWEEN_CELLS = "\x1f"
 
 @dataclass(frozen=True)
 class Table:
+    """A file's cells as text, by column."""
+
     names: list[str]
     has_header: bool
     packed: list[list[str]]  # each column's cells, joined in blocks: a string for each would take ten times the memory

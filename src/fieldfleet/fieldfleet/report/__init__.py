@@ -41,7 +41,7 @@ def render_report(results: Results) -> str:
 
 def _page_data(results: Results) -> dict[str, Any]:
     mission = results.mission
-    raster = results.mission.raster
+    raster = mission.raster
     datum = results.mission.frame.datum
     # A very fine map is thinned for the page. map.nc keeps all of it.
     every = -(-int(np.sqrt(raster.inside.size)) // MAX_CELLS_ACROSS)
@@ -115,15 +115,15 @@ def _rings(geometry: shapely.Geometry) -> list[Any]:
 
 def _tracks(results: Results) -> list[Any]:
     if results.record.backend != "map":
-        return [_stretches(track, results.record.longest_stride) for track in results.tracks]
+        return [_stretches(track, results.record.max_gap) for track in results.tracks]
     return [[rows.round(3).tolist()] * bool(len(rows)) for rows in spots(results.tracks, results.mission.area.shape)]
 
 
-def _stretches(track: Array, longest_stride: float) -> list[list[list[float]]]:
+def _stretches(track: Array, max_gap: float) -> list[list[list[float]]]:
     """The track thinned, and split where the robot went unheard."""
     if not len(track):
         return []
-    gaps_passed = np.cumsum(np.diff(track[:, 0], prepend=track[0, 0]) > longest_stride)
+    gaps_passed = np.cumsum(np.diff(track[:, 0], prepend=track[0, 0]) > max_gap)
     kept = np.unique(np.linspace(0, len(track) - 1, MAX_TRACK_POINTS).round().astype(int))
     return [part.tolist() for part in np.split(track[kept].round(3), 1 + np.flatnonzero(np.diff(gaps_passed[kept])))]
 

@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 from numpy.typing import NDArray
 
-PALETTES = {"field": "viridis", "doubt": "bone_r", "error": "RdBu_r"}
+PALETTES = {"field": "viridis", "std": "bone_r", "error": "RdBu_r"}
 FIRST_COLOURS = ("#e6482e", "#2f8fe0", "#f5a623", "#e066c6", "#1fb58f", "#8e6bd8", "#8c5a3c", "#7b8794")
 GOLDEN_TURN = 0.381966  # of the colour wheel: each hue falls in the widest gap that the earlier ones left
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.estimators.base import Z95, Estimate, Excitation
+from fieldfleet.estimators.base import Excitation
+from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.messages import STATION
 from fieldfleet.robot import make_estimator_role
 from fieldfleet.scoring.record import Record
@@ -48,7 +49,7 @@ class MapSeries:
 def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     """What a station would hold that heard everything at once. The frames are some of the moments."""
     mission = record.mission
-    points = record.mission.raster.points
+    points = mission.raster.points
     readings = sorted(record.readings, key=lambda reading: (reading.time, reading.id))
     blocks = sorted(record.parameters, key=lambda block: block.time)
     maps = make_estimator_role(mission, STATION)

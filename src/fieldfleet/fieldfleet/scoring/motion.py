@@ -9,6 +9,7 @@ import shapely
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.geo import Area, lines
+from fieldfleet.geo.roadmap import segments
 
 
 def distance_driven(tracks: Sequence[Array], times: Array) -> Array:
@@ -17,7 +18,7 @@ def distance_driven(tracks: Sequence[Array], times: Array) -> Array:
     return np.sum(each, axis=0) if each else np.full(len(times), np.nan)
 
 
-def fence_violations(tracks: Sequence[Array], area: Area, longest_stride: float = math.inf) -> int | None:
+def fence_violations(tracks: Sequence[Array], area: Area, max_gap: float = math.inf) -> int | None:
     """How many steps left the fence at any point along them. Of a gap, only the ends count."""
     fence = area.fence.buffer(1e-6 * area.width)
     shapely.prepare(fence)
@@ -26,22 +27,22 @@ def fence_violations(tracks: Sequence[Array], area: Area, longest_stride: float 
         if len(track) == 1:
             return 0
         inside = shapely.intersects_xy(fence, track[:, 1], track[:, 2])
-        kept_in = shapely.covers(fence, shapely.linestrings(np.stack([track[:-1, 1:], track[1:, 1:]], axis=1)))
-        return int(np.sum(~np.where(np.diff(track[:, 0]) > longest_stride, inside[:-1] & inside[1:], kept_in)))
+        kept_in = shapely.covers(fence, segments(track[:-1, 1:], track[1:, 1:]))
+        return int(np.sum(~np.where(np.diff(track[:, 0]) > max_gap, inside[:-1] & inside[1:], kept_in)))
 
     counts = [count(track) for track in tracks if len(track)]
     return sum(counts) if counts else None
 
 
-def min_separation(tracks: Sequence[Array], longest_stride: float = math.inf) -> float | None:
+def min_separation(tracks: Sequence[Array], max_gap: float = math.inf) -> float | None:
     """The closest that two robots came, between steps too. None if no two places are known at one time."""
     tracks = [track for track in tracks if len(track)]
     if len(tracks) < 2:
         return None
     times = np.unique(np.concatenate([track[:, 0] for track in tracks]))
     times = np.repeat(times, 2)  # so that a moment is a stretch too, which counts even between two gaps
-    paths = [np.column_stack([np.interp(times, track[:, 0], column) for column in track[:, 1:].T]) for track in tracks]
-    known = [_is_known(track[:, 0], (times[:-1] + times[1:]) / 2, longest_stride) for track in tracks]
+    paths = [lines.interpolate(times, track[:, 0], track[:, 1:]) for track in tracks]
+    known = [_is_known(track[:, 0], (times[:-1] + times[1:]) / 2, max_gap) for track in tracks]
     closest = math.inf
     for a, b in itertools.combinations(range(len(tracks)), 2):
         gap = paths[a] - paths[b]
@@ -50,8 +51,8 @@ def min_separation(tracks: Sequence[Array], longest_stride: float = math.inf) ->
     return float(closest) if math.isfinite(closest) else None
 
 
-def _is_known(heard: Array, times: Array, longest_stride: float) -> Mask:
+def _is_known(heard: Array, times: Array, max_gap: float) -> Mask:
     padded = np.concatenate([[-np.inf], heard, [np.inf]])
     before = padded[np.searchsorted(heard, times, "right")]
     after = padded[np.searchsorted(heard, times) + 1]
-    return after - before <= longest_stride
+    return after - before <= max_gap

@@ -64,7 +64,7 @@ class Record:
         return [np.array(track).reshape(-1, 3) for track in self._tracks]
 
     @property
-    def longest_stride(self) -> float:
+    def max_gap(self) -> float:
         """Between two points of a track that are further apart in time, the robot's path is not known."""
         return SILENT_BEATS * self.mission.beat if self.overheard else math.inf
 
@@ -104,10 +104,8 @@ class Record:
         return agreed_source(reports.values())
 
     def compare_final_maps(self, quantity: str, maps: ArrayLike) -> None:
-        """Each robot's own map of a quantity, at the same points."""
-        self.disagreement[quantity] = float(
-            np.fmax.reduce(np.ptp(np.asarray(maps), axis=0))
-        )  # local maps are mostly NaN
+        """Each robot's own map of a quantity, at the same points. Local maps are mostly NaN."""
+        self.disagreement[quantity] = float(np.fmax.reduce(np.ptp(np.asarray(maps), axis=0)))
 
     def _moment(self, time: float) -> int:
         return math.ceil(time / self.mission.duration * self.intervals - 1e-6)

@@ -22,6 +22,8 @@ Columns = dict[str, NDArray[Any]]
 
 
 class Results:
+    """The maps, metrics and summary that follow from a `Record`."""
+
     has_times = True  # a log may have none
 
     def __init__(self, record: Record) -> None:
@@ -41,10 +43,9 @@ class Results:
         return {name: np.array([item[at] for item in items]) for at, name in enumerate(kind._fields)}
 
     def _safety(self) -> dict[str, Any]:
-        stride = self.record.longest_stride
         return {
-            "fence_violations": motion.fence_violations(self.tracks, self.mission.area, stride),
-            "min_separation": motion.min_separation(self.tracks, stride),
+            "fence_violations": motion.fence_violations(self.tracks, self.mission.area, self.record.max_gap),
+            "min_separation": motion.min_separation(self.tracks, self.record.max_gap),
             "cautions": list(late_robots(self.record)),
         }
 

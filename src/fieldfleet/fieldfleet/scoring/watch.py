@@ -6,6 +6,8 @@ from fieldfleet.scoring.record import Record
 
 
 class ExcitationWatch:
+    """Keeps a station's estimators up to date with a growing record, to report their excitation."""
+
     def __init__(self, record: Record) -> None:
         self._record = record
         self._used = 0

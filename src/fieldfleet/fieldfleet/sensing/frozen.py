@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldfleet.arrays import Array, Point
-from fieldfleet.sensing.settings import Channel
+from fieldfleet.sensing.settings import SensorChannel
 
 FALSE_ALARM = 1e-6
 MIN_REPEATS = 5
@@ -20,7 +20,7 @@ MIN_RUNS = 12  # fewer say little of the noise
 MAX_RUNS = 60
 MAX_MULTIPLE = 12
 RECENT_CHANGES = 6
-# The least noise and change, in steps, that count. Set on simulated probes. A rough bottom can end in a flat one.
+# The least noise and change, in steps, that count. Tuned on simulated probes. A rough bottom can end in a flat one.
 FINE_EVIDENCE = 0.0, 1.9
 COARSE_EVIDENCE = 3.0, 10.0
 FINE_DIGIT = 0.02  # in the driver's unit: centimetres, and not a DS18B20's sixteenths of a degree
@@ -41,7 +41,9 @@ class _Run:
 
 
 class FrozenGate:
-    def __init__(self, channel: Channel, tolerance: float) -> None:
+    """Rejects a run of repeated values that is too long for chance."""
+
+    def __init__(self, channel: SensorChannel, tolerance: float) -> None:
         """A robot that moves less than `tolerance` is standing still."""
         self._channel = channel
         self._tolerance = tolerance
@@ -85,8 +87,8 @@ class FrozenGate:
         # A field that was changing under a moving probe levels out by degrees, and not from one value to the next.
         change = float(np.median(np.abs(np.diff(values[-RECENT_CHANGES - 1 :])))) * run.has_travelled
         is_coarse = step > self._channel.sensor.noise_std / 2
-        least_noise, least_change = COARSE_EVIDENCE if is_coarse else FINE_EVIDENCE
-        return step, max(noise * (noise >= least_noise * step), change * (change >= least_change * step))
+        least_noise, min_change = COARSE_EVIDENCE if is_coarse else FINE_EVIDENCE
+        return step, max(noise * (noise >= least_noise * step), change * (change >= min_change * step))
 
     def _judge_digits(self, values: Array) -> tuple[float, float]:
         """With few changes to go by, only digits much finer than the stated noise speak against a flat field."""

@@ -1,7 +1,7 @@
 """Which of a driver's poses to believe.
 
 One that claims too large an error is passed over. One that has moved faster than the vehicle can has jumped, and is
-doubted. So are those after it, until they come back, or have held steady and the pilot agrees to the new place.
+suspect. So are those after it, until they come back, or have held steady and the pilot agrees to the new place.
 """
 
 import enum
@@ -20,6 +20,8 @@ POSES_PER_WINDOW = 8
 
 
 class PoseVerdict(enum.Enum):
+    """What the watchdog makes of a pose."""
+
     BELIEVED = enum.auto()
     UNCERTAIN = enum.auto()
     JUMPED = enum.auto()
@@ -27,6 +29,8 @@ class PoseVerdict(enum.Enum):
 
 @dataclass(frozen=True)
 class PoseLimits:
+    """The speed in m/s, the jump and standard deviation in metres, and the timeout in seconds."""
+
     speed: float
     max_jump: float
     max_std: float
@@ -49,8 +53,8 @@ class _Trajectory:
         limits = self._limits
         last = self.last
         speed = SPEED_FACTOR * max(limits.speed, 0.0 if is_driven else self._recent_speed())
-        longest_gap = limits.timeout + (STOPPING_SECONDS if is_driven else WINDOW_SECONDS)
-        reach = limits.max_jump + self._leeway + speed * min(max(abs(pose.time - last.time), 1e-3), longest_gap)
+        max_gap = limits.timeout + (STOPPING_SECONDS if is_driven else WINDOW_SECONDS)
+        reach = limits.max_jump + self._leeway + speed * min(max(abs(pose.time - last.time), 1e-3), max_gap)
         earlier = (old for old in self._earlier if 0 < last.time - old.time <= WINDOW_SECONDS)
         return math.dist(last.xy, pose.xy) <= reach and all(
             math.dist(old.xy, pose.xy) <= reach + speed * (last.time - old.time) for old in earlier
@@ -73,10 +77,12 @@ class _Trajectory:
 
 
 class PoseWatchdog:
+    """Gates poses by their stated error, and by how far the vehicle can have moved."""
+
     def __init__(self, limits: PoseLimits) -> None:
         self._limits = limits
         self._believed: _Trajectory | None = None
-        self._doubted: _Trajectory | None = None
+        self._suspect: _Trajectory | None = None
         self._std = 0.0
 
     def expect(self, now: float, place: Point, unattended: float) -> None:
@@ -91,29 +97,28 @@ class PoseWatchdog:
             return PoseVerdict.UNCERTAIN
         is_driven = progress is not None and progress.sortie.mode in MOVING
         believed = self._believed or _Trajectory(self._limits, pose)
-        doubted = self._doubted
-        if doubted and doubted.can_reach(pose, is_driven=False):
+        suspect = self._suspect
+        if suspect and suspect.can_reach(pose, is_driven=False):
             # It is where it jumped to. The mere passing of time makes that no more likely.
-            doubted.add(pose)
+            suspect.add(pose)
             pilot_agrees = not progress.faults & Fault.POSE_JUMP if progress else not self._limits.drives
-            if pilot_agrees and abs(pose.time - doubted.began) >= STEADY_SECONDS:
-                believed = doubted
+            if pilot_agrees and abs(pose.time - suspect.began) >= STEADY_SECONDS:
+                believed = suspect
             elif math.dist(believed.last.xy, pose.xy) > self._limits.max_jump / 2:
                 return PoseVerdict.JUMPED
         elif not believed.can_reach(pose, is_driven):
-            self._doubted = _Trajectory(self._limits, pose)
+            self._suspect = _Trajectory(self._limits, pose)
             return PoseVerdict.JUMPED
         believed.add(pose)
         self._believed = believed
-        self._doubted = None
+        self._suspect = None
         return PoseVerdict.BELIEVED
 
     def findings(self) -> list[Finding]:
         if not self._std <= self._limits.max_std:
             text = "claims more error than pose.max_std allows"
-            figures = f"{self._std:.3g} m"
-            return [Finding(Level.ERROR, "position", text, figures)]
-        if self._doubted and self._believed:
-            gap = math.dist(self._doubted.last.xy, self._believed.last.xy)
+            return [Finding(Level.ERROR, "position", text, f"{self._std:.3g} m")]
+        if self._suspect and self._believed:
+            gap = math.dist(self._suspect.last.xy, self._believed.last.xy)
             return [Finding(Level.ERROR, "position", "has jumped further than pose.max_jump allows", f"{gap:.3g} m")]
         return [Finding(Level.OK, "position", "is believed")] if self._believed else []

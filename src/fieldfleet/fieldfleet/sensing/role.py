@@ -8,12 +8,12 @@ import shapely
 
 from fieldfleet.messages import Pose, Progress, Reading, Rejection, Sample, rounded
 from fieldfleet.sensing.frozen import FrozenGate
-from fieldfleet.sensing.lag import Lag
+from fieldfleet.sensing.lag import LagInverter
 from fieldfleet.sensing.poses import PoseVerdict, PoseWatchdog
-from fieldfleet.sensing.settings import LATEST_SAMPLE, Channel
+from fieldfleet.sensing.settings import MAX_SAMPLE_DELAY, SensorChannel
 from fieldfleet.sensing.spikes import SpikeGate, Verdict
 from fieldfleet.sensing.track import Place, Track
-from fieldfleet.settings.schema import LARGEST
+from fieldfleet.settings.schema import MAX_MAGNITUDE
 
 Outcome = tuple[list[Reading], list[Rejection]]
 
@@ -28,11 +28,11 @@ class Sensor:
         self,
         robot: int,
         boot: int,
-        channels: Sequence[Channel],
+        channels: Sequence[SensorChannel],
         max_pose_gap: float,
         region: shapely.Geometry | None = None,
         end: float = math.inf,
-        doubt_first: bool = False,
+        hold_first: bool = False,
         watchdog: PoseWatchdog | None = None,
         frozen: Sequence[FrozenGate] = (),
     ) -> None:
@@ -44,9 +44,9 @@ class Sensor:
         self._max_pose_gap = max_pose_gap
         self._end = end
         self._track = Track(max_pose_gap, region)
-        self._memory = 4 * max_pose_gap + LATEST_SAMPLE + max(channel.sensor.response_time for channel in channels)
-        self._gates = [SpikeGate(channel.sensor, doubt_first) for channel in channels]
-        self._lags = [Lag(channel.sensor) for channel in channels]
+        self._memory = 4 * max_pose_gap + MAX_SAMPLE_DELAY + max(channel.sensor.response_time for channel in channels)
+        self._gates = [SpikeGate(channel.sensor, hold_first) for channel in channels]
+        self._lags = [LagInverter(channel.sensor) for channel in channels]
         self._waiting: list[Sample] = []
         self._places: list[deque[Place]] = [deque() for _ in channels]  # of the values that each gate holds
         self._count = 0
@@ -80,15 +80,15 @@ class Sensor:
     def _take(self, now: float, sample: Sample, outcome: Outcome) -> None:
         channel = self._channels[sample.quantity]
         place = self._track.place(sample.time, channel.sensor.mount)
-        low, high = channel.valid or (-LARGEST, LARGEST)
+        low, high = channel.valid or (-MAX_MAGNITUDE, MAX_MAGNITUDE)
         if not math.isfinite(sample.value):
-            outcome[1].append(self._rejection(sample, place, "not_finite"))
-        elif not max(low, -LARGEST) <= sample.value <= min(high, LARGEST):
-            outcome[1].append(self._rejection(sample, place, "out_of_range"))
+            self._reject(sample, place, "not_finite", outcome)
+        elif not max(low, -MAX_MAGNITUDE) <= sample.value <= min(high, MAX_MAGNITUDE):
+            self._reject(sample, place, "out_of_range", outcome)
         elif self._frozen and self._frozen[sample.quantity].is_frozen(sample.value, (place.x, place.y)):
-            outcome[1].append(self._rejection(sample, place, "frozen"))
+            self._reject(sample, place, "frozen", outcome)
         elif place.fault and not abs(now - sample.time) <= self._memory:  # a wild stamp would upset those that follow
-            outcome[1].append(self._rejection(sample, place, place.fault))
+            self._reject(sample, place, place.fault, outcome)
         else:
             # A value with no good place still tells the gate and the lag correction what the probe was doing.
             self._places[sample.quantity].append(place)
@@ -98,18 +98,18 @@ class Sensor:
         for sample, is_spike in verdicts:
             place = self._places[sample.quantity].popleft()
             if is_spike:
-                outcome[1].append(self._rejection(sample, place, place.fault or "spike"))
+                self._reject(sample, place, place.fault or "spike", outcome)
                 continue
             value, variance, age = self._lags[sample.quantity].correct(sample)
             if age and not place.fault:
                 earlier = self._track.place(sample.time - age, self._channels[sample.quantity].sensor.mount)
                 place = place if earlier.fault else earlier
             if place.fault:
-                outcome[1].append(self._rejection(sample, place, place.fault))
+                self._reject(sample, place, place.fault, outcome)
                 continue
             numbers = map(rounded, (place.x, place.y, value, variance, sample.value))
             outcome[0].append(Reading(self._robot, self._boot, self._count, sample.quantity, sample.time, *numbers))
             self._count += 1
 
-    def _rejection(self, sample: Sample, place: Place, reason: str) -> Rejection:
-        return Rejection(self._robot, sample.quantity, sample.time, place.x, place.y, sample.value, reason)
+    def _reject(self, sample: Sample, place: Place, reason: str, outcome: Outcome) -> None:
+        outcome[1].append(Rejection(self._robot, sample.quantity, sample.time, place.x, place.y, sample.value, reason))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from fieldfleet.arrays import Point
 from fieldfleet.settings import setting
 
-LATEST_SAMPLE = 10.0  # seconds after its stamp that a driver may deliver one
+MAX_SAMPLE_DELAY = 10.0  # seconds after its stamp that a driver may deliver one
 
 
 @dataclass(frozen=True)
 class SensorSettings:
+    """The `sensor` block."""
+
     rate: float = setting(
         None, "Readings per second. Default: 1, or 3,600 in all if the mission is over an hour.", unit="rate", above=0
     )
@@ -32,7 +34,7 @@ class SensorSettings:
 
 
 @dataclass(frozen=True)
-class Channel:
+class SensorChannel:
     """One quantity as one robot measures it."""
 
     sensor: SensorSettings

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fieldfleet.messages import Sample
-from fieldfleet.sensing.settings import LATEST_SAMPLE, SensorSettings
+from fieldfleet.sensing.settings import MAX_SAMPLE_DELAY, SensorSettings
 
 TREND_VALUES = 3
 SCATTER_VALUES = 40
 UPPER_QUARTILE = 1.15  # of a standard normal's size
-USUAL_MISS = 1.83  # of a line through three values at the next, in standard deviations of one
+USUAL_RESIDUAL = 1.83  # of a line through three values at the next, in standard deviations of one
 NOISE_ALLOWED = 2.0  # standard deviations by which a suspect's neighbours may miss the trend at no cost
 PROMINENCE = 4.0  # a spike stands out this many times further than they miss by beyond that
 QUANTA = 2.5  # a probe that reads in steps flickers by one or two
-LONGEST_LEAD = 4  # periods; a trend is not followed further across a gap
+MAX_LEAD = 4  # periods; a trend is not followed further across a gap
 SPIKY_FOR = 500  # values after a spike, during which two in a row are taken for spikes too
 
 Verdict = tuple[Sample, bool]  # True for a spike
@@ -29,18 +29,18 @@ class _Value(NamedTuple):
 class SpikeGate:
     """Passes a value at once if it follows the trend. Any other waits for the next, and all leave in order.
 
-    The first has no trend to follow. It passes too, unless `doubt_first` has it wait for the trend that comes after.
+    The first has no trend to follow. It passes too, unless `hold_first` has it wait for the trend that comes after.
     """
 
-    def __init__(self, settings: SensorSettings, doubt_first: bool = False) -> None:
+    def __init__(self, settings: SensorSettings, hold_first: bool = False) -> None:
         self._settings = settings
-        self._doubt_first = doubt_first
+        self._hold_first = hold_first
         self._opening: list[Sample] = []
         self._trend: deque[_Value] = deque(maxlen=TREND_VALUES)
         self._held: list[_Value] = []
         self._last: _Value | None = None
         self._intervals: deque[float] = deque(maxlen=5)
-        self._misses: deque[float] = deque(maxlen=SCATTER_VALUES)
+        self._residuals: deque[float] = deque(maxlen=SCATTER_VALUES)
         self._bend = 0.0  # how far the trend's newest value missed it, beyond noise
         self._quantum = math.inf  # the least change between two values
         self._spiky_until = -1
@@ -52,12 +52,12 @@ class SpikeGate:
     @property
     def deadline(self) -> float:
         """When to stop waiting for the value that would settle a suspect."""
-        return self.held_since + LONGEST_LEAD * max(self._period, 1 / self._settings.rate) + LATEST_SAMPLE
+        return self.held_since + MAX_LEAD * max(self._period, 1 / self._settings.rate) + MAX_SAMPLE_DELAY
 
     def add(self, sample: Sample) -> list[Verdict]:
         if math.isinf(self._settings.spike_gate):
             return [(sample, False)]
-        if self._doubt_first:
+        if self._hold_first:
             self._opening.append(sample)
             return self._open() if len(self._opening) > TREND_VALUES else []
         last = self._last
@@ -66,7 +66,7 @@ class SpikeGate:
             if (interval := sample.time - last.sample.time) > 0:
                 self._intervals.append(interval)
             # Counted in whole periods, so that jittery or repeated stamps do not make slopes.
-            tick = last.tick + min(max(round(interval / self._period), 1), LONGEST_LEAD)
+            tick = last.tick + min(max(round(interval / self._period), 1), MAX_LEAD)
         self._last = _Value(tick, sample)
         self._held.append(self._last)
         before = self._trend[-1].sample.value if self._trend else sample.value
@@ -97,7 +97,7 @@ class SpikeGate:
         """Judges the first value by running a gate backwards to it."""
         opening = self._opening
         self._opening = []
-        self._doubt_first = False
+        self._hold_first = False
         backwards = SpikeGate(self._settings)
         looked_back = [verdict for old in opening[::-1] for verdict in backwards.add(old._replace(time=-old.time))]
         _, is_spike = (looked_back + backwards.settle())[-1]
@@ -127,31 +127,31 @@ class SpikeGate:
     def _keep(self, noise: float) -> Verdict:
         value = self._held.pop(0)
         if self._trend:
-            miss, spread = self._miss(value)
-            self._misses.append(abs(miss) / spread)
+            residual, spread = self._residual(value)
+            self._residuals.append(abs(residual) / spread)
             self._bend = self._excess(value, noise)
         self._trend.append(value)
         return value.sample, False
 
     def _drop(self) -> Verdict:
         value = self._held.pop(0)
-        if len(self._misses) >= TREND_VALUES:  # among fewer, one spike would be the quartile
-            miss, spread = self._miss(value)
-            self._misses.append(abs(miss) / spread)
+        if len(self._residuals) >= TREND_VALUES:  # among fewer, one spike would be the quartile
+            residual, spread = self._residual(value)
+            self._residuals.append(abs(residual) / spread)
         self._spiky_until = value.tick + SPIKY_FOR
         return value.sample, True
 
     def _noise(self) -> float:
         """What the mission claims, or more if the probe is noisier or the field rough."""
-        misses = sorted(self._misses) or [0.0]
-        return max(self._settings.noise_std, misses[3 * (len(misses) - 1) // 4] / UPPER_QUARTILE)
+        residuals = sorted(self._residuals) or [0.0]
+        return max(self._settings.noise_std, residuals[3 * (len(residuals) - 1) // 4] / UPPER_QUARTILE)
 
     def _limit(self, noise: float) -> float:
         flicker = QUANTA * self._quantum if math.isfinite(self._quantum) else 0.0
         # With no noise and no change yet, nothing says what is large.
         return max(self._settings.spike_gate * noise, flicker) or math.inf
 
-    def _miss(self, value: _Value) -> tuple[float, float]:
+    def _residual(self, value: _Value) -> tuple[float, float]:
         """How far it is from the trend's line, and how many standard deviations of noise that miss has."""
         count = len(self._trend)
         middle = sum(old.tick for old in self._trend) / count
@@ -162,19 +162,19 @@ class SpikeGate:
         return value.sample.value - level - slope * lead, math.sqrt(1 + 1 / count + lead**2 / breadth)
 
     def _excess(self, value: _Value, noise: float) -> float:
-        miss, spread = self._miss(value)
-        return max(abs(miss) - NOISE_ALLOWED * spread * noise, 0.0)
+        residual, spread = self._residual(value)
+        return max(abs(residual) - NOISE_ALLOWED * spread * noise, 0.0)
 
     def _is_suspect(self, value: _Value, noise: float) -> bool:
         if not self._trend:
             return False
-        miss, spread = self._miss(value)
+        residual, spread = self._residual(value)
         # One value gives no slope, so each period since may have brought a change.
-        leeway = max(spread / USUAL_MISS, 1.0) if len(self._trend) > 1 else value.tick - self._trend[0].tick
-        return abs(miss) > leeway * self._limit(noise) + PROMINENCE * self._bend
+        leeway = max(spread / USUAL_RESIDUAL, 1.0) if len(self._trend) > 1 else value.tick - self._trend[0].tick
+        return abs(residual) > leeway * self._limit(noise) + PROMINENCE * self._bend
 
     def _on_one_side(self, first: _Value, second: _Value) -> bool:
-        return self._miss(first)[0] * self._miss(second)[0] > 0
+        return self._residual(first)[0] * self._residual(second)[0] > 0
 
     def _may_be_pair(self, first: _Value, second: _Value, noise: float) -> bool:
         """Two on one side could be a ridge, and are taken for one unless the probe is known to spike."""

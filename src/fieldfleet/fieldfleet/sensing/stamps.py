@@ -8,6 +8,8 @@ JITTER = 0.1  # seconds by which a stamp on our own clock may seem to be early
 
 
 class StampClock:
+    """Estimates a driver's clock offset, as the least of arrival - stamp over a sliding window."""
+
     def __init__(self) -> None:
         self._lags: deque[tuple[float, float]] = deque()  # arrival, and arrival - stamp; rising in both
         self._newest = -math.inf
@@ -32,7 +34,7 @@ class StampClock:
             self._lags.popleft()
         return True
 
-    def shift(self, longest_latency: float, *known: float) -> float:
+    def shift(self, max_latency: float, *known: float) -> float:
         """What to add to a stamp: nothing, or another driver's shift, if either leaves a believable latency."""
-        believable = [shift for shift in (0.0, *known) if -JITTER <= self.lag - shift <= longest_latency]
+        believable = [shift for shift in (0.0, *known) if -JITTER <= self.lag - shift <= max_latency]
         return max(believable, default=self.lag)

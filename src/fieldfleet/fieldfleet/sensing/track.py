@@ -31,6 +31,8 @@ def probe_place(pose: Pose, mount: Point) -> Point:
 
 
 class Place(NamedTuple):
+    """Where a probe was, or why that is not known."""
+
     x: float = math.nan
     y: float = math.nan
     fault: str | None = None
@@ -40,6 +42,8 @@ NOWHERE = Place(fault="no_pose")
 
 
 class Track:
+    """Recent poses, interpolated linearly except across gaps and jumps."""
+
     def __init__(self, max_gap: float, region: shapely.Geometry | None) -> None:
         self._max_gap = max_gap
         self._region = region
@@ -68,14 +72,14 @@ class Track:
         at = bisect.bisect_left(self._poses, (time,))
         if at == len(self._poses):
             return NOWHERE
-        before = after = pose = self._poses[at]
+        after = self._poses[at]
+        before = after
         if after.time != time:
             before = self._poses[at - 1]
             is_broken = any(before.time <= moment <= after.time for moment in self._breaks)
             if at == 0 or is_broken or after.time - before.time > self._max_gap:
                 return NOWHERE
-            pose = _between(before, after, time)
-        x, y = probe_place(pose, mount)
+        x, y = probe_place(after if before is after else _between(before, after, time), mount)
         if math.isnan(x):
             return NOWHERE
         # Both ends are tried, because part of the way to a stray fix is as wrong and may be inside.

@@ -16,7 +16,7 @@ from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.settings.units import Dimension, to_si
 
 T = TypeVar("T")
-LARGEST = 1e15  # far beyond any real quantity, and safe to square
+MAX_MAGNITUDE = 1e15  # far beyond any real quantity, and safe to square
 NOT_IN_PATHS = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")  # the other surrogates stand for bytes
 
 
@@ -159,12 +159,12 @@ def _number(value: object, rule: Rule) -> float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise InputError(f"expected a number, not {_shown(value)}.")
     number = to_si(str(value), rule.unit)
-    if abs(number) > LARGEST and not (rule.infinite and math.isinf(number)):
-        raise InputError(f"must be finite and below {LARGEST:g}, not {number:g}.")
+    if abs(number) > MAX_MAGNITUDE and not (rule.infinite and math.isinf(number)):
+        raise InputError(f"must be finite and below {MAX_MAGNITUDE:g}, not {number:g}.")
     if rule.above is not None and number <= rule.above:
         raise InputError(f"must be above {rule.above:g}, not {number:g}.")
-    if rule.above == 0 and number < 1 / LARGEST:
-        raise InputError(f"must be at least {1 / LARGEST:g}, not {number:g}.")
+    if rule.above == 0 and number < 1 / MAX_MAGNITUDE:
+        raise InputError(f"must be at least {1 / MAX_MAGNITUDE:g}, not {number:g}.")
     if rule.least is not None and number < rule.least:
         raise InputError(f"must be at least {rule.least:g}, not {number:g}.")
     if rule.most is not None and number > rule.most:

@@ -10,8 +10,8 @@ from fieldfleet.mission import Mission
 MAX_ROBOT_STEPS = 20_000_000
 MAX_READINGS = 5_000_000
 MAX_MAP_VALUES = 50_000_000
-BYTES_PER_READING = 500
-BYTES_PER_HOLDER = 60  # for the reading itself, and for each robot that holds it
+BYTES_PER_READING = 500  # for the reading itself
+BYTES_PER_HOLDER = 60  # for each robot that holds it
 
 
 def count_readings(mission: Mission) -> int:

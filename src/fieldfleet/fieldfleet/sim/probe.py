@@ -8,6 +8,8 @@ from fieldfleet.sensing import SensorSettings
 
 
 class Probe:
+    """A first-order lag, response_time * dy/dt = field - y, read with a bias and Gaussian noise."""
+
     def __init__(self, settings: SensorSettings, rng: np.random.Generator) -> None:
         self._settings = settings
         self._rng = rng

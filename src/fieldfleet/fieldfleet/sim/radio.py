@@ -13,6 +13,8 @@ SETTLED = 1e-8
 
 
 class Radio:
+    """A disc model: a packet reaches each robot in range after a fixed delay, unless it is lost, independently."""
+
     def __init__(self, radios: Sequence[RadioSettings], rng: np.random.Generator, wired: Mask | bool = True) -> None:
         """Only pairs that are `wired` can ever hear each other."""
         reach, loss, delay = np.array([(radio.range, radio.loss, radio.delay) for radio in radios]).T

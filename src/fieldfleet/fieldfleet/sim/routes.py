@@ -23,6 +23,8 @@ THINNING = 1 / 100  # of the area's width
 
 
 class Routes(NamedTuple):
+    """The team's itineraries, and whether it took a rehearsal to find them."""
+
     by_robot: dict[str, Itinerary]  # of those that drive
     is_rehearsed: bool
 

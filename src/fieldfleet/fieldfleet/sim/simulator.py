@@ -8,8 +8,8 @@ from fieldfleet.io.run import Run
 from fieldfleet.mission import Mission
 from fieldfleet.robot import Robot
 from fieldfleet.scoring.record import Record
-from fieldfleet.sim.ending import Phase
 from fieldfleet.sim.limits import check_limits
+from fieldfleet.sim.settling import Phase
 from fieldfleet.sim.world import World
 from fieldfleet.team import wire
 

@@ -12,24 +12,23 @@ from fieldfleet.mission import Mission
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import Inputs
 from fieldfleet.sensing.track import probe_place
-from fieldfleet.sim.ending import Ending, Phase
 from fieldfleet.sim.probe import Probe
 from fieldfleet.sim.radio import Radio
+from fieldfleet.sim.settling import Phase, Settling
 from fieldfleet.truth import make_truths
 
 
 class World:
+    """The true state of a simulated mission, advanced a step at a time."""
+
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         self._truths = make_truths(mission)
         self._radio = make_radio(mission)
-        self._ending = Ending(self._radio)
+        self._settling = Settling(self._radio)
         self._probes = [
-            [
-                Probe(robot.sensors[q], mission.random("noise", i, quantity.name))
-                for i, robot in enumerate(mission.robots)
-            ]
-            for q, quantity in enumerate(mission.quantities)
+            [Probe(robot.sensors[q], mission.random("noise", i, name)) for i, robot in enumerate(mission.robots)]
+            for q, name in enumerate(mission.quantity_names)
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
         self._steps = 0
@@ -46,14 +45,14 @@ class World:
             self.time = min(round(self._steps * mission.step, 6), mission.duration)
             limited = [robot.vehicle.limit(v) for robot, v in zip(mission.robots, velocities, strict=True)]
         else:
-            self._ending.note_beat(self._positions)
+            self._settling.note_beat(self._positions)
             self.time = round(self.time + mission.beat, 6)
             limited = [Velocity()] * len(mission.robots)
         self.inputs = self._move(limited)
 
     @property
     def phase(self) -> Phase:
-        return self._ending.phase
+        return self._settling.phase
 
     @property
     def _positions(self) -> Array:

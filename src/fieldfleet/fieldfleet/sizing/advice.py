@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.kernels import KERNELS
+from fieldfleet.gp.kernels import KERNELS
 from fieldfleet.mission import Mission
 from fieldfleet.mission.schema import MAX_ROBOTS
-from fieldfleet.sizing.axes import Axis
+from fieldfleet.sizing.axes import SearchAxis
+from fieldfleet.sizing.evaluation import NO_UPGRADE, FleetEvaluator, TooLargeToEvaluate, Upgrade
 from fieldfleet.sizing.search import least_sufficient
 from fieldfleet.sizing.target import Accuracy, Target
-from fieldfleet.sizing.trials import AS_IT_IS, TooLarge, Trials, Upgrade
 from fieldfleet.sizing.unlimited import unlimited_speed
 
 ADVICE_FORMAT = 1
@@ -28,6 +28,8 @@ UPGRADES = {
 
 @dataclass
 class Answer:
+    """The least size along one `SearchAxis` that meets the target, with the evaluations behind it."""
+
     size: float | None  # None if the target is out of reach
     on_patrols: float | None  # the same by the forecast alone
     planner: str
@@ -40,6 +42,8 @@ class Answer:
 
 @dataclass(frozen=True)
 class Advice:
+    """All that `fieldfleet size` reports."""
+
     mission: Mission
     target: Target
     unlimited: dict[str, int | None]
@@ -67,7 +71,7 @@ def size_fleet(
 ) -> dict[str, Any]:
     """What `fieldfleet size --json` prints. The mission is named, as for `load_mission`."""
     target = Target.either(rmse, clarity)
-    return advise(Trials(mission, overrides or {}), target).summary
+    return advise(FleetEvaluator(mission, overrides or {}), target).summary
 
 
 def unlimited_counts(mission: Mission, target: Target) -> dict[str, int | None]:
@@ -91,32 +95,34 @@ def paper_summary(mission: Mission, target: Target, counts: Mapping[str, int | N
     }
 
 
-def advise(trials: Trials, target: Target) -> Advice:
-    mission = trials.mission
+def advise(evaluator: FleetEvaluator, target: Target) -> Advice:
+    mission = evaluator.mission
     counts = unlimited_counts(mission, target)
     count = len(mission.robots)
-    by_robots = Axis.of_robots(mission)
-    by_time = Axis.of_time(mission)
-    is_static = math.isinf(trials.time_scale)
-    robots = _answer(trials, target, by_robots, max(count, counts["robots_corrected"] or 1))
+    by_robots = SearchAxis.of_robots(mission)
+    by_time = SearchAxis.of_time(mission)
+    is_static = math.isinf(evaluator.time_scale)
+    robots = _answer(evaluator, target, by_robots, max(count, counts["robots_corrected"] or 1))
     timed = None
     if is_static:
-        timed = _answer(trials, target, by_time, mission.duration * (robots.on_patrols or MAX_ROBOTS) / count)
+        timed = _answer(evaluator, target, by_time, mission.duration * (robots.on_patrols or MAX_ROBOTS) / count)
     main, axis = (timed, by_time) if timed else (robots, by_robots)
-    main.upgrades = _upgrades(trials, target, axis, main)
+    main.upgrades = _upgrades(evaluator, target, axis, main)
     return Advice(mission, target, counts, robots, timed)
 
 
-def _answer(trials: Trials, target: Target, axis: Axis, guess: float) -> Answer:
-    obstacle = _beyond_any_fleet(trials, target)
-    size, stopped_by = (None, "") if obstacle else _on_patrols(trials, target, axis, guess)
-    answer = Answer(size, size, trials.planner, obstacle=obstacle)
+def _answer(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, guess: float) -> Answer:
+    obstacle = _beyond_any_fleet(evaluator, target)
+    size, stopped_by = (None, "") if obstacle else _on_patrols(evaluator, target, axis, guess)
+    answer = Answer(size, size, evaluator.planner, obstacle=obstacle)
     for share in (1 / 8, 1 / 4, 1 / 2, 1.2 + 4 / size) if size else (1, 2, 4):
-        with suppress(TooLarge):
-            trials.forecast(axis.fleet(axis.rough().nearest(share * (size or axis.own))))
-    answer.forecasts = axis.along({fleet: found for (fleet, up), found in trials.forecasts.items() if up == AS_IT_IS})
+        with suppress(TooLargeToEvaluate):
+            evaluator.forecast(axis.fleet(axis.rough().nearest(share * (size or axis.own))))
+    answer.forecasts = axis.along(
+        {fleet: found for (fleet, up), found in evaluator.forecasts.items() if up == NO_UPGRADE}
+    )
     if size:
-        _rehearse(trials, target, axis, answer, size)
+        _rehearse(evaluator, target, axis, answer, size)
     elif not obstacle:
         largest = max(answer.forecasts, default=0)
         reached = "nothing can be tried"
@@ -127,7 +133,12 @@ def _answer(trials: Trials, target: Target, axis: Axis, guess: float) -> Answer:
 
 
 def _on_patrols(
-    trials: Trials, target: Target, axis: Axis, guess: float, upgrade: Upgrade = AS_IT_IS, loss: float = 0.0
+    evaluator: FleetEvaluator,
+    target: Target,
+    axis: SearchAxis,
+    guess: float,
+    upgrade: Upgrade = NO_UPGRADE,
+    loss: float = 0.0,
 ) -> tuple[float | None, str]:
     """The size, or else why larger ones could not be tried. `loss` is added to each forecast's shortfall."""
     if not axis.sizes:
@@ -136,49 +147,49 @@ def _on_patrols(
 
     def shortfall(size: float) -> float:
         try:
-            return target.shortfall(trials.forecast(axis.fleet(size), upgrade)) + loss
-        except TooLarge as error:
+            return target.shortfall(evaluator.forecast(axis.fleet(size), upgrade)) + loss
+        except TooLargeToEvaluate as error:
             refused[size] = str(error)
             return -math.inf
 
-    size = least_sufficient(axis.sizes, shortfall, guess, recheck=upgrade == AS_IT_IS)
+    size = least_sufficient(axis.sizes, shortfall, guess, recheck=upgrade == NO_UPGRADE)
     return (None, refused[size]) if size in refused else (size, "that is the limit")
 
 
-def _rehearse(trials: Trials, target: Target, axis: Axis, answer: Answer, guess: float) -> None:
+def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: Answer, guess: float) -> None:
     """Puts the forecast right by real runs, as far as they are quick."""
-    with suppress(TooLarge):
-        least_sufficient(axis.sizes, lambda size: target.shortfall(trials.rehearse(axis.fleet(size))), guess, True)
-    answer.rehearsals = axis.along(trials.rehearsals)
+    with suppress(TooLargeToEvaluate):
+        least_sufficient(axis.sizes, lambda size: target.shortfall(evaluator.rehearse(axis.fleet(size))), guess, True)
+    answer.rehearsals = axis.along(evaluator.rehearsals)
     enough = [size for size, accuracy in answer.rehearsals.items() if target.shortfall(accuracy) <= 0]
     if enough:
         answer.size = min(enough)
-        answer.planner = trials.mission.planner.name
+        answer.planner = evaluator.mission.planner.name
         answer.is_rehearsed = True
-    elif answer.rehearsals and answer.planner == trials.mission.planner.name:
+    elif answer.rehearsals and answer.planner == evaluator.mission.planner.name:
         # Turns and giving way cost what the forecast cannot see. A larger fleet is taken to lose as much.
         missed = max(answer.rehearsals)
-        loss = target.shortfall(answer.rehearsals[missed]) - target.shortfall(trials.forecast(axis.fleet(missed)))
+        loss = target.shortfall(answer.rehearsals[missed]) - target.shortfall(evaluator.forecast(axis.fleet(missed)))
         larger = replace(axis, sizes=[size for size in axis.sizes if size > missed])
-        answer.size = _on_patrols(trials, target, larger, missed, loss=loss)[0]
+        answer.size = _on_patrols(evaluator, target, larger, missed, loss=loss)[0]
         if not answer.size:
             reached = target.read(answer.rehearsals[missed])
             answer.obstacle = f"{axis.in_words(missed)} reach {reached:.3g} in a rehearsal, and more would not do"
 
 
-def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dict[str, float | None]:
+def _upgrades(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: Answer) -> dict[str, float | None]:
     """By the forecast, and roughly."""
     now = answer.on_patrols
-    rough = axis.rough(answer.on_patrols)
+    rough = axis.rough(now)
     found = {}
     guess = now or rough.sizes[-1] / 4
-    for name, upgrade in UPGRADES.items() if not _beyond_any_fleet(trials, target) else ():
-        found[name] = _on_patrols(trials, target, rough, guess / upgrade.speed, upgrade)[0] or now
-    if spacing := _finer_spacing(trials.mission):
+    for name, upgrade in UPGRADES.items() if not _beyond_any_fleet(evaluator, target) else ():
+        found[name] = _on_patrols(evaluator, target, rough, guess / upgrade.speed, upgrade)[0] or now
+    if spacing := _finer_spacing(evaluator.mission):
         with suppress(InputError):  # too many nodes
-            finer = Trials(
-                trials.name,
-                trials.overrides | {f"quantities.{trials.mission.quantities[0].name}.estimator.spacing": spacing},
+            finer = FleetEvaluator(
+                evaluator.name,
+                evaluator.overrides | {f"quantities.{evaluator.mission.quantities[0].name}.estimator.spacing": spacing},
             )
             is_hopeless = _beyond_any_fleet(finer, target)
             found["default_spacing"] = None if is_hopeless else _on_patrols(finer, target, rough, guess)[0] or now
@@ -186,10 +197,10 @@ def _upgrades(trials: Trials, target: Target, axis: Axis, answer: Answer) -> dic
 
 
 @functools.lru_cache(maxsize=2)
-def _beyond_any_fleet(trials: Trials, target: Target) -> str | None:
-    if target.shortfall(best := trials.unresolved()) > 0:
+def _beyond_any_fleet(evaluator: FleetEvaluator, target: Target) -> str | None:
+    if target.shortfall(best := evaluator.unresolved()) > 0:
         return f"what lies between the estimator's nodes limits the map to {target.read(best):.3g}. Set a finer spacing"
-    if target.shortfall(best := trials.ceiling()) > 0:
+    if target.shortfall(best := evaluator.ceiling()) > 0:
         return (
             f"perfect readings wherever a robot can go would give {target.read(best):.3g}. "
             "Shrink the margin and the keep-outs, or set a finer spacing"

@@ -17,29 +17,32 @@ from fieldfleet.errors import InputError
 def continuous_bound(
     drift: ArrayLike, process_noise: ArrayLike, information: ArrayLike, initial: ArrayLike, times: ArrayLike
 ) -> Array:
-    """Theorem 1: a matrix for each of the times, which count from that of the `initial` covariance."""
+    """Theorem 1: the solution of the Riccati equation dP/dt = A P + P A' + Q - P G P, from P(0) = `initial`.
+
+    The matrices are (n, n), and the result is (times, n, n).
+    """
     a, q, g, start = _square(drift=drift, process_noise=process_noise, information=information, initial=initial)
     moments = np.atleast_1d(np.asarray(times, dtype=float))
     if moments.ndim > 1 or not (np.isfinite(moments) & (moments >= 0)).all():
         raise InputError("times must be a list of finite numbers, none negative. For the limit, use steady_bound.")
     bounds = []
     for time in moments.tolist():
-        carry, gained, added = _riccati_flow(a, q, g, time)
-        bound = added + carry @ np.linalg.solve(np.eye(len(a)) + start @ gained, start) @ carry.T
+        transition, gained, noise = _riccati_flow(a, q, g, time)
+        bound = noise + transition @ np.linalg.solve(np.eye(len(a)) + start @ gained, start) @ transition.T
         bounds.append((bound + bound.T) / 2)
     return np.reshape(bounds, (-1, *a.shape))
 
 
 def steady_bound(drift: ArrayLike, process_noise: ArrayLike, information: ArrayLike) -> Array:
-    """Where Theorem 1's bound settles. If A and Q are multiples of the identity, by Theorem 2's closed form."""
+    """Theorem 1's limit: A P + P A' + Q = P G P. If A and Q are multiples of the identity, by Theorem 2."""
     a, q, g = _square(drift=drift, process_noise=process_noise, information=information)
-    strengths, axes = np.linalg.eigh(g)
-    strengths = np.maximum(strengths, 0)
+    eigenvalues, axes = np.linalg.eigh(g)
+    eigenvalues = np.maximum(eigenvalues, 0)
     identity = np.eye(len(a))
     if a[0, 0] < 0 and np.array_equal(a, a[0, 0] * identity) and np.array_equal(q, q[0, 0] * identity):
-        return axes * settled_variance(a[0, 0], q[0, 0], strengths) @ axes.T
+        return axes * settled_variance(a[0, 0], q[0, 0], eigenvalues) @ axes.T
     try:
-        return linalg.solve_continuous_are(a.T, axes * np.sqrt(strengths), q, identity)
+        return linalg.solve_continuous_are(a.T, axes * np.sqrt(eigenvalues), q, identity)
     except (np.linalg.LinAlgError, ValueError):
         raise InputError("the bound does not settle: some part of the state neither decays nor is sensed.") from None
 
@@ -56,11 +59,14 @@ def discrete_bound(
     initial: ArrayLike,
     steps: int,
 ) -> Array:
-    """Proposition 1: a matrix before each of `steps + 1` updates. A deployment is its probability, H and V."""
+    """Proposition 1: P <- F (P - E[P H' (H P H' + V)^-1 H P]) F' + Q, where F is the (n, n) transition.
+
+    A deployment is its probability, H and V. The result is (steps + 1, n, n): a matrix before each update.
+    """
     phi, q, bound = _square(transition=transition, process_noise=process_noise, initial=initial)
-    chances = np.array([deployment[0] for deployment in deployments], dtype=float)
-    if (chances < 0).any() or not math.isclose(chances.sum(), 1):
-        raise InputError(f"the deployments' probabilities must be positive and sum to 1, not {chances.sum():g}.")
+    probabilities = np.array([deployment[0] for deployment in deployments], dtype=float)
+    if (probabilities < 0).any() or not math.isclose(probabilities.sum(), 1):
+        raise InputError(f"the deployments' probabilities must be positive and sum to 1, not {probabilities.sum():g}.")
     # Whitened and padded with empty rows, deployments of any size can be worked on together.
     whitened = [_whitened(observation, noise, len(phi)) for _, observation, noise in deployments]
     rows = max(map(len, whitened))
@@ -68,14 +74,14 @@ def discrete_bound(
     bounds = [bound]
     for _ in range(steps):
         cross = (h.reshape(-1, len(phi)) @ bound).reshape(h.shape)
-        gains = chances[:, None, None] * np.linalg.solve(cross @ h.swapaxes(1, 2) + np.eye(rows), cross)
+        gains = probabilities[:, None, None] * np.linalg.solve(cross @ h.swapaxes(1, 2) + np.eye(rows), cross)
         bound = phi @ (bound - np.tensordot(cross, gains, ([0, 1], [0, 1]))) @ phi.T + q
         bounds.append(bound := (bound + bound.T) / 2)
     return np.array(bounds)
 
 
 def clarity_bound(covariance: ArrayLike) -> float:
-    """Theorem 3: the least mean clarity of a field whose expected covariance is at most this."""
+    """Theorem 3: 1 / (1 + trace(P) / n), the least mean clarity of a field whose expected covariance is at most P."""
     return float(1 / (1 + _square(covariance=covariance)[0].diagonal().mean()))
 
 
@@ -86,15 +92,15 @@ def _riccati_flow(a: Array, q: Array, g: Array, time: float) -> tuple[Array, Arr
     size = len(a)
     doublings = math.ceil(math.log2(max(np.abs(hamiltonian).sum(axis=0).max() * time, 1)))
     flow = linalg.expm(hamiltonian * time / 2**doublings)
-    carry = np.linalg.inv(flow[:size, :size]).T
-    gained = carry.T @ flow[:size, size:]
-    added = flow[size:, :size] @ carry.T
+    transition = np.linalg.inv(flow[:size, :size]).T
+    information = transition.T @ flow[:size, size:]
+    noise = flow[size:, :size] @ transition.T
     for _ in range(doublings):
-        kept = np.linalg.inv(np.eye(size) + added @ gained)
-        gained = gained + carry.T @ gained @ kept @ carry
-        added = added + carry @ kept @ added @ carry.T
-        carry = carry @ kept @ carry
-    return carry, gained * balance, added / balance
+        kept = np.linalg.inv(np.eye(size) + noise @ information)
+        information = information + transition.T @ information @ kept @ transition
+        noise = noise + transition @ kept @ noise @ transition.T
+        transition = transition @ kept @ transition
+    return transition, information * balance, noise / balance
 
 
 def _whitened(observation: ArrayLike, noise: ArrayLike, states: int) -> Array:

@@ -61,7 +61,7 @@ def _draw(axes: Axes, advice: Advice, answer: Answer, unit: float) -> None:
 
 
 def _draw_unlimited(axes: Axes, advice: Advice) -> None:
-    robots = np.geomspace(1, max(2, *advice.robots.forecasts, *advice.robots.rehearsals, 2), 40)
+    robots = np.geomspace(1, max(2, *advice.robots.forecasts, *advice.robots.rehearsals), 40)
     with suppress(InputError):  # the estimator is not one that the paper covers
         variance = unlimited_speed(advice.mission).variance
         values = [advice.target.read(Accuracy.of(variance(count))) for count in robots]

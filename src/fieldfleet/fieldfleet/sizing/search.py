@@ -1,4 +1,4 @@
-"""Finds the least of some sizes that suffices, in few trials, since each takes seconds."""
+"""Finds the least of some sizes that suffices, in few evaluations, since each takes seconds."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 USUAL_SLOPE = -0.7  # of the logarithm of the variance against that of the size
-FLATTEST_SLOPE = -0.05
-LONGEST_LEAP = math.log(6)
+MAX_SLOPE = -0.05
+MAX_LOG_STEP = math.log(6)
 CLEARLY_FEWER = 0.8
 
 
@@ -28,10 +28,12 @@ def least_sufficient(
         lacking = max((at for at in found if at < enough), default=-1)
         if enough - lacking > 1:
             guides = (lacking, enough) if lacking in found and enough in found else found
-            aim = _aim([(logs[at], gap) for at, gap in found.items() if at in guides and gap > -math.inf] or [(0, 0)])
+            aim = _secant_root(
+                [(logs[at], gap) for at, gap in found.items() if at in guides and gap > -math.inf] or [(0, 0)]
+            )
             if found.get(enough) == -math.inf:
                 aim = min(aim, (logs[max(lacking, 0)] + logs[enough]) / 2)
-            aim = np.clip(aim, logs[index] - LONGEST_LEAP, logs[index] + LONGEST_LEAP)
+            aim = np.clip(aim, logs[index] - MAX_LOG_STEP, logs[index] + MAX_LOG_STEP)
             index = int(np.clip(np.searchsorted(logs, aim), lacking + 1, enough - 1))
         elif enough == len(sizes):
             return None
@@ -41,8 +43,8 @@ def least_sufficient(
                 return sizes[enough]
 
 
-def _aim(trials: list[tuple[float, float]]) -> float:
-    """Where the line through the two trials that came nearest crosses zero."""
-    (size, gap), *others = sorted(trials, key=lambda trial: abs(trial[1]))
-    slope = min((others[0][1] - gap) / (others[0][0] - size), FLATTEST_SLOPE) if others else USUAL_SLOPE
+def _secant_root(evaluations: list[tuple[float, float]]) -> float:
+    """Where the line through the two evaluations that came nearest crosses zero."""
+    (size, gap), *others = sorted(evaluations, key=lambda evaluation: abs(evaluation[1]))
+    slope = min((others[0][1] - gap) / (others[0][0] - size), MAX_SLOPE) if others else USUAL_SLOPE
     return size - gap / slope

@@ -12,7 +12,7 @@ from fieldfleet.errors import InputError
 
 
 class Accuracy(NamedTuple):
-    """Over the whole area, as a run's summary gives `claimed_rmse` and `clarity`."""
+    """A map's expected accuracy over the whole area, as a run's summary gives `claimed_rmse` and `clarity`."""
 
     rmse: float
     clarity: float
@@ -24,6 +24,8 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class Target:
+    """The accuracy asked for: an RMSE in the quantity's unit, or a mean clarity, 1 / (1 + variance)."""
+
     measure: Literal["rmse", "clarity"]
     value: float
 

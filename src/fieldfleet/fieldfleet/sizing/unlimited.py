@@ -9,24 +9,24 @@ from scipy.optimize import brentq
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.gp import GaussianProcessEstimator
-from fieldfleet.estimators.kernels import Prior
-from fieldfleet.estimators.nodes import node_grid
+from fieldfleet.gp.kernels import Matern12
+from fieldfleet.gp.model import Model
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import prior_belief
-from fieldfleet.sensing.lag import Lag
+from fieldfleet.sensing.lag import LagInverter
 from fieldfleet.sizing.bounds import settled_variance
 from fieldfleet.sizing.spectrum import Spectrum, limit_spectrum, node_spectrum
 
 MIN_NOISE = 1e-12  # of the field's variance
-WIDEST_SEARCH = 200.0  # in the logarithm of the sensing parameter
+MAX_LOG_SENSING = 200.0  # in the logarithm of the sensing parameter
 
 
 @dataclass(frozen=True)
-class Unlimited:
-    """Mean variances: settled if the field changes, and at the mission's end if it does not."""
+class UnlimitedSpeedBound:
+    """The paper's bounds on the mean variance: settled if the field changes, or else at the mission's end."""
 
     spectrum: Spectrum
-    prior: Prior
+    model: Model
     duration: float
     rate: float  # of one robot's readings
     noise: float  # their variance
@@ -43,9 +43,9 @@ class Unlimited:
         """The fewest that reach this mean variance. None if it is too small for any number."""
         if variance >= self._at(self.rate / (self.noise + corrected * variance)):
             return 1
-        if variance <= self._at(math.exp(WIDEST_SEARCH)):
+        if variance <= self._at(math.exp(MAX_LOG_SENSING)):
             return None
-        sensing = math.exp(brentq(lambda log: self._at(math.exp(log)) - variance, -WIDEST_SEARCH, WIDEST_SEARCH))
+        sensing = math.exp(brentq(lambda log: self._at(math.exp(log)) - variance, -MAX_LOG_SENSING, MAX_LOG_SENSING))
         return math.ceil(sensing * (self.noise + corrected * variance) / self.rate - 1e-9)
 
     def _at(self, sensing: float) -> float:
@@ -53,32 +53,30 @@ class Unlimited:
         return float(self.spectrum.counts @ self._remaining(self.spectrum.variances, sensing))
 
     def _remaining(self, variances: Array, sensing: float) -> Array:
-        if math.isinf(self.prior.time_scale):
+        if math.isinf(self.model.time_scale):
             return variances / (1 + sensing * self.duration * variances)
-        if self.prior.time_kernel == "exponential":
-            return settled_variance(-1 / self.prior.time_scale, 2 * variances / self.prior.time_scale, sensing)
+        if self.model.time_kernel.family is Matern12:
+            return settled_variance(-1 / self.model.time_scale, 2 * variances / self.model.time_scale, sensing)
         # The Riccati equation of a weight and its rate, solved by factoring the readings' spectrum.
-        root = np.sqrt(1 + 4 * variances * sensing * self.prior.time_scale / math.sqrt(3))
+        root = np.sqrt(1 + 4 * variances * sensing * self.model.time_scale / math.sqrt(3))
         return 8 * variances / (root + 1) / (np.sqrt(2 * root + 2) + 2)
 
 
-def unlimited_speed(mission: Mission, fine_grid: bool = False) -> Unlimited:
+def unlimited_speed(mission: Mission, fine_grid: bool = False) -> UnlimitedSpeedBound:
     """For the first quantity, and robots with the mission's average probe."""
     choice = mission.quantities[0].estimator
     if choice.cls is not GaussianProcessEstimator:
         raise InputError(f"the paper's analysis is of the estimator 'gp', not '{choice.name}'.")
-    prior = choice.settings
-    if prior.model and fine_grid:
+    model = prior_belief(mission).model
+    if model.nonstationary and fine_grid:
         raise InputError("a learnt model has cells of its own, and so no fine-grid limit.")
-    if prior.model:
-        spectrum = Spectrum.of(prior_belief(mission).covariance(node_grid(prior, mission.area)))
-    else:
-        spectrum = (limit_spectrum if fine_grid else node_spectrum)(prior, mission.area)
+    area = mission.area
+    spectrum = limit_spectrum(model, area) if fine_grid else node_spectrum(model, area, choice.settings.spacing)
     sensors = [robot.sensors[0] for robot in mission.robots]
     rate = float(np.mean([sensor.rate for sensor in sensors]))
-    noises = [max(Lag(sensor).usual_variance, MIN_NOISE * prior.std**2) for sensor in sensors]
+    noises = [max(LagInverter(sensor).usual_variance, MIN_NOISE * model.std**2) for sensor in sensors]
     sensing = np.mean([sensor.rate / noise for sensor, noise in zip(sensors, noises, strict=True)])
-    return Unlimited(spectrum, prior, mission.duration, rate, float(rate / sensing))
+    return UnlimitedSpeedBound(spectrum, model, mission.duration, rate, float(rate / sensing))
 
 
 def mission_clarity_bound(mission: Mission, robots: float, fine_grid: bool = False) -> float:

@@ -20,12 +20,14 @@ REPEAT_BEATS = 0.25  # a stop must not wait a whole beat for each lost packet
 
 
 class Order(NamedTuple):
+    """A command as the operator gave it, for one robot."""
+
     name: str  # of the robot
     command: Command  # dated by our clock
 
 
 @dataclass
-class Dealings:
+class OrderTraffic:
     """One step's result: what to transmit, and what became of earlier orders."""
 
     envelopes: list[Envelope] = field(default_factory=list)
@@ -44,6 +46,8 @@ class _Pending:
 
 
 class Commander:
+    """Delivers commands reliably: it repeats each until it is acknowledged, replaced or too old."""
+
     def __init__(self, mission: Mission) -> None:
         self.link = Link(STATION, mission.network)
         self.roster = Roster(mission.network)
@@ -57,12 +61,12 @@ class Commander:
         """Replaces whatever these robots have not yet answered. With no names, it is for all that drive."""
         command = Command(now, kind, 0, by_name=bool(names := list(names)))
         if not names:
-            names = [robot.name for robot in self._mission.robots if robot.drives]
+            names = self._mission.driver_names
             self._pending.clear()
             self._latest.clear()
             self._for_all = command if kind in SAFETY_COMMANDS else None
         for name in names:
-            self._pending[name] = self._latest[name] = _Pending(command)
+            self._issue(name, command)
 
     @property
     def waiting_for(self) -> list[str]:
@@ -70,7 +74,6 @@ class Commander:
 
     def look_at(self, now: float, goal: Point, poses: Mapping[int, Pose]) -> Command:
         """Sends the surveying robot with the shortest drive. Raises `InputError` if none can go."""
-        mission = self._mission
         area = self._mission.area
         if not all(map(math.isfinite, goal)):
             raise InputError("its x and y must be finite")
@@ -78,7 +81,7 @@ class Commander:
             raise InputError("it is in a keep-out" if area.contains(goal)[0] else "it is outside the fence")
         if not area.reaches(goal):
             raise InputError("it is cut off by the margin or a keep-out")
-        if now >= mission.end:
+        if now >= self._mission.end:
             raise InputError("the survey is over")
         heard = [peer for peer in self.roster.present(now).values() if not peer.differences]
         if not (heard := [peer for peer in heard if peer.address.sender in poses]):
@@ -92,35 +95,38 @@ class Commander:
             raise InputError("no robot is surveying")
         nearest = min(free, key=lambda robot: lines.length(area.route(poses[robot].xy, goal)))
         command = Command(now, CommandKind.LOOK, nearest, rounded(goal[0]), rounded(goal[1]))
-        name = mission.robots[nearest].name
-        self._pending[name] = self._latest[name] = _Pending(command)
+        self._issue(self._mission.robots[nearest].name, command)
         return command
 
-    def step(self, now: float, heard: Iterable[Envelope]) -> Dealings:
-        dealings = Dealings()
+    def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
+        traffic = OrderTraffic()
         beat = self._mission.beat
         for envelope in self.link.admit(heard):
             if envelope.sender != STATION:
-                self._hear(now, envelope, dealings)
+                self._hear(now, envelope, traffic)
         for name, pending in list(self._pending.items()):
             targets = self._targets(now, name, pending.given)
             unanswered = [peer for peer in targets if peer.address not in pending.answered]
             outcome = None
             if targets and not unanswered:
-                outcome = dealings.answered
+                outcome = traffic.answered
             elif pending.given.kind == CommandKind.START and self.roster.mismatches(now):
-                outcome = dealings.refused
+                outcome = traffic.refused
             elif now - pending.given.time > COMMAND_LIFE_BEATS * beat:
-                outcome = dealings.abandoned
+                outcome = traffic.abandoned
             elif unanswered and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
                 pending.sent = now
                 commands = tuple(self._addressed(pending, peer) for peer in unanswered)
-                dealings.envelopes += self.link.seal([self.link.draft(commands=commands)])
+                traffic.envelopes += self.link.seal([self.link.draft(commands=commands)])
             if outcome is not None:
                 outcome.append(Order(name, self._pending.pop(name).given))
-        return dealings
+        return traffic
 
-    def _hear(self, now: float, envelope: Envelope, dealings: Dealings) -> None:
+    def _issue(self, name: str, command: Command) -> None:
+        self._latest[name] = _Pending(command)
+        self._pending[name] = self._latest[name]
+
+    def _hear(self, now: float, envelope: Envelope, traffic: OrderTraffic) -> None:
         if peer := self.roster.hear(now, envelope):
             if self._for_all and peer.pulse.mode != Mode.SENSING:
                 self._latest.setdefault(peer.name, _Pending(self._for_all))
@@ -130,7 +136,7 @@ class Commander:
             for address, command in pending.addressed.items():
                 if command in envelope.commands and address not in pending.answered:
                     pending.answered.add(address)
-                    dealings.receipts.append(address)
+                    traffic.receipts.append(address)
 
     def _is_still_owed(self, now: float, order: _Pending, address: Address) -> bool:
         """Another mission may have a robot of the same name, and a process may have a twin. All must stop."""
@@ -152,6 +158,7 @@ class Commander:
         if address not in pending.addressed:
             # A robot obeys only a newer command.
             after_last = math.nextafter(self._last_addressed.get(address, -math.inf), math.inf)
-            self._last_addressed[address] = time = max(pending.given.time + peer.skew, after_last)
+            time = max(pending.given.time + peer.skew, after_last)
+            self._last_addressed[address] = time
             pending.addressed[address] = pending.given._replace(time=time, robot=address.sender, boot=address.boot)
         return pending.addressed[address]

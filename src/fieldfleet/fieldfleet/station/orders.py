@@ -16,13 +16,15 @@ MAX_LISTENING = 5.0  # a start waits this long for robots that are listed
 
 
 class OrderInProgress:
+    """Gives one command, and gathers each robot's outcome."""
+
     def __init__(self, mission: Mission, kind: CommandKind, names: Sequence[str], wait: float) -> None:
         """With no `names`, it is for all. A robot that the mission does not list can still be stopped by name."""
-        drivers = [robot.name for robot in mission.robots if robot.drives]
-        listed = [robot.name for robot in mission.robots]
+        drivers = mission.driver_names
+        self._listed = mission.robot_names
         if kind == CommandKind.START:
-            names = [listed[mission.robot_index(name)] for name in names]
-        if not (names or drivers) or any(name in listed and name not in drivers for name in names):
+            names = [self._listed[mission.robot_index(name)] for name in names]
+        if not (names or drivers) or any(name in self._listed and name not in drivers for name in names):
             raise InputError(f"a robot with drive: {{type: none}} only senses, and takes no '{kind.name.lower()}'.")
         self.commander = Commander(mission)
         self.outcomes: list[Finding] = []  # in the order in which they became known
@@ -32,7 +34,6 @@ class OrderInProgress:
         self.is_done = False
         self._kind = kind
         self._names = names
-        self._listed = listed
         self._expected = names or drivers
         self._first_heard: float | None = None
         self._wait = wait
@@ -46,18 +47,18 @@ class OrderInProgress:
         if not self._is_given and (self._kind != CommandKind.START or self._may_start(now, listened)):
             self._is_given = True
             self.commander.order(now, self._kind, self._names)
-        dealings = self.commander.step(now, heard)
+        traffic = self.commander.step(now, heard)
         roster = self.commander.roster
         if self._first_heard is None and roster.present(now):
             self._first_heard = now
-        self._receipts |= dict.fromkeys(dealings.receipts, now)
-        if dealings.refused:
+        self._receipts |= dict.fromkeys(traffic.receipts, now)
+        if traffic.refused:
             self.outcomes += [of_mission(roster, peer) for peer in roster.mismatches(now)]
-            for name, _ in dealings.refused:
+            for name, _ in traffic.refused:
                 self._settle(Finding(Level.ERROR, name, "not started, since the missions differ"))
         self._note_outcomes()
         self.is_done = self._is_given and listened >= min(MIN_LISTENING, self._wait / 3) and not self._unsettled
-        return dealings.envelopes
+        return traffic.envelopes
 
     def give_up(self) -> None:
         for name in self._unsettled:
@@ -81,9 +82,8 @@ class OrderInProgress:
         return listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
 
     def _note_outcomes(self) -> None:
-        roster = self.commander.roster
         for address, answered in list(self._receipts.items()):
-            peer = roster.processes[address]
+            peer = self.commander.roster.processes[address]
             has_obeyed = peer.pulse.mode in MODE_AFTER[self._kind]
             if peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
                 del self._receipts[address]

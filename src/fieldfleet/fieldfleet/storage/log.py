@@ -48,7 +48,7 @@ COMMIT;
 """
 
 
-class Log:
+class LogWriter:
     """The writer. A disk that fails costs nothing at once: what could not be written waits, and `fault` says why.
 
     A damaged file is set aside, and a new one begun with what can be salvaged. One thread may `note` while another

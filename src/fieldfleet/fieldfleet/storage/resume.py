@@ -24,7 +24,7 @@ from fieldfleet.messages import (
 from fieldfleet.storage.launches import OUTING_SECONDS, LaunchesHeard
 
 if TYPE_CHECKING:  # they need POSIX, and the simulator does not
-    from fieldfleet.storage.log import Log, LogReader
+    from fieldfleet.storage.log import LogReader, LogWriter
 
 RESUME_SECONDS = 60.0  # any later, and somebody may have the robot in their hands
 PARAMETER_BEATS = 10
@@ -45,12 +45,12 @@ class Computer:
         return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
-class Diary:
+class StateLogger:
     """Adds to the log what is not a reading: rejections, and at a modest rate, tracks, estimates and the sortie."""
 
     def __init__(
         self,
-        log: "Log",
+        log: "LogWriter",
         member: int,
         beat: float,
         computer: Computer,

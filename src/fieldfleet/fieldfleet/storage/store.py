@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from fieldfleet.messages import NO_FAULT, Fault, Reading, ReadingId
 
 if TYPE_CHECKING:  # it needs POSIX, and the simulator does not
-    from fieldfleet.storage.log import Log
+    from fieldfleet.storage.log import LogWriter
 
 T = TypeVar("T")
 PATIENCE_SECONDS = 0.2
@@ -85,7 +85,7 @@ class ReadingStore:
     Given a `disk` thread, it waits only a moment for the log. So a disk that stalls holds up no beacon or command.
     """
 
-    def __init__(self, log: "Log | None" = None, disk: Executor | None = None) -> None:
+    def __init__(self, log: "LogWriter | None" = None, disk: Executor | None = None) -> None:
         self.ledger = Ledger()
         self.log = log
         self._disk = disk
@@ -159,7 +159,7 @@ class ReadingStore:
         self._late = self._disk.submit(action, *arguments)
         return self._late.result() if wait([self._late], PATIENCE_SECONDS).done else None
 
-    def _write(self, log: "Log", now: float, readings: list[Reading]) -> bool:
+    def _write(self, log: "LogWriter", now: float, readings: list[Reading]) -> bool:
         if is_written := log.write(now, readings):
             self._saved = self._saved + readings
         return is_written

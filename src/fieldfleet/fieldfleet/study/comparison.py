@@ -16,6 +16,8 @@ CONFIDENCE = 0.95
 
 
 class Mean(NamedTuple):
+    """A mean over runs, with its confidence interval: mean +- t * s / sqrt(runs)."""
+
     runs: int
     value: float
     low: float
@@ -36,6 +38,8 @@ def mean_of(sample: Array) -> Mean:
 
 
 class Difference(NamedTuple):
+    """One figure of a variant against the baseline's: a paired t-test over the seeds."""
+
     variant: str
     quantity: str  # empty for a figure of the whole team
     figure: str
@@ -45,6 +49,8 @@ class Difference(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """A variant's error over time."""
+
     variant: str
     times: list[float]
     rmse: list[Mean]
@@ -54,6 +60,8 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    """The results of a study, and the statistics drawn from them."""
+
     seeds: range
     results: dict[str, list[Result | None]]  # by variant, the baseline first; then by seed
 

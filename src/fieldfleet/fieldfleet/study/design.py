@@ -19,6 +19,8 @@ MAX_RUNS = 100_000
 
 @dataclass(frozen=True)
 class Variant:
+    """One version of the mission under study."""
+
     name: str
     overrides: Block  # without those of `--set`
     document: Block
@@ -26,7 +28,9 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
+    """Every run that a study calls for: each variant on each seed."""
+
     path: Path
     variants: list[Variant]  # the baseline first
     seeds: range
@@ -37,7 +41,9 @@ class Design:
         return Job(str(self.path), variant.document, variant.inputs, seed)
 
 
-def design_study(name: str, assignments: Sequence[str], varied: Sequence[str], file: Path | None, seeds: int) -> Design:
+def design_study(
+    name: str, assignments: Sequence[str], varied: Sequence[str], file: Path | None, seeds: int
+) -> StudyDesign:
     shared = parse_assignments(assignments)
     chosen = combinations(file, varied)
     if (runs := len(chosen) * seeds) > MAX_RUNS:
@@ -55,7 +61,7 @@ def design_study(name: str, assignments: Sequence[str], varied: Sequence[str], f
             variants.append(Variant(label, overrides, document, inputs_of(document, mission)))
     notes = dict.fromkeys([*(note for mission in missions for note in mission.notes), *_drifts(variants, missions)])
     first = missions[0].seed
-    return Design(path, variants, range(first, first + seeds), max(map(simulation_memory, missions)), list(notes))
+    return StudyDesign(path, variants, range(first, first + seeds), max(map(simulation_memory, missions)), list(notes))
 
 
 def _drifts(variants: Sequence[Variant], missions: Sequence[Mission]) -> Iterator[str]:

@@ -18,8 +18,8 @@ from fieldfleet.study.comparison import CONFIDENCE, Comparison, Curve, Mean
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 TIME_UNITS = {"d": 86400, "h": 3600, "min": 60}
-WIDTH = 7.0
-HEIGHT = 2.7
+WIDTH = 7.0  # inches
+HEIGHT = 2.7  # inches
 LEGEND_ROW = 0.17  # inches
 LEGEND_CHARACTERS = 110
 STYLE = {

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError
-from fieldfleet.io.run import writing_to
-from fieldfleet.study.design import Design
+from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.inputs import Inputs, changes, digest
 from fieldfleet.study.job import Job, Result
 
@@ -18,6 +18,8 @@ INDEX = "study.json"
 
 
 class StudyFolder:
+    """A cache of finished runs on disk."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -36,7 +38,7 @@ class StudyFolder:
         with writing_to(self.path):
             _write_whole(self._file(job), result)
 
-    def enrol(self, design: Design, overwrite: bool) -> None:
+    def enrol(self, design: StudyDesign, overwrite: bool) -> None:
         """Refuses a name whose finished runs were made from other inputs."""
         known = self._known()
         for variant in design.variants:
@@ -70,7 +72,7 @@ class StudyFolder:
 
 
 @contextmanager
-def open_study(path: Path, design: Design, overwrite: bool) -> Iterator[StudyFolder]:
+def open_study(path: Path, design: StudyDesign, overwrite: bool) -> Iterator[StudyFolder]:
     """Held by one command at a time. The lock goes with the process, however that ends."""
     with writing_to(path):
         if path.exists() and not path.is_dir():

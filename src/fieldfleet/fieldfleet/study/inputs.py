@@ -27,7 +27,7 @@ def inputs_of(document: Block, mission: Mission) -> Inputs:
     """Files count by their content, so a project may be moved or copied."""
     inputs = {key: as_text(value) for key, value in dotted(document) if key != "seed"}
     inputs["the version of fieldfleet"] = metadata.version("fieldfleet")
-    inputs["the order of the quantities"] = " ".join(quantity.name for quantity in mission.quantities)
+    inputs["the order of the quantities"] = " ".join(mission.quantity_names)
     if "area.file" in inputs:  # by its outline, as a Nav2 map is two files
         millimetres = np.rint(1000 * shapely.get_coordinates(mission.area.shape)).astype(int)
         datum = [round(degrees, 8) for degrees in (mission.document.get("datum") or {}).values()]

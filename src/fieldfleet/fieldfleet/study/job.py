@@ -8,6 +8,8 @@ Result = dict[str, Any]  # `summary` and `curves`, or else `error`
 
 @dataclass(frozen=True)
 class Job:
+    """One variant on one seed."""
+
     path: str  # of the mission file, which gives the folder for relative paths but is not read again
     document: dict[str, Any]
     inputs: dict[str, str]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError, blame
+from fieldfleet.mission.document import check_version
 from fieldfleet.mission.schema import Block
 from fieldfleet.settings import parse, setting
 from fieldfleet.settings.text import parse_yaml, printable, read_text
@@ -24,6 +25,8 @@ Axis = dict[str, Block]  # overrides by dotted key, under each alternative's nam
 
 @dataclass(frozen=True)
 class VariantsFile:
+    """The keys of a `--variants` file."""
+
     version: int = setting(VARIANTS_VERSION, "Of this file's format.")
     variants: dict[str, Block] = setting({}, "The mission's keys that each variant changes, under its name.")
 
@@ -71,8 +74,7 @@ def _read_blocks(path: Path) -> Axis:
     with blame(path):
         document = parse_yaml(read_text(path.expanduser(), MAX_FILE_BYTES))
         given = document if isinstance(document, dict) else {}
-        if (version := given.get("version")) not in (None, VARIANTS_VERSION, str(VARIANTS_VERSION)):
-            raise InputError(f"version: this fieldfleet reads version {VARIANTS_VERSION}, not '{version}'. Upgrade it.")
+        check_version(given, VARIANTS_VERSION)
         if not given.get("variants"):
             raise InputError("has no variants. Under 'variants:', give each as 'name: {key: value, ...}'.")
         axis = {}

@@ -31,8 +31,9 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
             stack.callback(runner.close)
         while waiting or busy:
             while waiting and idle:
-                busy[runner := idle.pop()] = job = waiting.popleft()
-                runner.start(job)
+                runner = idle.pop()
+                busy[runner] = waiting.popleft()
+                runner.start(busy[runner])
             ready = wait([runner.connection for runner in busy])
             for runner in [runner for runner in busy if runner.connection in ready]:
                 idle.append(runner)

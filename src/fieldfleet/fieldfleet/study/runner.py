@@ -17,6 +17,8 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 
 class Runner:
+    """The parent's handle on that process."""
+
     def __init__(self) -> None:
         self._launch()
 

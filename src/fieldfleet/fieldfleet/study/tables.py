@@ -6,11 +6,11 @@ from typing import Any
 
 from fieldfleet.io.tables import write_csv
 from fieldfleet.study.comparison import QUANTITY_FIGURES, TEAM_FIGURES, Comparison
-from fieldfleet.study.design import Design
+from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.overrides import as_text
 
 
-def write_tables(folder: Path, design: Design, comparison: Comparison) -> None:
+def write_tables(folder: Path, design: StudyDesign, comparison: Comparison) -> None:
     keys = list(dict.fromkeys(key for variant in design.variants for key in variant.overrides))
     _write(
         folder / "runs.csv",
@@ -47,7 +47,7 @@ def write_tables(folder: Path, design: Design, comparison: Comparison) -> None:
     )
 
 
-def _runs(design: Design, comparison: Comparison, keys: list[str]) -> Iterator[list[Any]]:
+def _runs(design: StudyDesign, comparison: Comparison, keys: list[str]) -> Iterator[list[Any]]:
     blank = [None] * len(QUANTITY_FIGURES + TEAM_FIGURES)
     for variant in design.variants:
         values = [

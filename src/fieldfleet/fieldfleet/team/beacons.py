@@ -20,6 +20,8 @@ CLOSE_BEATS = 3  # robots this near, at their closing speed, send beacons more o
 
 
 class BeaconReceiver:
+    """Translates team-mates' and guests' beacons for the pilot and the planner."""
+
     def __init__(self, member: int, network: Network, roster: Roster, boot: int) -> None:
         self._member = member
         self._network = network

@@ -14,6 +14,8 @@ COMMAND_LIFE_BEATS = 30
 
 
 class CommandReceiver:
+    """Acknowledges the commands for this robot, and passes each new one on once."""
+
     def __init__(self, member: int, network: Network, boot: int, dropped: Counter[str]) -> None:
         self._member = member
         self._network = network

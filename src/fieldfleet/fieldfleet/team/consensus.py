@@ -30,7 +30,7 @@ from fieldfleet.messages import (
     Rejection,
     rounded,
 )
-from fieldfleet.storage.resume import Diary
+from fieldfleet.storage.resume import StateLogger
 from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team import wire
 from fieldfleet.team.beacons import BeaconReceiver
@@ -60,7 +60,7 @@ class Traffic:
 
 
 class Consensus:
-    """On hardware it also keeps a `diary` in its log, and a robot has a guard against `twins`."""
+    """On hardware it also has a `logger`, and a robot has a guard against `twins`."""
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class Consensus:
         store: ReadingStore,
         boot: int,
         reading_period: float,
-        diary: Diary | None = None,
+        logger: StateLogger | None = None,
         twins: TwinGuard | None = None,
     ) -> None:
         self.store = store
@@ -79,7 +79,7 @@ class Consensus:
         self._member = member
         self._network = network
         self._boot = boot
-        self._diary = diary
+        self._logger = logger
         self._twins = twins
         self._commands = CommandReceiver(member, network, boot, self.link.dropped)
         self._beacons = BeaconReceiver(member, network, self.roster, boot)
@@ -93,7 +93,7 @@ class Consensus:
         self._has_jumped = False
         self._last_reading = -math.inf
         self._last_frozen = -math.inf
-        self._longest_silence = SILENT_PROBE * max(reading_period, network.beat)
+        self._max_silence = SILENT_PROBE * max(reading_period, network.beat)
 
     def step(
         self,
@@ -123,12 +123,12 @@ class Consensus:
         has_jumped = progress is not None and bool(progress.faults & Fault.POSE_JUMP)
         must_pulse |= (mode, has_jumped) != (self._mode, self._has_jumped)  # a restart must know of either
         is_fresh = pose is not None and now - pose.time < POSE_GAP_BEATS * self._network.beat
-        if self._diary:
-            self._diary.launches.hear(now, traffic.beacons, progress)
-            self._diary.note_own(now, progress, pose if is_fresh else None, rejections, parameters, traffic.commands)
+        if self._logger:
+            self._logger.launches.hear(now, traffic.beacons, progress)
+            self._logger.note_own(now, progress, pose if is_fresh else None, rejections, parameters, traffic.commands)
             if self._member == STATION:
                 beacons = (beacon for beacon in traffic.beacons if beacon.robot < len(self._network.team))
-                self._diary.note([(b.robot, Pose(b.time, *b.xy, 0.0)) for b in beacons], traffic.parameters)
+                self._logger.note([(b.robot, Pose(b.time, *b.xy, 0.0)) for b in beacons], traffic.parameters)
             if pose and not is_fresh and mode != Mode.SENSING:
                 pose = pose._replace(time=now)  # it has stopped there, and the others must go on avoiding it
         if traffic.own or traffic.commands or is_beat or must_pulse:
@@ -164,8 +164,8 @@ class Consensus:
 
     def close(self, will_restart: bool = False) -> None:
         """Unless it `will_restart` at once, the robot then waits to be started."""
-        if self._diary and not will_restart:
-            self._diary.sign_off()
+        if self._logger and not will_restart:
+            self._logger.sign_off()
         self.store.close()
 
     def _is_own(self, envelope: Envelope) -> bool:
@@ -191,11 +191,10 @@ class Consensus:
 
     def _meet_twin(self, now: float, envelope: Envelope) -> bool:
         """A namesake on another run may be another team's robot, and is only kept clear of."""
-        twins = self._twins
         pulse = envelope.pulse
         profile = envelope.profile
-        if twins and pulse and profile and (profile.name, envelope.run) == (self._name, self._network.run):
-            return twins.hear(now, self._age, pulse.boot, profile)
+        if self._twins and pulse and profile and (profile.name, envelope.run) == (self._name, self._network.run):
+            return self._twins.hear(now, self._age, pulse.boot, profile)
         return False
 
     def _store_own(self, now: float, own: Iterable[Reading], rejections: Sequence[Rejection], traffic: Traffic) -> None:
@@ -211,11 +210,11 @@ class Consensus:
     def _name(self) -> str:
         return self._network.name(self._member)
 
-    def _is_in_doubt(self, now: float) -> bool:
-        return self._twins is not None and self._twins.is_in_doubt(now, self._age)
+    def _is_unconfirmed(self, now: float) -> bool:
+        return self._twins is not None and self._twins.is_unconfirmed(now, self._age)
 
     def _beacon(self, now: float, pose: Pose | None, progress: Progress | None) -> Beacon | None:
-        if not (pose and math.isfinite(pose.time + pose.x + pose.y)) or self._is_in_doubt(now):
+        if not (pose and math.isfinite(pose.time + pose.x + pose.y)) or self._is_unconfirmed(now):
             return None
         intent = (progress.priority, progress.plan, progress.on_errand, progress.sortie.launch) if progress else ()
         beacon = Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *(intent or (self._member,)))
@@ -227,13 +226,13 @@ class Consensus:
     def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
         # The pilot repeats these two from our last pulse.
         faults = Fault(progress.faults if progress else 0) & ~(Fault.MISMATCH | Fault.TWIN) | self.store.faults(now)
-        if self._member != STATION and now - self._last_reading > self._longest_silence:
+        if self._member != STATION and now - self._last_reading > self._max_silence:
             faults |= Fault.NO_READINGS
-        if now - self._last_frozen < self._longest_silence / 2:
+        if now - self._last_frozen < self._max_silence / 2:
             faults |= Fault.FROZEN_PROBE
         if self._network.is_deployed and self.roster.mismatches(now):
             faults |= Fault.MISMATCH
-        if self._is_in_doubt(now):
+        if self._is_unconfirmed(now):
             faults |= Fault.TWIN
         return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode))
 

@@ -12,6 +12,8 @@ from fieldfleet.team.network import Network
 
 
 class Link:
+    """Drafts, signs and authenticates envelopes."""
+
     def __init__(self, member: int, network: Network) -> None:
         self.dropped: Counter[str] = Counter()  # envelopes, by reason
         self._member = member

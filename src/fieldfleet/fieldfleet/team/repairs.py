@@ -10,7 +10,7 @@ from fieldfleet.messages import STATION, Envelope, Holding, Reading, ReadingId
 from fieldfleet.storage.store import ReadingStore
 
 REPAIRS_PER_BEAT = 200
-LONGEST_LATENCY_BEATS = 20  # any longer is more likely a wrong clock
+MAX_LATENCY_BEATS = 20  # any longer is more likely a wrong clock
 NEIGHBOUR_BEATS = 10
 FAR_BEHIND = 8  # readings missed in a row: too many for chance, so their robot is out of range
 PLEA_BEATS = 100
@@ -32,7 +32,7 @@ class Repairs:
         self._stands_in = [True] * robots
 
     def note_latency(self, seconds: float) -> None:
-        self._round_trip = 2 * min(max(seconds, self._beat), LONGEST_LATENCY_BEATS * self._beat)
+        self._round_trip = 2 * min(max(seconds, self._beat), MAX_LATENCY_BEATS * self._beat)
 
     def hear(self, now: float, envelope: Envelope) -> None:
         if envelope.sender != STATION:

@@ -22,6 +22,8 @@ class Address(NamedTuple):
 
 
 class Peer(NamedTuple):
+    """The latest that was heard from one process."""
+
     address: Address
     name: str
     pulse: Pulse
@@ -35,6 +37,8 @@ def address_of(envelope: Envelope) -> Address | None:
 
 
 class Roster:
+    """The processes that have been heard, by address and by name."""
+
     def __init__(self, network: Network) -> None:
         self.processes: dict[Address, Peer] = {}  # the one heard last comes last
         self.peers: dict[str, Peer] = {}  # of each name, the process heard last
@@ -57,7 +61,9 @@ class Roster:
         name = profile.name if profile else network.name(envelope.sender)
         differences = known.differences if known else self._differences(envelope)
         self.processes.pop(address, None)
-        self.processes[address] = self.peers[name] = peer = Peer(address, name, pulse, now, skew, differences)
+        peer = Peer(address, name, pulse, now, skew, differences)
+        self.processes[address] = peer
+        self.peers[name] = peer
         if len(self.processes) > MAX_PROCESSES:
             oldest = next(iter(self.processes))
             del self.processes[oldest], self._leads[oldest]

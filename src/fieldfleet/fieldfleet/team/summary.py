@@ -16,6 +16,8 @@ EDGES_PER_HOLDING = 16
 
 
 class Summariser:
+    """Chooses the holdings for each beat's digest, in the anti-entropy gossip that shares readings."""
+
     def __init__(self, member: int, robots: int, ledger: Ledger, rng: np.random.Generator) -> None:
         self._robots = robots
         self._ledger = ledger

@@ -33,6 +33,8 @@ def claim_name(network: Network, member: int) -> socket.socket:
 
 
 class TwinGuard:
+    """Detects another process under this robot's name, and decides which of the two goes on."""
+
     def __init__(self, name: str, boot: int, beat: float) -> None:
         self.displaces = 0
         self._name = name
@@ -42,7 +44,7 @@ class TwinGuard:
         self._elder_heard = -math.inf
         self._held: list[Reading] = []
 
-    def is_in_doubt(self, now: float, age: float) -> bool:
+    def is_unconfirmed(self, now: float, age: float) -> bool:
         return min(age, now - self._elder_heard) < PROBATION_BEATS * self._beat
 
     def hear(self, now: float, age: float, boot: int, twin: Profile) -> bool:
@@ -58,8 +60,8 @@ class TwinGuard:
         return twin.displaces != self._boot
 
     def release(self, now: float, age: float, readings: Iterable[Reading]) -> list[Reading]:
-        """Holds readings back while in doubt, and drops those that an older process may have taken too."""
+        """Holds readings back while unconfirmed, and drops those that an older process may have taken too."""
         since = self._elder_heard + 1.5 * self._beat  # it may have run until its next pulse was due
         kept = [reading for reading in (*self._held, *readings) if reading.time > since]
-        self._held = kept if self.is_in_doubt(now, age) else []
+        self._held = kept if self.is_unconfirmed(now, age) else []
         return [] if self._held else kept

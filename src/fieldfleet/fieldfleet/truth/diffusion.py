@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array, Point, as_pairs
+from fieldfleet.arrays import Array, Point, as_pairs, significant
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
 from fieldfleet.geo.area import buffered
@@ -27,12 +27,16 @@ DRAWN_WIDTHS = (0.06, 0.1)  # of the square root of the area
 
 @dataclass(frozen=True)
 class Blob:
+    """A Gaussian bump: amplitude * exp(-|x - at|² / (2 width²)), at time zero."""
+
     amplitude: float = setting(doc="Its height at time zero.")
     at: Point = setting(doc="Its middle.", unit="length")
     width: float = setting(doc="Its standard deviation at time zero.", unit="length", above=0)
 
 
 class DiffusionTruth(Truth):
+    """Solves df/dt = diffusivity * laplacian(f) on a `Mesh`, from a sum of blobs. The diffusivity is in m²/s."""
+
     @dataclass(frozen=True)
     class Settings:
         diffusivity: float = setting(0.6, "The coefficient of the heat equation.", unit="diffusivity", least=0)
@@ -46,11 +50,11 @@ class DiffusionTruth(Truth):
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         blobs = _drawn(settings.blobs, area, rng) if isinstance(settings.blobs, int) else settings.blobs
-        self._mesh = mesh = Mesh(area.shape, settings.cell, settings.boundary == "zero")
-        self._field = np.zeros(mesh.inside.shape)
+        self._mesh = Mesh(area.shape, settings.cell, settings.boundary == "zero")
+        self._field = np.zeros(self._mesh.inside.shape)
         for blob in blobs:
-            squared = np.sum((mesh.centres - blob.at) ** 2, axis=-1)
-            self._field += mesh.inside * blob.amplitude * np.exp(-squared / (2 * blob.width**2))
+            squared = np.sum((self._mesh.centres - blob.at) ** 2, axis=-1)
+            self._field += self._mesh.inside * blob.amplitude * np.exp(-squared / (2 * blob.width**2))
         # Steps are counted in diffusivity times time. The first are short enough to damp the grid's finest ripple.
         self._spreads = [0.0]
         self._frames = [self._field.astype(np.float32).ravel()]
@@ -69,7 +73,7 @@ class DiffusionTruth(Truth):
         narrowest = min((blob.width for blob in given), default=DRAWN_WIDTHS[0] * math.sqrt(area.size))
         finest = math.sqrt(area.shape.envelope.area / MAX_CELLS)
         coarsest = math.sqrt(area.size / MIN_CELLS)
-        cell = settings.cell or float(f"{max(min(narrowest / CELLS_PER_WIDTH, coarsest), 1.01 * finest):.3g}")
+        cell = settings.cell or significant(max(min(narrowest / CELLS_PER_WIDTH, coarsest), 1.01 * finest))
         if cell < finest:
             raise InputError(f"cell: {cell:g} m makes over {MAX_CELLS:,} cells. Use {1.01 * finest:.3g} m or more.")
         if cell > min(narrowest / MIN_CELLS_PER_WIDTH, area.width / 2):

@@ -13,18 +13,21 @@ from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area, Datum
 from fieldfleet.geo.area import check_corners
+from fieldfleet.geo.datum import wrapped
 from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable
 from fieldfleet.truth.geotiff import Band, is_tiff, open_band
-from fieldfleet.truth.gridded import Axis, GriddedVariable, open_variable
+from fieldfleet.truth.gridded import GridAxis, GriddedVariable, open_variable
 
-WIDEST_DEGREES = 120
-LONGEST_GAP = 10  # frames
+MAX_DEGREES = 120
+MAX_GAP = 10  # frames
 
 
 class FileTruth(Truth):
+    """Replays a recorded field."""
+
     @dataclass(frozen=True)
     class Settings:
         path: Path = setting(
@@ -37,7 +40,8 @@ class FileTruth(Truth):
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
-        self._window = window = _Window(settings, frame, area.shape)
+        window = _Window(settings, frame, area.shape)
+        self._window = window
         # Next to a gap, interpolation leans on the nearest value.
         row, column = distance_transform_edt(~window.has_data, return_distances=False, return_indices=True)
         values = window.values[:, row, column]
@@ -77,7 +81,8 @@ class _Window:
     """The part of a file that one mission needs."""
 
     def __init__(self, settings: FileTruth.Settings, frame: Frame, near: shapely.Polygon | None) -> None:
-        self._variable = variable = _open(settings.path, settings.variable, settings.variable)
+        variable = _open(settings.path, settings.variable, settings.variable)
+        self._variable = variable
         self._datum = frame.datum if variable.in_degrees else None
         if variable.in_degrees and frame.datum is None:
             raise InputError(f"{settings.path}: is in degrees, but the area is in metres. Add datum: {{lat, lon}}.")
@@ -86,19 +91,18 @@ class _Window:
         on_meridians = not isinstance(variable, Band)
         if self._datum and on_meridians:
             # Longitudes run 180 degrees either way from the datum, wherever the file has its seam.
-            around = (self.east.values - self._datum.lon + 180) % 360 - 180 + self._datum.lon
-            values, first = np.unique(around, return_index=True)
-            self.east = Axis(self.east.dimension, values, self.east.order[first])
+            values, first = np.unique(wrapped(self.east.values, self._datum.lon), return_index=True)
+            self.east = GridAxis(self.east.dimension, values, self.east.order[first])
         if near:
             outline = self.to_grid(np.array(near.exterior.segmentize(near.length / 200).coords))
             self.east = self.east.covering(outline[:, 0].min(), outline[:, 0].max(), spare=2)
             self.north = self.north.covering(outline[:, 1].min(), outline[:, 1].max(), spare=2)
-        if self._datum and on_meridians and np.ptp(self.east.values) > WIDEST_DEGREES:
+        if self._datum and on_meridians and np.ptp(self.east.values) > MAX_DEGREES:
             mend = "Check the datum, or use a smaller area." if near else "Give the mission an area."
-            raise InputError(f"{settings.path}: over {WIDEST_DEGREES} degrees of longitude would be needed. {mend}")
+            raise InputError(f"{settings.path}: over {MAX_DEGREES} degrees of longitude would be needed. {mend}")
 
         # A frame that is missing whole is bridged, from beyond the mission's ends if need be.
-        for spare in (0, LONGEST_GAP):
+        for spare in (0, MAX_GAP):
             time, offset = _time_window(variable, frame, spare)
             values = variable.read(self.east, self.north, time)
             recorded = np.array([np.isfinite(grid).any() for grid in values])
@@ -122,7 +126,7 @@ class _Window:
         if self._datum is None:
             return xy
         lon, lat = self._datum.to_lonlat(xy).T
-        return np.column_stack([(lon - self._datum.lon + 180) % 360 - 180 + self._datum.lon, lat])
+        return np.column_stack([wrapped(lon, self._datum.lon), lat])
 
     def footprint(self) -> shapely.Geometry:
         """The cells that have data, each reaching halfway to its neighbours."""
@@ -141,7 +145,7 @@ class _Window:
         return shapely.make_valid(shapely.transform(cells.segmentize(0.1), self._datum.to_xy))
 
 
-def _time_window(variable: GriddedVariable, frame: Frame, spare: int) -> tuple[Axis | None, float]:
+def _time_window(variable: GriddedVariable, frame: Frame, spare: int) -> tuple[GridAxis | None, float]:
     """The frames that span the mission, and what to add to their times to count from the epoch."""
     if variable.time is None or len(variable.time.values) == 1:
         return variable.time, 0.0

@@ -13,7 +13,8 @@ import pyproj
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, needing, suggest
 from fieldfleet.geo import Datum
-from fieldfleet.truth.gridded import Axis, GriddedVariable, check_layout
+from fieldfleet.geo.datum import wrapped
+from fieldfleet.truth.gridded import GridAxis, GriddedVariable, check_layout
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 DEGREES = "OGC:CRS84"
@@ -21,6 +22,8 @@ DEGREES = "OGC:CRS84"
 
 @dataclass(frozen=True)
 class Band(GriddedVariable):
+    """One band of a GeoTIFF, as a variable without time."""
+
     number: int
     affine: Array  # two rows: from a column, a row and 1 to the file's own coordinates
     to_degrees: pyproj.Transformer | None  # None if it is not georeferenced, and so in the mission's metres
@@ -30,8 +33,7 @@ class Band(GriddedVariable):
             lon, lat = datum.to_lonlat(xy).T.tolist()
             xy = np.column_stack(self.to_degrees.transform(lon, lat, direction="INVERSE"))
             if (system := self.to_degrees.source_crs) and system.is_geographic:  # it may run from 0 to 360
-                middle = self._own(self._middle)[0, 0]
-                xy[:, 0] = (xy[:, 0] - middle + 180) % 360 - 180 + middle
+                xy[:, 0] = wrapped(xy[:, 0], self._own(self._middle)[0, 0])
         pixels = (np.clip(xy, -1e12, 1e12) - self.affine[:, 2]) @ np.linalg.inv(self.affine[:, :2]).T
         return np.asarray(pixels)
 
@@ -53,7 +55,7 @@ class Band(GriddedVariable):
         assert self.to_degrees
         return np.column_stack(self.to_degrees.transform(*self._own(pixels).T.tolist()))
 
-    def read(self, east: Axis, north: Axis, time: Axis | None) -> Array:
+    def read(self, east: GridAxis, north: GridAxis, time: GridAxis | None) -> Array:
         self.check_size(len(east.order) * len(north.order))
         window = tuple((int(axis.order[0]), int(axis.order[-1]) + 1) for axis in (north, east))
         with _opened(self.path) as file:
@@ -87,7 +89,7 @@ def open_band(path: Path, name: str | None, preferred: str) -> Band:
         system = pyproj.CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
         is_placed = system is not None and (system.is_projected or system.is_geographic)
         to_degrees = pyproj.Transformer.from_crs(system, DEGREES, always_xy=True) if is_placed else None
-        north, east = (Axis(d, np.arange(n) + 0.5, np.arange(n)) for d, n in zip("yx", file.shape, strict=True))
+        north, east = (GridAxis(d, np.arange(n) + 0.5, np.arange(n)) for d, n in zip("yx", file.shape, strict=True))
         index = names.index(name)
         affine = np.reshape(tuple(file.transform)[:6], (2, 3))
         unit = file.units[index] or ""

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fieldfleet.arrays import Array, directions, in_parts
-from fieldfleet.estimators.kernels import KERNELS, TIME_KERNELS, Prior
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
+from fieldfleet.gp.kernels import KERNELS, TIME_KERNELS
+from fieldfleet.gp.settings import Prior
 from fieldfleet.mission.truth_base import Truth
 
 WAVES = 4096
@@ -19,6 +20,8 @@ POINTS_AT_ONCE = 512
 
 
 class GaussianProcessTruth(Truth):
+    """Random Fourier features: f(x, t) = sum of a cos(k . x + w t + phase), k and w drawn from the spectrum."""
+
     Settings = Prior  # type: ignore[assignment]
 
     def __init__(self, settings: Prior, area: Area, frame: Frame, rng: np.random.Generator) -> None:
@@ -26,11 +29,9 @@ class GaussianProcessTruth(Truth):
         prior = settings.for_area(area)
         space_tail, space_weight = _tail_shares(rng)
         time_tail, time_weight = _tail_shares(rng)
-        nu = KERNELS[prior.kernel].smoothness
-        squared = -2 * np.log(space_tail) if math.isinf(nu) else 2 * nu * (space_tail ** (-1 / nu) - 1)
-        wavenumber = np.sqrt(squared)[:, None] / prior.length_scale
+        wavenumber = np.sqrt(KERNELS[prior.kernel].squared_wavenumber(space_tail))[:, None] / prior.length_scale
         self._wavevectors = wavenumber * directions(rng.uniform(0, 2 * np.pi, WAVES))
-        self._frequencies = stdtrit(2 * TIME_KERNELS[prior.time_kernel].smoothness, time_tail / 2) / prior.time_scale
+        self._frequencies = stdtrit(2 * TIME_KERNELS[prior.time_kernel].nu, time_tail / 2) / prior.time_scale
         weight = space_weight if math.isinf(prior.time_scale) else space_weight * time_weight
         self._amplitudes = prior.std * np.sqrt(weight / weight.sum()) * rng.rayleigh(size=WAVES)
         self._phases = rng.uniform(0, 2 * np.pi, WAVES)

@@ -29,31 +29,38 @@ _AXIS_NAMES = {
 
 
 @dataclass(frozen=True)
-class Axis:
+class GridAxis:
+    """One coordinate of a gridded file, sorted."""
+
     dimension: str
     values: Array  # ascending
     order: Indices  # where each of them stands in the file
 
-    def covering(self, low: float, high: float, spare: int = 0) -> "Axis":
+    def covering(self, low: float, high: float, spare: int = 0) -> "GridAxis":
         """The least part that spans the range, as far as the axis does, with `spare` more on each side."""
         first = max(int(np.searchsorted(self.values, low, "right")) - 1 - spare, 0)
         last = int(np.searchsorted(self.values, high, "left")) + spare
-        return Axis(self.dimension, self.values[first : last + 1], self.order[first : last + 1])
+        return self.part(slice(first, last + 1))
+
+    def part(self, part: slice) -> "GridAxis":
+        return GridAxis(self.dimension, self.values[part], self.order[part])
 
 
 @dataclass(frozen=True)
 class GriddedVariable:
+    """A variable's axes and unit. Its values are read on demand."""
+
     path: Path
     name: str
     unit: str
     in_degrees: bool
-    east: Axis
-    north: Axis
-    time: Axis | None  # seconds after `start`
+    east: GridAxis
+    north: GridAxis
+    time: GridAxis | None  # seconds after `start`
     start: datetime | None  # None if the file's times have no date
     datum: Datum | None  # if its metres are those of a georeferenced mission
 
-    def read(self, east: Axis, north: Axis, time: Axis | None) -> Array:
+    def read(self, east: GridAxis, north: GridAxis, time: GridAxis | None) -> Array:
         """Values over (time, north, east), NaN where there are none."""
         axes = {axis.dimension: axis.order for axis in (time, north, east) if axis}
         self.check_size(float(np.prod([np.ptp(order) + 1.0 for order in axes.values()])))
@@ -172,14 +179,14 @@ def _kind(variable: Any) -> str | None:
     return next((kind for kind, names in _AXIS_NAMES.items() if clues & names), None)
 
 
-def _sorted_axis(coordinate: Any, values: Array) -> Axis:
+def _sorted_axis(coordinate: Any, values: Array) -> GridAxis:
     order = np.argsort(values)
     if not len(values) or not (np.diff(values[order]) > 0).all() or np.isnan(values).any():
         raise InputError(f"the coordinate '{coordinate.name}' has missing or repeated values.")
-    return Axis(coordinate.dimensions[0], values[order], order)
+    return GridAxis(coordinate.dimensions[0], values[order], order)
 
 
-def _space_axis(coordinate: Any) -> Axis:
+def _space_axis(coordinate: Any) -> GridAxis:
     values = _floats(coordinate[:])
     kind = _kind(coordinate)
     if len(values) < 2:
@@ -192,16 +199,17 @@ def _space_axis(coordinate: Any) -> Axis:
     return _sorted_axis(coordinate, values)
 
 
-def _time_axis(coordinate: Any) -> tuple[Axis, datetime | None]:
+def _time_axis(coordinate: Any) -> tuple[GridAxis, datetime | None]:
     units = _attribute(coordinate, "units")
     values = _sorted_axis(coordinate, _floats(coordinate[:]))
     if " since " not in units.lower():
         with blame(f"the coordinate '{coordinate.name}'"):
-            return Axis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None
+            return GridAxis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None
     calendar = _attribute(coordinate, "calendar") or "standard"
     try:
         dates: Any = netCDF4.num2date(values.values, units, calendar)
         start = datetime(*dates[0].timetuple()[:6], dates[0].microsecond, tzinfo=timezone.utc)  # type: ignore[misc]
     except (ValueError, OverflowError) as error:
         raise InputError(f"the times in '{coordinate.name}' cannot be read as '{units}' ({error}).") from None
-    return Axis(values.dimension, np.array([(date - dates[0]).total_seconds() for date in dates]), values.order), start
+    seconds = np.array([(date - dates[0]).total_seconds() for date in dates])
+    return GridAxis(values.dimension, seconds, values.order), start

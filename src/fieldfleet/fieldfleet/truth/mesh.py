@@ -8,12 +8,15 @@ from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.geo.area import buffered
 from fieldfleet.geo.roadmap import segments
 
-NEAREST_EDGE = 1e-3  # cells; keeps a centre that lies on the edge from dividing by zero
+MIN_EDGE_DISTANCE = 1e-3  # cells; keeps a centre that lies on the edge from dividing by zero
 CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 
 
 class Mesh:
-    """Holes are walls, however thin. The outline is one too, unless it `absorbs`: the field is then zero on it."""
+    """Finite volumes for the heat equation, on cells of about `cell` metres.
+
+    Holes are walls, however thin. The outline is one too, unless it `absorbs`: the field is then zero on it.
+    """
 
     def __init__(self, shape: shapely.Polygon, cell: float, absorbs: bool) -> None:
         self._shape = shape
@@ -31,10 +34,13 @@ class Mesh:
         self._axes = [self._conductances(axis) for axis in (0, 1)]
 
     def step(self, field: Array, spread: float) -> Array:
-        """Peaceman and Rachford's step. `spread` is the diffusivity times its length."""
+        """Peaceman and Rachford's step: (I - h Dxx) u = (I + h Dyy) field, then (I - h Dyy) result = (I + h Dxx) u.
+
+        h is half of `spread`, which is the diffusivity times the step's length, in m².
+        """
         half = spread / 2
-        between = self._implicit(field + half * self._curvature(field.T, 1).T, 0, half)
-        return self._implicit((between + half * self._curvature(between, 0)).T, 1, half).T
+        between = self._implicit(field + half * self._second_difference(field.T, 1).T, 0, half)
+        return self._implicit((between + half * self._second_difference(between, 0)).T, 1, half).T
 
     def stencils(self, xy: Array) -> tuple[Indices, Array]:
         """For each point, four cells by flat index, and the weights that interpolate them. None is behind a wall."""
@@ -61,8 +67,8 @@ class Mesh:
         """With this axis first: between each cell and the next, and each cell's total, with what it loses outside."""
         centres, inside, near = (np.swapaxes(a, 0, axis) for a in (self.centres, self.inside, self._near_edge))
         is_open = inside[:-1] & inside[1:]
-        doubtful = near[:-1] | near[1:]
-        is_open[doubtful] &= shapely.covers(self._shape, segments(centres[:-1][doubtful], centres[1:][doubtful]))
+        near_wall = near[:-1] | near[1:]
+        is_open[near_wall] &= shapely.covers(self._shape, segments(centres[:-1][near_wall], centres[1:][near_wall]))
         total = np.zeros(inside.shape)
         for own, other in ((slice(None, -1), slice(1, None)), (slice(1, None), slice(None, -1))):
             total[own] += is_open
@@ -71,10 +77,10 @@ class Mesh:
                 starts = centres[own][shut]
                 crossings = shapely.intersection(segments(starts, centres[other][shut]), self._shape.exterior)
                 gap = shapely.distance(shapely.points(starts), crossings) / self._cell[axis]
-                total[own][shut] += np.nan_to_num(1 / np.maximum(gap, NEAREST_EDGE))
+                total[own][shut] += np.nan_to_num(1 / np.maximum(gap, MIN_EDGE_DISTANCE))
         return is_open / self._cell[axis] ** 2, total / self._cell[axis] ** 2
 
-    def _curvature(self, field: Array, axis: int) -> Array:
+    def _second_difference(self, field: Array, axis: int) -> Array:
         between, total = self._axes[axis]
         result = -total * field
         result[:-1] += between * field[1:]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldfleet.arrays import Array, in_parts
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.rbf.basis import Basis, Layout
+from fieldfleet.estimators.rbf.basis import BasisSettings, GaussianBasis
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.mission.truth_base import Truth
@@ -16,15 +16,18 @@ POINTS_AT_ONCE = 4096
 
 
 class RadialBasisTruth(Truth):
+    """A static field, mean + k(x)'weights, with k a `GaussianBasis`."""
+
     @dataclass(frozen=True)
-    class Settings(Layout):
+    class Settings(BasisSettings):
         weights: tuple[float, ...] | None = setting(None, "One for each centre. Default: drawn to suit `std`.")
         mean: float = setting(0.0, "The level that the bumps stand on.")
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         given = settings.points(area)
-        self._basis = Basis(given + settings.centre_error / 2**0.5 * rng.uniform(-1, 1, given.shape), settings.width)
+        errors = settings.centre_error / 2**0.5 * rng.uniform(-1, 1, given.shape)
+        self._basis = GaussianBasis(given + errors, settings.width)
         drawn = self._basis.weight_std(settings.std) * rng.standard_normal(len(given))
         self._weights = np.array(settings.weights) if settings.weights else drawn
 

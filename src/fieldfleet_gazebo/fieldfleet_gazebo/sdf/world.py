@@ -18,7 +18,7 @@ from fieldfleet_gazebo.sdf.elements import Colour, collision, element, our_syste
 from fieldfleet_gazebo.sdf.robots import GRIP, body_radius, robot_model
 
 PHYSICS_STEP = 0.01
-LONGEST_CLOCK_PERIOD = 0.5
+MAX_CLOCK_PERIOD = 0.5
 GROUND = (0.84, 0.84, 0.8)
 FENCE = (0.97, 0.97, 0.95)
 ISLAND = (0.62, 0.68, 0.48)
@@ -33,7 +33,7 @@ def world_sdf(mission: Mission, mission_file: Path) -> tuple[str, str]:
     # A world that lists any system gets none of Gazebo's default ones.
     listed = {plugin.get("name", "").rpartition("::")[2] for plugin in world.findall("plugin")}
     world.extend(stock_system(name) for name in ("Physics", "UserCommands", "SceneBroadcaster") if name not in listed)
-    world.append(our_system("clock", period=min(mission.step, LONGEST_CLOCK_PERIOD)))
+    world.append(our_system("clock", period=min(mission.step, MAX_CLOCK_PERIOD)))
     world.append(our_system("field", mission=mission_file, height=mission.gazebo.height + body_radius(mission) / 20))
     world.extend(robot_model(mission, index) for index in range(len(mission.robots)))
 

@@ -12,6 +12,8 @@ REPEAT_SECONDS = 0.5  # of wall time, while paused, for nodes that start late
 
 
 class ClockSystem:
+    """Publishes the simulated time once a period."""
+
     def configure(self, entity: int, sdf: Any, ecm: Any, events: Any) -> None:
         self._period = float(keys_of(sdf)["period"])
         self._node = bindings.transport.Node()

@@ -19,12 +19,16 @@ from fieldfleet_gazebo.systems.painter import Painter
 
 @dataclass(frozen=True)
 class FieldSettings:
+    """The keys of the field system's SDF element."""
+
     mission: str = setting(doc="A mission file, here or on GZ_SIM_RESOURCE_PATH, or a shipped example.")
     paint: str = setting("", "The quantity to paint, or `none`. Default: the first.")
     height: float = setting(0.02, "Of the paint.", unit="length")
 
 
 class FieldSystem:
+    """Holds the mission's truths inside Gazebo's server."""
+
     current: ClassVar["FieldSystem | None"] = None  # all of a server's systems share one interpreter
 
     def configure(self, entity: int, sdf: Any, ecm: Any, events: Any) -> None:

@@ -20,6 +20,8 @@ TRIANGLES = ((0, 1), (2, 1), (2, 3), (0, 1), (2, 3), (0, 3))  # corners, from we
 
 
 class Painter:
+    """Sends a raster's colours to Gazebo's marker service."""
+
     def __init__(self, raster: Raster, height: float) -> None:
         self._raster = raster
         self._height = height

@@ -19,12 +19,16 @@ from fieldfleet_gazebo.topics import gz_topic
 
 @dataclass(frozen=True)
 class ProbeSettings(SensorSettings):
+    """The keys of the probe system's SDF element."""
+
     quantity: str = setting("", "Default: the mission's first.")
     link: str = setting("", "At whose origin it measures. Default: at `mount` from the model's canonical link.")
     topic: str = setting("", "Default: `/model/MODEL/probe/QUANTITY`.")
 
 
 class ProbeSystem:
+    """Publishes one simulated probe's values."""
+
     def configure(self, entity: int, sdf: Any, ecm: Any, events: Any) -> None:
         self._model = bindings.load("sim").Model(entity)
         self._keys = keys_of(sdf)
@@ -35,13 +39,13 @@ class ProbeSystem:
     def post_update(self, info: Any, ecm: Any) -> None:
         with reporting("probe"):
             # Not in `configure`: the world's own systems may be loaded after its models'.
-            probe = self._probe = self._probe or self._switch_on(ecm)
+            self._probe = self._probe or self._switch_on(ecm)
             now = info.sim_time.total_seconds()
-            if not info.paused and probe.due(now):
+            if not info.paused and self._probe.due(now):
                 pose = self._link.world_pose(ecm)
                 place = probe_place(Pose(now, pose.x(), pose.y(), pose.yaw()), self._mount)
                 (value,) = self._field.sample(self._quantity, np.array([place]), now)
-                self._reading.pressure = probe.measure(float(value))
+                self._reading.pressure = self._probe.measure(float(value))
                 set_stamp(self._reading.header.stamp, now)
                 self._publisher.publish(self._reading)
 
@@ -54,7 +58,7 @@ class ProbeSystem:
         mission = self._field.mission
         self._quantity = mission.quantity_index(self._keys.get("quantity"))
         quantity = mission.quantities[self._quantity].name
-        names = [robot.name for robot in mission.robots]
+        names = mission.robot_names
         # A model that the mission names has that robot's probe, and the noise that it would have in any back end.
         robot = names.index(model) if model in names else None
         usual = mission.robots[robot or 0].sensors[self._quantity]

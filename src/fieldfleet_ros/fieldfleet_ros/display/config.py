@@ -7,7 +7,7 @@ import yaml
 from ament_index_python.packages import get_package_share_directory
 
 from fieldfleet.mission import Mission
-from fieldfleet_ros.display.layout import Layout
+from fieldfleet_ros.display.layout import DisplayLayout
 from fieldfleet_ros.station.orders import goal_topic
 
 WINDOW_TRIM = (420, 140)  # pixels of the window's width and height that are panels and bars
@@ -20,7 +20,7 @@ def rviz_config(mission: Mission) -> str:
     manager = config["Visualization Manager"]
     window = config["Window Geometry"]
 
-    west, south, east, north = Layout(mission.area).extent
+    west, south, east, north = DisplayLayout(mission.area).extent
     scale = min(
         (window["Width"] - WINDOW_TRIM[0]) / (east - west), (window["Height"] - WINDOW_TRIM[1]) / (north - south)
     )

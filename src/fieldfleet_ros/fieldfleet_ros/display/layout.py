@@ -5,7 +5,9 @@ import numpy as np
 from fieldfleet.geo import Area
 
 
-class Layout:
+class DisplayLayout:
+    """The picture's bounds, and the sizes of its lines, letters and robots, in metres."""
+
     def __init__(self, area: Area) -> None:
         self.west, self.south, self.east, self.north = area.shape.bounds
         self.size: float = max(self.east - self.west, self.north - self.south)

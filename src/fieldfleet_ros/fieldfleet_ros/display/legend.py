@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from fieldfleet.arrays import Array
 from fieldfleet.report.colours import palette
-from fieldfleet_ros.display.layout import Layout
-from fieldfleet_ros.display.shapes import BACKGROUND, Cells, Shape, Text, Triangles, rectangle, text_width
+from fieldfleet_ros.display.layout import DisplayLayout
+from fieldfleet_ros.display.shapes import BACKGROUND, ColouredCells, Shape, Text, Triangles, rectangle, text_width
 
 UNKNOWN = (90, 90, 90)
 BANDS = 64
@@ -22,11 +22,12 @@ class ColourScale:
         known = values[np.isfinite(values)]
         low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
         if role == "error":
-            low, high = -max(-low, high), max(-low, high)
+            high = max(-low, high)
+            low = -high
         if high - low <= 1e-6 * abs(high):
-            low = low - (abs(low) / 10 or 1)
-            high = high + (abs(high) / 10 or 1)
-        if role == "doubt":
+            low -= abs(low) / 10 or 1
+            high += abs(high) / 10 or 1
+        if role == "std":
             low = 0.0
         self.ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         self._palette = palette(role)
@@ -40,7 +41,7 @@ class ColourScale:
         return colours
 
 
-def draw_legend(layout: Layout, heading: Sequence[str], scale: ColourScale | None, z: float) -> list[Shape]:
+def draw_legend(layout: DisplayLayout, heading: Sequence[str], scale: ColourScale | None, z: float) -> list[Shape]:
     """The card is opaque, so the legend in sight is always that of the map in sight."""
     x, y = layout.legend_centre.tolist()
     width, height = layout.legend_size.tolist()
@@ -59,7 +60,7 @@ def draw_legend(layout: Layout, heading: Sequence[str], scale: ColourScale | Non
         shares = (np.arange(BANDS) + 0.5) / BANDS
         centres = np.column_stack([np.full(BANDS, x - 0.2 * width), bottom + shares * (top - bottom)])
         colours = scale.colours(scale.ticks[0] + shares * np.ptp(scale.ticks))
-        shapes.append(Cells("legend", centres, (0.14 * width, (top - bottom) / BANDS), colours, above))
+        shapes.append(ColouredCells("legend", centres, (0.14 * width, (top - bottom) / BANDS), colours, above))
         for tick, level in zip(scale.ticks, np.linspace(bottom, top, len(scale.ticks)).tolist(), strict=True):
             write(f"{tick if abs(tick) > 1e-9 * np.ptp(scale.ticks) else 0:.9g}", x - 0.12 * width, 0.4 * width, level)
     return shapes

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,34 +13,40 @@ from fieldfleet.geo.raster import Raster
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet_ros.display.legend import ColourScale, draw_legend
 from fieldfleet_ros.display.scene import Scene
-from fieldfleet_ros.display.shapes import Cells, Shape
+from fieldfleet_ros.display.shapes import ColouredCells, Shape
 
-MAPS = {"estimate": "field", "uncertainty": "doubt", "truth": "field", "error": "error"}  # each covers those before it
+MAPS = {"estimate": "field", "uncertainty": "std", "truth": "field", "error": "error"}  # each covers those before it
 CAPTIONS = {"uncertainty": "standard deviation", "error": "estimate - truth"}
 MAX_CELLS = 2800  # at 176 bytes each, a map fits Fast DDS's 512 KiB of shared memory
 LIFTS_PER_MAP = 2
 
 
+@dataclass(eq=False)
 class MapPainter:
-    def __init__(self, scene: Scene, quantity: int, estimator: Estimator, truth: Callable[[], Truth | None]) -> None:
-        """`truth` is called only once a map is drawn, as one may take long to make."""
-        self._scene = scene
-        self._quantity = quantity
-        self._estimator = estimator
-        self._truth = truth
+    """Draws one quantity's estimate, uncertainty, truth and error.
+
+    `truth` is called only once a map is drawn, as one may take long to make.
+    """
+
+    scene: Scene
+    quantity: int
+    estimator: Estimator
+    truth: Callable[[], Truth | None]
+
+    def __post_init__(self) -> None:
         self._sampled: tuple[float, dict[str, Array]] = (math.nan, {})
 
     def draw(self, name: str) -> list[Shape]:
-        layout = self._scene.layout
-        quantities = self._scene.mission.quantities
-        quantity = quantities[self._quantity]
+        layout = self.scene.layout
+        quantities = self.scene.mission.quantities
+        quantity = quantities[self.quantity]
         values = self._values()
         # Below the ground, so that a user's own displays show over them.
-        z = layout.lift * LIFTS_PER_MAP * (len(MAPS) * (self._quantity - len(quantities)) + list(MAPS).index(name))
+        z = layout.lift * LIFTS_PER_MAP * (len(MAPS) * (self.quantity - len(quantities)) + list(MAPS).index(name))
         # The estimate and the truth share a scale, so that they compare.
         scale = ColourScale(MAPS[name], np.hstack([values[other] for other in MAPS if MAPS[other] == MAPS[name]]))
         cell = self._raster.resolution
-        cells = Cells("map", self._raster.points, (cell, cell), scale.colours(values[name]), z)
+        cells = ColouredCells("map", self._raster.points, (cell, cell), scale.colours(values[name]), z)
         heading = [quantity.name, CAPTIONS.get(name, name) + (f" ({quantity.unit})" if quantity.unit else "")]
         if np.isfinite(values[name]).any():
             return [cells, *draw_legend(layout, heading, scale, z)]
@@ -47,24 +54,24 @@ class MapPainter:
 
     @functools.cached_property
     def _raster(self) -> Raster:
-        raster = self._scene.mission.raster
+        raster = self.scene.mission.raster
         if (excess := len(raster.points) / MAX_CELLS) <= 1:
             return raster
-        return Raster(self._scene.mission.area, raster.resolution * math.sqrt(1.1 * excess))
+        return Raster(self.scene.mission.area, raster.resolution * math.sqrt(1.1 * excess))
 
     def _values(self) -> dict[str, Array]:
-        if self._sampled[0] != self._scene.time:
+        if self._sampled[0] != self.scene.time:
             points = self._raster.points
-            time = self._scene.surveyed
-            field = self._truth()
-            mean, std = self._estimator.predict(points, time)
+            time = self.scene.surveyed
+            field = self.truth()
+            mean, std = self.estimator.predict(points, time)
             truth = field.sample(points, np.full(len(points), time)) if field else np.full(len(points), np.nan)
-            self._sampled = self._scene.time, dict(zip(MAPS, (mean, std, truth, mean - truth), strict=True))
+            self._sampled = self.scene.time, dict(zip(MAPS, (mean, std, truth, mean - truth), strict=True))
         return self._sampled[1]
 
     def _why_blank(self, name: str) -> str:
-        if name in ("truth", "error") and self._truth() is None:
+        if name in ("truth", "error") and self.truth() is None:
             return "only in simulation"
-        if name == "uncertainty" and "variance" not in self._estimator.provides(self._estimator.settings):
+        if name == "uncertainty" and "variance" not in self.estimator.provides(self.estimator.settings):
             return "this estimator has none"
         return "none yet"

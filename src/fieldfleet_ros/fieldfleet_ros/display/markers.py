@@ -11,7 +11,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from fieldfleet.arrays import Array
-from fieldfleet_ros.display.shapes import LETTER_WIDTH, Cells, Shape, Triangles, in_ascii, rectangle
+from fieldfleet_ros.display.shapes import LETTER_WIDTH, ColouredCells, Shape, Triangles, in_ascii, rectangle
 
 DECIMALS = 7  # of a metre
 
@@ -26,7 +26,7 @@ def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
         marker = Marker(header=header, ns=shape.group, id=counts[shape.group], color=_colour(1.0, 1.0, 1.0))
         counts[shape.group] += 1
         marker.pose.position.z = shape.z
-        if isinstance(shape, Cells):
+        if isinstance(shape, ColouredCells):
             # Not a list of cubes, whose edges RViz darkens.
             corners = shape.centres[:, None, None] + rectangle((0, 0), shape.size)
             _fill(marker, corners, [_colour(*rgb) for rgb in (shape.colours / 255).repeat(2, axis=0).tolist()])

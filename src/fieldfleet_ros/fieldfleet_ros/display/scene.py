@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from fieldfleet.arrays import Point
 from fieldfleet.messages import Beacon, Command, Pose
 from fieldfleet.mission import Mission
-from fieldfleet_ros.display.layout import Layout
+from fieldfleet_ros.display.layout import DisplayLayout
 
 TRAIL_POINTS = 300
 TRAIL_SPACING = 3  # line widths
@@ -15,9 +15,11 @@ LINK_LIFE_BEATS = 3
 
 
 class Scene:
+    """The robots' poses, trails, plans and goals."""
+
     def __init__(self, mission: Mission) -> None:
         self.mission = mission
-        self.layout = Layout(mission.area)
+        self.layout = DisplayLayout(mission.area)
         self.time = 0.0
         self.poses: dict[int, Pose] = {}
         self.trails: list[deque[Point]] = [deque(maxlen=TRAIL_POINTS) for _ in mission.robots]
@@ -66,6 +68,6 @@ class Scene:
 
     def _note_beacon(self, beacon: Beacon) -> None:
         self.beacons[beacon.robot] = beacon
-        # A beacon from just after the receipt may not tell of the errand yet.
+        # A beacon from just after the receipt may not tell of the detour yet.
         if not beacon.on_errand and beacon.time > self._accepted.get(beacon.robot, math.inf) + self.mission.beat:
             self.goals.pop(beacon.robot, None)

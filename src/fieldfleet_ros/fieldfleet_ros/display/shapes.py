@@ -16,7 +16,9 @@ LETTER_WIDTH = 0.55  # of its height, on average
 SPELLINGS = str.maketrans({"°": "deg", "\N{GREEK SMALL LETTER MU}": "u", "\N{MINUS SIGN}": "-", "·": " "})
 
 
-class Cells(NamedTuple):
+class ColouredCells(NamedTuple):
+    """Rectangles of one size, each with its own colour."""
+
     group: str
     centres: Array
     size: Point
@@ -25,6 +27,8 @@ class Cells(NamedTuple):
 
 
 class Triangles(NamedTuple):
+    """Filled triangles of one colour."""
+
     group: str
     corners: Array  # (n, 3, 2)
     colour: str
@@ -32,6 +36,8 @@ class Triangles(NamedTuple):
 
 
 class Text(NamedTuple):
+    """Words, centred on a point."""
+
     group: str
     words: str
     centre: Point
@@ -39,7 +45,7 @@ class Text(NamedTuple):
     z: float
 
 
-Shape = Cells | Triangles | Text
+Shape = ColouredCells | Triangles | Text
 
 
 def strokes(lines: Iterable[ArrayLike], width: float) -> Array:

@@ -7,15 +7,17 @@ from fieldfleet.findings import Finding
 from fieldfleet.messages import Sample
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.sensing.fields import read_field
-from fieldfleet.sensing.settings import LATEST_SAMPLE
+from fieldfleet.sensing.settings import MAX_SAMPLE_DELAY
 from fieldfleet.sensing.thinning import Thinning
-from fieldfleet_ros.drivers.topics import USUAL_SILENCE, DriverTopic, Host, is_stamped
+from fieldfleet_ros.drivers.topics import USUAL_SILENCE, DriverHost, DriverTopic, is_stamped
 
 SILENT_PERIODS = 3
 
 
 class ProbeDriver:
-    def __init__(self, node: Host, quantity: int, name: str, settings: SensorSettings) -> None:
+    """Turns one topic's messages into samples, on our clock and at the mission's rate."""
+
+    def __init__(self, node: DriverHost, quantity: int, name: str, settings: SensorSettings) -> None:
         self.topic = DriverTopic(node, f"probe for {name}", settings.topic or "", (), self._receive)
         self._quantity = quantity
         self._settings = settings
@@ -26,7 +28,7 @@ class ProbeDriver:
     def take(self, pose_shift: float) -> list[Sample]:
         """The values since the last call, thinned to the mission's rate. `pose_shift` is added to the pose's stamps."""
         clock = self.topic.clock
-        shift = clock.shift(LATEST_SAMPLE, pose_shift)
+        shift = clock.shift(MAX_SAMPLE_DELAY, pose_shift)
         stamped = self._stamped
         self._stamped = []
         timed = ((stamp + (shift if has_stamp else clock.lag), value) for stamp, value, has_stamp in stamped)

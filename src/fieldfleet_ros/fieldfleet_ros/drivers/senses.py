@@ -5,27 +5,28 @@ from collections.abc import Callable
 
 from fieldfleet.findings import Finding
 from fieldfleet.messages import Pose, Progress, Sample
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
-from fieldfleet_ros.drivers.poses import make_pose_driver
+from fieldfleet_ros.drivers.poses import POSE_DRIVERS
 from fieldfleet_ros.drivers.probes import ProbeDriver
-from fieldfleet_ros.drivers.topics import Host
+from fieldfleet_ros.drivers.topics import DriverHost
 
 
 class Senses:
+    """One robot's pose driver and probe drivers."""
+
     def __init__(
-        self, node: Host, mission: Mission, index: int, sensor: Sensor, on_pose: Callable[[Pose, PoseVerdict], None]
+        self, node: DriverHost, robot: Member, sensor: Sensor, on_pose: Callable[[Pose, PoseVerdict], None]
     ) -> None:
         """Poses go to `sensor` as they come. `on_pose` gets its verdict on each that has what it takes to steer by."""
         self.progress: Progress | None = None  # the pilot's latest
-        self._robot = mission.robots[index]
+        self._robot = robot
         self._sensor = sensor
         self._on_pose = on_pose
-        self._pose = make_pose_driver(node, mission, index, self._note_pose)
+        self._pose = POSE_DRIVERS[robot.pose.type](node, robot, self._note_pose)
         self._probes = [
-            ProbeDriver(node, number, quantity.name, self._robot.sensors[number])
-            for number, quantity in enumerate(mission.quantities)
+            ProbeDriver(node, i, name, robot.sensors[i]) for i, name in enumerate(node.mission.quantity_names)
         ]
 
     def take(self) -> list[Sample]:

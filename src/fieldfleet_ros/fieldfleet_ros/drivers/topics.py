@@ -19,7 +19,7 @@ NEVER_NS = 10**18
 USUAL_SILENCE = 5.0  # seconds
 
 
-class Host(Protocol):
+class DriverHost(Protocol):
     """What a driver needs of a node."""
 
     origin: int
@@ -31,9 +31,11 @@ class Host(Protocol):
 
 
 class DriverTopic:
+    """A subscription that is made once the topic's type is known, and says why it is silent."""
+
     def __init__(
         self,
-        node: Host,
+        node: DriverHost,
         subject: str,
         topic: str,
         types: Sequence[str],
@@ -89,8 +91,8 @@ class DriverTopic:
             raise InputError("its stamps stand still")
         return None
 
-    def finding(self, longest_silence: float = USUAL_SILENCE) -> Finding:
-        if problem := self._problem or (self._why_silent() if self.silence > longest_silence else None):
+    def finding(self, max_silence: float = USUAL_SILENCE) -> Finding:
+        if problem := self._problem or (self._why_silent() if self.silence > max_silence else None):
             return Finding(Level.ERROR, self._subject, problem)
         rate = f"{1 / self.period:.3g} Hz" if self.period else "rate not yet known"
         if abs(lag := self.clock.lag) > MAX_SKEW:
@@ -129,7 +131,7 @@ def message_class(name: str) -> Any:
         return None
 
 
-def check_listener(node: Host, subject: str, topic: str, kind: str) -> Finding:
+def check_listener(node: DriverHost, subject: str, topic: str, kind: str) -> Finding:
     """Whether a command published there would reach anybody. DDS itself says nothing of a mismatch."""
     name = node.resolve_topic_name(topic)
     listeners = node.get_subscriptions_info_by_topic(name)
@@ -157,9 +159,9 @@ def _unmet_demand(wanted: QoSProfile) -> str | None:
     return "proof of liveliness" if is_manual or 0 < wanted.liveliness_lease_duration.nanoseconds < NEVER_NS else None
 
 
-def _nearest(node: Host, name: str, types: Sequence[str]) -> str:
+def _nearest(node: DriverHost, name: str, types: Sequence[str]) -> str:
     # Another robot's topic is often the nearest in spelling, and the worst to be sent to.
-    team_mates = {robot.name for robot in node.mission.robots} - {node.get_namespace()[1:]}
+    team_mates = set(node.mission.robot_names) - {node.get_namespace()[1:]}
     fitting = [
         topic
         for topic, kinds in node.get_topic_names_and_types()

@@ -17,6 +17,8 @@ class _Link(NamedTuple):
 
 
 class TransformTree:
+    """The newest transform of each frame from its parent."""
+
     def __init__(self, fixed_frame: str, base_frame: str) -> None:
         self._fixed = fixed_frame
         self._base = base_frame

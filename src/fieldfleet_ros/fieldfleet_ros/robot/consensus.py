@@ -18,12 +18,15 @@ from fieldfleet_ros.robot.base import PoseFeed, log_path, new_boot, robot_index
 
 
 class ConsensusNode(SteppedNode):
+    """Runs the consensus role."""
+
     thread_group = ThreadGroup.RADIO
 
     def __init__(self, member: int | None = None) -> None:
         super().__init__("consensus")
         mission = self.mission
-        self._member = member = robot_index(self) if member is None else member
+        member = robot_index(self) if member is None else member
+        self._member = member
         if mission.is_deployed:
             self._claim = None if member == STATION else claim_name(mission.network, member)
             disk = ThreadPoolExecutor(1)
@@ -82,7 +85,7 @@ class ConsensusNode(SteppedNode):
         self._consensus.close(self.will_restart)
 
     def findings(self) -> list[Finding]:
-        names = [robot.name for robot in self.mission.robots]
+        names = self.mission.robot_names
         findings = of_team(self._consensus.roster, self.now, names, but=self.mission.network.name(self._member))
         return [*findings, self._tally.finding(self._consensus.link.dropped), *self._of_log()]
 

@@ -34,13 +34,15 @@ class MapInputs:
 
 
 class EstimatorNode(SteppedNode):
+    """Runs the estimator role."""
+
     def __init__(self, member: int | None = None) -> None:
         super().__init__("estimator")
         self._inputs = MapInputs(self, robot_index(self) if member is None else member)
         self._parameters = self.outbox(ParameterSet, "parameters")
         self._excitation_published = -math.inf
         self.maps = self._inputs.feed.maps
-        endings = ["", *(f"/{quantity.name}" for quantity in self.mission.quantities[1:])]
+        endings = ["", *(f"/{name}" for name in self.mission.quantity_names[1:])]
         self._estimates = [self.create_publisher(Estimate, f"estimate{ending}", qos.LATEST) for ending in endings]
         self._excitations = [self.create_publisher(Excitation, f"excitation{ending}", qos.LATEST) for ending in endings]
         self._published = [-math.inf] * len(endings)
@@ -63,16 +65,14 @@ class EstimatorNode(SteppedNode):
         return [Finding(Level.OK, "map", "running", f"from {self._inputs.feed.ledger.count:,} readings")]
 
     def _publish_excitation(self, now: float) -> None:
-        for quantity, estimator, publisher in zip(
-            self.mission.quantities, self.maps.estimators, self._excitations, strict=True
-        ):
-            if state := estimator.excitation(now):
-                message = Excitation(header=convert.to_header(now, self.origin), quantity=quantity.name)
+        for index, name in enumerate(self.mission.quantity_names):
+            if state := self.maps.estimators[index].excitation(now):
+                message = Excitation(header=convert.to_header(now, self.origin), quantity=name)
                 message.identifiable = not state.lacking.any()
                 message.lacking = state.lacking.tolist()
                 message.x, message.y = state.centres.T.tolist()
                 message.readings = state.readings.tolist()
-                publisher.publish(message)
+                self._excitations[index].publish(message)
 
     def _estimate(self, index: int, now: float) -> Estimate:
         raster = self.mission.raster

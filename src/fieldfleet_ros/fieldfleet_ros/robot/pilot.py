@@ -25,6 +25,8 @@ Inputs = tuple[Pose | None, list[Beacon], Route | None, list[messages.Command]]
 
 
 class SimulatedControls:
+    """A pilot whose velocities go straight to the simulated world."""
+
     def __init__(self, node: SteppedNode, index: int) -> None:
         self.period = node.mission.step
         self._pilot = make_pilot(node.mission, index)
@@ -43,6 +45,8 @@ class SimulatedControls:
 
 
 class HardwareControls:
+    """A pilot under a `Supervisor`, with a real vehicle's drive."""
+
     def __init__(self, node: SteppedNode, index: int) -> None:
         self.period = min(node.mission.step, PERIOD)
         self.supervisor: Supervisor | None = None
@@ -76,6 +80,8 @@ class HardwareControls:
 
 
 class PilotNode(SteppedNode):
+    """Runs the pilot role."""
+
     thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:

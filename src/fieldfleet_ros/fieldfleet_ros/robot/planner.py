@@ -16,6 +16,8 @@ from fieldfleet_ros.robot.estimator import MapInputs
 
 
 class PlannerNode(SteppedNode):
+    """Runs the planner role."""
+
     def __init__(self, maps: EstimatorRole | None = None) -> None:
         """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
         super().__init__("planner")

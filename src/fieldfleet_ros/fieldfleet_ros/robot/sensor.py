@@ -47,7 +47,7 @@ class HardwareSenses:
 
     def __init__(self, node: SteppedNode, index: int, sensor: Sensor) -> None:
         self._node = node
-        self._index = index
+        self._robot = node.mission.robots[index]
         self._sensor = sensor
         # Read now, before the other nodes have written anything. The time plays no part in what the sensor takes.
         self._before: Resumption | None = resume(LogReader(log_path(node, index)), 0.0, Computer())
@@ -57,11 +57,11 @@ class HardwareSenses:
             PoseVerdict.JUMPED: node.outbox(PoseStamped, JUMPED_POSE_TOPIC, qos.DRIVER),
         }
         self._passed_on = dict.fromkeys(self._outboxes, -math.inf)
-        self._senses = Senses(node, node.mission, index, sensor, self._pass_on)
+        self._senses = Senses(node, self._robot, sensor, self._pass_on)
 
     def take(self) -> tuple[list[Pose], list[Sample]]:
         if self._before:  # only now has a simulated clock begun
-            resume_sensor(self._sensor, self._node.mission.robots[self._index], self._before, self._node.now)
+            resume_sensor(self._sensor, self._robot, self._before, self._node.now)
             self._before = None
         self._senses.progress = self._progress.latest(convert.from_progress)
         return [], self._senses.take()
@@ -76,14 +76,15 @@ class HardwareSenses:
 
 
 class SensorNode(SteppedNode):
+    """Runs the sensor role."""
+
     thread_group = ThreadGroup.CONTROL
 
     def __init__(self) -> None:
         super().__init__("sensor")
-        mission = self.mission
         index = robot_index(self)
-        self._sensor = make_sensor(mission, index, new_boot(self))
-        self._senses = HardwareSenses(self, index, self._sensor) if mission.is_deployed else SimulatedSenses(self)
+        self._sensor = make_sensor(self.mission, index, new_boot(self))
+        self._senses = HardwareSenses(self, index, self._sensor) if self.mission.is_deployed else SimulatedSenses(self)
         self._readings = self.outbox(Readings, "readings")
         self._rejected = self.outbox(Rejection, "rejected")
         self._reasons: Counter[str] = Counter()

@@ -40,6 +40,8 @@ class OrdersNode(SteppedNode):
 
 
 class ViewNode(SteppedNode):
+    """Draws the team and its maps for RViz."""
+
     def __init__(self, maps: EstimatorRole) -> None:
         super().__init__("station")
         self._beacons = self.inbox(Beacons, "beacons")
@@ -55,6 +57,8 @@ class ViewNode(SteppedNode):
 
 
 class FieldStation:
+    """The nodes of a real team's station, and the run folder that it saves when it ends."""
+
     def __init__(self, estimator: EstimatorNode) -> None:
         view = ViewNode(estimator.maps)
         if not (out := view.parameter("out", "", "The run folder, which it writes when it is ended.")):

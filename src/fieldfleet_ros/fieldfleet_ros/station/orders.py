@@ -23,6 +23,8 @@ def goal_topic(mission: Mission) -> str:
 
 
 class Orders:
+    """Passes the operator's requests to a `Commander`."""
+
     def __init__(self, node: SteppedNode, poses: Mapping[int, Pose], on_goal: Callable[[Command], None]) -> None:
         self._mission = node.mission
         self._log = node.get_logger()
@@ -32,26 +34,25 @@ class Orders:
         self._time = 0.0
         self._radio = node.outbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
         node.create_subscription(PoseStamped, goal_topic(node.mission), self._take_goal, qos.ONCE)
-        self._drivers = [robot.name for robot in node.mission.robots if robot.drives]
         for kind in MODE_AFTER:
             node.create_service(Trigger, kind.name.lower(), partial(self._serve, kind, []))
-            for name in self._drivers:
+            for name in self._mission.driver_names:
                 node.create_service(Trigger, f"{name}/{kind.name.lower()}", partial(self._serve, kind, [name]))
 
     def step(self, now: float, heard: Sequence[Envelope]) -> None:
         self._time = now
-        dealings = self.commander.step(now, heard)
-        for envelope in dealings.envelopes:
+        traffic = self.commander.step(now, heard)
+        for envelope in traffic.envelopes:
             self._radio.send(wire.encode(envelope))
-        for name, command in dealings.answered:
+        for name, command in traffic.answered:
             if command.kind == CommandKind.LOOK:
                 self._on_goal(command)
                 self._log.info(f"{name} is on its way to {_place(*command.xy)}.")
             else:
                 self._log.info(f"{name} has heard {_wording(command)}.")
-        for name, command in dealings.abandoned:
+        for name, command in traffic.abandoned:
             self._log.warning(f"{name} did not answer {_wording(command)}. Give it again.")
-        for name, _ in dealings.refused:
+        for name, _ in traffic.refused:
             self._log.error(f"{name} is not started. {self._mismatches()}")
 
     def _serve(
@@ -60,7 +61,7 @@ class Orders:
         if kind == CommandKind.START and (mismatches := self._mismatches()):
             return Trigger.Response(success=False, message=mismatches)
         self.commander.order(self._time, kind, names)
-        names = names or self._drivers
+        names = names or self._mission.driver_names
         silent = [name for name in names if name not in self.commander.roster.present(self._time)]
         response.success = not silent
         response.message = f"Sending it to {', '.join(names) or 'nobody'}."

@@ -31,7 +31,7 @@ class RehearsalStation(SteppedNode):
             raise InputError("no journal was given. Add: --ros-args -p journal:=FILE")
         self._journal = Path(path)
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a robot's final map.")
-        self._names = names = [robot.name for robot in self.mission.robots]
+        names = self.mission.robot_names
         self._own_readings = [self.inbox(Readings, f"/{name}/readings") for name in names]
         self._own_parameters = [self.inbox(ParameterSet, f"/{name}/parameters") for name in names]
         self._team_parameters = self.outbox(ParameterSet, "team_parameters")
@@ -95,18 +95,17 @@ class RehearsalStation(SteppedNode):
     def _collect_final_maps(self) -> None:
         """Asks each robot for its own map: the evidence that they agree."""
         x, y = self.mission.raster.points.T.tolist()
-        quantities = [quantity.name for quantity in self.mission.quantities]
         silent = []
-        for name, client in zip(self._names, self._queries, strict=True):
-            for quantity in quantities:
+        for name, client in zip(self.mission.robot_names, self._queries, strict=True):
+            for quantity in self.mission.quantity_names:
                 if (name, quantity) not in self._answers and client.service_is_ready():
                     request = Query.Request(quantity=quantity, time=self.mission.duration, x=x, y=y)
                     self._answers[name, quantity] = client.call_async(request)
                 if (name, quantity) not in self._answers or not self._answers[name, quantity].done():
                     silent.append(name)
         if not silent:
-            for quantity in quantities:
-                maps = [self._answers[name, quantity].result().mean.tolist() for name in self._names]
+            for quantity in self.mission.quantity_names:
+                maps = [self._answers[name, quantity].result().mean.tolist() for name in self.mission.robot_names]
                 journal.append(self._journal, quantity=quantity, final_maps=maps)
             self.done = True
         elif time.monotonic() > self._deadline:

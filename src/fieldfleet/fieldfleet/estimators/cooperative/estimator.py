@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, norms
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Readings, Sharing
-from fieldfleet.estimators.cooperative import shapes
-from fieldfleet.estimators.cooperative.filter import Constraint, CooperativeFilter, Taylor, stable_diffusivity
+from fieldfleet.estimators.base import Estimator, EstimatorContext, Readings, Sharing
+from fieldfleet.estimators.cooperative import geometry
+from fieldfleet.estimators.cooperative.filter import Constraint, CooperativeFilter, TaylorExpansion, stable_diffusivity
 from fieldfleet.estimators.cooperative.snapshots import Snapshot, Snapshots
 from fieldfleet.estimators.metronome import Metronome
 from fieldfleet.geo import Area
+from fieldfleet.gp.estimate import Estimate
 from fieldfleet.messages import STATION, Parameters
 from fieldfleet.settings import setting
 
@@ -31,6 +32,8 @@ MIN_NOISE = 1e-20
 
 
 class CooperativeKalmanEstimator(Estimator):
+    """Runs a `CooperativeFilter` on each snapshot. The team's diffusivity is the information-weighted mean."""
+
     @dataclass(frozen=True)
     class Settings:
         diffusivity: float = setting(1.0, "A first guess.", unit="diffusivity", least=0)
@@ -52,23 +55,24 @@ class CooperativeKalmanEstimator(Estimator):
         reading_period = 1 / rates[0]
         if len(set(rates)) > 1:
             raise InputError("'cooperative_kf' needs every probe at one rate. Give all robots the same sensor.rate.")
-        if robots < shapes.MIN_ROBOTS:
+        if robots < geometry.MIN_ROBOTS:
             raise InputError(
-                f"'cooperative_kf' needs {shapes.MIN_ROBOTS} robots to converge, and 5 to identify the diffusivity, "
+                f"'cooperative_kf' needs {geometry.MIN_ROBOTS} robots to converge, and 5 to identify the diffusivity, "
                 f"but there are {robots}. Raise fleet.count, or use the estimator 'diffusion'."
             )
         if formation is None:
             return
-        if shapes.is_collinear(formation):
+        if geometry.is_collinear(formation):
             raise InputError("'cooperative_kf' cannot converge with the robots in one line. Put them in a cross.")
-        if len(formation) - shapes.has_middle(formation) < shapes.MIN_ROBOTS:
+        if len(formation) - geometry.has_middle(formation) < geometry.MIN_ROBOTS:
             raise InputError(
                 "'cooperative_kf' diverges with only 3 robots round the formation's centre. "
                 "Use a cross, with a fifth robot in its middle, or the estimator 'diffusion'."
             )
-        if settings.diffusivity > (limit := stable_diffusivity(shapes.radius(formation), reading_period)):
+        radius = geometry.radius(formation)
+        if settings.diffusivity > (limit := stable_diffusivity(radius, reading_period)):
             raise InputError(
-                f"with readings {reading_period:g} s apart and a formation of radius {shapes.radius(formation):.3g} m, "
+                f"with readings {reading_period:g} s apart and a formation of radius {radius:.3g} m, "
                 f"its step is stable only up to a diffusivity of {limit:.3g} m²/s, not {settings.diffusivity:g}. "
                 "Raise fleet.sensor.rate or planner.radius."
             )
@@ -100,11 +104,10 @@ class CooperativeKalmanEstimator(Estimator):
         if self.seat.index == STATION or not self._metronome.strikes(now):
             return []
         self._advance(now)
-        own = Parameters(now, self.seat.index, 0, self._own)
-        self._heard[self.seat.index] = own
+        self._heard[self.seat.index] = Parameters(now, self.seat.index, 0, self._own)
         return list(self._heard.values())
 
-    def local_model(self, time: float) -> Taylor | None:
+    def local_model(self, time: float) -> TaylorExpansion | None:
         """The value, gradient and Hessian at the formation's centre, as of the last snapshot until then."""
         self._advance(as_time(time))
         return self._taylor
@@ -124,8 +127,7 @@ class CooperativeKalmanEstimator(Estimator):
 
     def parameters(self, time: float) -> dict[str, Estimate]:
         self._advance(time)
-        own = [self._own]
-        values, weights = np.array([self._heard[owner].values for owner in sorted(self._heard)] or own).T
+        values, weights = np.array([self._heard[owner].values for owner in sorted(self._heard)] or [self._own]).T
         # The robots filtered much the same readings, so their estimates are averaged and never added up.
         return {"diffusivity": Estimate(float(values @ weights / weights.sum())) if weights.any() else Estimate()}
 
@@ -170,7 +172,7 @@ class CooperativeKalmanEstimator(Estimator):
         self._snapshots = Snapshots(self.seat.reading_period, len(self.seat.team))
         self._filter = CooperativeFilter(self.settings.diffusivity, self.seat.reading_period, self.settings.constraint)
         self._last: Snapshot | None = None
-        self._taylor: Taylor | None = None
+        self._taylor: TaylorExpansion | None = None
         self._steps: Counter[str] = Counter()
         self._steps_in_shape = 0
         self._radius = math.inf
@@ -194,19 +196,18 @@ class CooperativeKalmanEstimator(Estimator):
 
     def _take(self, before: Snapshot | None, now: Snapshot) -> None:
         is_unbroken = before is not None and (before.tick + 1, before.members) == (now.tick, now.members)
-        if not (before and is_unbroken and shapes.is_balanced(now.xy) and shapes.is_balanced(before.xy)):
+        if not (before and is_unbroken and geometry.is_balanced(now.xy) and geometry.is_balanced(before.xy)):
             self._steps_in_shape = 0
-            is_collinear = shapes.is_collinear(now.xy)
+            is_collinear = geometry.is_collinear(now.xy)
             self._steps["collinear" if is_collinear else "misshapen"] += 1
             if not is_collinear:  # a plane is enough to steer by
-                self._taylor = Taylor.plane(now, self.seat.reading_period)
+                self._taylor = TaylorExpansion.plane(now, self.seat.reading_period)
             return
-        if not self._steps_in_shape or abs(shapes.radius(now.xy) / self._radius - 1) > MAX_STRETCH:
+        if not self._steps_in_shape or abs(geometry.radius(now.xy) / self._radius - 1) > MAX_STRETCH:
             self._filter.restart()
             self._steps_in_shape = 0
-            self._radius = shapes.radius(now.xy)
+            self._radius = geometry.radius(now.xy)
         self._steps_in_shape += 1
-        may_learn = shapes.has_middle(before.xy) or self.settings.constraint != "none"
-        learn = may_learn and self._steps_in_shape > SETTLING_STEPS
-        self._taylor = self._filter.step(before, now, learn)
+        may_learn = geometry.has_middle(before.xy) or self.settings.constraint != "none"
+        self._taylor = self._filter.step(before, now, learn=may_learn and self._steps_in_shape > SETTLING_STEPS)
         self._steps.update(filtered=1, long=int(math.dist(before.centre, now.centre) > LONG_STEP * self._radius))

@@ -10,12 +10,14 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 
-LONGEST_GAP = 2.5  # periods; a member is left out of a snapshot that falls in a longer one
+MAX_GAP = 2.5  # periods; a member is left out of a snapshot that falls in a longer one
 MIN_SPAN = 20  # periods, to judge a pace by
 SAME_TIME = 1e-4  # periods
 
 
 class Snapshot(NamedTuple):
+    """What n members read at `tick` periods: `xy` is (n, 2), and `values` and `variance` are (n,)."""
+
     tick: int
     members: tuple[Hashable, ...]
     xy: Array
@@ -28,6 +30,8 @@ class Snapshot(NamedTuple):
 
 
 class Snapshots:
+    """Resamples each member's readings onto whole periods, by linear interpolation."""
+
     def __init__(self, period: float, members: int) -> None:
         self.period = period
         self._members = members
@@ -46,7 +50,8 @@ class Snapshots:
     def add(self, robots: Array, times: Array, xy: Array, values: Array, variance: Array) -> None:
         rows = np.column_stack([times / self.period, xy, values, variance])
         self._count += len(rows)
-        self._first, self._last = rows[:, 0].min(initial=self._first), rows[:, 0].max(initial=self._last)
+        self._first = rows[:, 0].min(initial=self._first)
+        self._last = rows[:, 0].max(initial=self._last)
         for robot, row in zip(robots.tolist(), rows.tolist(), strict=True):
             bisect.insort(self._rows[robot], row)
 
@@ -64,8 +69,9 @@ class Snapshots:
             for rows in self._rows.values():
                 del rows[: max(bisect.bisect(rows, [tick]) - 1, 0)]
             if found:
-                table = np.array([found[robot] for robot in sorted(found, key=str)])
-                yield Snapshot(int(tick), tuple(sorted(found, key=str)), table[:, 1:3], table[:, 3], table[:, 4])
+                members = tuple(sorted(found, key=str))
+                table = np.array([found[robot] for robot in members])
+                yield Snapshot(int(tick), members, table[:, 1:3], table[:, 3], table[:, 4])
 
     def _next_tick(self) -> float:
         """Stretches with no readings at all are skipped."""
@@ -82,7 +88,7 @@ def _at(rows: list[list[float]], tick: float) -> list[float] | None:
     at = bisect.bisect(rows, [tick - SAME_TIME])
     if at < len(rows) and rows[at][0] <= tick + SAME_TIME:
         return rows[at]
-    if at in (0, len(rows)) or (gap := rows[at][0] - rows[at - 1][0]) > LONGEST_GAP:
+    if at in (0, len(rows)) or (gap := rows[at][0] - rows[at - 1][0]) > MAX_GAP:
         return None
     share = (tick - rows[at - 1][0]) / gap
     return [before + share * (after - before) for before, after in zip(rows[at - 1], rows[at], strict=True)]

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
-from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Readings
-from fieldfleet.estimators.diffusion.ladder import REACH, RUNGS, Ladder
+from fieldfleet.estimators.base import Estimator, EstimatorContext, Readings
+from fieldfleet.estimators.diffusion.bank import CANDIDATES, REACH, NormalEquationBank
 from fieldfleet.estimators.diffusion.modes import Boundary, shared_modes
-from fieldfleet.estimators.diffusion.posterior import Posterior
+from fieldfleet.estimators.diffusion.posterior import DiffusivityPosterior
 from fieldfleet.geo import Area
+from fieldfleet.gp.estimate import Estimate
 from fieldfleet.settings import setting
 
 MIN_NOISE = 1e-3  # of `std`: the modes are no more exact than this
@@ -23,6 +24,12 @@ SUSPECT_EXCESS = 1.5
 
 
 class DiffusionEstimator(Estimator):
+    """Bayesian regression on the heat equation's modes: f(x, t) = m + sum_k a_k phi_k(x) exp(-D lambda_k t).
+
+    phi_k and lambda_k, in 1/m², are the `Eigenmodes`. The diffusivity D, in m²/s, is integrated over a grid, and t is
+    in seconds since the first reading.
+    """
+
     @dataclass(frozen=True)
     class Settings:
         diffusivity: float = setting(
@@ -41,8 +48,8 @@ class DiffusionEstimator(Estimator):
         super().__init__(settings, area, noise_std, seat)
         self._modes = shared_modes(area.shape, settings.boundary, settings.modes)
         self._std = settings.std or STD_IN_NOISE * noise_std or STD_WITHOUT_NOISE
-        self._ladder = Ladder(self._modes, settings.diffusivity, settings.mean, self._std)
-        self._fitted: Posterior | None = None
+        self._bank = NormalEquationBank(self._modes, settings.diffusivity, settings.mean, self._std)
+        self._fitted: DiffusivityPosterior | None = None
         self.length_scale = 8 / math.sqrt(self._modes.rates[-1])
         self.time_scale = self.length_scale**2 / (2 * settings.diffusivity)
 
@@ -52,11 +59,11 @@ class DiffusionEstimator(Estimator):
 
     @classmethod
     def memory(cls, settings: Settings, area: Area) -> int:
-        return 8 * settings.modes**2 * (RUNGS // 2 + 10)
+        return 8 * settings.modes**2 * (CANDIDATES // 2 + 10)
 
     def update(self, readings: Readings) -> None:
         variance = np.maximum(readings.variance_or(self.noise_std**2), (MIN_NOISE * self._std) ** 2)
-        self._ladder.add(readings.time, readings.xy, readings.value, variance)
+        self._bank.add(readings.time, readings.xy, readings.value, variance)
         self._fitted = None
 
     def mean(self, xy: ArrayLike, time: float) -> Array:
@@ -86,23 +93,24 @@ class DiffusionEstimator(Estimator):
 
     def parameters(self, time: float) -> dict[str, Estimate]:
         posterior = self._posterior
-        is_known = posterior.is_identified and not posterior.is_off_ladder
+        is_known = posterior.is_identified and not posterior.is_out_of_range
         return {"diffusivity": posterior.diffusivity if is_known else Estimate()}
 
     def cautions(self, time: float) -> list[str]:
         posterior = self._posterior
         found = []
-        if not posterior.is_identified and not (posterior.is_off_ladder and posterior.excess_variance > SUSPECT_EXCESS):
+        fits_badly = posterior.excess_variance > SUSPECT_EXCESS
+        if not posterior.is_identified and not (posterior.is_out_of_range and fits_badly):
             found.append(
                 "The readings leave the diffusivity unidentifiable, so none is given. "
                 "Keep the robots moving where the plume is strong, or put one in the middle of the formation."
             )
-        elif posterior.is_off_ladder:
+        elif posterior.is_out_of_range:
             found.append(
                 f"The diffusivity lies at or beyond {posterior.diffusivity.value:.2g} m²/s, the end of the range "
                 "searched, so none is given. Move estimator.diffusivity that way, unless the field does not diffuse."
             )
-        if posterior.excess_variance > SUSPECT_EXCESS:
+        if fits_badly:
             found.append(
                 f"The readings stray {math.sqrt(posterior.excess_variance):.2g} times further from the model than "
                 "their noise allows. The probes are noisier than stated or offset, the plume needs more modes, or it "
@@ -111,9 +119,9 @@ class DiffusionEstimator(Estimator):
         return found
 
     @property
-    def _posterior(self) -> Posterior:
+    def _posterior(self) -> DiffusivityPosterior:
         if self._fitted is None:
-            self._fitted = Posterior(self._ladder, self._modes, self._std, self.settings.mean is None)
+            self._fitted = DiffusivityPosterior(self._bank, self._modes, self._std, self.settings.mean is None)
         return self._fitted
 
     def _features(self, xy: Array) -> Array:

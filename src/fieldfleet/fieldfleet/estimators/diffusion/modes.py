@@ -13,8 +13,8 @@ import shapely
 from scipy.linalg import eigh
 
 from fieldfleet.arrays import Array
-from fieldfleet.estimators.memo import Memo
 from fieldfleet.geo.area import buffered
+from fieldfleet.gp.memo import Memo
 
 Boundary = Literal["open", "zero", "no_flux"]
 PADDING = 0.16  # of the square root of the area; with less, a plume that drains over the outline biases the diffusivity
@@ -25,16 +25,20 @@ REDUNDANT = 1e-9
 EDGE_STIFFNESS = 300  # times the largest wavenumber: holds the field to zero on an absorbing outline
 
 
-class Modes:
+class Eigenmodes:
+    """The first `count` solutions of -laplacian(phi) = lambda phi. `rates` holds lambda, in 1/m².
+
+    They come from the generalised eigenproblem K c = lambda M c, for the cosines' stiffness and mass matrices.
+    """
+
     def __init__(self, shape: shapely.Polygon, boundary: Boundary, count: int) -> None:
         padding = PADDING * math.sqrt(shape.area)
         self._corner, far = np.reshape(shape.bounds, (2, 2)) + np.array([[-padding], [padding]])
         self._sides = far - self._corner
         box = shapely.box(*self._corner, *far)
-        holes = shape.interiors
         # Past an open outline the field carries on, so the modes do too.
-        medium = shapely.Polygon(buffered(shape, padding, join_style="mitre").exterior, holes).intersection(box)
-        medium = medium if boundary == "open" else shape
+        outline = buffered(shape, padding, join_style="mitre").exterior
+        medium = shapely.Polygon(outline, shape.interiors).intersection(box) if boundary == "open" else shape
         cosines = min(round(SPARE_COSINES * count * box.area / medium.area), MAX_COSINES)
         orders = np.indices(np.ceil(self._sides * math.sqrt(2 * cosines / box.area)).astype(int) + 1).reshape(2, -1).T
         self._orders = orders[np.argsort(np.hypot(*(orders / self._sides).T), kind="stable")[:cosines]]
@@ -43,12 +47,12 @@ class Modes:
         if boundary == "zero":
             stiffness += self._edge_penalty(shape.exterior)
         # Cosines that differ only outside the medium are one function.
-        sizes, shapes = eigh(mass)
-        distinct = sizes > REDUNDANT * sizes[-1]
-        shapes = shapes[:, distinct] / np.sqrt(sizes[distinct])
-        rates, mixes = eigh(shapes.T @ stiffness @ shapes)
+        eigenvalues, orthonormal = eigh(mass)
+        distinct = eigenvalues > REDUNDANT * eigenvalues[-1]
+        orthonormal = orthonormal[:, distinct] / np.sqrt(eigenvalues[distinct])
+        rates, eigenvectors = eigh(orthonormal.T @ stiffness @ orthonormal)
         self.rates: Array = np.maximum(rates[:count], 0)  # of decay at unit diffusivity, slowest first
-        self._mixes = shapes @ mixes[:, :count]
+        self._coefficients = orthonormal @ eigenvectors[:, :count]
         self.remembered = Memo(self)
 
     def __len__(self) -> int:
@@ -56,10 +60,10 @@ class Modes:
 
     def __call__(self, xy: Array) -> Array:
         """A row for each point. Each mode's square integrates to 1."""
-        return self._cosines(xy) @ self._mixes
+        return self._cosines(xy) @ self._coefficients
 
     def field(self, xy: Array, weights: Array) -> Array:
-        return self._cosines(xy) @ (self._mixes @ weights)
+        return self._cosines(xy) @ (self._coefficients @ weights)
 
     def _cosines(self, xy: Array) -> Array:
         phases = np.pi * np.clip((xy - self._corner) / self._sides, 0, 1)
@@ -97,6 +101,6 @@ class Modes:
 
 
 @functools.lru_cache(maxsize=2)
-def shared_modes(shape: shapely.Polygon, boundary: Boundary, count: int) -> Modes:
+def shared_modes(shape: shapely.Polygon, boundary: Boundary, count: int) -> Eigenmodes:
     """Modes never change, so the robots of one simulation can share them."""
-    return Modes(shape, boundary, count)
+    return Eigenmodes(shape, boundary, count)

@@ -18,11 +18,13 @@ from fieldfleet.settings import setting
 USUAL_CENTRES = 100
 MAX_CENTRES = 1000
 
-L = TypeVar("L", bound="Layout")
+L = TypeVar("L", bound="BasisSettings")
 
 
 @dataclass(frozen=True)
-class Layout:
+class BasisSettings:
+    """The keys that place the Gaussian radial basis functions."""
+
     centres: int | tuple[Point, ...] | None = setting(
         None, "A count per side of the area's bounds, or `[[x, y], ...]`. Default: a square grid.", unit="length"
     )
@@ -91,7 +93,9 @@ def _too_many(count: float) -> InputError:
     )
 
 
-class Basis:
+class GaussianBasis:
+    """Radial basis functions k_j(x) = exp(-|x - c_j|² / (2 width²)), for (p, 2) centres c. Lengths are in metres."""
+
     def __init__(self, centres: Array, width: float) -> None:
         self.centres = centres
         self.width = width
@@ -115,7 +119,10 @@ class Basis:
         return field_std / math.sqrt(np.sum(self.at_centres**2, axis=1).max())
 
     def dominance(self, xy: Array, centre: int) -> float:
-        """1 on the centre. Where it is positive, the point is in the paper's neighbourhood of that centre."""
+        """The paper's |X_j| - sum_{i != j} |X_i|, with X = K^-1 k(x) and K the basis at the centres.
+
+        It is 1 on centre j, and positive in the paper's neighbourhood of it.
+        """
         shares = np.abs(self._inverse @ self(xy[None])[0])
         return float(2 * shares[centre] - shares.sum())
 

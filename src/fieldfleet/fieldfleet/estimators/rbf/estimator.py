@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time, in_parts
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import Estimate, Estimator, EstimatorContext, Excitation, Readings, Sharing
+from fieldfleet.estimators.base import Estimator, EstimatorContext, Excitation, Readings, Sharing
 from fieldfleet.estimators.rbf.adaptive import ADAPTIVE_LAWS
-from fieldfleet.estimators.rbf.basis import Basis
+from fieldfleet.estimators.rbf.basis import GaussianBasis
 from fieldfleet.estimators.rbf.exact import LeastSquares
+from fieldfleet.estimators.rbf.gram import GramMatrix, equivalent_readings
 from fieldfleet.estimators.rbf.law import Law
 from fieldfleet.estimators.rbf.settings import RbfSettings
-from fieldfleet.estimators.rbf.sums import Sums, worth_in_readings
 from fieldfleet.geo import Area
 from fieldfleet.geo.cells import nearest_site
+from fieldfleet.gp.estimate import Estimate
 from fieldfleet.messages import Parameters
 
 # Wide bumps fit best, but are so alike that adaptive laws separate them slowly, and they leak into the next cell.
@@ -33,18 +34,20 @@ POINTS_AT_ONCE = 4096
 
 
 class RadialBasisEstimator(Estimator):
+    """The field as mean + k(x)'a, with k a `GaussianBasis`, and the weights a from the chosen `Law`."""
+
     Settings = RbfSettings  # type: ignore[assignment]
     settings: RbfSettings
 
     def __init__(self, settings: RbfSettings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
-        self.basis = basis = Basis(settings.points(area), settings.width)
+        self.basis = GaussianBasis(settings.points(area), settings.width)
         self.length_scale = 2 * settings.width
         self.time_scale = settings.forgetting_time
-        self._visits = Sums(len(basis), settings.forgetting_time)
+        self._visits = GramMatrix(len(self.basis), settings.forgetting_time)
         self._known_mean = 0.0 if settings.mean == "learn" else settings.mean
-        self._law = _make_law(settings, basis, area, noise_std, seat)
-        self.own_centres = None if settings.law == "exact" else self._law.answers_for
+        self._law = _make_law(settings, self.basis, area, noise_std, seat)
+        self.own_centres = None if settings.law == "exact" else self._law.own_centres
 
     @classmethod
     def complete(cls, settings: RbfSettings, area: Area) -> RbfSettings:
@@ -94,19 +97,18 @@ class RadialBasisEstimator(Estimator):
         return super().covariance(a, b, time) if covariance is None else covariance
 
     def parameters(self, time: float) -> dict[str, Estimate]:
-        places = {f"weight_{j}": j for j in range(len(self.basis))} | (
-            {"mean": -1} if self.settings.mean == "learn" else {}
-        )
-        values, spreads = self._law.coefficients(time)
-        return {name: Estimate.normal(float(values[j]), float(spreads[j])) for name, j in places.items()}
+        indices = {f"weight_{j}": j for j in range(len(self.basis))}
+        indices |= {"mean": -1} if self.settings.mean == "learn" else {}
+        values, stds = self._law.coefficients(time)
+        return {name: Estimate.normal(float(values[j]), float(stds[j])) for name, j in indices.items()}
 
     def excitation(self, time: float) -> Excitation:
-        own = np.ix_(self._law.answers_for, self._law.answers_for)
-        worth = worth_in_readings(self._visits.at(time)[own], self.basis.at_centres[own])
-        return Excitation(self.basis.centres[self._law.answers_for], worth, worth < ENOUGH_READINGS)
+        own = np.ix_(self._law.own_centres, self._law.own_centres)
+        readings = equivalent_readings(self._visits.at(time)[own], self.basis.at_centres[own])
+        return Excitation(self.basis.centres[self._law.own_centres], readings, readings < ENOUGH_READINGS)
 
 
-def _make_law(settings: RbfSettings, basis: Basis, area: Area, noise_std: float, seat: EstimatorContext) -> Law:
+def _make_law(settings: RbfSettings, basis: GaussianBasis, area: Area, noise_std: float, seat: EstimatorContext) -> Law:
     if settings.law == "exact":
         return LeastSquares(settings, basis)
     owners = nearest_site(area, np.array([mate.start for mate in seat.team]), basis.centres)

@@ -8,7 +8,9 @@ from fieldfleet.messages import Parameters
 
 
 class Law(ABC):
-    answers_for: Indices  # the centres that this member's data should excite
+    """A way to estimate the weights of a radial basis."""
+
+    own_centres: Indices  # the centres that this member's data should excite
 
     @abstractmethod
     def update(self, times: Array, xy: Array, values: Array, variance: Array) -> Mask:

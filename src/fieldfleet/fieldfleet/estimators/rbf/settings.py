@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldfleet.estimators.rbf.basis import Layout
+from fieldfleet.estimators.rbf.basis import BasisSettings
 from fieldfleet.settings import setting
 
 
 @dataclass(frozen=True)
-class RbfSettings(Layout):
+class RbfSettings(BasisSettings):
+    """The basis, the law and the law's gains."""
+
     law: Literal["exact", "full", "partitioned", "relayed"] = setting("exact", "How the weights are estimated.")
     mean: float | Literal["learn"] = setting(
         None, "The level that the bumps stand on. Default: `learn` for `exact` on a grid, otherwise 0."

@@ -14,6 +14,8 @@ OBEDIENT_MODES = ("GUIDED", "OFFBOARD")  # ArduPilot's and PX4's
 
 
 class AutopilotState(NamedTuple):
+    """What the autopilot last said of itself."""
+
     time: float = -math.inf
     connected: bool = False
     armed: bool = False
@@ -21,6 +23,8 @@ class AutopilotState(NamedTuple):
 
 
 class AutopilotDrive(GoalDrive, ABC):
+    """Streams position setpoints, a few seconds ahead of the vehicle."""
+
     state = AutopilotState()
 
     @abstractmethod

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fieldfleet.arrays import Point
 from fieldfleet.messages import Pose
 from fieldfleet.pilot.drives.base import Drive
-from fieldfleet.pilot.vehicles import carried
+from fieldfleet.pilot.vehicles import transformed
 
 LOCAL_POSE_LIFE = 1.0
 
@@ -24,6 +24,8 @@ class Setpoint(NamedTuple):
 
 @dataclass(frozen=True)
 class GoalSettings:
+    """What a `GoalDrive` needs to know of its vehicle."""
+
     speed: float
     tolerance: float
     pose_timeout: float
@@ -32,6 +34,8 @@ class GoalSettings:
 
 
 class GoalDrive(Drive):
+    """A drive that sends places to go to, and not velocities."""
+
     def __init__(self, settings: GoalSettings) -> None:
         super().__init__()
         self._settings = settings
@@ -51,5 +55,5 @@ class GoalDrive(Drive):
             local = min(self._local_poses, key=lambda other: abs(other.time - pose.time), default=None)
         if not local or abs(local.time - pose.time) > max(LOCAL_POSE_LIFE, settings.pose_timeout):
             return None
-        x, y = carried(goal, pose._replace(heading=local.heading) if settings.is_aligned else pose, local)
+        x, y = transformed(goal, pose._replace(heading=local.heading) if settings.is_aligned else pose, local)
         return Setpoint(x, y, self._height, math.atan2(y - local.y, x - local.x))

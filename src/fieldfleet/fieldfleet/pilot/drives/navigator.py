@@ -14,6 +14,8 @@ ANSWER_SECONDS = 5.0  # a goal that it has not taken up by then was lost
 
 
 class GoalState(enum.Enum):
+    """What became of a goal, by the navigator's account."""
+
     ACTIVE = enum.auto()
     SUCCEEDED = enum.auto()
     ABORTED = enum.auto()
@@ -21,6 +23,8 @@ class GoalState(enum.Enum):
 
 
 class NavigatorDrive(GoalDrive, ABC):
+    """Sends one goal at a time, and again if it was lost or cancelled."""
+
     def __init__(self, settings: GoalSettings) -> None:
         super().__init__(settings)
         self._goal: Point | None = None

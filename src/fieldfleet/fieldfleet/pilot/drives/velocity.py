@@ -8,6 +8,8 @@ from fieldfleet.pilot.drives.base import Drive
 
 
 class VelocityDrive(Drive, ABC):
+    """Sends the pilot's velocity as it is."""
+
     @abstractmethod
     def _publish(self, velocity: Velocity) -> bool:
         """True if anybody was there to hear."""

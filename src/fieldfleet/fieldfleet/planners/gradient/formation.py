@@ -12,15 +12,15 @@ from fieldfleet.arrays import Array, directions
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Situation
 
-Shape = Literal["cross", "cross_centre", "triangle_centre", "ring", "ring_centre"]
+FormationName = Literal["cross", "cross_centre", "triangle_centre", "ring", "ring_centre"]
 ROBOTS_IN = {"cross": 4, "cross_centre": 5, "triangle_centre": 4}
 SILENT_BEATS = 8
 STUCK_BEATS = 12
 
 
-def places(count: int, has_middle: bool, least_round_middle: int = 3) -> Array:
+def places(count: int, has_middle: bool, min_round_middle: int = 3) -> Array:
     """On a unit circle, the first to the north, and then the middle if enough are left to surround it."""
-    in_middle = count == 1 or (has_middle and count > least_round_middle)
+    in_middle = count == 1 or (has_middle and count > min_round_middle)
     ring = directions(np.pi / 2 + np.linspace(0, 2 * np.pi, count - in_middle, endpoint=False))
     return np.vstack([ring, np.zeros((in_middle * 1, 2))])
 
@@ -41,7 +41,7 @@ class _Stay(NamedTuple):
     since: float
 
 
-class Roll:
+class Membership:
     """Keeps track of who is still in the formation."""
 
     def __init__(self, radius: float) -> None:
@@ -51,18 +51,18 @@ class Roll:
     def ever_heard(self, name: str) -> bool:
         return name in self._stays
 
-    def call(self, situation: Situation, velocity: Array) -> dict[int, Array]:
+    def positions(self, situation: Situation, velocity: Array) -> dict[int, Array]:
         """Where each member is now, if it has kept up the formation's `velocity` since it was heard."""
         members = {situation.index: situation.position}
         for index, mate in enumerate(situation.team):
             if (plan := situation.plans.get(mate.name)) is None:
                 continue
             age = situation.plan_ages[mate.name]
-            stay = self._stays.setdefault(mate.name, _Stay(plan[0], situation.time))
+            place = self._stays.setdefault(mate.name, _Stay(plan[0], situation.time)).place
             # One that waits for the others wants to go nowhere. One that is stuck does, and does not move.
-            if math.dist(stay.place, plan[0]) > self._radius / 4 or math.dist(plan[0], plan[-1]) < self._radius / 4:
-                stay = self._stays[mate.name] = _Stay(plan[0], situation.time)
+            if math.dist(place, plan[0]) > self._radius / 4 or math.dist(plan[0], plan[-1]) < self._radius / 4:
+                self._stays[mate.name] = _Stay(plan[0], situation.time)
             patience = max(STUCK_BEATS * situation.beat, 3 * self._radius / mate.speed)
-            if age < SILENT_BEATS * situation.beat and situation.time - stay.since < patience:
+            if age < SILENT_BEATS * situation.beat and situation.time - self._stays[mate.name].since < patience:
                 members[index] = plan[0] + age * velocity
         return dict(sorted(members.items()))

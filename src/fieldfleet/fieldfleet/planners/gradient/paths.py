@@ -12,7 +12,9 @@ from fieldfleet.geo.roadmap import Roadmap, pieces
 SEARCH_STOPS = 16
 
 
-class Paths:
+class CentrePaths:
+    """Where the formation's centre goes next: to a goal, round a peak, or on a search of the area."""
+
     def __init__(self, area: Area, radius: float, orbit: float, rendezvous: Array) -> None:
         self._area = area
         self._orbit = orbit
@@ -52,7 +54,7 @@ class Paths:
             counts = np.ceil((high - low) / spacing).astype(int)
             middles = low + (np.indices(counts).reshape(2, -1).T + 0.5) * (high - low) / counts
             stops = middles[self._area.contains(middles)]
-            spacing = spacing / 1.5
+            spacing /= 1.5
         stops = self._room.all_nearest(stops)
         tour = [self._room.nearest(start)]
         while len(stops):

@@ -11,25 +11,29 @@ from fieldfleet.estimators import Belief
 from fieldfleet.planners.base import Situation
 
 COMPASS = np.vstack([[0, 0], directions(np.arange(8) * np.pi / 4)])
-FINEST_STEP = 0.01  # radii
+MIN_STEP = 0.01  # radii
 SURVEY_POINTS = 300
 SLOPES_AVERAGED = 4
 
 
-class Sighting(NamedTuple):
+class PeakEstimate(NamedTuple):
+    """Where the formation should make for."""
+
     place: Array
     is_peak: bool  # else only a point uphill
 
 
 class PeakFinder(Protocol):
+    """Looks for a peak in the belief, once in so many beats."""
+
     beats_per_look: int
 
-    def look(self, situation: Situation, centre: Array, least_rise: float) -> Sighting | None:
-        """None if the field rises by less than `least_rise` across the formation."""
+    def look(self, situation: Situation, centre: Array, min_rise: float) -> PeakEstimate | None:
+        """None if the field rises by less than `min_rise` across the formation."""
 
 
 class MapClimber:
-    """Climbs a map of the whole area, in thought, from the formation's centre."""
+    """Compass search on a map of the whole area, from the formation's centre."""
 
     beats_per_look = 3  # each costs a whole map
 
@@ -38,36 +42,36 @@ class MapClimber:
         self._orbit = orbit
         self._survey: Array | None = None
 
-    def look(self, situation: Situation, centre: Array, least_rise: float) -> Sighting | None:
+    def look(self, situation: Situation, centre: Array, min_rise: float) -> PeakEstimate | None:
         around = np.vstack([centre + reach * COMPASS for reach in (self._radius, self._radius + self._orbit)])
-        heights, doubt = _mean_and_doubt(situation.belief, around)
-        is_sloping = np.ptp(heights) > least_rise and (heights - doubt).max() > (heights + doubt).min()
+        heights, margin = _mean_and_margin(situation.belief, around)
+        is_sloping = np.ptp(heights) > min_rise and (heights - margin).max() > (heights + margin).min()
         nearby = self._climb(situation, centre) if is_sloping else None
         # Somebody may have crossed higher ground on the way here.
         if self._survey is None:
             self._survey = situation.area.spread(math.sqrt(situation.area.size / SURVEY_POINTS))
-        likely, doubt = _mean_and_doubt(situation.belief, self._survey)
-        if (likely - doubt).max() > situation.belief.mean(nearby.place if nearby else centre)[0] + least_rise:
-            return self._climb(situation, self._survey[np.argmax(likely - doubt)])
-        if nearby is None and likely.max() > heights.max() + least_rise:  # a guess, but better than a blind search
-            return Sighting(self._survey[np.argmax(likely)], False)
+        likely, margin = _mean_and_margin(situation.belief, self._survey)
+        if (likely - margin).max() > situation.belief.mean(nearby.place if nearby else centre)[0] + min_rise:
+            return self._climb(situation, self._survey[np.argmax(likely - margin)])
+        if nearby is None and likely.max() > heights.max() + min_rise:  # a guess, but better than a blind search
+            return PeakEstimate(self._survey[np.argmax(likely)], False)
         return nearby
 
-    def _climb(self, situation: Situation, start: Array) -> Sighting:
+    def _climb(self, situation: Situation, start: Array) -> PeakEstimate:
         """Not far, for a map makes up hills where nobody has been."""
         place = start
         step = self._radius / 2
-        while step > FINEST_STEP * self._radius:
+        while step > MIN_STEP * self._radius:
             options = place + step * COMPASS
             best = int(np.argmax(np.where(situation.area.contains(options), situation.belief.mean(options), -np.inf)))
             place = options[best]
             step = step if best else step / 2
             if math.dist(place, start) > 2 * self._orbit + self._radius:
-                return Sighting(place, False)
-        return Sighting(place, True)
+                return PeakEstimate(place, False)
+        return PeakEstimate(place, True)
 
 
-def _mean_and_doubt(belief: Belief, xy: Array) -> tuple[Array, Array]:
+def _mean_and_margin(belief: Belief, xy: Array) -> tuple[Array, Array]:
     return belief.mean(xy), 2 * np.sqrt(belief.variance(xy)) if belief.has("variance") else np.zeros(len(xy))
 
 
@@ -78,7 +82,10 @@ class _Slope(NamedTuple):
 
 
 class TrailClimber:
-    """For a belief that knows only the formation's surroundings: finds where the gradients of one lap point to."""
+    """For a belief that knows only the formation's surroundings: finds where the gradients of one lap point to.
+
+    It fits gradient(x) = curvature * (peak - x) by least squares.
+    """
 
     beats_per_look = 1
 
@@ -88,7 +95,7 @@ class TrailClimber:
         self._lap_time = lap_time
         self._trail: deque[_Slope] = deque()
 
-    def look(self, situation: Situation, centre: Array, least_rise: float) -> Sighting | None:
+    def look(self, situation: Situation, centre: Array, min_rise: float) -> PeakEstimate | None:
         if not np.isfinite(focus := situation.belief.focus).all():
             return None
         self._trail.append(_Slope(situation.time, focus, situation.belief.gradient(focus)[0]))
@@ -104,9 +111,9 @@ class TrailClimber:
         if spread > len(xy) * self._orbit**2 / 4:
             curvature = -np.sum((xy - middle) * gradients) / spread
             if curvature * math.sqrt(spread) > 3 * noise and norms(slope) < 2 * curvature * self._orbit:
-                return Sighting(middle + slope / curvature, True)
+                return PeakEstimate(middle + slope / curvature, True)
         latest = gradients[-SLOPES_AVERAGED:]
         uphill = latest.mean(axis=0)
-        if norms(uphill) > max(2.5 * noise / math.sqrt(len(latest)), least_rise / (2 * self._radius)):
-            return Sighting(centre + 4 * self._orbit * uphill / norms(uphill), False)
+        if norms(uphill) > max(2.5 * noise / math.sqrt(len(latest)), min_rise / (2 * self._radius)):
+            return PeakEstimate(centre + 4 * self._orbit * uphill / norms(uphill), False)
         return None

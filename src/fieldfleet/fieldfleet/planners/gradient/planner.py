@@ -15,27 +15,30 @@ from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
-from fieldfleet.planners.gradient.formation import ROBOTS_IN, Roll, Shape, assign, places
-from fieldfleet.planners.gradient.paths import Paths
-from fieldfleet.planners.gradient.peaks import MapClimber, PeakFinder, Sighting, TrailClimber
+from fieldfleet.planners.gradient.formation import ROBOTS_IN, FormationName, Membership, assign, places
+from fieldfleet.planners.gradient.paths import CentrePaths
+from fieldfleet.planners.gradient.peaks import MapClimber, PeakEstimate, PeakFinder, TrailClimber
 from fieldfleet.settings import setting
 
+# Tuned in closed loop on two random blobs, on the seeds of benchmarks/diffusion_paper.py.
 CRUISE = 0.75  # of the slowest robot's speed; the rest is for catching up
 HORIZON_BEATS = 1.0
-OWN_SAY = 0.5  # in the velocity; the rest is the formation's present one, which keeps those who disagree in place
+OWN_WEIGHT = 0.5  # in the velocity; the rest is the formation's present one, which keeps those who disagree in place
 CONFIRMING_LAPS = 0.25
 BEACON_AGE = 0.7  # seconds, between close robots, with a packet or two lost
 STEPS_IN_CLEARANCE = 10
-SLOWEST_WHILE_FORMING = 0.4
+MIN_FORMING_PACE = 0.4
 GATHERED = 2  # radii from its place
 RISE_IN_NOISE = 4  # standard errors
 SEARCH_PACE = 0.85  # of the cruising speed, so that the formation catches the point that it chases
 
 
 class GradientPlanner(Planner):
+    """Source seeking by a leaderless formation, which climbs to a peak and circles it."""
+
     @dataclass(frozen=True)
     class Settings:
-        formation: Shape = setting(None, "Default: `ring_centre`, which keeps the diffusivity observable.")
+        formation: FormationName = setting(None, "Default: `ring_centre`, which keeps the diffusivity observable.")
         radius: float = setting(
             None,
             "Of the formation. Default: from the area, and wide enough for the separation.",
@@ -51,14 +54,14 @@ class GradientPlanner(Planner):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._roll = Roll(settings.radius)
+        self._membership = Membership(settings.radius)
         self._velocity = np.zeros(2)
         self._last: tuple[float, Array, list[int]] | None = None
-        self._paths: Paths | None = None
+        self._paths: CentrePaths | None = None
         self._finder: PeakFinder | None = None
-        self._sighting: Sighting | None = None
+        self._estimate: PeakEstimate | None = None
         self._looked = -math.inf
-        self._sighted = -math.inf
+        self._estimated_at = -math.inf
         self._circling_since = math.inf
 
     @classmethod
@@ -101,7 +104,7 @@ class GradientPlanner(Planner):
         settings = self.settings
         team = situation.team
         is_local = situation.belief.is_local
-        members = self._roll.call(situation, self._velocity)
+        members = self._membership.positions(situation, self._velocity)
         offsets = assign(team, list(members), *(_places(settings, len(of), is_local) for of in (team, members)))
         implied = np.array(list(members.values())) - offsets
         centre = implied.mean(axis=0)
@@ -109,16 +112,16 @@ class GradientPlanner(Planner):
         cruise = CRUISE * min(team[member].speed for member in members)
         # Stragglers get time to catch up, but the rest need not stand still for them.
         scatter = norms(implied - centre).max() / settings.radius
-        pace = np.clip(1.3 - scatter, SLOWEST_WHILE_FORMING, 1)
+        pace = np.clip(1.3 - scatter, MIN_FORMING_PACE, 1)
         self.arrive_in = HORIZON_BEATS * situation.beat
         self.stride = situation.me.speed * situation.beat / 3
         # The centre was carried forward at the velocity. Measuring the velocity from that would feed it on itself.
         age = sum(situation.plan_ages.get(team[member].name, 0.0) for member in members) / len(members)
         self._note_motion(situation.time - age, centre - age * self._velocity, list(members))
         # Robots that are still far apart gather on the way to the goal, and not where they happen to be.
-        lead = max(scatter - GATHERED, 0) * settings.radius / OWN_SAY
+        lead = max(scatter - GATHERED, 0) * settings.radius / OWN_WEIGHT
         wanted = self._target(situation, centre, cruise, pace * cruise * self.arrive_in + lead)
-        target = OWN_SAY * wanted + (1 - OWN_SAY) * (centre + self._velocity * self.arrive_in)
+        target = OWN_WEIGHT * wanted + (1 - OWN_WEIGHT) * (centre + self._velocity * self.arrive_in)
         return target + offsets[list(members).index(situation.index)]
 
     def _note_motion(self, now: float, centre: Array, members: list[int]) -> None:
@@ -133,41 +136,40 @@ class GradientPlanner(Planner):
         now = situation.time
         starts = np.array([mate.start for mate in situation.team])
         rendezvous = starts.mean(axis=0)
-        self._paths = self._paths or Paths(situation.area, radius, orbit, rendezvous)
+        self._paths = self._paths or CentrePaths(situation.area, radius, orbit, rendezvous)
         self._finder = self._finder or (
             TrailClimber(radius, orbit, 2 * np.pi * orbit / cruise)
             if situation.belief.is_local
             else MapClimber(radius, orbit)
         )
         # Robots that start out of earshot meet where the mission says that the middle of the team is.
-        all_heard = all(self._roll.ever_heard(mate.name) or mate == situation.me for mate in situation.team)
+        all_heard = all(self._membership.ever_heard(mate.name) or mate == situation.me for mate in situation.team)
         if not all_heard and now < 1.5 * norms(starts - rendezvous).max() / cruise:
             return situation.area.roadmap.nearest(rendezvous)
 
         if (look := now // (self._finder.beats_per_look * situation.beat)) != self._looked:
             self._looked = look
-            least_rise = RISE_IN_NOISE * situation.noise_std * math.sqrt(min(situation.reading_spacing / radius, 1))
-            self._note_sighting(now, self._finder.look(situation, centre, max(least_rise, 1e-6)), centre, cruise)
+            min_rise = RISE_IN_NOISE * situation.noise_std * math.sqrt(min(situation.reading_spacing / radius, 1))
+            self._note_estimate(now, self._finder.look(situation, centre, max(min_rise, 1e-6)), centre, cruise)
 
-        if self._sighting is None:
+        if self._estimate is None:
             return self._paths.towards(centre, self._paths.searching(SEARCH_PACE * cruise * now), reach)
-        return (self._paths.round if self._sighting.is_peak else self._paths.towards)(
-            centre, self._sighting.place, reach
-        )
+        approach = self._paths.round if self._estimate.is_peak else self._paths.towards
+        return approach(centre, self._estimate.place, reach)
 
-    def _note_sighting(self, now: float, sighting: Sighting | None, centre: Array, cruise: float) -> None:
+    def _note_estimate(self, now: float, estimate: PeakEstimate | None, centre: Array, cruise: float) -> None:
         radius = self.settings.radius
         orbit = self.settings.orbit
-        if sighting:
-            self._sighting = sighting
-            self._sighted = now
-        elif self._sighting and now - self._sighted > (2 if self._sighting.is_peak else 0.5) * radius / cruise:
-            self._sighting = None
+        if estimate:
+            self._estimate = estimate
+            self._estimated_at = now
+        elif self._estimate and now - self._estimated_at > (2 if self._estimate.is_peak else 0.5) * radius / cruise:
+            self._estimate = None
         # Noise makes peaks too, but they do not last while the formation goes round them.
-        if sighting and sighting.is_peak and math.dist(sighting.place, centre) < orbit + radius:
+        if estimate and estimate.is_peak and math.dist(estimate.place, centre) < orbit + radius:
             self._circling_since = min(self._circling_since, now)
             if now - self._circling_since >= CONFIRMING_LAPS * 2 * np.pi * orbit / cruise:
-                self.source = sighting.place
+                self.source = estimate.place
         else:
             self._circling_since = math.inf
         if self.source is not None and math.dist(self.source, centre) > 2 * (orbit + radius):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array, norms
+from fieldfleet.arrays import Array, norms, significant
 from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area
 from fieldfleet.messages import Teammate
@@ -21,18 +21,20 @@ MAX_STEPS = 64
 MAX_TIME_SCALES = 4  # in a period; by then the last lap is forgotten, and a longer one gains nothing
 
 
-class Ground(NamedTuple):
+class PatrolCells(NamedTuple):
+    """The area as a patrol sees it: (n, 2) points in metres, on a grid of this `spacing`."""
+
     cells: Array  # where a robot may be at the end of a step
     mapped: Array  # where the error counts, which takes in keep-outs and the margin
     spacing: float
 
 
 @functools.lru_cache(maxsize=1)
-def lay_cells(area: Area, team: tuple[Teammate, ...]) -> Ground:
+def lay_cells(area: Area, team: tuple[Teammate, ...]) -> PatrolCells:
     fine = math.sqrt(area.size / CELLS)
     apart = CELL_SEPARATIONS * max(mate.separation for mate in team)
     apart *= len(team) > 1
-    spacing = float(f"{max(fine, 1.01 * apart):.3g}")  # the last digits of an area differ between computers
+    spacing = significant(max(fine, 1.01 * apart))  # the last digits of an area differ between computers
     grid = area.spread(spacing)
     # Points in the margin move to its edge, after the rest. So a channel narrower than the grid still has cells.
     candidates = area.roadmap.all_nearest(grid[np.argsort(~area.roadmap.contains(grid), kind="stable")])
@@ -41,10 +43,10 @@ def lay_cells(area: Area, team: tuple[Teammate, ...]) -> Ground:
     while len(candidates):
         cells.append(candidates[0])
         candidates = candidates[norms(candidates - cells[-1]) >= least]
-    return Ground(np.array(cells), area.spread(float(f"{fine:.3g}")), spacing)
+    return PatrolCells(np.array(cells), area.spread(significant(fine)), spacing)
 
 
-def shortest_step(ground: Ground, team: Sequence[Teammate]) -> float:
+def shortest_step(ground: PatrolCells, team: Sequence[Teammate]) -> float:
     """Seconds: a whole number of readings, in which a robot can cross a few cells."""
     speeds = [mate.speed for mate in team]
     speed = max(min(speeds), max(speeds) / 3)  # a far slower robot is better parked than waited for
@@ -64,7 +66,7 @@ def choose_steps(
     # Long enough to pass everywhere within a length scale, and for each robot to go round its share.
     way = max(1.5 * area.size / belief.length_scale, 3 * math.sqrt(area.size * len(team)))
     wanted = min(way / (PACE * sum(mate.speed for mate in team)), MAX_TIME_SCALES * belief.time_scale, duration)
-    wanted = float(f"{wanted:.3g}")
+    wanted = significant(wanted)
     count = next((count for count in PERIODS if count * step >= wanted), PERIODS[-1])
     return max(step, _whole_readings(wanted / count, team)), count
 

@@ -10,14 +10,16 @@ from fieldfleet.geo import Area
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.planners.itinerary import Itinerary, timed
+from fieldfleet.planners.periodic.forecast import speed_warnings
 from fieldfleet.planners.periodic.layout import lay_cells, shortest_step
-from fieldfleet.planners.periodic.outlook import slowness
 from fieldfleet.planners.periodic.schedule import Method, Schedule, derive_schedule
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable
 
 
 class PeriodicPlanner(Planner):
+    """Drives a closed patrol that keeps the periodic Kalman filter's steady-state error low. See `patrol.Cost`."""
+
     @dataclass(frozen=True)
     class Settings:
         method: Method = setting(
@@ -52,14 +54,13 @@ class PeriodicPlanner(Planner):
     def notes(
         cls, settings: Settings, area: Area, team: Sequence[Teammate], prior: Callable[[], Belief], duration: float
     ) -> list[str]:
-        return slowness(area, team, prior(), duration)
+        return speed_warnings(area, team, prior(), duration)
 
     def schedule(self, situation: Situation) -> Schedule:
         if self._schedule is None:
-            duration = round(situation.time + situation.time_left, 6)
             settings = self.settings
             self._schedule = derive_schedule(
-                situation.area, situation.team, situation.belief, duration, settings.method, settings.period
+                situation.area, situation.team, situation.belief, situation.duration, settings.method, settings.period
             )
         return self._schedule
 
@@ -68,7 +69,7 @@ class PeriodicPlanner(Planner):
         speed = situation.me.speed
         is_early = situation.time < (self._making_for - 1e-4) * schedule.step
         if not (is_early and situation.arrived):
-            # From wherever it is, so the same rule serves a start, a restart and the end of an errand.
+            # From wherever it is, so the same rule serves a start, a restart and the end of a detour.
             self._making_for = schedule.join(situation.area, situation.index, speed, situation.position, situation.time)
         self.arrive_in = self._making_for * schedule.step - situation.time
         self.stride = speed * (self.arrive_in - 1e-5 * schedule.step)

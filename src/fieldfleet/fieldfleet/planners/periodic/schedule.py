@@ -14,7 +14,7 @@ from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area, lines
 from fieldfleet.messages import Teammate
 from fieldfleet.patrol import Cost, Graph, least_error_patrol, multiscale_patrol
-from fieldfleet.planners.periodic.layout import PACE, Ground, choose_steps, lay_cells
+from fieldfleet.planners.periodic.layout import PACE, PatrolCells, choose_steps, lay_cells
 
 Method = Literal["least_error", "observability"]
 PLANNING_STATES = 40
@@ -23,6 +23,8 @@ LATENESS = 0.5  # steps by which a robot may miss a cell, and still make for it
 
 @dataclass(frozen=True)
 class Schedule:
+    """A periodic timetable for the whole team, with `step` seconds between its places."""
+
     step: float
     places: Array  # over step and robot: where each is at that multiple of `step`, lap after lap
 
@@ -49,7 +51,8 @@ class Schedule:
 def step_cost(belief: Belief, points: Array, mapped: Array, team: Sequence[Teammate], step: float, states: int) -> Cost:
     """Its cells are `points`. All that a robot reads in a step counts as one reading, with that much less noise."""
     model = belief.dynamics(np.vstack([points, mapped]), step, states)
-    noise = [mate.noise_std**2 * mate.reading_period / step for mate in team]
+    prior = belief.prior_model
+    noise = [(prior.std * prior.noise_to_signal(mate.noise_std)) ** 2 * mate.reading_period / step for mate in team]
     return Cost(model, noise, slice(len(points), None))
 
 
@@ -72,7 +75,7 @@ _latest: dict[tuple[object, ...], Schedule] = {}  # the robots of one simulation
 
 
 def _patrol(
-    area: Area, ground: Ground, team: Sequence[Teammate], cost: Cost, method: Method, step: float, count: int
+    area: Area, ground: PatrolCells, team: Sequence[Teammate], cost: Cost, method: Method, step: float, count: int
 ) -> Indices:
     # Rounded, so that drives of equal length tie on every computer.
     distances = np.round(area.roadmap.distances(ground.cells) / ground.spacing, 6)

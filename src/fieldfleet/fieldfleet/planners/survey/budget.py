@@ -7,19 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Point, norms
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
+from fieldfleet.gp.model import Model
 from fieldfleet.messages import DETOUR, RESERVE_BEATS, Teammate
 from fieldfleet.planners.driving import FREE_TURN, distance_by, timetable, turns
 from fieldfleet.planners.survey.error import Samples
 
-USUAL_NOISE = 0.05  # of the field's standard deviation, while that is unknown
 TURNING_POINTS = 100
 SAMPLED_AT = np.array([0.25, 0.75])  # of each leg
 
 
 @dataclass(frozen=True)
 class RobotBudget:
+    """The driving time that one robot has left, and where its route must begin and end."""
+
     robot: Teammate  # at the place where the budget begins, and at the speed that it really makes
     begins: float
     seconds: float
@@ -75,16 +76,16 @@ class RobotBudget:
             overrun = max(overrun, np.max(times + DETOUR * norms(route - self.home) / self.robot.speed) - self.home_in)
         return overrun, -np.diff(by_leg, axis=0, prepend=0, append=0)
 
-    def noise(self, seconds: ArrayLike, scales: Scales) -> Array:
+    def noise(self, seconds: ArrayLike, model: Model) -> Array:
         """The variance of the mean of that long's readings, as a share of the field's."""
-        share = self.robot.noise_std / scales.std if scales.std else USUAL_NOISE
+        share = model.noise_to_signal(self.robot.noise_std)
         return share**2 / np.maximum(np.divide(seconds, self.robot.reading_period), 1e-6)
 
-    def samples(self, route: Array, scales: Scales) -> Samples:
+    def samples(self, route: Array, model: Model) -> Samples:
         legs = np.diff(route, axis=0)
         times = timetable(route, self.robot)
         xy = route[:-1, None] + SAMPLED_AT[:, None] * legs[:, None]
-        noise = np.repeat(self.noise(np.diff(times) / len(SAMPLED_AT), scales), len(SAMPLED_AT))
+        noise = np.repeat(self.noise(np.diff(times) / len(SAMPLED_AT), model), len(SAMPLED_AT))
         when = self.begins + times[:-1, None] + SAMPLED_AT * np.diff(times)[:, None]
         return Samples(xy.reshape(-1, 2), noise, when.ravel())
 

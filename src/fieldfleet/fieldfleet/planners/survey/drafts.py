@@ -8,6 +8,7 @@ import shapely
 
 from fieldfleet.arrays import Array, norms
 from fieldfleet.geo import Area, lines
+from fieldfleet.gp.observations import bin_labels, bin_means
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.survey.budget import RobotBudget
 from fieldfleet.planners.survey.refine import Routes
@@ -58,9 +59,9 @@ def tour_of(area: Area, budgets: Sequence[RobotBudget], part: shapely.Geometry) 
     ground = area.roadmap.all_nearest(_points_in(part, math.sqrt(part.area / MAX_STOPS) / 3))
 
     def stops(spacing: float) -> Array:
-        labels = np.unique(np.floor((ground - ground.min(axis=0)) / spacing) @ [1e6, 1], return_inverse=True)[1]
+        labels = bin_labels(ground - ground.min(axis=0) - spacing / 2, spacing)
         counts = np.bincount(labels)
-        middles = np.column_stack([np.bincount(labels, column) for column in ground.T]) / counts[:, None]
+        middles = bin_means(labels, ground)
         return np.repeat(area.roadmap.all_nearest(middles[counts >= counts.max() / 4]), 2, axis=0)
 
     return _fitted(area, budgets, part, math.sqrt(part.area / MAX_STOPS), stops)

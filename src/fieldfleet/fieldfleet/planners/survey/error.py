@@ -12,19 +12,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices, Mask, irregular
-from fieldfleet.estimators.kernels import KERNELS, Scales
-from fieldfleet.estimators.pooling import pool_means
 from fieldfleet.geo import Area
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.observations import Points, bin_labels, bin_means
 
 TILE = 24  # cells
 NEIGHBOURS = 36
 MIN_NOISE = 1e-5  # of the field's variance
 MEAN_VARIANCE = 1.0  # likewise: the field's level is not known
-NUDGE = 1e-5
 MOMENTS = 3  # in a patrol's period, at which each tile is rated
 
 
 class Cells(NamedTuple):
+    """The places at which a map's error is rated."""
+
     xy: Array
     size: Array  # square metres
 
@@ -33,7 +34,7 @@ class Cells(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Each stands for the readings on a short piece of track."""
+    """Planned observations. Each stands for the readings on a short piece of track."""
 
     xy: Array
     noise: Array  # as a share of the field's variance
@@ -53,24 +54,27 @@ NO_SAMPLES = Samples(np.empty((0, 2)), np.empty(0), np.empty(0))
 def cells_of(area: Area, width: float) -> Cells:
     """Squares of about this width. Those on the edge count for their part inside."""
     fine = area.grid(width / 3, reach=width / 3)
-    index = np.round(fine / (width / 3)).astype(int)
+    index = np.round(fine / (width / 3))
     inside = area.contains(fine := fine + width / 6)
     if inside.sum() < 9 * TILE:
         return cells_of(area, width / 1.5)
-    labels = np.unique(index[inside] // 3 @ [1 << 32, 1], return_inverse=True)[1]
-    return Cells(pool_means(labels, *fine[inside].T), np.bincount(labels).astype(float) * (width / 3) ** 2)
+    labels = bin_labels(index[inside] // 3)
+    return Cells(bin_means(labels, fine[inside]), np.bincount(labels).astype(float) * (width / 3) ** 2)
 
 
 class ExpectedError:
-    """The mean posterior variance over some cells, as a share of the prior's: at `time`, or else over a `period`."""
+    """The mean kriging variance over some cells, as a share of the prior's: at `time`, or else over a `period`.
+
+    At a cell x it is k(x, x) - k(x, S) (k(S, S) + R)^-1 k(S, x), where S are the samples nearest to the cell's tile.
+    """
 
     def __init__(
-        self, cells: Cells, scales: Scales, time: float, period: float | None = None, ageing: float = 0.0
+        self, cells: Cells, model: Model, time: float, period: float | None = None, ageing: float = 0.0
     ) -> None:
         """In choosing a tile's samples, each second of their age counts as `ageing` metres."""
         order = _tiled(cells.xy, np.arange(len(cells.xy)))
         spare = -len(order) % TILE
-        self._targets = cells.xy[np.pad(order, (0, spare), "edge")].reshape(-1, TILE, 2) / scales.length
+        self._targets = cells.xy[np.pad(order, (0, spare), "edge")].reshape(-1, TILE, 2)
         self._weights = np.pad(cells.size[order] / cells.size.sum(), (0, spare)).reshape(-1, 1, TILE)
         self._moments = np.full((len(self._targets), 1), time)
         if period:
@@ -79,29 +83,19 @@ class ExpectedError:
             self._targets = np.repeat(self._targets, MOMENTS, axis=0)
             self._weights = np.repeat(self._weights, MOMENTS, axis=0) / MOMENTS
         self._middles = self._targets.mean(axis=1, keepdims=True)
-        self._scales = scales
+        self._model = model
         self._period = period
-        self._ageing = ageing / scales.length
+        self._ageing = ageing
 
     def __call__(self, samples: Samples) -> tuple[float, Array]:
         """The error, and its gradient by each sample's place."""
-        xy = samples.xy / self._scales.length
         count = min(NEIGHBOURS, len(samples.xy))
-        tree = KDTree(np.column_stack([xy, self._ageing * samples.time]))
+        tree = KDTree(np.column_stack([samples.xy, self._ageing * samples.time]))
         near = tree.query(np.hstack([self._middles[:, 0], self._ageing * self._moments]), count)[1].reshape(-1, count)
-        places = xy[near] - self._middles
-        targets = self._targets - self._middles
-        among, among_slope = self._correlation(places, places)
-        towards, towards_slope = self._correlation(places, targets)
-        if math.isfinite(self._scales.time):
-            ages = self._moments - samples.time[near]
-            ages = (ages % self._period if self._period else np.abs(ages))[..., None] / self._scales.time
-            apart = np.exp(-np.abs(ages - ages.transpose(0, 2, 1)))
-            faded = np.exp(-ages)
-            among = among * apart
-            among_slope = among_slope * apart
-            towards = towards * faded
-            towards_slope = towards_slope * faded
+        ages = self._moments - samples.time[near]
+        read = Points(samples.xy[near], ages % self._period if self._period else np.abs(ages))
+        among, among_slope = self._correlation(read, read)
+        towards, towards_slope = self._correlation(read, Points(self._targets))
         among += MEAN_VARIANCE
         towards += MEAN_VARIANCE
         among[:, np.arange(count), np.arange(count)] += samples.noise[near] + MIN_NOISE
@@ -112,27 +106,27 @@ class ExpectedError:
         # The weights are optimal, so their own change adds nothing to the gradient.
         among_slope *= weighted @ kriging.transpose(0, 2, 1)
         towards_slope *= weighted
+        places = read.position - self._middles
         pulls = (among_slope.sum(axis=2) - towards_slope.sum(axis=2))[..., None] * places
-        pulls += towards_slope @ targets - among_slope @ places
-        gradient = np.column_stack([np.bincount(near.ravel(), pull, len(xy)) for pull in pulls.reshape(-1, 2).T])
-        return error, 2 * gradient / self._scales.length
+        pulls += towards_slope @ (self._targets - self._middles) - among_slope @ places
+        gradient = np.column_stack(
+            [np.bincount(near.ravel(), pull, len(samples.xy)) for pull in pulls.reshape(-1, 2).T]
+        )
+        return error, 2 * gradient.astype(float)
 
-    def _correlation(self, a: Array, b: Array) -> tuple[Array, Array]:
-        """Within each tile; and its slope by distance, over the distance."""
-        squared = (a[:, :, None, 0] - b[:, None, :, 0]) ** 2
-        squared += (a[:, :, None, 1] - b[:, None, :, 1]) ** 2
-        distance = np.sqrt(squared)
-        correlation = KERNELS[self._scales.kernel].correlation
-        value = correlation(distance)
-        return value, (correlation(distance * (1 + NUDGE)) - value) / (NUDGE * squared + 1e-15)
+    def _correlation(self, a: Points, b: Points) -> tuple[Array, Array]:
+        """Within each tile; and its slope in space."""
+        value, slope = self._model.kernel.with_slope(a, b)
+        fading = self._model.time_kernel(a, b)
+        return value * fading, slope * fading
 
 
 class MeanError:
     """The square of the expected RMSE's mean over some moments, each with the samples taken by then."""
 
-    def __init__(self, cells: Cells, scales: Scales, weights: Mapping[float, float], ageing: float = 0.0) -> None:
+    def __init__(self, cells: Cells, model: Model, weights: Mapping[float, float], ageing: float = 0.0) -> None:
         total = sum(weights.values())
-        self._terms = [(at, w / total, ExpectedError(cells, scales, at, ageing=ageing)) for at, w in weights.items()]
+        self._terms = [(at, w / total, ExpectedError(cells, model, at, ageing=ageing)) for at, w in weights.items()]
 
     def __call__(self, samples: Samples) -> tuple[float, Array]:
         mean = 0.0

@@ -16,7 +16,9 @@ HELD_UP = 0.3  # likewise: giving way to a team-mate can explain a pace above th
 
 
 @dataclass
-class Mate:
+class MateRecord:
+    """Where one team-mate is expected, and where and how fast it has been heard to go."""
+
     claim: Array  # places that it is expected to visit
     due: Array | None = None  # when, if it is on the agreed plan
     track: list[Array] = field(default_factory=list)  # where it has been heard
@@ -35,7 +37,9 @@ class Mate:
 
 
 class TeamMonitor:
-    def __init__(self, mates: list[Mate], interval: float, near: float) -> None:
+    """Detects from their beacons the team-mates that are missing or slow."""
+
+    def __init__(self, mates: list[MateRecord], interval: float, near: float) -> None:
         """`mates` are in the team's order, this robot included. It looks every `interval` seconds."""
         self.mates = mates
         self.interval = interval
@@ -86,7 +90,7 @@ class TeamMonitor:
         self._were_slow = set(slow)
         return {i: lasting.get(i, 1.0) for i in made}
 
-    def _note(self, mate: Mate, place: Array, time: float, beat: float, is_crowded: bool) -> None:
+    def _note(self, mate: MateRecord, place: Array, time: float, beat: float, is_crowded: bool) -> None:
         mate.missing_for = 0.0
         mate.is_missing = False
         passed = time - mate.heard_at
@@ -100,7 +104,7 @@ class TeamMonitor:
         mate.track.append(place)
         mate.heard_at = time
 
-    def _fill_gap(self, mate: Mate, place: Array, time: float) -> None:
+    def _fill_gap(self, mate: MateRecord, place: Array, time: float) -> None:
         if mate.due is not None and norms(mate.expected(time, (time - mate.heard_at) / 10) - place).min() < self._near:
             mate.track += list(mate.claim[(mate.due > mate.heard_at) & (mate.due < time)])
         elif not mate.track or math.dist(place, mate.track[-1]) > self._near:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
+from fieldfleet.gp.model import Model
 from fieldfleet.messages import Teammate
 from fieldfleet.planners.driving import timetable
 from fieldfleet.planners.lawnmower import best_sweeps
@@ -16,7 +16,7 @@ from fieldfleet.planners.survey.budget import RobotBudget
 from fieldfleet.planners.survey.drafts import completed
 from fieldfleet.planners.survey.error import ExpectedError, MeanError, cells_of
 from fieldfleet.planners.survey.passes import ANY_LANES
-from fieldfleet.planners.survey.refine import CELL, MAX_RESOLUTION_CELLS, Problem, Routes, resolution_for, resolved
+from fieldfleet.planners.survey.refine import CELL, MAX_RESOLUTION_CELLS, RouteProblem, Routes, resolution_for, resolved
 from fieldfleet.planners.sweep import evenly_spaced
 
 MOMENTS_PER_PERIOD = 3
@@ -26,14 +26,14 @@ PERIOD_IN_RESOLUTIONS = 1.5
 COARSE_CELL = 0.5  # resolutions
 
 
-def is_endless(area: Area, budgets: Sequence[RobotBudget], period: float, scales: Scales) -> bool:
+def is_endless(area: Area, budgets: Sequence[RobotBudget], period: float, model: Model) -> bool:
     """Whether the mission has too many periods to plan each one."""
     periods = max(budget.seconds for budget in budgets) / period
-    return periods * area.size / _resolution(area, budgets, period, scales) ** 2 > MAX_RESOLUTION_CELLS / 2
+    return periods * area.size / _resolution(area, budgets, period, model) ** 2 > MAX_RESOLUTION_CELLS / 2
 
 
 @functools.lru_cache(maxsize=1)
-def rounds(area: Area, budgets: tuple[RobotBudget, ...], period: float, is_tour: bool, scales: Scales) -> Routes:
+def rounds(area: Area, budgets: tuple[RobotBudget, ...], period: float, is_tour: bool, model: Model) -> Routes:
     """Routes for the whole mission, for the least error over it and at its end. No two laps need be alike."""
     team = tuple(budget.robot for budget in budgets)
     seconds = max(budget.seconds for budget in budgets)
@@ -44,30 +44,30 @@ def rounds(area: Area, budgets: tuple[RobotBudget, ...], period: float, is_tour:
         draft.append(budget.driven(area, np.vstack([area.route(budget.robot.start, lap[0]), *[cycle] * count])))
     draft = completed(area, budgets, draft)
 
-    resolution = _resolution(area, budgets, period, scales)
+    resolution = _resolution(area, budgets, period, model)
     count = max(round(MOMENTS_PER_PERIOD * seconds / period), MIN_MOMENTS)
     moments = {seconds * i / count: 1 / count for i in range(1, count)} | {seconds: LAST_MOMENT}
     ageing = PERIOD_IN_RESOLUTIONS * resolution / period
-    error = MeanError(cells_of(area, COARSE_CELL * resolution), resolved(scales, resolution), moments, ageing)
-    problem = Problem(area, budgets, scales, resolution, error)
+    error = MeanError(cells_of(area, COARSE_CELL * resolution), resolved(model, resolution), moments, ageing)
+    problem = RouteProblem(area, budgets, model, resolution, error)
     return min(draft, problem.refined(draft, rounds=5), key=problem.rate)
 
 
 @functools.lru_cache(maxsize=1)
-def endless_laps(area: Area, team: tuple[Teammate, ...], period: float, scales: Scales) -> Routes:
+def endless_laps(area: Area, team: tuple[Teammate, ...], period: float, model: Model) -> Routes:
     """A lap of one closed tour for each of a team of equal speed, for the least error once the map has settled."""
     sweep = best_sweeps(area, team, period, True, ANY_LANES)[0]
     tour = sweep.routes[0]
     lap = RobotBudget(team[0], 0.0, timetable(tour, team[0])[-1], is_lap=True)
     if (
         not lap.seconds
-        or area.size / (resolution := resolution_for(area.size, [lap], scales)) ** 2 > MAX_RESOLUTION_CELLS
+        or area.size / (resolution := resolution_for(area.size, [lap], model)) ** 2 > MAX_RESOLUTION_CELLS
     ):
         return sweep.routes
-    error = ExpectedError(cells_of(area, CELL * resolution), resolved(scales, resolution), 0.0, lap.seconds / len(team))
-    problem = Problem(area, [lap], scales, resolution, error)
+    error = ExpectedError(cells_of(area, CELL * resolution), resolved(model, resolution), 0.0, lap.seconds / len(team))
+    problem = RouteProblem(area, [lap], model, resolution, error)
     return evenly_spaced(team, min([tour], problem.refined([tour], rounds=4), key=problem.rate)[0])
 
 
-def _resolution(area: Area, budgets: Sequence[RobotBudget], period: float, scales: Scales) -> float:
-    return resolution_for(area.size, [replace(budget, seconds=period) for budget in budgets], scales)
+def _resolution(area: Area, budgets: Sequence[RobotBudget], period: float, model: Model) -> float:
+    return resolution_for(area.size, [replace(budget, seconds=period) for budget in budgets], model)

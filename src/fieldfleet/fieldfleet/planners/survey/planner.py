@@ -7,27 +7,29 @@ import shapely
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, as_pairs, norms
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import lines
+from fieldfleet.gp.model import Model
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.planners.greedy import GreedyPlanner
 from fieldfleet.planners.itinerary import Itinerary, repeating, timed
-from fieldfleet.planners.survey.agreed import Agreed, Kind
+from fieldfleet.planners.survey.agreed import AgreedPlan, PlanKind
 from fieldfleet.planners.survey.budget import RobotBudget
 from fieldfleet.planners.survey.error import Cells, Samples, cells_of
 from fieldfleet.planners.survey.monitor import TeamMonitor, place_now
-from fieldfleet.planners.survey.refine import CELL, MAX_RESOLUTION_CELLS, Problem
-from fieldfleet.planners.survey.reshare import Work, own_route, territories
+from fieldfleet.planners.survey.refine import CELL, MAX_RESOLUTION_CELLS, RouteProblem
+from fieldfleet.planners.survey.reshare import RemainingWork, own_route, territories
 
 REVIEWS = 10  # in a mission, at the same times on every robot
 LOOKS_PER_REVIEW = 20
-SHORTEST_REVIEW = 10  # beats
+MIN_REVIEW_BEATS = 10  # beats
 STUCK = 0.15  # of the team's pace
 LATE = 0.2  # resolutions of the route that there is no time for, or that would fit in besides
-NEW_MODEL = 1.5  # a factor on the length scale or the amplitude
+NEW_MODEL = 1.5  # a factor on the length scale or the noise-to-signal ratio
 
 
 class SurveyPlanner(Planner):
+    """Informative path planning over the whole mission, for the least mean kriging variance. Replans if disrupted."""
+
     needs = frozenset({"covariance"})
     scatters = True
     divides_by_starts = True
@@ -41,7 +43,7 @@ class SurveyPlanner(Planner):
         self._monitor.look(situation)
         route = self._follow(situation, is_first)
         if is_first and self._is_astray(situation, situation.index):
-            self._is_upset = True
+            self._is_disrupted = True
             self._review = -1  # it was not launched where the mission says, or has restarted
         review = math.floor(situation.time / self._review_period + 1e-6)
         if review > self._review and situation.time_left > situation.beat:
@@ -60,21 +62,21 @@ class SurveyPlanner(Planner):
         return route if route is None or is_first else route[1:]
 
     def itinerary(self, situation: Situation) -> Itinerary | None:
-        agreed = Agreed.of(situation)
+        agreed = AgreedPlan.of(situation)
         area = situation.area
         route = agreed.routes[situation.index]
         budget = agreed.budgets[situation.index]
-        if agreed.kind == Kind.LAPS:
+        if agreed.kind == PlanKind.LAPS:
             return repeating(area, situation.me, lambda: route)
-        if agreed.kind == Kind.NONE:
+        if agreed.kind == PlanKind.NONE:
             return None
         return Itinerary.once(timed(area, list(budget.driven(area, route)), speed=situation.me.speed))
 
     def _begin(self, situation: Situation) -> None:
         self._has_begun = True
-        self._agreed = Agreed.of(situation)
-        self._scales = situation.belief.scales
-        self._review_period = max(self._agreed.duration / REVIEWS, SHORTEST_REVIEW * situation.beat)
+        self._agreed = AgreedPlan.of(situation)
+        self._model = situation.belief.prior_model
+        self._review_period = max(self._agreed.duration / REVIEWS, MIN_REVIEW_BEATS * situation.beat)
         self._review = math.floor(situation.time / self._review_period)
         looks = min(LOOKS_PER_REVIEW, round(self._review_period / situation.beat))
         self._monitor = TeamMonitor(self._agreed.mates(), self._review_period / looks, self._agreed.resolution)
@@ -82,14 +84,14 @@ class SurveyPlanner(Planner):
         self._driven = 0.0
         self._time = 0.0
         self._past = self._route[:1]  # what it drove before this route
-        self._is_upset = False
+        self._is_disrupted = False
         self._seemed_to_change = False
         self._cells: Cells | None = None
-        self._greedy = GreedyPlanner(GreedyPlanner.Settings()) if self._agreed.kind == Kind.NONE else None
+        self._greedy = GreedyPlanner(GreedyPlanner.Settings()) if self._agreed.kind == PlanKind.NONE else None
 
     def _follow(self, situation: Situation, is_first: bool) -> Array | None:
         """Notes how far the robot has come. Returns the way on from there, if the pilot has none."""
-        if self._agreed.kind == Kind.LAPS:
+        if self._agreed.kind == PlanKind.LAPS:
             return self._route if is_first or situation.arrived else None
         if situation.arrived:
             self._route = self._route[::-1]
@@ -109,25 +111,25 @@ class SurveyPlanner(Planner):
         """A new route, if one is called for."""
         paces = self._monitor.paces(situation)
         missing = self._monitor.missing(situation)
-        self._is_upset |= (
+        self._is_disrupted |= (
             min(paces.values()) < 1
             or any(self._agreed.budgets[i].seconds > situation.time + self._review_period for i in missing)
             or any(self._is_astray(situation, i) for i in paces)
         )
         # One fit can be wrong, so it takes two to give up a single pass.
-        scales = situation.belief.fitted_scales
+        model = situation.belief.model
         seemed_to_change = self._seemed_to_change
-        self._seemed_to_change = scales.time < self._agreed.duration
-        is_patrol = self._agreed.kind != Kind.ONE_PASS
+        self._seemed_to_change = model.time_scale < self._agreed.duration
+        is_patrol = self._agreed.kind != PlanKind.ONE_PASS
         if is_patrol or (seemed_to_change and self._seemed_to_change):
-            if self._is_upset or not is_patrol:
+            if self._is_disrupted or not is_patrol:
                 self._greedy = self._greedy or GreedyPlanner(GreedyPlanner.Settings())
-                self._is_upset = True
+                self._is_disrupted = True
             return None
         self._greedy = None
-        if self._is_upset:
-            return self._reshared(situation, paces, missing, scales)
-        return self._refitted(situation, scales)
+        if self._is_disrupted:
+            return self._reshared(situation, paces, missing, model)
+        return self._refitted(situation, model)
 
     def _is_astray(self, situation: Situation, index: int) -> bool:
         mate = self._monitor.mates[index]
@@ -146,29 +148,34 @@ class SurveyPlanner(Planner):
         self._cells = self._cells or cells_of(situation.area, CELL * resolution)
         return self._cells
 
-    def _refitted(self, situation: Situation, scales: Scales) -> Array | None:
+    def _refitted(self, situation: Situation, model: Model) -> Array | None:
         """Its own route, bent to suit the time really left or a new model. Team-mates need not know."""
         area = situation.area
         resolution = self._agreed.resolution
         budget = self._budget(situation, situation.index, 1.0)
         rest = self._remainder(situation)
         is_late = abs(budget.overrun(rest)[0]) * budget.robot.speed > max(LATE * resolution, 0.03 * budget.metres)
-        if not (is_late or _differ(scales, self._scales)) or area.size / resolution**2 > MAX_RESOLUTION_CELLS:
+        if (
+            not (is_late or _differ(model, self._model, situation.me.noise_std))
+            or area.size / resolution**2 > MAX_RESOLUTION_CELLS
+        ):
             return None
-        self._scales, cells, routes = scales, self._all_cells(situation), list(self._agreed.routes)
+        self._model = model
+        cells = self._all_cells(situation)
+        routes = list(self._agreed.routes)
         routes[situation.index] = np.vstack([self._past, lines.substring(self._route, 0, self._driven)])
         near = cells.where(shapely.distance(shapely.LineString(rest), shapely.points(cells.xy)) < 2 * resolution)
         given = Samples.joined(
-            *Problem.of_final_map(area, self._agreed.budgets, scales, resolution, near).samples(routes)
+            *RouteProblem.of_final_map(area, self._agreed.budgets, model, resolution, near).samples(routes)
         )
-        problem = Problem.of_final_map(area, [budget], scales, resolution, near, given)
-        refined = problem.refined([rest], rounds=2, boldness=0.5)
+        problem = RouteProblem.of_final_map(area, [budget], model, resolution, near, given)
+        refined = problem.refined([rest], rounds=2, step_scale=0.5)
         if problem.rate(refined) >= problem.rate([rest]):
             return None
         self._past = routes[situation.index]
         return refined[0]
 
-    def _reshared(self, situation: Situation, paces: dict[int, float], missing: set[int], scales: Scales) -> Array:
+    def _reshared(self, situation: Situation, paces: dict[int, float], missing: set[int], model: Model) -> Array:
         cells = self._all_cells(situation)
         me = situation.index
         mates = self._monitor.mates
@@ -179,15 +186,20 @@ class SurveyPlanner(Planner):
             sure = np.quantile(variance[KDTree(cells.xy).query(visited)[1]], 0.75)
             visited = np.vstack([visited, cells.xy[variance < sure]])
         trusted = [mate.claim for i, mate in enumerate(mates) if i not in paces and i not in missing]
-        work = Work.left(cells, np.vstack([visited, *trusted]), sum(budget.metres for budget in budgets.values()))
+        work = RemainingWork.left(
+            cells, np.vstack([visited, *trusted]), sum(budget.metres for budget in budgets.values())
+        )
         owners = territories(situation.area, work, budgets, {i: mates[i].claim for i in budgets})
         for i in budgets:
             if (is_theirs := work.is_open & (owners == i)).any():
                 mates[i].claim = cells.xy[is_theirs]
                 mates[i].due = None
-        return own_route(situation.area, work, owners == me, budgets[me], scales, self._remainder(situation))
+        return own_route(situation.area, work, owners == me, budgets[me], model, self._remainder(situation))
 
 
-def _differ(a: Scales, b: Scales) -> bool:
-    ratios = [a.length / b.length, a.std / b.std if a.std and b.std else 1.0]
-    return a.kernel != b.kernel or any(abs(math.log(ratio)) > math.log(NEW_MODEL) for ratio in ratios)
+def _differ(a: Model, b: Model, probe_std: float) -> bool:
+    ratios = [
+        a.length_scale / b.length_scale,
+        (a.noise_to_signal(probe_std) or 1) / (b.noise_to_signal(probe_std) or 1),
+    ]
+    return a.kernel.name != b.kernel.name or any(abs(math.log(ratio)) > math.log(NEW_MODEL) for ratio in ratios)

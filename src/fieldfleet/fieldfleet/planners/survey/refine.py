@@ -8,18 +8,18 @@ import numpy as np
 from scipy.linalg.lapack import dptsv
 
 from fieldfleet.arrays import Array, norms
-from fieldfleet.estimators.kernels import Scales
 from fieldfleet.geo import Area, lines
+from fieldfleet.gp.model import Model
 from fieldfleet.planners.survey.budget import RobotBudget, by_waypoint
 from fieldfleet.planners.survey.error import NO_SAMPLES, Cells, ExpectedError, Samples
 
 STEPS_PER_ROUND = 8  # after which the waypoints are spaced evenly again
-FIRST_STEP = 0.15
+FIRST_STEP = 0.15  # legs
 LAST_STEP = 0.03
-LONGEST_MOVE = 0.5  # legs
+MAX_MOVE = 0.5  # legs
 MOMENTUM = 0.6
 STIFFNESS = 1.0
-LEG = 0.9
+LEG = 0.9  # resolutions
 CELL = 0.33  # resolutions
 MIN_RESOLUTION_CELLS = 40
 MAX_RESOLUTION_CELLS = 1500  # squares in a problem; with more, plain lanes are all but the best
@@ -28,24 +28,30 @@ Routes = list[Array]
 
 
 def resolution_for(
-    size: float, budgets: Sequence[RobotBudget], scales: Scales, fewest: float = MIN_RESOLUTION_CELLS
+    size: float, budgets: Sequence[RobotBudget], model: Model, fewest: float = MIN_RESOLUTION_CELLS
 ) -> float:
     """The finest detail that matters, in metres: mostly the gap between lanes, were they to cover `size` evenly."""
     metres = sum(budget.metres for budget in budgets)
-    for_field = max(1.5 * scales.length, math.sqrt(size / 400))
+    for_field = max(1.5 * model.length_scale, math.sqrt(size / 400))
     return min(size / metres, for_field, math.sqrt(size / fewest))
 
 
-def resolved(scales: Scales, resolution: float) -> Scales:
+def resolved(model: Model, resolution: float) -> Model:
     """Samples much further apart than the length scale would not stand for a track."""
-    return scales._replace(length=max(scales.length, resolution / 1.5))
+    return model.with_hyperparameters({"length_scale": max(model.length_scale, resolution / 1.5)})
 
 
 @dataclass(frozen=True)
-class Problem:
+class RouteProblem:
+    """Minimise `error` over the robots' (n, 2) waypoints, within their time budgets and the fence.
+
+    It is solved by projected gradient descent with momentum. Each gradient is smoothed along its route, and projected
+    so as to keep the route's duration. Lengths are in metres.
+    """
+
     area: Area
     budgets: Sequence[RobotBudget]
-    scales: Scales
+    model: Model
     resolution: float
     error: Callable[[Samples], tuple[float, Array]]
     given: Samples = NO_SAMPLES  # what is measured whatever these robots do
@@ -55,13 +61,13 @@ class Problem:
         cls,
         area: Area,
         budgets: Sequence[RobotBudget],
-        scales: Scales,
+        model: Model,
         resolution: float,
         cells: Cells,
         given: Samples = NO_SAMPLES,
-    ) -> "Problem":
+    ) -> "RouteProblem":
         end = max(budget.begins + budget.seconds for budget in budgets)
-        return cls(area, budgets, scales, resolution, ExpectedError(cells, resolved(scales, resolution), end), given)
+        return cls(area, budgets, model, resolution, ExpectedError(cells, resolved(model, resolution), end), given)
 
     @property
     def leg(self) -> float:
@@ -70,7 +76,7 @@ class Problem:
     def samples(self, routes: Routes) -> list[Samples]:
         """Of each robot, as far as it will drive its route."""
         return [
-            budget.samples(_subdivided(budget.driven(self.area, route), self.leg), self.scales)
+            budget.samples(_subdivided(budget.driven(self.area, route), self.leg), self.model)
             for budget, route in zip(self.budgets, routes, strict=True)
         ]
 
@@ -78,20 +84,20 @@ class Problem:
         """The RMSE that they are expected to leave, in standard deviations of the field."""
         return math.sqrt(max(self.error(Samples.joined(*self.samples(routes), self.given))[0], 0))
 
-    def refined(self, routes: Routes, rounds: int, boldness: float = 1.0) -> Routes:
+    def refined(self, routes: Routes, rounds: int, step_scale: float = 1.0) -> Routes:
         """Usually better, but the caller must check."""
-        for sizes in np.geomspace(boldness * FIRST_STEP, LAST_STEP, rounds * STEPS_PER_ROUND).reshape(rounds, -1):
+        for sizes in np.geomspace(step_scale * FIRST_STEP, LAST_STEP, rounds * STEPS_PER_ROUND).reshape(rounds, -1):
             routes = [self._respaced(route) for route in routes]
             moves = [np.zeros_like(route) for route in routes]
             for size in sizes:
-                for i, (budget, gradient) in enumerate(zip(self.budgets, self._error(routes)[1], strict=True)):
+                for i, (budget, gradient) in enumerate(zip(self.budgets, self._gradients(routes), strict=True)):
                     routes[i], moves[i] = self._step(budget, routes[i], gradient, moves[i], size)
         return routes
 
-    def _error(self, routes: Routes) -> tuple[float, list[Array]]:
-        own = [budget.samples(route, self.scales) for budget, route in zip(self.budgets, routes, strict=True)]
-        error, gradient = self.error(Samples.joined(*own, self.given))
-        return error, [by_waypoint(part) for part in np.split(gradient, np.cumsum([len(s.xy) for s in own]))[:-1]]
+    def _gradients(self, routes: Routes) -> list[Array]:
+        own = [budget.samples(route, self.model) for budget, route in zip(self.budgets, routes, strict=True)]
+        _, gradient = self.error(Samples.joined(*own, self.given))
+        return [by_waypoint(part) for part in np.split(gradient, np.cumsum([len(s.xy) for s in own]))[:-1]]
 
     def _step(
         self, budget: RobotBudget, route: Array, gradient: Array, last: Array, size: float
@@ -99,21 +105,21 @@ class Problem:
         """The route after one step, and the move to carry into the next."""
         leg = min(self.leg, budget.metres / 3)
         free = slice(1, -1 if budget.has_fixed_end else None)
-        longer = budget.overrun(route)[1]
-        downhill, stretch = np.hsplit(_smoothed(np.hstack([-gradient, longer]), free), 2)
-        if (rate := np.vdot(longer, stretch)) <= 1e-12 / budget.robot.speed**2:
+        time_gradient = budget.overrun(route)[1]
+        descent, stretch = np.hsplit(_smoothed(np.hstack([-gradient, time_gradient]), free), 2)
+        if (rate := np.vdot(time_gradient, stretch)) <= 1e-12 / budget.robot.speed**2:
             return route, last
-        downhill -= stretch * np.vdot(longer, downhill) / rate  # which leaves its time as it is
-        lengths = norms(downhill)[:, None]
+        descent -= stretch * np.vdot(time_gradient, descent) / rate  # which leaves its time as it is
+        lengths = norms(descent)[:, None]
         usual = math.sqrt(np.mean(lengths**2)) + 1e-300
-        move = MOMENTUM * last + size * leg * downhill / np.maximum(usual, lengths / 2)
+        move = MOMENTUM * last + size * leg * descent / np.maximum(usual, lengths / 2)
         moved = route + move
         for _ in range(2):
-            overrun, longer = budget.overrun(moved)
-            stretch = _smoothed(longer, free)
-            mend = -stretch * overrun / max(float(np.vdot(longer, stretch)), 1e-12 / budget.robot.speed**2)
-            share = norms(mend).max() / (LONGEST_MOVE * leg)
-            moved += mend / max(share, 1)
+            overrun, time_gradient = budget.overrun(moved)
+            stretch = _smoothed(time_gradient, free)
+            correction = -stretch * overrun / max(float(np.vdot(time_gradient, stretch)), 1e-12 / budget.robot.speed**2)
+            share = norms(correction).max() / (MAX_MOVE * leg)
+            moved += correction / max(share, 1)
             if share < 0.2:
                 break
         return self._fenced(route, moved), move
@@ -136,7 +142,7 @@ class Problem:
 
 
 def _smoothed(forces: Array, free: slice) -> Array:
-    """How a stiff chain would give to them. Neighbours then move together, and whole lanes shift in a few steps."""
+    """A Sobolev gradient: (I + STIFFNESS L)^-1 forces, L the chain's Laplacian. Whole lanes then shift in few steps."""
     count = len(forces[free])
     result = np.zeros_like(forces)
     diagonal = np.full(count, 1 + 2 * STIFFNESS)
@@ -146,7 +152,7 @@ def _smoothed(forces: Array, free: slice) -> Array:
 
 
 def _subdivided(route: Array, leg: float) -> Array:
-    """The same line, with no leg much longer than this."""
+    """The same line, with no leg much time_gradient than this."""
     along = lines.arc_lengths(route)
     counts = np.concatenate([[0], np.maximum(np.round(np.diff(along) / leg), 1).cumsum()])
     return lines.points_at(route, np.interp(np.arange(counts[-1] + 1), counts, along))

@@ -22,7 +22,7 @@ function choose(quantity) {
   const worst = quantile((error.at(-1) ?? []).map(Math.abs), 0.995);
   const ranges = {
     field: widened(quantile(field, 0), quantile(field, 1)),
-    doubt: widened(0, 1.1 * quantile(std.at(-1), 0.995)),
+    std: widened(0, 1.1 * quantile(std.at(-1), 0.995)),
     error: widened(-worst, worst),
   };
   const summary = run.summary.quantities[quantity.name];
@@ -86,7 +86,7 @@ function draw() {
   const inUnit = unit ? ` (${unit})` : "";
   const layers = [
     ["Estimate", `of ${quantity.name}`, shown.mean, "field"],
-    ["Uncertainty", "as one standard deviation", shown.std, "doubt"],
+    ["Uncertainty", "as one standard deviation", shown.std, "std"],
     ["Truth", "which no robot sees", shown.truth, "field"],
     ["Error", "as estimate minus truth", shown.error, "error"],
   ];

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldfleet.storage.log import Log
+from fieldfleet.storage.log import LogWriter
 from fieldfleet.storage.salvage import PAGE_BYTES, connect_to_read
 
 SECTOR_BYTES = 512
@@ -25,7 +25,7 @@ def disk_full(is_full: bool) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
-def abandon(log: Log, torn_tail: bytes = b"") -> None:
+def abandon(log: LogWriter, torn_tail: bytes = b"") -> None:
     """Leaves the files as they are now, where closing would tidy them. A power cut also leaves half a write."""
     journal = Path(f"{log.path}-wal")
     contents = {file: file.read_bytes() for file in (log.path, journal) if file.exists()}

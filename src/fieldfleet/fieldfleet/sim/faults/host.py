@@ -13,7 +13,7 @@ from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_document
 from fieldfleet.onboard import MAX_CLOCK_STEP, OnboardRobot
 from fieldfleet.sim.faults.disks import abandon, damage, disk_full
-from fieldfleet.sim.faults.schedule import Copy, Event, Kind
+from fieldfleet.sim.faults.schedule import Event, EventKind, MissionCopy
 from fieldfleet.sim.faults.vehicles import ModelAutopilot, ModelBase, ModelVehicle
 from fieldfleet.storage.resume import Computer
 
@@ -23,11 +23,13 @@ RETRY_SECONDS = 4.0  # after a process has refused to run
 POSE_NOISE = 0.04  # of the drive's tolerance
 
 
-def load_copy(copy: Copy, folder: Path) -> Mission:
+def load_copy(copy: MissionCopy, folder: Path) -> Mission:
     return replace(load_document(copy.document, folder / "mission.yaml", with_truth=False), key=KEY)
 
 
 class ModelComputer(Computer):
+    """A computer whose power can be cut."""
+
     def __init__(self, vehicle: ModelVehicle) -> None:
         self._vehicle = vehicle
         self.power_on(0.0)
@@ -41,7 +43,9 @@ class ModelComputer(Computer):
 
 
 @dataclass
-class Process:
+class HostProcess:
+    """One life of a robot's software, from its start until it ends or is killed."""
+
     robot: OnboardRobot
     boot: int
     began: float
@@ -52,13 +56,17 @@ class Process:
 
 
 @dataclass
-class Output:
-    envelopes: list[tuple[Process, Envelope]] = field(default_factory=list)
-    taken: list[tuple[Process, Reading]] = field(default_factory=list)
+class HostOutput:
+    """What a host's processes sent and measured in one step."""
+
+    envelopes: list[tuple[HostProcess, Envelope]] = field(default_factory=list)
+    taken: list[tuple[HostProcess, Reading]] = field(default_factory=list)
 
 
 class Host:
-    def __init__(self, copy: Copy, start: Point, folder: Path, rng: np.random.Generator) -> None:
+    """One simulated robot, on which faults are inflicted."""
+
+    def __init__(self, copy: MissionCopy, start: Point, folder: Path, rng: np.random.Generator) -> None:
         self.name = copy.name
         self.origin = copy.origin
         self.mission = load_copy(copy, folder)
@@ -66,22 +74,22 @@ class Host:
         self.member = self.mission.robots[self.index]
         self.vehicle = ModelVehicle(start, self.member.vehicle.speed)
         self.log = folder / f"{copy.name}.db"
-        self.process: Process | None = None
-        self.twin: Process | None = None
+        self.process: HostProcess | None = None
+        self.twin: HostProcess | None = None
         self.on_disk: set[Reading] = set()  # as its process has promised, since the log was last damaged
         self.frozen_value: float | None = None
         self.is_probing = True
         self._rng = rng
         self._computer = ModelComputer(self.vehicle)
         self._lead = UNIX + rng.uniform(-0.3, 0.3)
-        self._until = dict.fromkeys(Kind, -math.inf)
+        self._until = dict.fromkeys(EventKind, -math.inf)
         self._down_until = rng.uniform(0, 2)
         self._pose_error = np.zeros(2)
         self._last_value = 0.0
         self._next_sample = 0.0
 
     @property
-    def processes(self) -> list[Process]:
+    def processes(self) -> list[HostProcess]:
         return [process for process in (self.process, self.twin) if process]
 
     @property
@@ -89,33 +97,33 @@ class Host:
         progress = self.process and self.process.robot.progress
         return progress.sortie.mode if progress else None
 
-    def suffers(self, kind: Kind, time: float) -> bool:
+    def suffers(self, kind: EventKind, time: float) -> bool:
         return time < self._until[kind]
 
     def suffer(self, time: float, event: Event) -> None:
         kind = event.kind
-        if kind in (Kind.POSE_JUMP, Kind.LOST_FIX):
-            if self.suffers(Kind.POSE_JUMP, time) or self.suffers(Kind.LOST_FIX, time):
+        if kind in (EventKind.POSE_JUMP, EventKind.LOST_FIX):
+            if self.suffers(EventKind.POSE_JUMP, time) or self.suffers(EventKind.LOST_FIX, time):
                 return
             angle = self._rng.uniform(0, math.tau)
             distance = 2 * self.member.pose.max_jump + 36 * event.draw**2
             self._pose_error = distance * np.array([math.cos(angle), math.sin(angle)])
         self._until[kind] = max(self._until[kind], time + event.seconds)
-        if kind == Kind.FROZEN_PROBE:
+        if kind == EventKind.FROZEN_PROBE:
             self.frozen_value = self._last_value
-        elif kind == Kind.TWIN and not self.twin:
+        elif kind == EventKind.TWIN and not self.twin:
             self.twin = self._launch(time, self.log.with_name(f"{self.name}-twin-{time:.1f}.db"))
-        elif kind == Kind.CLOCK_STEP:
+        elif kind == EventKind.CLOCK_STEP:
             self._lead += self._rng.choice([-1, 1]) * MAX_CLOCK_STEP * 43_200 ** (0.01 + event.draw)
             self._restart_for_clock(time, event.seconds)
-        elif kind == Kind.POWER_CUT:
+        elif kind == EventKind.POWER_CUT:
             self.kill(time, event.seconds, self._rng.bytes(1000))
             self._end_twin()
             self._computer.power_on(time)
             self.vehicle.obey(Velocity())
-        elif kind == Kind.KILL:
+        elif kind == EventKind.KILL:
             self.kill(time, event.seconds)
-        elif kind == Kind.DAMAGED_PAGE:
+        elif kind == EventKind.DAMAGED_PAGE:
             if event.draw < 0.7:  # else under a running process
                 self.kill(time, event.seconds)
             damage(self.log, self._rng)
@@ -128,20 +136,20 @@ class Host:
         self._down_until = max(self._down_until, time + seconds)
 
     def heal(self, time: float) -> None:
-        self._until = dict.fromkeys(Kind, -math.inf)
+        self._until = dict.fromkeys(EventKind, -math.inf)
         self._down_until = min(self._down_until, time)
         self.is_probing = False
 
-    def step(self, time: float, dt: float) -> Output:
-        output = Output()
-        if not self.suffers(Kind.TWIN, time):
+    def step(self, time: float, dt: float) -> HostOutput:
+        output = HostOutput()
+        if not self.suffers(EventKind.TWIN, time):
             self._end_twin()
         # A wrong pose that a robot has from the outset cannot be known, so the operator puts it right first.
         if self.mode in IDLE:
-            self._until[Kind.POSE_JUMP] = -math.inf
+            self._until[EventKind.POSE_JUMP] = -math.inf
         pose, std = self._sense_pose(time)
         values = self._sense_values(time)
-        with disk_full(self.suffers(Kind.FULL_DISK, time)):
+        with disk_full(self.suffers(EventKind.FULL_DISK, time)):
             for process in self.processes:
                 self._step_process(process, time, pose, std, values, output)
             if not self.process and time >= self._down_until:
@@ -151,7 +159,7 @@ class Host:
         return output
 
     def _step_process(
-        self, process: Process, time: float, pose: Pose | None, std: float, values: list[float], output: Output
+        self, process: HostProcess, time: float, pose: Pose | None, std: float, values: list[float], output: HostOutput
     ) -> None:
         now = time + process.lead
         packets = process.inbox
@@ -176,15 +184,15 @@ class Host:
             self.on_disk.update(process.unsaved)
             process.unsaved = []
 
-    def _launch(self, time: float, log: Path) -> Process:
+    def _launch(self, time: float, log: Path) -> HostProcess:
         drive = ModelAutopilot(self.vehicle, self.member) if self.member.drive.takes_goals else ModelBase(self.vehicle)
         boot = int(self._rng.integers(1, BOOTS))
         robot = OnboardRobot(self.mission, self.index, drive, log, boot, self._computer, time + self._lead)
-        return Process(robot, boot, time, self._lead)
+        return HostProcess(robot, boot, time, self._lead)
 
     def _restart_for_clock(self, time: float, seconds: float) -> None:
         if self.process:
-            with disk_full(self.suffers(Kind.FULL_DISK, time)):
+            with disk_full(self.suffers(EventKind.FULL_DISK, time)):
                 self.process.robot.consensus.close(will_restart=True)
             self.vehicle.obey(Velocity())
         self.process = None
@@ -198,8 +206,8 @@ class Host:
     def _sense_pose(self, time: float) -> tuple[Pose, float]:
         true = self.vehicle.pose
         noise = POSE_NOISE * self.member.drive.tolerance
-        is_lost = self.suffers(Kind.LOST_FIX, time)
-        error = self._pose_error * (is_lost or self.suffers(Kind.POSE_JUMP, time)) + self._rng.normal(0, noise, 2)
+        is_lost = self.suffers(EventKind.LOST_FIX, time)
+        error = self._pose_error * (is_lost or self.suffers(EventKind.POSE_JUMP, time)) + self._rng.normal(0, noise, 2)
         x, y = (np.subtract(true.xy, self.origin) + error).tolist()
         return Pose(time, x, y, true.heading), 50.0 if is_lost else noise
 
@@ -209,7 +217,7 @@ class Host:
         if time < self._next_sample or not self.is_probing:
             return []
         self._next_sample = max(self._next_sample + 1 / sensor.rate, time)
-        if self.suffers(Kind.FROZEN_PROBE, time) and self.frozen_value is not None:
+        if self.suffers(EventKind.FROZEN_PROBE, time) and self.frozen_value is not None:
             return [self.frozen_value]
         self._last_value = math.sin(x / 9) + math.cos(y / 7) + sensor.offset + self._rng.normal(0, sensor.noise_std)
         return [self._last_value]

@@ -12,7 +12,7 @@ import shapely
 from fieldfleet.arrays import Point
 from fieldfleet.messages import Reading, rounded
 from fieldfleet.robot import make_estimator_role
-from fieldfleet.sim.faults.host import Host, Process
+from fieldfleet.sim.faults.host import Host, HostProcess
 from fieldfleet.storage.log import LogReader
 
 CONTACT = 0.5  # of the separation. The rest allows for lag, and for an autopilot's own path
@@ -27,11 +27,13 @@ MAX_TWIN_SECONDS = 6.0
 
 
 class Violation(NamedTuple):
+    """A promise that was broken, and how."""
+
     promise: str
     text: str
 
 
-class Monitor:
+class InvariantMonitor:
     """Keeps the first violation of each promise."""
 
     def __init__(self, hosts: Sequence[Host]) -> None:
@@ -58,7 +60,7 @@ class Monitor:
     def note_pause_heard(self, time: float, host: Host) -> None:
         self._paused_at.setdefault(host, time)
 
-    def note_pulse_during_pause(self, time: float, host: Host, process: Process) -> None:
+    def note_pulse_during_pause(self, time: float, host: Host, process: HostProcess) -> None:
         self._pulses.setdefault(process.boot, set()).add(int(time))
         if len(self._pulses[process.boot]) >= PAUSE_PULSES and process is host.process:
             self.note_pause_heard(time, host)
@@ -68,7 +70,7 @@ class Monitor:
             self._paused_at.pop(host, None)
             self._paused_place.pop(host, None)
 
-    def note_reading(self, host: Host, process: Process, reading: Reading) -> None:
+    def note_reading(self, host: Host, process: HostProcess, reading: Reading) -> None:
         self._taken.append((host, process.boot, round(reading.time - process.lead, 3), reading))
         if host.frozen_value is not None and reading.raw == rounded(host.frozen_value):
             key = (process.boot, reading.raw)

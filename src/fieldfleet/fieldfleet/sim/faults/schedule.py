@@ -18,7 +18,9 @@ DATUM = Datum(47.0, 8.0)
 DATUM_SHIFT = (60.0, -35.0)
 
 
-class Kind(enum.Enum):
+class EventKind(enum.Enum):
+    """What can go wrong."""
+
     KILL = enum.auto()
     POWER_CUT = enum.auto()
     DAMAGED_PAGE = enum.auto()
@@ -35,16 +37,16 @@ class Kind(enum.Enum):
 
 
 SECONDS = {
-    Kind.KILL: (0.5, 8),
-    Kind.POWER_CUT: (3, 15),
-    Kind.DAMAGED_PAGE: (0.5, 4),
-    Kind.FULL_DISK: (4, 30),
-    Kind.PARTITION: (4, 25),
-    Kind.CLOCK_STEP: (2, 3),
-    Kind.POSE_JUMP: (1, 30),
-    Kind.LOST_FIX: (1, 10),
-    Kind.FROZEN_PROBE: (20, 35),
-    Kind.TWIN: (8, 20),
+    EventKind.KILL: (0.5, 8),
+    EventKind.POWER_CUT: (3, 15),
+    EventKind.DAMAGED_PAGE: (0.5, 4),
+    EventKind.FULL_DISK: (4, 30),
+    EventKind.PARTITION: (4, 25),
+    EventKind.CLOCK_STEP: (2, 3),
+    EventKind.POSE_JUMP: (1, 30),
+    EventKind.LOST_FIX: (1, 10),
+    EventKind.FROZEN_PROBE: (20, 35),
+    EventKind.TWIN: (8, 20),
 }
 # How one robot's copy of the mission may differ, by the key that `start` should name.
 EDITS = (
@@ -61,14 +63,16 @@ EDITS = (
 
 
 class Event(NamedTuple):
+    """One fault: when, to which robot, and for how long."""
+
     time: float
-    kind: Kind
+    kind: EventKind
     robot: int
     seconds: float
     draw: float  # from 0 to 1: which page, how far, which way
 
 
-class Copy(NamedTuple):
+class MissionCopy(NamedTuple):
     """One robot's mission file."""
 
     name: str
@@ -77,9 +81,11 @@ class Copy(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FaultSchedule:
+    """All that a seed decides of one trial."""
+
     seed: int
-    copies: tuple[Copy, ...]  # the first is the operator's too
+    copies: tuple[MissionCopy, ...]  # the first is the operator's too
     edit: str | None  # the key in which the last differs
     starts: tuple[Point, ...]
     loss: float
@@ -87,14 +93,14 @@ class Schedule:
     events: tuple[Event, ...]
 
 
-def draw_schedule(seed: int) -> Schedule:
+def draw_schedule(seed: int) -> FaultSchedule:
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 4))
     has_autopilot = rng.random() < 0.3
     scale = 2.5 if has_autopilot else 1.0
     starts = as_pairs(scale * np.array([(4, 8), (26, 8), (15, 3.5)])[:count])
     document = _draw_mission(rng, seed, count, scale, has_autopilot)
-    copies = [Copy(robot["name"], document) for robot in document["fleet"]["robots"]]
+    copies = [MissionCopy(robot["name"], document) for robot in document["fleet"]["robots"]]
     edit = str(rng.choice(EDITS)) if rng.random() < 0.35 else None
     if edit:
         copies[-1] = _edited(copies[-1], edit)
@@ -109,17 +115,18 @@ def draw_schedule(seed: int) -> Schedule:
     events = [_past_excuse(event, events) for event in events]
     # Missions that differ cannot be started again, so they drive for longer first.
     time = rng.uniform(40 if edit else FIRST_FAULT, LAST_FAULT)
-    stop = Kind.HOME if rng.random() < 0.2 else Kind.PAUSE
-    events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), Kind.START, 0, 0, 0)]
+    stop = EventKind.HOME if rng.random() < 0.2 else EventKind.PAUSE
+    events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), EventKind.START, 0, 0, 0)]
     loss = float(rng.choice([0, 0.1, 0.3, 0.5]))
     max_delay = float(rng.choice([0, 0, 0.5]))
-    return Schedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(sorted(events, key=lambda e: e.time)))
+    events.sort(key=lambda event: event.time)
+    return FaultSchedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(events))
 
 
 def _past_excuse(event: Event, events: list[Event]) -> Event:
     """A robot that was down or had no fix may really have moved. Only a jump of well over that can be known."""
-    gaps = (Kind.KILL, Kind.DAMAGED_PAGE, Kind.CLOCK_STEP, Kind.LOST_FIX, Kind.TWIN)
-    if event.kind == Kind.POSE_JUMP and any(other.robot == event.robot and other.kind in gaps for other in events):
+    gaps = (EventKind.KILL, EventKind.DAMAGED_PAGE, EventKind.CLOCK_STEP, EventKind.LOST_FIX, EventKind.TWIN)
+    if event.kind == EventKind.POSE_JUMP and any(other.robot == event.robot and other.kind in gaps for other in events):
         return event._replace(draw=0.75 + event.draw / 4)
     return event
 
@@ -155,7 +162,7 @@ def _draw_mission(rng: np.random.Generator, seed: int, count: int, scale: float,
     }
 
 
-def _edited(original: Copy, key: str) -> Copy:
+def _edited(original: MissionCopy, key: str) -> MissionCopy:
     document = copy.deepcopy(original.document)
     origin = original.origin
     area = document["area"]
@@ -164,7 +171,7 @@ def _edited(original: Copy, key: str) -> Copy:
         document["estimator"]["length_scale"] += 1
     elif key == "fleet.robots":  # every number shifts, and the operator's copy does not list this robot
         fleet["robots"].insert(0, {"name": "spare"})
-        return Copy("spare", document)
+        return MissionCopy("spare", document)
     elif key == "area.keep_out":
         area["keep_out"] = []
     elif key in ("speed", "separation"):
@@ -182,4 +189,4 @@ def _edited(original: Copy, key: str) -> Copy:
                 block[name] = np.subtract(block[name], origin).tolist()
     else:
         document[key] += "2"
-    return Copy(original.name, document, origin)
+    return MissionCopy(original.name, document, origin)

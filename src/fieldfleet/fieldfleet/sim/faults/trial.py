@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldfleet.messages import CommandKind, Envelope, Fault, Mode
-from fieldfleet.sim.faults.host import UNIX, Host, Process
-from fieldfleet.sim.faults.invariants import Monitor, Violation
-from fieldfleet.sim.faults.schedule import DURATION, FIRST_FAULT, Event, Kind, Schedule
+from fieldfleet.sim.faults.host import UNIX, Host, HostProcess
+from fieldfleet.sim.faults.invariants import InvariantMonitor, Violation
+from fieldfleet.sim.faults.schedule import DURATION, FIRST_FAULT, Event, EventKind, FaultSchedule
 from fieldfleet.station.orders import OrderInProgress
 from fieldfleet.team import wire
 
@@ -18,10 +18,12 @@ STEP = 0.2
 SETTLING_STEP = 1.0
 MAX_SETTLING = 90.0
 WAIT = 15.0  # seconds that the operator's command runs for
-ORDERS = {Kind.PAUSE: CommandKind.PAUSE, Kind.HOME: CommandKind.HOME, Kind.START: CommandKind.START}
+ORDERS = {EventKind.PAUSE: CommandKind.PAUSE, EventKind.HOME: CommandKind.HOME, EventKind.START: CommandKind.START}
 
 
 class Outcome(NamedTuple):
+    """What one trial found."""
+
     violations: list[Violation]
     distance: float  # metres, of all robots
     readings: int
@@ -43,11 +45,11 @@ class _Console:
 class _Packet(NamedTuple):
     arrival: float
     envelope: Envelope
-    sender: tuple[Host, Process] | None  # none for the operator
-    listener: tuple[Host, Process] | _Console
+    sender: tuple[Host, HostProcess] | None  # none for the operator
+    listener: tuple[Host, HostProcess] | _Console
 
 
-def run_schedule(schedule: Schedule, folder: Path) -> Outcome:
+def run_schedule(schedule: FaultSchedule, folder: Path) -> Outcome:
     """`folder` takes the logs."""
     trial = _Trial(schedule, folder)
     try:
@@ -62,12 +64,12 @@ def run_schedule(schedule: Schedule, folder: Path) -> Outcome:
 
 
 class _Trial:
-    def __init__(self, schedule: Schedule, folder: Path) -> None:
+    def __init__(self, schedule: FaultSchedule, folder: Path) -> None:
         self._schedule = schedule
         self._rng, *streams = np.random.default_rng([schedule.seed, 1]).spawn(1 + len(schedule.copies))
         parts = zip(schedule.copies, schedule.starts, streams, strict=True)
         self.hosts = [Host(copy, start, folder, rng) for copy, start, rng in parts]
-        self.monitor = Monitor(self.hosts)
+        self.monitor = InvariantMonitor(self.hosts)
         self.fingerprint = 0
         self._time = 0.0
         self._loss = 0.0  # none until the team has set off, and once it has stopped
@@ -117,21 +119,21 @@ class _Trial:
             self._give(ORDERS[event.kind], [])
             return
         host = self.hosts[event.robot]
-        if event.kind == Kind.DAMAGED_PAGE:
+        if event.kind == EventKind.DAMAGED_PAGE:
             self.monitor.note_damage(host)
         host.suffer(self._time, event)
 
     def _accept_poses(self) -> None:
-        """An operator who sees that a robot's pose is right, though the robot doubts it, starts it by name."""
+        """An operator who sees that a robot's pose is right, though the robot distrusts it, starts it by name."""
         for host in self.hosts if not self._consoles else ():
             progress = host.process and host.process.robot.progress
-            is_right = not (host.suffers(Kind.POSE_JUMP, self._time) or host.suffers(Kind.LOST_FIX, self._time))
-            is_doubted = progress and progress.faults & Fault.POSE_JUMP and host.mode == Mode.PAUSED
-            if is_doubted and is_right and not self._schedule.edit and self._is_quiet_ahead(host):
+            is_right = not any(host.suffers(kind, self._time) for kind in (EventKind.POSE_JUMP, EventKind.LOST_FIX))
+            is_suspect = progress and progress.faults & Fault.POSE_JUMP and host.mode == Mode.PAUSED
+            if is_suspect and is_right and not self._schedule.edit and self._is_quiet_ahead(host):
                 self._give(CommandKind.START, [host.name])
 
     def _is_quiet_ahead(self, host: Host) -> bool:
-        jumps = (event for event in self._schedule.events if event.kind == Kind.POSE_JUMP)
+        jumps = (event for event in self._schedule.events if event.kind == EventKind.POSE_JUMP)
         return not any(self.hosts[event.robot] is host and event.time > self._time for event in jumps)
 
     def _give(self, kind: CommandKind, names: list[str]) -> None:
@@ -167,15 +169,15 @@ class _Trial:
         if console.order.is_done or self._time > console.ends:
             self._consoles.remove(console)
 
-    def _send(self, envelope: Envelope, host: Host, process: Process | None) -> None:
+    def _send(self, envelope: Envelope, host: Host, process: HostProcess | None) -> None:
         """The operator stands on the bank of `host`."""
         self.fingerprint = zlib.crc32(wire.encode(envelope), self.fingerprint)
         sender = (host, process) if process else None
-        is_cut_off = bool(process) and host.suffers(Kind.PARTITION, self._time)
-        listeners: list[tuple[tuple[Host, Process] | _Console, Host, bool]]
+        is_cut_off = bool(process) and host.suffers(EventKind.PARTITION, self._time)
+        listeners: list[tuple[tuple[Host, HostProcess] | _Console, Host, bool]]
         listeners = [(console, console.host, False) for console in self._consoles if process]
         for other in self.hosts:
-            is_deaf = other.suffers(Kind.PARTITION, self._time)
+            is_deaf = other.suffers(EventKind.PARTITION, self._time)
             listeners += [((other, each), other, is_deaf) for each in other.processes if each is not process]
         for listener, other, is_deaf in listeners:
             if process and other is host and not isinstance(listener, _Console):  # on one computer
@@ -203,7 +205,7 @@ class _Trial:
             if is_pause and not sender and process is host.process:
                 self.monitor.note_pause_heard(self._time, host)
 
-    def _tell_operator(self, console: _Console, envelope: Envelope, sender: tuple[Host, Process] | None) -> None:
+    def _tell_operator(self, console: _Console, envelope: Envelope, sender: tuple[Host, HostProcess] | None) -> None:
         console.inbox.append(envelope)
         if not (sender and envelope.pulse):
             return

@@ -44,6 +44,8 @@ class ModelVehicle:
 
 
 class ModelBase(VelocityDrive):
+    """A drive that gives a model vehicle its velocities."""
+
     def __init__(self, vehicle: ModelVehicle) -> None:
         super().__init__()
         self._vehicle = vehicle

@@ -7,9 +7,9 @@ from fieldfleet.pilot.drives.base import Drive
 from fieldfleet_ros.drivers.drives.mavros import MavrosDrive
 from fieldfleet_ros.drivers.drives.nav2 import Nav2Drive
 from fieldfleet_ros.drivers.drives.twist import TwistDrive
-from fieldfleet_ros.drivers.topics import Host
+from fieldfleet_ros.drivers.topics import DriverHost
 
-DRIVES: dict[str, Callable[[Host, Member], Drive]] = {
+DRIVES: dict[str, Callable[[DriverHost, Member], Drive]] = {
     "twist": TwistDrive,
     "twist_stamped": TwistDrive,
     "nav2": Nav2Drive,
@@ -18,5 +18,5 @@ DRIVES: dict[str, Callable[[Host, Member], Drive]] = {
 }
 
 
-def make_drive(node: Host, robot: Member) -> Drive:
+def make_drive(node: DriverHost, robot: Member) -> Drive:
     return DRIVES[robot.drive.type](node, robot)

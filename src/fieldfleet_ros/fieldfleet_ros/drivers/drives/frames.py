@@ -9,16 +9,16 @@ from fieldfleet.messages import Pose
 from fieldfleet.pilot.drives.goals import GoalDrive, Setpoint
 from fieldfleet_ros import convert
 from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
-from fieldfleet_ros.drivers.topics import DriverTopic, Host
+from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic
 
 
-def stamped(node: Host, message: Any, frame: str) -> Any:
+def stamped(node: DriverHost, message: Any, frame: str) -> Any:
     message.header.stamp = node.get_clock().now().to_msg()
     message.header.frame_id = frame
     return message
 
 
-def to_goal(node: Host, setpoint: Setpoint, frame: str) -> PoseStamped:
+def to_goal(node: DriverHost, setpoint: Setpoint, frame: str) -> PoseStamped:
     message = PoseStamped(pose=convert.to_pose(Pose(0, setpoint.x, setpoint.y, setpoint.heading)))
     message.pose.position.z = setpoint.height
     return stamped(node, message, frame)
@@ -27,7 +27,7 @@ def to_goal(node: Host, setpoint: Setpoint, frame: str) -> PoseStamped:
 class LocalPose:
     """Hands a drive the poses on a topic, and keeps their frame's name."""
 
-    def __init__(self, node: Host, drive: GoalDrive, topic: str, frame: str) -> None:
+    def __init__(self, node: DriverHost, drive: GoalDrive, topic: str, frame: str) -> None:
         self.frame = frame
         self.topic = DriverTopic(node, "local pose", topic, [*STAMPED, *ODOMETRY], self._receive)
         self._drive = drive

@@ -13,7 +13,7 @@ from fieldfleet.pilot.drives.autopilot import AutopilotDrive, AutopilotState
 from fieldfleet.pilot.drives.goals import Setpoint
 from fieldfleet_ros import qos
 from fieldfleet_ros.drivers.drives.frames import LocalPose, stamped, to_goal
-from fieldfleet_ros.drivers.topics import DriverTopic, Host, check_listener
+from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic, check_listener
 
 STATE = "mavros_msgs/msg/State"
 # MAVROS carries MAVLink on these whatever its namespace. The number is its `tgt_system`.
@@ -21,7 +21,9 @@ MAVLINK_TOPIC = re.compile(r"/uas(\d+)/mavlink_(source|sink)")
 
 
 class MavrosDrive(AutopilotDrive):
-    def __init__(self, node: Host, robot: Member) -> None:
+    """An `AutopilotDrive` on MAVROS's topics."""
+
+    def __init__(self, node: DriverHost, robot: Member) -> None:
         super().__init__(goal_settings(robot))
         self._node = node
         self._topic = robot.drive.topic
@@ -29,10 +31,9 @@ class MavrosDrive(AutopilotDrive):
         self._state_topic = DriverTopic(node, "autopilot", f"{self._topic}/state", [STATE], self._note_state)
 
     def connect(self) -> None:
-        node = self._node
-        topic = self._topic
-        self._setpoints = node.create_publisher(PoseStamped, f"{topic}/setpoint_position/local", qos.COMMAND)
-        self._velocities = node.create_publisher(TwistStamped, f"{topic}/setpoint_velocity/cmd_vel", qos.COMMAND)
+        advertise = self._node.create_publisher
+        self._setpoints = advertise(PoseStamped, f"{self._topic}/setpoint_position/local", qos.COMMAND)
+        self._velocities = advertise(TwistStamped, f"{self._topic}/setpoint_velocity/cmd_vel", qos.COMMAND)
 
     def poll(self, now: float) -> Fault:
         self._local.topic.poll()
@@ -60,7 +61,7 @@ class MavrosDrive(AutopilotDrive):
         return self._velocities.get_subscription_count() > 0
 
 
-def check_system_ids(node: Host) -> list[Finding]:
+def check_system_ids(node: DriverHost) -> list[Finding]:
     """Vehicles that share one take each other's commands."""
     topics = filter(None, (MAVLINK_TOPIC.fullmatch(name) for name, _ in node.get_topic_names_and_types()))
     shared = {topic[1]: topic[0] for topic in topics if node.count_publishers(topic[0]) > 1}

@@ -18,7 +18,7 @@ from fieldfleet.pilot.drives.goals import Setpoint
 from fieldfleet.pilot.drives.navigator import GoalState, NavigatorDrive
 from fieldfleet_ros import qos
 from fieldfleet_ros.drivers.drives.frames import LocalPose, to_goal
-from fieldfleet_ros.drivers.topics import Host, check_listener
+from fieldfleet_ros.drivers.topics import DriverHost, check_listener
 
 SECONDS_PER_STATE = 1.0
 DISCOVERY_SECONDS = 2.0
@@ -30,7 +30,9 @@ ENDINGS = {
 
 
 class Nav2Drive(NavigatorDrive):
-    def __init__(self, node: Host, robot: Member) -> None:
+    """A `NavigatorDrive` on Nav2's topics and services."""
+
+    def __init__(self, node: DriverHost, robot: Member) -> None:
         super().__init__(settings := goal_settings(robot))
         self._node = node
         self._topic = robot.drive.topic

@@ -8,11 +8,13 @@ from fieldfleet.mission.mission import Member
 from fieldfleet.pilot.drives.velocity import VelocityDrive
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.drivers.drives.frames import stamped
-from fieldfleet_ros.drivers.topics import Host, check_listener
+from fieldfleet_ros.drivers.topics import DriverHost, check_listener
 
 
 class TwistDrive(VelocityDrive):
-    def __init__(self, node: Host, robot: Member) -> None:
+    """A `VelocityDrive` on a topic such as `cmd_vel`."""
+
+    def __init__(self, node: DriverHost, robot: Member) -> None:
         super().__init__()
         self._node = node
         self._robot = robot

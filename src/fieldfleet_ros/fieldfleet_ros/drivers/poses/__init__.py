@@ -2,22 +2,18 @@
 
 from collections.abc import Callable
 
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing.pose_source import OnPose, PoseSource
 from fieldfleet_ros.drivers.poses.fix import FixDriver
 from fieldfleet_ros.drivers.poses.moored import MooredDriver
 from fieldfleet_ros.drivers.poses.odometry import OdometryDriver
 from fieldfleet_ros.drivers.poses.tf import TransformDriver
-from fieldfleet_ros.drivers.topics import Host
+from fieldfleet_ros.drivers.topics import DriverHost
 
-POSE_DRIVERS: dict[str, Callable[[Host, Mission, int, OnPose], PoseSource]] = {
+POSE_DRIVERS: dict[str, Callable[[DriverHost, Member, OnPose], PoseSource]] = {
     "odom": OdometryDriver,
     "pose": OdometryDriver,
     "fix": FixDriver,
     "tf": TransformDriver,
     "fixed": MooredDriver,
 }
-
-
-def make_pose_driver(node: Host, mission: Mission, index: int, on_pose: OnPose) -> PoseSource:
-    return POSE_DRIVERS[mission.robots[index].pose.type](node, mission, index, on_pose)

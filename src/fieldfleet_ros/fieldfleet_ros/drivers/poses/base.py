@@ -7,23 +7,25 @@ from typing import Any
 from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Pose
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing.pose_source import OnPose, PoseSource
-from fieldfleet_ros.drivers.topics import DriverTopic, Host
+from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic
 
-LONGEST_LATENCY = 1.0  # seconds; a stamp any older is taken to be from another clock
+MAX_LATENCY = 1.0  # seconds; a stamp any older is taken to be from another clock
 
 
 class TopicPoseDriver(PoseSource):
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose, types: list[str]) -> None:
+    """A source of poses that reads one topic."""
+
+    def __init__(self, node: DriverHost, robot: Member, on_pose: OnPose, types: list[str]) -> None:
         self._node = node
-        self._robot = mission.robots[index]
+        self._robot = robot
         self._on_pose = on_pose
         self._topic = DriverTopic(node, "pose", self._robot.pose.topic, types, self._receive)
 
     @property
     def shift(self) -> float:
-        return self._topic.clock.shift(LONGEST_LATENCY)
+        return self._topic.clock.shift(MAX_LATENCY)
 
     def poll(self) -> None:
         self._topic.poll()

@@ -6,23 +6,25 @@ from typing import Any
 from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding
 from fieldfleet.messages import Pose
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing.pose_source import OnPose, largest_std
 from fieldfleet_ros import convert
 from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
 from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
-from fieldfleet_ros.drivers.topics import DriverTopic, Host
+from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic
 
 HEADING_LIFE = 1.0
 COURSE_BASELINE = 1.0  # metres between the fixes that give a course over the ground
 
 
 class FixDriver(TopicPoseDriver):
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
-        super().__init__(node, mission, index, on_pose, ["sensor_msgs/msg/NavSatFix"])
-        self._datum = mission.frame.datum
+    """Poses from `NavSatFix`."""
+
+    def __init__(self, node: DriverHost, robot: Member, on_pose: OnPose) -> None:
+        super().__init__(node, robot, on_pose, ["sensor_msgs/msg/NavSatFix"])
+        self._datum = node.mission.frame.datum
         self._heading = Pose(-math.inf, math.nan, math.nan, math.nan)  # and when and where it was found
-        topic = self._robot.pose.heading_topic
+        topic = robot.pose.heading_topic
         types = ["sensor_msgs/msg/Imu", *STAMPED, *ODOMETRY]
         self._compass = DriverTopic(node, "heading", topic, types, self._note_heading) if topic else None
 
@@ -48,9 +50,8 @@ class FixDriver(TopicPoseDriver):
             if not math.dist(last.xy, (x, y)) < COURSE_BASELINE:
                 self._heading = Pose(now, x, y, math.atan2(y - last.y, x - last.x))
             heading = self._heading.heading
-        covariance = message.position_covariance
-        is_known = message.position_covariance_type
-        self._emit(message.header, x, y, heading, largest_std(*covariance[[0, 1, 4]]) if is_known else 0.0)
+        std = largest_std(*message.position_covariance[[0, 1, 4]]) if message.position_covariance_type else 0.0
+        self._emit(message.header, x, y, heading, std)
 
     def _note_heading(self, message: Any) -> None:
         is_imu = hasattr(message, "orientation_covariance")

@@ -2,15 +2,17 @@
 
 from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Pose
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing.pose_source import OnPose, PoseSource
-from fieldfleet_ros.drivers.topics import Host
+from fieldfleet_ros.drivers.topics import DriverHost
 
 
 class MooredDriver(PoseSource):
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
+    """The robot's start, as its pose at every moment."""
+
+    def __init__(self, node: DriverHost, robot: Member, on_pose: OnPose) -> None:
         self._node = node
-        self._robot = mission.robots[index]
+        self._robot = robot
         self._on_pose = on_pose
 
     def poll(self) -> None:

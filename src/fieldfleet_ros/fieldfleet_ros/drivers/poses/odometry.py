@@ -5,19 +5,21 @@ from typing import Any
 
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose
-from fieldfleet.mission import Mission
-from fieldfleet.pilot.vehicles import carried
+from fieldfleet.mission.mission import Member
+from fieldfleet.pilot.vehicles import transformed
 from fieldfleet.sensing.pose_source import DeadReckoning, OnPose, largest_std
 from fieldfleet_ros.drivers.planar import ODOMETRY, STAMPED, planar
 from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
-from fieldfleet_ros.drivers.topics import Host
+from fieldfleet_ros.drivers.topics import DriverHost
 
 
 class OdometryDriver(TopicPoseDriver):
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
-        types = ODOMETRY if mission.robots[index].pose.type == "odom" else STAMPED
-        super().__init__(node, mission, index, on_pose, types)
-        self._dead_reckoning = DeadReckoning(self._robot.pose.max_std)
+    """Poses from `Odometry`, or from either kind of stamped pose."""
+
+    def __init__(self, node: DriverHost, robot: Member, on_pose: OnPose) -> None:
+        types = ODOMETRY if robot.pose.type == "odom" else STAMPED
+        super().__init__(node, robot, on_pose, types)
+        self._dead_reckoning = DeadReckoning(robot.pose.max_std)
 
     def _receive(self, message: Any) -> None:
         x, y, heading = planar(message)
@@ -31,7 +33,7 @@ class OdometryDriver(TopicPoseDriver):
                     f"it is in the frame '{frame}', not '{robot.pose.frame}'. Give {robot.name} the start and heading "
                     "at which that frame is zero; or, if it is the mission's frame, name it in pose.frame"
                 )
-            x, y = carried((x, y), Pose(0, 0, 0, 0), Pose(0, *robot.start, robot.heading))
+            x, y = transformed((x, y), Pose(0, 0, 0, 0), Pose(0, *robot.start, robot.heading))
             heading = math.remainder(heading + robot.heading, math.tau)
             std = self._dead_reckoning.excess(std)
         self._emit(message.header, x, y, heading, std)

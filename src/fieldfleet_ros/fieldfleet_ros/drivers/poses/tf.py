@@ -5,20 +5,22 @@ from typing import Any
 
 from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding, Level
-from fieldfleet.mission import Mission
+from fieldfleet.mission.mission import Member
 from fieldfleet.sensing.pose_source import OnPose
 from fieldfleet_ros import qos
 from fieldfleet_ros.drivers.poses.base import TopicPoseDriver
-from fieldfleet_ros.drivers.topics import DriverTopic, Host
+from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic
 from fieldfleet_ros.drivers.transforms import TransformTree
 
 TRANSFORMS = ["tf2_msgs/msg/TFMessage"]
 
 
 class TransformDriver(TopicPoseDriver):
-    def __init__(self, node: Host, mission: Mission, index: int, on_pose: OnPose) -> None:
-        super().__init__(node, mission, index, on_pose, TRANSFORMS)
-        settings = self._robot.pose
+    """Poses from tf."""
+
+    def __init__(self, node: DriverHost, robot: Member, on_pose: OnPose) -> None:
+        super().__init__(node, robot, on_pose, TRANSFORMS)
+        settings = robot.pose
         self._tree = TransformTree(settings.frame, settings.base_frame)
         self._static = DriverTopic(node, "", f"{settings.topic}_static", TRANSFORMS, self._note_static, qos.STATIC)
         self._problem: str | None = None

@@ -1,0 +1,216 @@
+"""The `gp` estimator. The model is in `fieldfleet.gp`; this picks the engine that suits the latest fit."""
+
+import functools
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fieldfleet.arrays import Array, as_points
+from fieldfleet.errors import InputError
+from fieldfleet.estimators.base import EstimatorContext, Readings
+from fieldfleet.estimators.field import FieldEstimator
+from fieldfleet.geo import Area
+from fieldfleet.geo.frame import Frame
+from fieldfleet.gp.estimate import Estimate
+from fieldfleet.gp.fit.result import Fit
+from fieldfleet.gp.fit.tuner import Tuner
+from fieldfleet.gp.kalman.dynamics import state_space_form
+from fieldfleet.gp.kalman.inducing_points import node_grid
+from fieldfleet.gp.kalman.linear import LinearModel
+from fieldfleet.gp.kalman.posterior import KalmanPosterior
+from fieldfleet.gp.kalman.replay import memory_for
+from fieldfleet.gp.kernels import TimeKernel
+from fieldfleet.gp.kriging.tiles import HELD_BYTES, TiledPosterior
+from fieldfleet.gp.learnt.file import fingerprint, read_model
+from fieldfleet.gp.learnt.placed import place, review_model
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.posterior import Posterior
+from fieldfleet.gp.settings import LEARNT_KEYS, GaussianProcessSettings
+
+MAX_DENSE_STATES = 4500
+MAX_LEARNT_STATES = 12_000
+MAX_NODES = 4_000_000
+MAX_COUNTED_NODES = 20_000
+MAX_FITTED_STATES = 1500
+READINGS_PER_STATE = 4  # past that many readings, nodes are the cheaper way to hold them
+
+
+class GaussianProcessEstimator(FieldEstimator):
+    """A Gaussian process in space and time, which fits whatever hyperparameters the mission leaves out."""
+
+    Settings = GaussianProcessSettings  # type: ignore[assignment]
+
+    def __init__(self, settings: GaussianProcessSettings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
+        super().__init__(settings, area, noise_std, seat)
+        self._learnt = place(read_model(settings.model), seat.frame) if settings.model else None
+        model = settings.initial_model(noise_std)
+        self.guess = Fit(self._learnt.blended(model) if self._learnt else model, settings.spacing)
+        self.fits_noise = "noise_std" in settings.fit
+        self._tuner = Tuner(self.guess, settings.fit, area) if settings.fit else None
+        self._names: dict[float, str] = {} if seat.is_alone else dict(enumerate(mate.name for mate in seat.team))
+        self._posterior: Posterior | None = None
+        self._built_for: tuple[Fit, bool] | None = None  # its fit, and whether it is on nodes
+
+    @property
+    def fit(self) -> Fit:
+        return self._tuner.fit() if self._tuner else self.guess
+
+    @property
+    def posterior(self) -> Posterior:
+        fit = self.fit
+        is_on_nodes = self._suits_nodes(fit)
+        if not self._posterior or self._built_for != (fit, is_on_nodes):
+            self._posterior = None  # the old one's memory goes first
+            posterior = (KalmanPosterior.on_nodes if is_on_nodes else TiledPosterior)(fit.model, self.area, fit.spacing)
+            for part in self._tuner.timeline.parts(0, len(self._tuner.timeline)) if self._tuner else ():
+                posterior.add(fit.model.noise.apply(part))
+            self._posterior = posterior
+            self._built_for = fit, is_on_nodes
+        return self._posterior
+
+    @property
+    def nodes(self) -> Array:
+        return node_grid(self.fit.spacing, self.area)
+
+    @property
+    def length_scale(self) -> float:  # type: ignore[override]
+        return self.model.length_scale
+
+    @property
+    def time_scale(self) -> float:  # type: ignore[override]
+        return self.model.time_scale
+
+    @property
+    def prior_model(self) -> Model:
+        return self.guess.model
+
+    @property
+    def model(self) -> Model:
+        return self.fit.model
+
+    def observations(self, readings: Readings) -> Observations:
+        return self.prior_model.transform(replace(super().observations(readings), probe=self._numbers(readings)))
+
+    def update(self, readings: Readings) -> None:
+        observations = self.observations(readings)
+        if self.prior_model.is_log and (self.fits_noise or not self.noise_std):
+            observations = observations[readings.value > 0]  # nothing says how low is too low to measure
+        if self._tuner:
+            self._tuner.add(observations)
+        if posterior := self._posterior if self._tuner else self.posterior:
+            posterior.add(posterior.model.noise.apply(observations))
+
+    def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
+        return self.fit.in_own_unit(*super().predict(xy, time))
+
+    def mean(self, xy: ArrayLike, time: float) -> Array:
+        mean = super().mean(xy, time)
+        return np.exp(mean) if self.model.is_log else mean
+
+    def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
+        covariance = super().covariance(a, b, time)
+        if not self.model.is_log:
+            return self.fit.inflation**2 * covariance
+        # The correlations are those of the logarithm.
+        moments = [FieldEstimator.predict(self, xy, time) for xy in (a, b)]
+        left, right = (self.fit.in_own_unit(mean, std)[1] / np.maximum(std, 1e-150) for mean, std in moments)
+        return covariance * np.outer(left, right)
+
+    def noise_at(self, probe_std: float, xy: ArrayLike, time: float) -> Array:
+        noise = np.sqrt(self.model.noise.variance(super().noise_at(probe_std, xy, time) ** 2))
+        is_share = self.model.is_log and self.model.noise.fitted_std is not None
+        return noise * self.mean(xy, time) if is_share else noise
+
+    def dynamics(self, xy: ArrayLike, step: float, max_states: int) -> LinearModel:
+        excess = 1.0 if self._learnt else max(_stated_states(self.settings, self.area) / MAX_DENSE_STATES, 1)
+        coarse = KalmanPosterior.on_nodes(self.prior_model, self.area, self.guess.spacing * math.sqrt(excess))
+        return coarse.linear_model(Points(as_points(xy)), step, max_states)
+
+    def parameters(self, time: float) -> dict[str, Estimate]:
+        return self.fit.parameters(self._names)
+
+    def fitted(self) -> dict[str, Any]:
+        return self.fit.as_keys()
+
+    def cautions(self, time: float) -> list[str]:
+        if self._learnt and isinstance(self.posterior, KalmanPosterior):
+            return self._learnt.cautions(self.posterior.rms_innovation())
+        return []
+
+    def _suits_nodes(self, fit: Fit) -> bool:
+        limit: float = MAX_LEARNT_STATES if self._learnt else MAX_DENSE_STATES
+        if self._tuner and "length_scale" in self.settings.fit:
+            limit = min(MAX_FITTED_STATES, self._tuner.fitted_to / READINGS_PER_STATE)
+        is_near = self.area.size / fit.spacing**2 <= 2 * limit  # counting takes longer
+        return is_near and _count_states(fit.spacing, fit.model.time_kernel, self.area) <= limit
+
+    def _numbers(self, readings: Readings) -> Array:
+        if readings.robot is None or readings.robot.dtype.kind in "iuf":
+            return np.zeros(len(readings)) if readings.robot is None else readings.robot.astype(float)
+        names, index = np.unique(readings.robot.astype(str), return_inverse=True)
+        numbers = [-2.0 - zlib.crc32(name.encode()) for name in names.tolist()]
+        self._names.update(zip(numbers, names.tolist(), strict=True))
+        return np.array(numbers)[index]
+
+    @classmethod
+    def without_known_noise(cls, settings: GaussianProcessSettings) -> GaussianProcessSettings:
+        return settings.with_fit(noise=True)
+
+    @classmethod
+    def complete(cls, settings: GaussianProcessSettings, area: Area) -> GaussianProcessSettings:
+        settings = settings.completed(area)
+        limit = MAX_LEARNT_STATES if settings.model else MAX_NODES
+        if (states := _stated_states(settings, area)) > limit:
+            enough = settings.spacing * math.sqrt(1.2 * states / limit)
+            raise InputError(
+                f"a grid of {settings.spacing:g} m over this area is too large for memory: about {states:,} states, "
+                f"where the limit is {limit:,}. Set spacing to {enough:.3g} or more, raise length_scale, or map a "
+                "smaller area."
+            )
+        return settings
+
+    @classmethod
+    def review(cls, settings: GaussianProcessSettings, area: Area, frame: Frame, rates: Sequence[float]) -> list[str]:
+        if not settings.model:
+            return []
+        blend = read_model(settings.model).blend
+        return review_model(settings.model, area, frame, rates) + [
+            f"The estimator's {key}, {given:g}, replaces the model's {learnt:g}. Leave it out to use what was learnt."
+            for key in LEARNT_KEYS
+            if (given := getattr(settings, key)) != (learnt := getattr(blend, key))
+        ]
+
+    @classmethod
+    def identity(cls, settings: GaussianProcessSettings) -> dict[str, Any]:
+        return super().identity(settings) | ({"model": fingerprint(settings.model)} if settings.model else {})
+
+    @classmethod
+    def reads_noise_std(cls, settings: GaussianProcessSettings) -> bool:
+        return "noise_std" in settings.fit or settings.transform == "log"
+
+    @classmethod
+    def provides(cls, settings: GaussianProcessSettings) -> frozenset[str]:
+        has_dynamics = math.isfinite(settings.time_scale) and settings.transform == "none"
+        return frozenset({"variance", "covariance", *(["dynamics"] if has_dynamics else [])})
+
+    @classmethod
+    def memory(cls, settings: GaussianProcessSettings, area: Area) -> int:
+        states = _stated_states(settings, area)
+        is_dense = settings.model or (states <= MAX_DENSE_STATES and "length_scale" not in settings.fit)
+        return memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5))
+
+
+def _stated_states(settings: GaussianProcessSettings, area: Area) -> int:
+    return _count_states(settings.spacing, settings.field_model().time_kernel, area)
+
+
+@functools.lru_cache(maxsize=8)
+def _count_states(spacing: float, time_kernel: TimeKernel, area: Area) -> int:
+    nodes = round(area.size / spacing**2 + area.shape.length / spacing)
+    return (len(node_grid(spacing, area)) if nodes < MAX_COUNTED_NODES else nodes) * state_space_form(time_kernel).order

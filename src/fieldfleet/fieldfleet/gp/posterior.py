@@ -1,0 +1,64 @@
+"""What both engines give: a model's posterior, in the model's own (transformed) unit."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.trend import GeneralisedLeastSquares
+
+POINTS_AT_ONCE = 1024
+
+
+class Posterior(ABC):
+    """The field given some observations. It depends only on the set of those added, and not on their order.
+
+    An engine conditions a zero-mean process of unit variance on the values and, beside them, on each column of the
+    trend's design matrix. Generalised least squares then gives the trend.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._prior_stds = model.trend.prior_stds() / model.std
+        self._level: float | None = None if model.trend.has_intercept else 0.0
+
+    @abstractmethod
+    def add(self, observations: Observations) -> None:
+        """They are transformed already, and their variances are the noise to use."""
+
+    @abstractmethod
+    def predict(self, points: Points) -> tuple[Array, Array]:
+        """The mean and the standard deviation."""
+
+    @abstractmethod
+    def mean(self, points: Points) -> Array: ...
+
+    @abstractmethod
+    def covariance(self, a: Points, b: Points) -> Array:
+        """Between points of one moment."""
+
+    @abstractmethod
+    def forecast(self, observations: Observations, points: Points) -> Array:
+        """The standard deviations that these observations alone would leave. Their values do not matter."""
+
+    def unresolved(self, points: Points) -> Array:
+        """The variance that stays whatever is measured."""
+        return np.zeros(len(points))
+
+    def _columns(self, observations: Observations) -> Array:
+        """[y H], with y in standard deviations from the known mean."""
+        if self._level is None:  # an intercept absorbs any level; one near the values loses fewest digits
+            self._level = float(observations.value[0])
+        values = observations.value - self.model.trend.known_mean(observations) - self._level
+        return np.column_stack([values / self.model.std, self.model.trend.design(observations)])
+
+    def _with_trend(self, points: Points, kriged: Array, gram: Array) -> tuple[Array, Array]:
+        """As `GeneralisedLeastSquares.predict`, but with the mean in the model's unit."""
+        trend = self.model.trend
+        mean, spread = GeneralisedLeastSquares(gram, self._prior_stds).predict(kriged, trend.design(points))
+        return trend.known_mean(points) + (self._level or 0.0) + self.model.std * mean, spread
+
+    def _std(self, variance: Array, spread: Array) -> Array:
+        return self.model.std * np.sqrt(np.maximum(variance, 0) + np.sum(spread**2, axis=1))

@@ -1,0 +1,122 @@
+"""What a mission says about a Gaussian process, and the model that follows from it."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
+
+from fieldfleet.arrays import significant
+from fieldfleet.errors import InputError
+from fieldfleet.geo import Area
+from fieldfleet.gp.kernels import KERNELS, TIME_KERNELS, TimeKernel
+from fieldfleet.gp.learnt.file import read_model
+from fieldfleet.gp.model import USUAL_NOISE, Model, Noise
+from fieldfleet.gp.trend import Trend
+from fieldfleet.settings import setting
+
+if TYPE_CHECKING:
+    KernelName = str
+else:
+    KernelName = Literal[tuple(KERNELS)]
+
+Fitted = Literal["kernel", "std", "length_scale", "time_scale", "spacing", "noise_std", "offsets"]
+STATISTICS: tuple[Fitted, ...] = ("kernel", "std", "length_scale", "time_scale")
+LEARNT_KEYS = ("std", "length_scale", "time_scale")
+USUAL_LEARNT_NODES = 1000
+
+P = TypeVar("P", bound="Prior")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The keys that the `gp` estimator assumes, and that the `gp` truth draws from."""
+
+    kernel: KernelName = setting(
+        None, "How smooth the field is in space, from roughest to smoothest. Default: `matern32`."
+    )
+    std: float = setting(None, "How far the field strays from its mean, in the quantity's unit. Default: 1.", above=0)
+    length_scale: float = setting(
+        None, "As in scikit-learn. Default: a third of the square root of the area.", unit="length", above=0
+    )
+    time_scale: float = setting(
+        None,
+        "How long the field takes to change. Default: `.inf`, for one that does not.",
+        unit="time",
+        above=0,
+        infinite=True,
+    )
+    time_kernel: Literal["exponential", "matern32"] = setting("exponential", "How smoothly it changes.")
+    mean: float | None = setting(None, "The field's mean. Left out, the estimator learns it from the readings.")
+    spacing: float = setting(
+        None,
+        "Between the estimator's nodes. Default: `length_scale` over 12, 8, 6 or 3, by kernel.",
+        unit="length",
+        above=0,
+    )
+
+    def for_area(self: P, area: Area) -> P:
+        length_scale = self.length_scale or significant(math.sqrt(area.size) / 3)
+        kernel = self.kernel or "matern32"
+        return replace(
+            self,
+            kernel=kernel,
+            std=self.std or 1.0,
+            length_scale=length_scale,
+            time_scale=self.time_scale or math.inf,
+            spacing=self.spacing or length_scale / KERNELS[kernel].nodes_per_length,
+        )
+
+    def field_model(self) -> Model:
+        time_kernel = TimeKernel(self.time_scale, TIME_KERNELS[self.time_kernel])
+        trend = Trend() if self.mean is None else Trend(self.mean, ())
+        return Model(KERNELS[self.kernel](self.length_scale), self.std, time_kernel, trend)
+
+
+@dataclass(frozen=True)
+class GaussianProcessSettings(Prior):
+    """The `gp` estimator's keys."""
+
+    transform: Literal["none", "log"] = setting(
+        "none", "`log` suits concentrations. `std` and `mean` are then of the natural logarithm."
+    )
+    fit: tuple[Fitted, ...] = setting(
+        None,
+        "What to fit from the readings, of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, the sensor's "
+        "`noise_std` and the `offsets` between probes. Default: all that the mission leaves out, and then the offsets "
+        "too. The defaults above then only serve until the first fit.",
+    )
+    model: Path | None = setting(
+        None,
+        "A file made by `fieldfleet learn`. It gives the mean and the covariance, and the defaults of `std`, "
+        "`length_scale`, `time_scale` and `spacing`.",
+    )
+
+    def initial_model(self, noise_std: float) -> Model:
+        """Before any fit. While either `std` or the noise is only a guess, so is their ratio, in any unit."""
+        is_log = self.transform == "log"
+        guess = USUAL_NOISE * self.std if {"std", "noise_std"} & set(self.fit) else None
+        return replace(self.field_model(), noise=Noise(noise_std, guess, is_log or not noise_std), is_log=is_log)
+
+    def with_fit(self, noise: bool = False) -> "GaussianProcessSettings":
+        if self.fit is not None or self.model:
+            return self
+        lacking = [key for key in STATISTICS if getattr(self, key) is None]
+        lacking += ["noise_std"] if noise else []
+        return replace(self, fit=(*lacking, "offsets") if lacking else ())
+
+    def completed(self, area: Area) -> "GaussianProcessSettings":
+        settings = self._with_model(area) if self.model else self.with_fit()
+        is_spacing_derived = settings.spacing is None and {"kernel", "length_scale"} & set(settings.fit)
+        wanted = {*settings.fit, *(["spacing"] if is_spacing_derived else [])}
+        return replace(settings, fit=tuple(key for key in get_args(Fitted) if key in wanted)).for_area(area)
+
+    def _with_model(self, area: Area) -> "GaussianProcessSettings":
+        assert self.model
+        if self.mean is not None:
+            raise InputError("has both mean and model, which brings a mean of its own. Leave mean out.")
+        if self.fit or self.transform != "none":
+            raise InputError("a model brings its own statistics. Leave fit and transform out.")
+        model = read_model(self.model)
+        spacing = significant(max(model.grid.cell_size / 2, math.sqrt(area.size / USUAL_LEARNT_NODES)))
+        learnt: dict[str, Any] = {key: getattr(self, key) or getattr(model.blend, key) for key in LEARNT_KEYS}
+        return replace(self, spacing=self.spacing or spacing, fit=(), **learnt)

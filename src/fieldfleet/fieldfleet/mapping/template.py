@@ -1,0 +1,129 @@
+"""What `--mission` and `--area` say, before there are readings; and the mission that the readings complete."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from fieldfleet.errors import blame
+from fieldfleet.geo import Datum
+from fieldfleet.mapping.placing import PlacingRules
+from fieldfleet.mapping.request import Request
+from fieldfleet.mission import Mission
+from fieldfleet.mission.document import AREA_SOURCES, layered, locate, read_document
+from fieldfleet.mission.load import load_document
+from fieldfleet.mission.schema import Block, FleetSettings, MissionSettings, QuantitySettings
+from fieldfleet.mission.site import find_site
+from fieldfleet.sensing import SensorSettings
+from fieldfleet.settings import dump, parse
+
+
+class MissionTemplate:
+    """The part of a mission that is known before the logs are read."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._path = Path("mission.yaml")
+        self.shape: shapely.Polygon | None = None
+        with self._blamed():
+            if request.mission:
+                self._path = locate(request.mission)
+            document = read_document(self._path, {}) if request.mission else {}
+            self._settings = parse(MissionSettings, {**document, "duration": 1}, folder=self._path.absolute().parent)
+            self._robots = parse(FleetSettings, self._settings.fleet, "fleet").robots
+        self.datum = self._settings.datum
+        self.has_mission_frame = bool(request.mission) and (bool(self.datum) or not request.area)
+        if request.area:
+            area = replace(type(self._settings.area)(), file=request.area)
+            self._settings = replace(self._settings, area=area)
+        if any(getattr(self._settings.area, source) is not None for source in AREA_SOURCES):
+            with nullcontext() if request.area else self._blamed():
+                site = find_site(self._settings, {}, [])
+            self.shape = site.shape
+            self.datum = site.frame.datum
+            shapely.prepare(self.shape)
+
+    @property
+    def quantities(self) -> Mapping[str, QuantitySettings]:
+        return self._settings.quantities
+
+    def rules(self, quantity: str, robot: str) -> PlacingRules:
+        given = layered(self._settings.fleet.get("sensor"), self._own(quantity).sensor, self._robot_sensor(robot))
+        given = layered(given, self._flagged_sensor())
+        with self._blamed():
+            sensor = parse(SensorSettings, given, f"quantities.{quantity}.sensor")
+        estimator = layered(self._settings.estimator, self._own(quantity).estimator)
+        return PlacingRules(
+            self._own(quantity).valid or PlacingRules.valid,
+            sensor.response_time,
+            sensor.noise_std,
+            self._request.log_transform or estimator.get("transform") == "log",
+            self.shape,
+        )
+
+    def mission(
+        self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, units: Mapping[str, str],
+        robots: Sequence[str], rate: float, is_static: bool,
+    ) -> Mission:  # fmt: skip
+        """`frame` holds the epoch and the duration. Of the given mission, only what bears on a map is kept."""
+        settings = self._settings
+        forced: Block = {"transform": "log"} if self._request.log_transform else {}
+        if is_static and settings.estimator.get("type", "gp") == "gp":
+            forced["time_scale"] = math.inf
+        settled = [*forced, *self._flagged_sensor()]
+        quantities = {
+            quantity: {
+                "unit": unit or own.unit or "",
+                "valid": dump(own.valid),
+                "sensor": _overruled(own.sensor, self._flagged_sensor()),
+                "estimator": _not_fitting(_overruled(own.estimator, forced), settled),
+            }
+            for quantity, unit in units.items()
+            for own in [self._own(quantity)]
+        }
+        outline, *holes = ([list(corner) for corner in ring.coords[:-1]] for ring in (shape.exterior, *shape.interiors))
+        document = {
+            "name": settings.name or name,
+            **frame,
+            "datum": datum and dump(datum),
+            "area": {"polygon": outline, "holes": holes},
+            "quantities": quantities,
+            "fleet": {
+                "separation": 0,
+                "sensor": layered(settings.fleet.get("sensor"), {"rate": rate}, self._flagged_sensor()),
+                "robots": [
+                    {"name": robot, "sensor": _overruled(self._robot_sensor(robot), self._flagged_sensor())}
+                    for robot in robots
+                ],
+            },
+            "estimator": _not_fitting(layered({"type": "gp"}, settings.estimator, forced), settled),
+            "output": layered(dump(settings.output), {"resolution": self._request.resolution}),
+        }
+        with self._blamed():
+            return load_document(document, self._path, with_truth=False)
+
+    def _blamed(self) -> Any:
+        return blame(self._request.mission) if self._request.mission else nullcontext()
+
+    def _own(self, quantity: str) -> QuantitySettings:
+        return self.quantities.get(quantity) or QuantitySettings()
+
+    def _robot_sensor(self, name: str) -> Block:
+        return next((robot.get("sensor") or {} for robot in self._robots if robot.get("name") == name), {})
+
+    def _flagged_sensor(self) -> Block:
+        flags = {"response_time": self._request.response_time, "noise_std": self._request.noise_std}
+        return {key: value for key, value in flags.items() if value is not None}
+
+
+def _not_fitting(estimator: Block, keys: Sequence[str]) -> Block:
+    fit = estimator.get("fit")
+    return estimator | {"fit": [key for key in fit if key not in keys]} if isinstance(fit, list) else estimator
+
+
+def _overruled(block: Block, by: Block) -> Block:
+    return {key: value for key, value in block.items() if key not in by}
