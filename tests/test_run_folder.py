@@ -51,11 +51,11 @@ def test_the_readings_give_the_map_again(folder):
     assert list(rows[0]) == ["robot", "time", "quantity", "x", "y", "value", "variance", "raw", "lat", "lon"]
     with netCDF4.Dataset(folder / "map.nc") as file:
         for name in ("depth", "heat"):
-            time, x, y, value, variance = columns(
-                [r for r in rows if r["quantity"] == name], "time", "x", "y", "value", "variance"
-            ).T
+            own = [row for row in rows if row["quantity"] == name]
+            time, x, y, value, variance = columns(own, "time", "x", "y", "value", "variance").T
+            robot = [mission.robot_index(row["robot"]) for row in own]
             estimator = ff.make_estimator(mission, name)
-            estimator.update(ff.Readings(time, np.column_stack([x, y]), value, variance))
+            estimator.update(ff.Readings(time, np.column_stack([x, y]), value, variance, robot))
             found = estimator.predict([file["x"][3], file["y"][17]], 30)
             np.testing.assert_allclose(
                 np.ravel(found), [file[name][-1, 17, 3], file[f"{name}_std"][-1, 17, 3]], atol=1e-9

@@ -29,8 +29,8 @@ class OrderInProgress:
         self.commander = Commander(mission)
         self.outcomes: list[Finding] = []  # in the order in which they became known
         # Said at once: if the name is mistyped, the robot that was meant drives on while this one is awaited.
-        unlisted = f"is none of the mission's: {', '.join(listed)}. Listening for it all the same"
-        self.outcomes += [Finding(Level.WARN, name, unlisted) for name in names if name not in listed]
+        unlisted = f"is none of the mission's: {', '.join(self._listed)}. Listening for it all the same"
+        self.outcomes += [Finding(Level.WARN, name, unlisted) for name in names if name not in self._listed]
         self.is_done = False
         self._kind = kind
         self._names = names
