@@ -16,6 +16,7 @@ from fieldfleet.sim.simulator import run_in_process
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
+CASES = DATA.with_name("cases") / "files"
 POND = ROOT / "benchmarks" / "missions" / "pond.yaml"
 COMMAND = [sys.executable, "-m", "fieldfleet"]
 RUN_FILES = {

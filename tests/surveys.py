@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fieldfleet.cli import app
-from fieldfleet.mapping.placing import USED
-from fieldfleet.mapping.survey import count_reasons, make_survey
+from fieldfleet.mapping.placing import USED, count_reasons
+from fieldfleet.mapping.survey import make_survey
 
 COUNT = 60
 START = datetime(2024, 6, 23, 12, 59, 30, tzinfo=timezone.utc)

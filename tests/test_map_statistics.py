@@ -7,7 +7,6 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
 from fieldfleet.cli.map_running import run_map
-from fieldfleet.gp.fit.cross_validation import FOLDS, stretches
 from fieldfleet.gp.observations import Points
 from fieldfleet.mapping.field import NO_SKILL_CAUTION, best_model, map_field
 from fieldfleet.mapping.request import Request
@@ -31,27 +30,28 @@ def lanes(mission, estimator=None, count=900):
     return loaded, readings, truth.sample(loaded.raster.points, np.zeros(len(loaded.raster.points)))
 
 
+def held_out_errors(loaded, readings, held):
+    """Ours, scikit-learn's, and our standard deviation."""
+    known = ff.Readings(readings.time[~held], readings.xy[~held], readings.value[~held])
+    model, _ = best_model(loaded, ff.make_estimator(loaded), known)
+    mean, std = model.throughout.predict(Points(readings.xy[held], readings.time[held]))
+    some, kernel = np.random.default_rng(0).permutation(len(known))[:500], ConstantKernel() * Matern(50, nu=0.5)
+    peer = GaussianProcessRegressor(kernel + WhiteKernel(0.01), normalize_y=True).fit(known.xy[some], known.value[some])
+    errors = np.array([mean, peer.predict(readings.xy[held])]) - readings.value[held]
+    return np.vstack([errors, np.hypot(std, model.fit.model.noise.fitted_std)])
+
+
 @pytest.mark.parametrize(("file", "column"), [("sgptools_lake_gt.csv", "DPTH.Depth"), ("iisd_ela_227_LA.csv", "z")])
 def test_held_out_stretches_of_real_logs_against_scikit_learn(data, file, column):
     loaded, readings = logged(data, file, column)
-    held = np.arange(len(readings)) * 60 // len(readings) % 3 == 1
-    known = ff.Readings(readings.time[~held], readings.xy[~held], readings.value[~held])
-    model, _ = best_model(ff.make_estimator(loaded), known, stretches(known.xy, loaded.raster.points) % FOLDS)
-    mean, std = model.posterior().predict(Points(readings.xy[held], readings.time[held]))
-    some, kernel = np.random.default_rng(0).permutation(len(known))[:500], ConstantKernel() * Matern(50, nu=0.5)
-    peer = GaussianProcessRegressor(kernel + WhiteKernel(0.01), normalize_y=True).fit(known.xy[some], known.value[some])
-    ours, theirs = np.array([mean, peer.predict(readings.xy[held])]) - readings.value[held]
+    folds = np.arange(len(readings)) * 60 // len(readings) % 3
+    ours, theirs, std = np.hstack([held_out_errors(loaded, readings, folds == fold) for fold in range(3)])
     assert np.mean(ours**2) < 1.03**2 * np.mean(theirs**2)
-    assert (
-        0.88
-        < np.mean(np.abs(ours) < 1.96 * model.fit.inflation * np.hypot(std, model.fit.model.noise.fitted_std))
-        < 0.98
-    )
-    assert model.fit.model.time_scale == np.inf
+    assert 0.88 < np.mean(np.abs(ours) < 1.96 * std) < 0.98
 
 
 def test_the_reported_error_is_that_between_tracks_and_the_next_places_are_in_the_gap(mission):
-    loaded, readings, truth = lanes(mission)
+    loaded, readings, truth = lanes(mission, {"time_scale": float("inf")})
     found, is_surveyed = map_field(loaded, 0, readings), loaded.raster.points[:, 0] < 40
     error = found.series.mean[-1] - truth
     assert 1 < found.validation["rmse"] / np.std(error[is_surveyed]) < 3
@@ -78,4 +78,4 @@ def test_an_estimator_without_error_bars_reports_no_coverage(mission, mission_fi
     np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="time,x,y,value", comments="")
     path = mission_file(area={"size": [60, 30]}, estimator={"type": "rbf", "law": "full", "centres": 3})
     run_map(Request((tmp_path / "log.csv",), mission=str(path)), tmp_path / "map", False)
-    assert "held-out stretches of track\n" in capsys.readouterr().out
+    assert "held-out blocks\n" in capsys.readouterr().out

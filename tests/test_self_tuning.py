@@ -134,7 +134,7 @@ def test_a_long_survey_moves_to_nodes_and_keeps_its_map(mission):
     loaded, readings, points, truth = survey(mission, count=9000, length_scale=20)
     estimator = mapped(loaded, readings)
     mean, std = estimator.predict(points, 150)
-    assert isinstance(estimator.posterior, KalmanPosterior)
+    assert isinstance(estimator.posterior.posteriors[0], KalmanPosterior)
     assert np.std(mean - truth) < 0.2
     assert np.mean(np.abs(mean - truth) < 1.96 * std) > 0.9
 

@@ -5,7 +5,7 @@ import shapely
 import fieldfleet as ff
 from fieldfleet.geo import Area
 from fieldfleet.geo.cells import adjacent_cells
-from fieldfleet.messages import Envelope
+from fieldfleet.messages import Envelope, Profile
 from fieldfleet.mission.schema import RadioSettings
 from fieldfleet.scoring import motion
 from fieldfleet.sim.radio import Radio
@@ -146,3 +146,22 @@ def test_proportional_motion_closes_the_gap_exponentially(mission):
     fleet = {"motion": "proportional", "approach_rate": 0.2, "speed": 9, "robots": [{"start": [5, 5]}]}
     (track,) = record_of(mission(fleet=fleet, planner={"type": "waypoints", "points": [[25, 5]]})).tracks
     np.testing.assert_allclose(track[:, 1], 25 - 20 * np.exp(-0.2 * track[:, 0]), atol=1e-4)
+
+
+def test_a_simulated_latency_is_undone_by_the_robot(mission):
+    survey = mission(fleet={"sensor": {"noise_std": 0, "latency": 2.3}}, planner={"type": "random"})
+    record = record_of(survey)
+    time, x, y, value = np.array([reading[4:8] for reading in record.readings if reading.robot == 0]).T
+    np.testing.assert_allclose(value, make_truths(survey)[0].sample(np.column_stack([x, y]), time), atol=1e-3)
+    track = record.tracks[0]
+    np.testing.assert_allclose(x, np.interp(time - 2.3, track[:, 0], track[:, 1]), atol=0.2)
+    assert (time[0], np.ptp(x) > 3) == (3, True)
+
+
+def test_robots_compare_their_latencies_and_none_is_zero(mission):
+    unstated, zero, late = (
+        mission(name="a", fleet={"sensor": {"latency": latency}}).network for latency in (None, 0, 0.7)
+    )
+    assert unstated.checksums == zero.checksums
+    assert late.differences(Profile("", 0, (), zero.checksums)) == ["sensor.latency"]
+    assert late.settings == zero.settings

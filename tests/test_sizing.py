@@ -207,7 +207,9 @@ def test_pooling_keeps_the_freshness_of_a_crowded_fleet(mission):
         np.random.default_rng(0),
     )
     readings = ff.Readings(rng.uniform(0, 30, 3000), rng.uniform(0, [30, 20], (3000, 2)), np.zeros(3000))
-    forecast = estimator.posterior.forecast(estimator.observations(readings), Points(readings.xy[:200], 30))
+    forecast = estimator.posterior.posteriors[0].forecast(
+        estimator.observations(readings), Points(readings.xy[:200], 30)
+    )
     estimator.update(readings)
     assert np.mean(forecast**2) == pytest.approx(np.mean(estimator.predict(readings.xy[:200], 30)[1] ** 2), rel=0.06)
 

@@ -1,47 +1,20 @@
 """Held-out stretches of real logs: `fieldfleet map` beside scikit-learn's Gaussian process and GSTools' kriging."""
 
 import warnings
-from pathlib import Path
 
 import gstools
 import numpy as np
+from _held_out import LOGS, STRETCHES, folds, predicted
 from _measure import table, timed, versions
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-import fieldfleet as ff
-from fieldfleet.gp.fit.cross_validation import FOLDS, stretches
-from fieldfleet.gp.observations import Points
-from fieldfleet.mapping.field import best_model
-from fieldfleet.mapping.request import Request
-from fieldfleet.mapping.survey import make_survey
-from fieldfleet.readers.model import Choices
-
-FOLDER = Path(__file__).parents[3] / "shared" / "data" / "logs"
-LOGS = {
-    "Pond sonar": ("sgptools_lake_gt.csv", "DPTH.Depth"),
-    "Lake temperature": ("catabot_20200915-china.csv", "Temp"),
-    "Lake soundings": ("iisd_ela_227_LA.csv", "z"),
-    "Street CO2": ("gas_data_spot2_urban_beta2.txt", "3"),
-    "Yacht's depths": ("plaka.log", "depth"),
-}
-STRETCHES, FITTED, CONDITIONED, MAX_TESTED = 40, 500, 2000, 1500
+FITTED, CONDITIONED = 500, 2000
 HEAD = """## Maps from logs
 
 Each log is cut into {} stretches, and each fifth of them is predicted from the rest alone. The peers
 ({}) use up to {:,} readings, and each is given the better of two Matérn kernels in
-hindsight. They model space alone; `map` finds that the lake's temperature changes."""
-
-
-def part(readings, chosen):
-    return ff.Readings(readings.time[chosen], readings.xy[chosen], readings.value[chosen], robot=readings.robot[chosen])
-
-
-def ours(mission, known, held):
-    folds = stretches(known.xy, mission.raster.points) % FOLDS
-    model, _ = best_model(ff.make_estimator(mission), known, folds)
-    mean, std = model.posterior().predict(Points(held.xy, held.time))
-    return mean, model.fit.inflation * np.hypot(std, model.fit.model.noise.fitted_std)
+hindsight. They model space alone; `map` finds that the lake's temperature changes, and the sonar's latency."""
 
 
 def scikit_learn(known, held, nu):
@@ -63,23 +36,19 @@ def kriging(known, held, kind):
     return gstools.krige.Ordinary(model, xy, value, pseudo_inv=False)(held.xy.T, return_var=False)
 
 
-def compare(name, file, column):
-    survey = make_survey(Request((FOLDER / file,), Choices(variables={"value": (column,)}), frozenset({"value"})))
-    readings = survey.readings(0)
-    folds = np.arange(len(readings)) * STRETCHES // len(readings) % FOLDS
+def compare(name, request):
     peers = [(scikit_learn, nu) for nu in (0.5, 1.5)]
     peers += [(kriging, lambda: gstools.Exponential(dim=2)), (kriging, lambda: gstools.Matern(dim=2, nu=1.5))]
-    means, std, seconds = np.zeros((5, len(readings))), np.zeros(len(readings)), np.zeros(5)
-    tested = np.arange(len(readings)) % (1 + len(readings) // MAX_TESTED) == 0
-    for fold in range(FOLDS):
-        known, held = part(readings, folds != fold), part(readings, at := tested & (folds == fold))
-        (means[0, at], std[at]), taken = timed(ours, survey.mission, known, held)
-        seconds[0] += taken
-        for index, (peer, setting) in enumerate(peers, 1):
-            means[index, at], taken = timed(peer, known, held, setting)
-            seconds[index] += taken
-    errors = np.sqrt(np.mean((means - readings.value) ** 2, axis=1, where=tested)).tolist()
-    coverage, best = np.mean(np.abs(means[0] - readings.value) < 1.96 * std, where=tested), 1 + np.argmin(errors[1:])
+    misses, stds, seconds = [], [], np.zeros(5)
+    for survey, known, held in folds(request):
+        (mean, std), taken = timed(predicted, survey, known, held)
+        means, times = zip(*(timed(peer, known, held, setting) for peer, setting in peers), strict=True)
+        misses.append(np.array([mean, *means]) - held.value)
+        stds.append(std)
+        seconds += [taken, *times]
+    misses = np.hstack(misses)
+    errors = np.sqrt(np.mean(misses**2, axis=1)).tolist()
+    coverage, best = np.mean(np.abs(misses[0]) < 1.96 * np.hstack(stds)), 1 + np.argmin(errors[1:])
     ratios = f"{errors[0] / errors[best]:.2f}", f"{coverage:.2f}", f"{seconds[0] / seconds[best]:.1f}"
     return name, errors[0], min(errors[1:3]), min(errors[3:]), *ratios
 
@@ -96,4 +65,4 @@ if __name__ == "__main__":
         "Our coverage",
         "Time, ours over its",
     ]
-    table(heads, [compare(name, *source) for name, source in LOGS.items()])
+    table(heads, [compare(name, request) for name, request in LOGS.items()])

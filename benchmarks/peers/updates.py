@@ -13,8 +13,8 @@ BATCH, STEPS, TIME_SCALE, NOISE = 10, 40, 600.0, 0.05**2
 KERNEL = ConstantKernel(1.2**2) * Matern(16, nu=1.5)
 HEAD = """## Keeping a map current
 
-One step takes in 10 readings of a changing field, made anywhere, and brings the mean and covariance up to date. The time
-is the mean of 40 steps, checkpoints included. The peers ({}) take readings on nodes only. A pass
+One step takes in 10 readings of a changing field, made anywhere, and brings the mean and covariance up to date. The
+time is the mean of 40 steps, checkpoints included. The peers ({}) take readings on nodes only. A pass
 multiplies the covariance by a number, in place. The last column also asks for the error bar at a new point, which is
 expressed through all the nodes."""
 CURRENT_MAP = """After {:,} readings along a track, the next 10 and a map of {:,} cells with error bars take {:.0f} ms.

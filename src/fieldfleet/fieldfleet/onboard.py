@@ -37,9 +37,8 @@ def open_consensus(
     log = open_log(mission, member, path)
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
     saved = LogReader(path)
-    logger = StateLogger(
-        log, member, mission.beat, computer, resume(saved, 0.0, computer).position, recall_launches(saved)
-    )
+    position = resume(saved, 0.0, computer).position
+    logger = StateLogger(log, member, mission.beat, computer, position, recall_launches(saved))
     return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins)
 
 

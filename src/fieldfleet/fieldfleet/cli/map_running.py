@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldfleet.cli.describe import area_size, describe_fit, table
 from fieldfleet.errors import InputError
-from fieldfleet.io.exports import check_exports, export_writers
+from fieldfleet.io.exports import AS_SURVEYED, KINDS, check_exports, export_writers
 from fieldfleet.io.run import check_run_folder, save_results
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.results import SurveyResults
@@ -23,19 +23,18 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
         print("\n".join([heading, *table(account)]))
     print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
     results = SurveyResults(survey)
-    save_results(results, out, overwrite, export_writers(results))
+    exports = export_writers(results)
+    save_results(results, out, overwrite, exports)
+    for stale in {f"{quantity.name}{AS_SURVEYED}.{kind}" for quantity in survey.mission.quantities for kind in KINDS}:
+        if stale not in exports:  # from the run that this one replaces
+            (out / stale).unlink(missing_ok=True)
 
     mission = survey.mission
     quantities = results.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
     for name, figures in quantities.items():
         rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]
-    files = ", ".join(
-        f"{name}.{kind}"
-        for name in quantities
-        for kind in ("tif", "geojson", "png")
-        if mission.frame.datum or kind != "geojson"
-    )
+    files = ", ".join(exports)
     unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON"
     rows += [("Exports", files + unplaced), ("Report", str(out / "report.html"))]
     print("\n".join(["The map is done.", *table(rows)]))
@@ -57,7 +56,7 @@ def _check_inputs_are_safe(request: Request, out: Path) -> None:
 def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
     unit = f" {figures['unit']}".rstrip()
     if check := figures["cross_validation"]:
-        line = f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out stretches of track"
+        line = f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out blocks"
         if check["coverage95"] is not None:
             line += f"; the 95% interval covers {check['coverage95']:.0%} of their readings"
         yield line

@@ -24,7 +24,8 @@ from fieldfleet.gp.learnt.covariance import LowRank
 from fieldfleet.gp.learnt.file import fingerprint, read_model
 from fieldfleet.gp.learnt.placed import PlacedModel, place, review_model
 from fieldfleet.gp.memo import Memo
-from fieldfleet.gp.model import Model, Noise
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.noise import Noise
 from fieldfleet.gp.observations import Points
 from fieldfleet.gp.trend import Trend
 from fieldfleet.settings import setting

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points, as_time
 from fieldfleet.estimators.base import Estimator, Readings
+from fieldfleet.gp.mixture import Mixture
 from fieldfleet.gp.observations import Observations, Points
 from fieldfleet.gp.posterior import Posterior
 
@@ -16,7 +17,7 @@ class FieldEstimator(Estimator):
 
     @property
     @abstractmethod
-    def posterior(self) -> Posterior: ...
+    def posterior(self) -> Posterior | Mixture: ...
 
     def observations(self, readings: Readings) -> Observations:
         variance = readings.variance_or(self.noise_std**2)

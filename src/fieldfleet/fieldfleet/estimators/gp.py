@@ -28,6 +28,7 @@ from fieldfleet.gp.kernels import TimeKernel
 from fieldfleet.gp.kriging.tiles import HELD_BYTES, TiledPosterior
 from fieldfleet.gp.learnt.file import fingerprint, read_model
 from fieldfleet.gp.learnt.placed import place, review_model
+from fieldfleet.gp.mixture import Component, Mixture
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations, Points
 from fieldfleet.gp.posterior import Posterior
@@ -50,29 +51,24 @@ class GaussianProcessEstimator(FieldEstimator):
         super().__init__(settings, area, noise_std, seat)
         self._learnt = place(read_model(settings.model), seat.frame) if settings.model else None
         model = settings.initial_model(noise_std)
-        self.guess = Fit(self._learnt.blended(model) if self._learnt else model, settings.spacing)
+        self.guess = Fit((Component(self._learnt.blended(model) if self._learnt else model, settings.spacing),))
         self.fits_noise = "noise_std" in settings.fit
         self._tuner = Tuner(self.guess, settings.fit, area) if settings.fit else None
         self._names: dict[float, str] = {} if seat.is_alone else dict(enumerate(mate.name for mate in seat.team))
-        self._posterior: Posterior | None = None
-        self._built_for: tuple[Fit, bool] | None = None  # its fit, and whether it is on nodes
+        self._engines: dict[tuple[Component, bool], Posterior] = {}  # by model, and whether it is on nodes
 
     @property
     def fit(self) -> Fit:
         return self._tuner.fit() if self._tuner else self.guess
 
     @property
-    def posterior(self) -> Posterior:
-        fit = self.fit
-        is_on_nodes = self._suits_nodes(fit)
-        if not self._posterior or self._built_for != (fit, is_on_nodes):
-            self._posterior = None  # the old one's memory goes first
-            posterior = (KalmanPosterior.on_nodes if is_on_nodes else TiledPosterior)(fit.model, self.area, fit.spacing)
-            for part in self._tuner.timeline.parts(0, len(self._tuner.timeline)) if self._tuner else ():
-                posterior.add(fit.model.noise.apply(part))
-            self._posterior = posterior
-            self._built_for = fit, is_on_nodes
-        return self._posterior
+    def posterior(self) -> Mixture:
+        components = self.fit.components
+        wanted = [(component, self._suits_nodes(component)) for component in components]
+        # The memory of those that are no longer wanted goes first.
+        self._engines = {key: engine for key, engine in self._engines.items() if key in wanted}
+        self._engines |= {key: self._engine(*key) for key in wanted if key not in self._engines}
+        return Mixture(components, [self._engines[key] for key in wanted])
 
     @property
     def nodes(self) -> Array:
@@ -99,15 +95,13 @@ class GaussianProcessEstimator(FieldEstimator):
 
     def update(self, readings: Readings) -> None:
         observations = self.observations(readings)
-        if self.prior_model.is_log and (self.fits_noise or not self.noise_std):
-            observations = observations[readings.value > 0]  # nothing says how low is too low to measure
         if self._tuner:
             self._tuner.add(observations)
-        if posterior := self._posterior if self._tuner else self.posterior:
-            posterior.add(posterior.model.noise.apply(observations))
+        for engine in self._engines.values() if self._tuner else self.posterior.posteriors:
+            engine.add(engine.model.for_engine(observations))
 
     def predict(self, xy: ArrayLike, time: float) -> tuple[Array, Array]:
-        return self.fit.in_own_unit(*super().predict(xy, time))
+        return self.model.back_transform(*super().predict(xy, time))
 
     def mean(self, xy: ArrayLike, time: float) -> Array:
         mean = super().mean(xy, time)
@@ -116,10 +110,10 @@ class GaussianProcessEstimator(FieldEstimator):
     def covariance(self, a: ArrayLike, b: ArrayLike, time: float) -> Array:
         covariance = super().covariance(a, b, time)
         if not self.model.is_log:
-            return self.fit.inflation**2 * covariance
+            return covariance
         # The correlations are those of the logarithm.
         moments = [FieldEstimator.predict(self, xy, time) for xy in (a, b)]
-        left, right = (self.fit.in_own_unit(mean, std)[1] / np.maximum(std, 1e-150) for mean, std in moments)
+        left, right = (self.model.back_transform(mean, std)[1] / np.maximum(std, 1e-150) for mean, std in moments)
         return covariance * np.outer(left, right)
 
     def noise_at(self, probe_std: float, xy: ArrayLike, time: float) -> Array:
@@ -139,16 +133,23 @@ class GaussianProcessEstimator(FieldEstimator):
         return self.fit.as_keys()
 
     def cautions(self, time: float) -> list[str]:
-        if self._learnt and isinstance(self.posterior, KalmanPosterior):
-            return self._learnt.cautions(self.posterior.rms_innovation())
-        return []
+        if self._learnt and isinstance(engine := self.posterior.posteriors[0], KalmanPosterior):
+            return self._learnt.cautions(engine.rms_innovation())
+        return self.fit.cautions()
 
-    def _suits_nodes(self, fit: Fit) -> bool:
+    def _engine(self, component: Component, is_on_nodes: bool) -> Posterior:
+        model = component.model
+        engine = (KalmanPosterior.on_nodes if is_on_nodes else TiledPosterior)(model, self.area, component.spacing)
+        for part in self._tuner.timeline.parts(0, len(self._tuner.timeline)) if self._tuner else ():
+            engine.add(model.for_engine(part))
+        return engine
+
+    def _suits_nodes(self, component: Component) -> bool:
         limit: float = MAX_LEARNT_STATES if self._learnt else MAX_DENSE_STATES
         if self._tuner and "length_scale" in self.settings.fit:
             limit = min(MAX_FITTED_STATES, self._tuner.fitted_to / READINGS_PER_STATE)
-        is_near = self.area.size / fit.spacing**2 <= 2 * limit  # counting takes longer
-        return is_near and _count_states(fit.spacing, fit.model.time_kernel, self.area) <= limit
+        is_near = self.area.size / component.spacing**2 <= 2 * limit  # counting takes longer
+        return is_near and _count_states(component.spacing, component.model.time_kernel, self.area) <= limit
 
     def _numbers(self, readings: Readings) -> Array:
         if readings.robot is None or readings.robot.dtype.kind in "iuf":
@@ -203,7 +204,8 @@ class GaussianProcessEstimator(FieldEstimator):
     def memory(cls, settings: GaussianProcessSettings, area: Area) -> int:
         states = _stated_states(settings, area)
         is_dense = settings.model or (states <= MAX_DENSE_STATES and "length_scale" not in settings.fit)
-        return memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5))
+        engines = 2 if "time_scale" in settings.fit else 1  # a static one and a changing one
+        return engines * (memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5)))
 
 
 def _stated_states(settings: GaussianProcessSettings, area: Area) -> int:

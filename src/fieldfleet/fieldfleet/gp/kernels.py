@@ -33,8 +33,7 @@ class Kernel(Covariance):
     nodes_per_length: ClassVar[int] = 8
     stencil_nodes: ClassVar[int] = 16
     tile_halo: ClassVar[float] = 1.0  # length scales
-    # In log likelihood; set on the pond and the terrain. A smooth kernel is very sure of itself far from any track.
-    selection_penalty: ClassVar[float] = 3.0
+    prior_odds: ClassVar[float] = 0.2  # against `matern32`, of suiting a real field; few are smoother than that
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -100,7 +99,7 @@ class Matern12(Matern):
     name = "matern12"
     nu = 0.5
     nodes_per_length = 12
-    selection_penalty = 1.0
+    prior_odds = 1.0
 
     @staticmethod
     def correlation(r: Array) -> Array:
@@ -112,7 +111,7 @@ class Matern32(Matern):
 
     name = "matern32"
     nu = 1.5
-    selection_penalty = 0.0
+    prior_odds = 1.0
 
     @staticmethod
     def correlation(r: Array) -> Array:
@@ -141,7 +140,7 @@ class Gaussian(Kernel):
     nodes_per_length = 3
     stencil_nodes = 36
     tile_halo = 2.0
-    selection_penalty = 8.0
+    prior_odds = 0.02
 
     @staticmethod
     def correlation(r: Array) -> Array:

@@ -1,5 +1,6 @@
 """What both engines give: a model's posterior, in the model's own (transformed) unit."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -22,6 +23,7 @@ class Posterior(ABC):
     def __init__(self, model: Model) -> None:
         self.model = model
         self._prior_stds = model.trend.prior_stds() / model.std
+        self._alternatives = list(model.trend.alternatives())
         self._level: float | None = None if model.trend.has_intercept else 0.0
 
     @abstractmethod
@@ -55,10 +57,17 @@ class Posterior(ABC):
         return np.column_stack([values / self.model.std, self.model.trend.design(observations)])
 
     def _with_trend(self, points: Points, kriged: Array, gram: Array) -> tuple[Array, Array]:
-        """As `GeneralisedLeastSquares.predict`, but with the mean in the model's unit."""
+        """As `GeneralisedLeastSquares.predict`, averaged over the trend's alternatives, and in the model's unit."""
         trend = self.model.trend
-        mean, spread = GeneralisedLeastSquares(gram, self._prior_stds).predict(kriged, trend.design(points))
-        return trend.known_mean(points) + (self._level or 0.0) + self.model.std * mean, spread
+        design = trend.design(points)
+        found = []
+        for probability, columns in self._alternatives:
+            kept = np.append(True, columns)
+            solved = GeneralisedLeastSquares(gram[np.ix_(kept, kept)], self._prior_stds[columns])
+            found.append((probability, *solved.predict(kriged[:, kept], design[:, columns])))
+        mean = np.sum([probability * own for probability, own, _ in found], axis=0)
+        spread = [math.sqrt(probability) * np.column_stack([spread, own - mean]) for probability, own, spread in found]
+        return trend.known_mean(points) + (self._level or 0.0) + self.model.std * mean, np.hstack(spread)
 
     def _std(self, variance: Array, spread: Array) -> Array:
         return self.model.std * np.sqrt(np.maximum(variance, 0) + np.sum(spread**2, axis=1))

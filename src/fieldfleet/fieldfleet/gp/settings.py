@@ -10,7 +10,8 @@ from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
 from fieldfleet.gp.kernels import KERNELS, TIME_KERNELS, TimeKernel
 from fieldfleet.gp.learnt.file import read_model
-from fieldfleet.gp.model import USUAL_NOISE, Model, Noise
+from fieldfleet.gp.model import USUAL_NOISE, Model
+from fieldfleet.gp.noise import Noise
 from fieldfleet.gp.trend import Trend
 from fieldfleet.settings import setting
 
@@ -95,7 +96,9 @@ class GaussianProcessSettings(Prior):
         """Before any fit. While either `std` or the noise is only a guess, so is their ratio, in any unit."""
         is_log = self.transform == "log"
         guess = USUAL_NOISE * self.std if {"std", "noise_std"} & set(self.fit) else None
-        return replace(self.field_model(), noise=Noise(noise_std, guess, is_log or not noise_std), is_log=is_log)
+        noise = Noise(noise_std, guess, is_log or not noise_std)
+        floor = math.log(noise_std) if is_log and noise_std and "noise_std" not in self.fit else None
+        return replace(self.field_model(), noise=noise, is_log=is_log, floor=floor)
 
     def with_fit(self, noise: bool = False) -> "GaussianProcessSettings":
         if self.fit is not None or self.model:

@@ -3,18 +3,20 @@
 To add a regressor, subclass `Regressor` here and list it in a `Trend`. Both engines and the likelihood then use it.
 """
 
+import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.gp.covariance import Covariance
 from fieldfleet.gp.observations import Observations, Points
 
 UNSEEN_PRECISION = 1e-4  # bounds the variance of a flat prior's coefficient before the first reading
+ORIGIN = Points(np.zeros((1, 2)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class Regressor(Covariance):
 
     name: str = ""  # of `std`, as a hyperparameter
     std: float = math.inf  # a flat prior
+    probability: float = 1.0  # that the coefficients are not all zero: a spike-and-slab prior
 
     @abstractmethod
     def design(self, points: Points) -> Array:
@@ -71,8 +74,15 @@ class Trend:
 
     def prior_stds(self) -> Array:
         """Of each coefficient."""
-        origin = Points(np.zeros((1, 2)))
-        return np.array([each.std for each in self.regressors for _ in each.design(origin).T])
+        return np.array([each.std for each in self.regressors for _ in each.design(ORIGIN).T])
+
+    def alternatives(self) -> Iterator[tuple[float, Mask]]:
+        """For each way in which the regressors may be present or absent: its probability, and their columns."""
+        widths = [each.design(ORIGIN).shape[1] for each in self.regressors]
+        options = [[(each.probability, True), (1 - each.probability, False)] for each in self.regressors]
+        for choice in itertools.product(*options):
+            if probability := math.prod(chance for chance, _ in choice):
+                yield probability, np.repeat([is_present for _, is_present in choice], widths).astype(bool)
 
 
 class GeneralisedLeastSquares:

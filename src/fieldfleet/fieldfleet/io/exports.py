@@ -15,11 +15,13 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import needing
 from fieldfleet.geo import Datum
 from fieldfleet.geo.raster import Raster
-from fieldfleet.io.picture import Surface, draw_picture
+from fieldfleet.io.picture import Moment, Surface, draw_picture
 from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.scoring.results import Results
 
 CONTOURS = 12
+KINDS = ("tif", "geojson", "png")
+AS_SURVEYED = ".as-surveyed"  # no quantity's name has a dot
 
 
 def check_exports() -> None:
@@ -29,40 +31,45 @@ def check_exports() -> None:
 
 def export_writers(results: Results) -> Writers:
     writers: Writers = {}
-    for index, quantity in enumerate(results.mission.quantities):
-        writers[f"{quantity.name}.tif"] = partial(_write_geotiff, results, index)
-        if datum := results.mission.frame.datum:  # GeoJSON is always in degrees
-            writers[f"{quantity.name}.geojson"] = text_writer(partial(_geojson, results, index, datum))
-        writers[f"{quantity.name}.png"] = partial(_write_picture, results, index)
+    image = results.mission.raster.image
+    for index, (quantity, series) in enumerate(zip(results.mission.quantities, results.maps, strict=True)):
+        surveyed = series.as_surveyed
+        final = image(np.stack([series.mean[-1], series.std[-1]]))
+        maps = [(quantity.name, final, Moment.END)]
+        if surveyed:
+            maps.append((quantity.name + AS_SURVEYED, image(np.stack([surveyed.mean, surveyed.std])), Moment.SURVEYED))
+        for stem, bands, moment in maps:
+            writers[f"{stem}.tif"] = partial(_write_geotiff, results, index, bands)
+            if datum := results.mission.frame.datum:  # GeoJSON is always in degrees
+                writers[f"{stem}.geojson"] = text_writer(partial(_geojson, results, index, bands[0], datum))
+            writers[f"{stem}.png"] = partial(_write_picture, results, index, bands, moment)
     return writers
 
 
-def _final_map(results: Results, index: int) -> Array:
-    """Images of the mean and of the standard deviation."""
-    series = results.maps[index]
-    return results.mission.raster.image(np.stack([series.mean[-1], series.std[-1]]))
+def _write_picture(results: Results, index: int, bands: Array, moment: Moment, path: Path) -> None:
+    raster = results.mission.raster
+    mean, std = (_to_the_shore(image, raster) for image in bands)
+    surveyed = results.maps[index].as_surveyed
+    forgotten = None
+    if surveyed and moment is Moment.END:
+        forgotten = _to_the_shore(raster.image(surveyed.is_forgotten.astype(float)), raster)
+    draw_picture(path, results, index, mean, std, moment, forgotten)
 
 
-def _write_picture(results: Results, index: int, path: Path) -> None:
-    surfaces = [_to_the_shore(image, results.mission.raster) for image in _final_map(results, index)]
-    draw_picture(path, results, index, *surfaces)
-
-
-def _geojson(results: Results, index: int, datum: Datum) -> str:
+def _geojson(results: Results, index: int, image: Array, datum: Datum) -> str:
     mission = results.mission
     quantity = mission.quantities[index]
-    surface = _to_the_shore(_final_map(results, index)[0], mission.raster)
+    surface = _to_the_shore(image, mission.raster)
     features = _contours(surface, mission.area.shape, datum, {"quantity": quantity.name, "unit": quantity.unit})
     return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
 
 
-def _write_geotiff(results: Results, index: int, path: Path) -> None:
+def _write_geotiff(results: Results, index: int, bands: Array, path: Path) -> None:
     import rasterio
 
     raster = results.mission.raster
     datum = results.mission.frame.datum
     quantity = results.mission.quantities[index]
-    bands = _final_map(results, index)
     size = raster.resolution
     profile = {
         "driver": "GTiff", "count": 2, "height": len(raster.y), "width": len(raster.x), "nodata": np.nan,

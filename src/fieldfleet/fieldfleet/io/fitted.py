@@ -7,6 +7,7 @@ from typing import Any
 from fieldfleet.mission import Mission
 from fieldfleet.settings.text import format_yaml
 
+SENSOR_KEYS = ("noise_std", "latency")
 HEADING = (
     "# The mission with the fitted values in place. Run it again, or copy its estimator and noise_std to another.\n"
 )
@@ -21,12 +22,13 @@ def fitted_mission(mission: Mission, fits: Sequence[dict[str, Any]]) -> str:
         own = document["quantities"][quantity.name]
         is_only = len(mission.quantities) == 1
         estimator = document["estimator"] if is_only else own.setdefault("estimator", {})
+        fit = {key: value for key, value in fit.items() if key not in ("fit", *fit.get("fit", ()))}
         unsettled = [key for key in quantity.estimator.settings.fit if key not in fit]
-        estimator |= {key: value for key, value in fit.items() if key != "noise_std"} | {"fit": unsettled}
+        estimator |= {key: value for key, value in fit.items() if key not in SENSOR_KEYS} | {"fit": unsettled}
+        for key in filter(fit.__contains__, SENSOR_KEYS):
+            is_fleets = is_only and key not in own.get("sensor", {})
+            (document["fleet"]["sensor"] if is_fleets else own.setdefault("sensor", {}))[key] = fit[key]
         if "noise_std" in fit:
-            is_fleets = is_only and "noise_std" not in own.get("sensor", {})
-            sensor = document["fleet"]["sensor"] if is_fleets else own.setdefault("sensor", {})
-            sensor["noise_std"] = fit["noise_std"]
             for robot in document["fleet"]["robots"] if is_only and quantity.noise_std else ():
                 if "noise_std" in robot.get("sensor", {}):
                     robot["sensor"]["noise_std"] *= fit["noise_std"] / quantity.noise_std

@@ -1,5 +1,6 @@
 """A map and its uncertainty side by side, as a picture for a report."""
 
+import enum
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +30,16 @@ class Surface(NamedTuple):
     levels: Array
 
 
-def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: Surface) -> None:
+class Moment(enum.Enum):
+    """When a changing field is shown."""
+
+    END = "The field at the end of the survey."
+    SURVEYED = "Each place as it was when it was surveyed."
+
+
+def draw_picture(
+    path: Path, results: Results, index: int, mean: Surface, std: Surface, moment: Moment, forgotten: Surface | None
+) -> None:
     mission = results.mission
     name = mission.quantities[index].name
     shape = mission.area.shape
@@ -42,7 +52,9 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
     figure = Figure(figsize=size, layout="compressed")
     left, right = figure.subplots(*((2, 1) if is_wide else (1, 2)))
     in_unit = f" ({summary['unit']})" if summary["unit"] else ""
-    _panel(left, shape, mean, "field", "Estimate", name + in_unit)
+    shore = _panel(left, shape, mean, "field", "Estimate", name + in_unit)
+    if forgotten:
+        _clip(left.contourf(*forgotten[:3], [0.5, 1.5], colors="white", alpha=0.35, hatches=["///"]), shore)
     _panel(right, shape, std, "std", "Uncertainty, and where readings were taken", f"standard deviation{in_unit}")
     tracks = spots(results.tracks, shape)
     dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
@@ -52,13 +64,15 @@ def draw_picture(path: Path, results: Results, index: int, mean: Surface, std: S
         ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)
     figure.suptitle(mission.name[:80], fontweight="bold", parse_math=False)
-    figure.supxlabel(_caption(results, summary), fontsize=8.5, color="#5b6b7b", parse_math=False)
+    figure.supxlabel(
+        _caption(results, summary, moment, bool(forgotten)), fontsize=8.5, color="#5b6b7b", parse_math=False
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a file's name may be in any script
         figure.savefig(path, dpi=150)
 
 
-def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, title: str, label: str) -> None:
+def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, title: str, label: str) -> Any:
     shape = shapely.geometry.polygon.orient(shape)  # islands must run the other way round
     rings = [Outline(np.array(ring.coords), closed=True) for ring in (shape.exterior, *shape.interiors)]
     shore = axes.add_patch(
@@ -66,9 +80,7 @@ def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, ti
     )
     if np.isfinite(surface.values).any():
         filled = axes.contourf(*surface, cmap=PALETTES[palette])
-        # Before Matplotlib 3.8, the levels were separate artists.
-        for artist in [filled] if hasattr(filled, "set_clip_path") else filled.collections:
-            artist.set_clip_path(shore)
+        _clip(filled, shore)
         bar = axes.figure.colorbar(filled, ax=axes, format="%.8g")
         bar.set_label(label, parse_math=False)
     west, south, east, north = shape.bounds
@@ -79,16 +91,24 @@ def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, ti
     axes.set_title(title, fontsize=10)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres:g}"))
+    return shore
 
 
-def _caption(results: Results, summary: dict[str, Any]) -> str:
+def _clip(contours: Any, shore: Any) -> None:
+    # Before Matplotlib 3.8, the levels were separate artists.
+    for artist in [contours] if hasattr(contours, "set_clip_path") else contours.collections:
+        artist.set_clip_path(shore)
+
+
+def _caption(results: Results, summary: dict[str, Any], moment: Moment, is_hatched: bool) -> str:
     first = f"{summary['readings']:,} readings."
-    if check := summary["cross_validation"]:
+    if (check := summary["cross_validation"]) and moment is Moment.END:
         error = f"{check['rmse']:.3g} {summary['unit']}".strip()
         covered = "" if check["coverage95"] is None else f" and the 95% interval covers {check['coverage95']:.0%}"
-        first += f" On held-out stretches, the RMSE is {error}{covered}."
-    second = ["The field at the end of the survey."] * (len(results.times) > 1)
+        first += f" On held-out blocks, the RMSE is {error}{covered}."
+    second = [moment.value] * (len(results.times) > 1 or moment is Moment.SURVEYED)
     second += ["Numbers mark where more data would help most."] * bool(summary["next_places"])
     if datum := results.mission.frame.datum:
         second.append(f"Origin: latitude {datum.lat:.6f}, longitude {datum.lon:.6f}.")
-    return f"{first}\n{' '.join(second)}"
+    hatched = ["Hatched places were surveyed too long ago to be known now. See the as-surveyed map."] * is_hatched
+    return "\n".join([first, " ".join(second), *hatched])

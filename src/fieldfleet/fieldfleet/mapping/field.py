@@ -2,28 +2,34 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.estimators import Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.design import best_places
 from fieldfleet.gp.fit.batch import BatchPosterior, fit_batch
-from fieldfleet.gp.fit.cross_validation import FOLDS, MIN_READINGS, CrossValidation, stretches
+from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks
 from fieldfleet.gp.observations import Points
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
-from fieldfleet.scoring.maps import MapSeries
+from fieldfleet.scoring.maps import AsSurveyed, MapSeries
 
 NEXT_PLACES = 5
 CANDIDATE_PLACES = 800
-PREDICTED_MOMENTS = 10
 NO_SKILL = 0.9  # of the readings' own spread
 NO_SKILL_CAUTION = (
-    "held-out stretches are predicted little better than by the mean, so the map says little away from the tracks"
+    "held-out blocks are predicted little better than by the mean, so the map says little away from the tracks"
+)
+
+
+FORGOTTEN = 0.5  # of the readings' own spread: the change to be expected at a place since it was last surveyed
+FORGOTTEN_CAUTION = (
+    "the field changes, and by the end {:.0%} of the area has been forgotten: the map there has faded towards the "
+    "mean. The as-surveyed map has each place when it was visited. If the field is steady, give --static"
 )
 
 
@@ -40,43 +46,50 @@ class FieldMap:
 def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
     """`readings` are in track order, with `robot` indices."""
     estimator = make_estimator(mission, mission.quantities[index].name)
-    stretch = stretches(readings.xy, mission.raster.points)
-    if isinstance(estimator, GaussianProcessEstimator) and not estimator.settings.model:
-        found = _as_a_batch(mission, index, estimator, readings, stretch % FOLDS)
-    else:
-        found = _as_a_robot_would(mission, index, estimator, readings, stretch % FOLDS)
+    is_batch = isinstance(estimator, GaussianProcessEstimator) and not estimator.settings.model
+    found = _as_a_batch(mission, estimator, readings) if is_batch else _as_a_robot_would(mission, index, readings)
     if found.validation and found.validation["rmse"] > NO_SKILL * np.std(readings.value) > 0:
         found.series.cautions.append(NO_SKILL_CAUTION)
-    return replace(found, validation=found.validation and found.validation | {"stretches": int(stretch.max()) + 1})
+    return found
 
 
-def best_model(
-    estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
-) -> tuple[BatchPosterior, dict[str, Any] | None]:
-    return fit_batch(estimator.observations(readings), folds, estimator.guess, estimator.settings.fit, estimator.area)
+def best_model(mission: Mission, estimator: Any, readings: Readings) -> tuple[BatchPosterior, dict[str, Any] | None]:
+    problem = estimator.guess, estimator.settings.fit, mission.area, mission.raster.points, mission.duration
+    return fit_batch(estimator.observations(readings), *problem)
 
 
-def _as_a_batch(
-    mission: Mission, index: int, estimator: GaussianProcessEstimator, readings: Readings, folds: Indices
-) -> FieldMap:
-    chosen, validation = best_model(estimator, readings, folds)
+def _as_a_batch(mission: Mission, estimator: Estimator, readings: Readings) -> FieldMap:
+    chosen, validation = best_model(mission, estimator, readings)
     fit = chosen.reported_fit
     times = _frames(mission, fit.model.time_scale)
-    parameters = fit.parameters(dict(enumerate(robot.name for robot in mission.robots)))
-    fitted = fit.as_keys()
-    series = MapSeries(*chosen.maps(mission.raster.points, times), None, {}, [parameters], fitted=fitted)
+    parameters = fit.parameters(dict(enumerate(mission.robot_names)))
+    maps = chosen.maps(mission.raster.points, times)
+    series = MapSeries(*maps, None, {}, [parameters], fit.cautions(), fitted=fit.as_keys())
     if mission.raster.resolution > fit.model.length_scale / 2:
         series.cautions.append(
             f"the cells are too large for such detail. Try --resolution {fit.model.length_scale / 4:.2g}"
         )
     places = _next_places(mission, lambda xy: chosen.latest.covariance(at := Points(xy, mission.duration), at))
+    if as_surveyed := _as_surveyed(chosen, mission):
+        series.as_surveyed = as_surveyed
+        series.cautions.append(FORGOTTEN_CAUTION.format(max(as_surveyed.is_forgotten.mean(), 0.01)))
     return FieldMap(times, series, validation, places)
 
 
-def _as_a_robot_would(
-    mission: Mission, index: int, estimator: Estimator, readings: Readings, folds: Indices
-) -> FieldMap:
+def _as_surveyed(chosen: BatchPosterior, mission: Mission) -> AsSurveyed | None:
+    if math.isinf(chosen.fit.model.time_scale):
+        return None
+    xy = mission.raster.points
+    mean, std = chosen.throughout.predict(chosen.when_surveyed(xy))
+    at_end = chosen.throughout.predict(Points(xy, mission.duration))[1]
+    is_forgotten = at_end**2 - std**2 > (FORGOTTEN * chosen.spread) ** 2
+    return AsSurveyed(*chosen.fit.model.back_transform(mean, std), is_forgotten) if is_forgotten.any() else None
+
+
+def _as_a_robot_would(mission: Mission, index: int, readings: Readings) -> FieldMap:
     quantity = mission.quantities[index]
+    estimator = make_estimator(mission, quantity.name)
+    folds, count = blocks(readings.xy, block_side(readings.xy, mission.raster.points))
     variance = readings.variance_or(estimator.noise_std**2)
 
     def predict_held_out(fold: int, held: Mask) -> tuple[Array, Array]:
@@ -84,12 +97,8 @@ def _as_a_robot_would(
         kept = folds != fold
         robot = None if readings.robot is None else readings.robot[kept]
         other.update(Readings(readings.time[kept], readings.xy[kept], readings.value[kept], variance[kept], robot))
-        time = readings.time[held]
-        xy = readings.xy[held]
-        predicted = np.empty((2, held.sum()))
-        for part in np.array_split(np.argsort(time), min(PREDICTED_MOMENTS, len(time))):
-            predicted[:, part] = other.predict(xy[part], float(np.median(time[part])))
-        return predicted[0], np.sqrt(predicted[1] ** 2 + variance[held])
+        mean, std = other.predict(readings.xy[held], mission.duration)
+        return mean, np.sqrt(std**2 + variance[held])
 
     estimator.update(readings)
     times = _frames(mission, estimator.time_scale)
@@ -97,8 +106,8 @@ def _as_a_robot_would(
     mean, std = np.moveaxis(np.array([estimator.predict(mission.raster.points, time) for time in times.tolist()]), 1, 0)
     series = MapSeries(mean, std, None, {}, [estimator.parameters(end)], estimator.cautions(end))
     validation = (
-        CrossValidation.of(predict_held_out, folds, readings.value).summary(False)
-        if len(readings) >= MIN_READINGS
+        CrossValidation.of(predict_held_out, folds, readings.value).summary(count)
+        if len(readings) >= MIN_READINGS and np.ptp(folds)
         else None
     )
     if "covariance" in estimator.provides(estimator.settings):

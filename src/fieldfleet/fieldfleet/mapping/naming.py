@@ -17,8 +17,13 @@ MAX_NAME = 56
 def robot_names(logs: Sequence[Log]) -> list[str]:
     chosen: list[str] = []
     for log in logs:
-        chosen.append(_free(_plain(log.robot, "robot"), [*TAKEN_NAMES, *chosen]))
+        chosen.append(_free(_plain(f"{log.robot} {log.probe}", "robot"), [*TAKEN_NAMES, *chosen]))
     return chosen
+
+
+def carrier_name(log: Log) -> str:
+    """Of the robot, where a log is of one among its probes."""
+    return _plain(log.robot, "robot")
 
 
 def quantity_names(labels: Mapping[str, str], renamed: Collection[str], in_mission: Collection[str]) -> dict[str, str]:

@@ -1,12 +1,16 @@
-"""Gives each logged value a place, and either a correction for its lag or a reason for leaving it out."""
+"""Gives each logged value a place, and either its corrections or a reason for leaving it out."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import shapely
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
+from fieldfleet.gp.fit.latency import fit_latency
+from fieldfleet.mapping.screening import Screen, Screened
 from fieldfleet.messages import Sample
 from fieldfleet.readers.model import Channel, Log, Times
 from fieldfleet.sensing import SensorSettings
@@ -24,7 +28,8 @@ REASONS = {
     "no_pose": "no fix at that time",
     "stray": "far from the survey; --keep-strays keeps them",
     "outside_area": "outside the area",
-    "not_positive": "has no logarithm",
+    "dropout": "exactly 0 and far from its neighbours, as when a sounder loses the bottom; --missing none keeps them",
+    "spike": "far from its neighbours, as a false echo is; --keep-spikes keeps them",
 }
 USED = -1
 MIN_GAP = 1.5  # seconds
@@ -49,6 +54,15 @@ class Trajectory:
     def gap_limit(self) -> float:
         return self.max_gap or usual_gap(self.seconds[self.in_order])
 
+    def bridged(self, seconds: Array) -> Array:
+        """Between the fixes on either side, however far apart, and with no regard to strays."""
+        rows = self._good
+        return np.column_stack([np.interp(seconds, self.seconds[rows], axis) for axis in self.xy[rows].T])
+
+    @cached_property
+    def _good(self) -> Indices:
+        return self.in_order[~self.is_stray[self.in_order]]
+
     def at(self, seconds: Array) -> tuple[Array, Mask]:
         """Between the fixes on either side, unless they are too far apart. Also whether either is a stray."""
         if not len(rows := self.in_order):
@@ -69,10 +83,26 @@ class PlacingRules:
     """Which values of one quantity on one robot to keep, and how to correct them."""
 
     valid: tuple[float, float] = (-MAX_MAGNITUDE, MAX_MAGNITUDE)
+    scale: float = 1.0
+    offset: float = 0.0
     response_time: float = 0.0
+    latency: float | None = None  # None if it is not stated
     noise_std: float = SensorSettings.noise_std  # if it is to be fitted, only the variances' ratios matter
-    must_be_positive: bool = False
+    spike_gate: float = SensorSettings.spike_gate
+    keeps_spikes: bool = False
+    keeps_zeros: bool = False
+    is_logarithmic: bool = False
     area: shapely.Polygon | None = None
+
+    @property
+    def is_calibrating(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    def left_to_do(self, channel: Channel) -> "PlacingRules":
+        """The values of a run folder or a robot's log were corrected and screened when they were logged."""
+        if channel.raw is None:
+            return self
+        return replace(self, scale=1.0, offset=0.0, response_time=0.0, latency=0.0, spike_gate=math.inf)
 
 
 @dataclass(frozen=True)
@@ -85,6 +115,13 @@ class PlacedValues:
     variance: Array
     raw: Array
     reason: Indices  # in REASONS, or USED
+    is_doubtful: Mask  # stands out from its neighbours, but may be real
+    fitted_latency: float = 0.0
+
+
+def count_reasons(parts: list[PlacedValues]) -> dict[str, int]:
+    counts = sum(np.bincount(placed.reason[placed.reason != USED], minlength=len(REASONS)) for placed in parts)
+    return {reason: int(count) for reason, count in zip(REASONS, np.ravel(counts), strict=True) if count}
 
 
 def usual_gap(seconds: Array) -> float:
@@ -99,14 +136,29 @@ def usual_period(seconds: Array) -> float:
 
 
 def place(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRules) -> PlacedValues:
+    """A latency that is not stated is fitted."""
+    rules = rules.left_to_do(channel)
+    placed = _placed(log, channel, trajectory, rules)
+    if rules.latency is not None or channel.times.clock == "none":
+        return placed
+    is_used = (placed.reason == USED) & (placed.value > 0 if rules.is_logarithmic else True)
+    level = np.log(placed.value[is_used]) if rules.is_logarithmic else placed.value[is_used]
+    # A lag's correction has already moved each value back.
+    if rules.response_time or not (latency := fit_latency(trajectory.bridged, placed.seconds[is_used], level)):
+        return placed
+    return replace(_placed(log, channel, trajectory, replace(rules, latency=latency)), fitted_latency=latency)
+
+
+def _placed(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRules) -> PlacedValues:
     seconds = channel.times.seconds
-    value = channel.values
+    for amount, what in ((rules.response_time, "lag"), (rules.latency, "latency")):
+        if amount and channel.times.clock == "none":
+            raise InputError(f"has no times, so its probe's {what} cannot be corrected. Name the column with --time.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = rules.scale * channel.values + rules.offset
     raw = value if channel.raw is None else channel.raw
-    if channel.fix is None:
-        xy, is_stray = trajectory.at(seconds)
-    else:
-        xy = np.where(channel.fix[:, None] < 0, np.nan, trajectory.xy[channel.fix])
-        is_stray = trajectory.is_stray[channel.fix]
+    latency = rules.latency or 0.0
+    xy, is_stray = locate(channel, trajectory, latency)
     gates = [_passes(*gate, channel.times) for gate in log.gates.values()]
     # Where nothing is known of a gate, a missing fix is the better reason.
     is_unplaced = ~np.isfinite(xy[:, 0])
@@ -117,25 +169,56 @@ def place(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRule
         "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
     }
     faults = {reason: found.get(reason, np.False_) | channel.faults.get(reason, np.False_) for reason in REASONS}
+    # A value with no good place still tells the screen and the lag correction what the probe was doing.
+    unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
+    is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
+    screened = _screened(channel, np.where(is_real & ~faults["gated"], value, np.nan), xy, rules)
+    faults |= {"dropout": screened.is_dropout, "spike": screened.is_spike}
     variance = rules.noise_std**2 * (np.ones(len(value)) if channel.noise_gain is None else channel.noise_gain)
-    if rules.response_time and channel.raw is None:
-        if channel.times.clock == "none":
-            raise InputError("has no times, so its probe's lag cannot be corrected. Name the column with --time.")
-        # A value with no good place still tells the correction what the probe was doing.
-        unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
-        is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
+    if rules.response_time:
+        is_real &= ~screened.is_dropout & ~screened.is_spike
         value, gain, age = _without_lag(seconds, value, is_real, rules.response_time)
-        earlier, was_stray = trajectory.at(seconds - age)
+        earlier, was_stray = trajectory.at(seconds - latency - age)
         is_moved = (age > 0) & np.isfinite(earlier[:, 0] + xy[:, 0]) & ~was_stray & ~is_stray
         xy = np.where(is_moved[:, None], earlier, xy)
         variance = variance * gain
     faults |= {"no_pose": ~np.isfinite(xy).all(axis=1), "stray": is_stray}
-    faults["not_positive"] = rules.must_be_positive & (value <= 0)
     if rules.area:
         faults["outside_area"] = ~shapely.intersects_xy(rules.area, *xy.T)
     reason = np.select(np.broadcast_arrays(*faults.values()), range(len(REASONS)), USED)
     order = np.argsort(seconds, kind="stable")
-    return PlacedValues(seconds[order], xy[order], value[order], variance[order], raw[order], reason[order])
+    columns = (seconds[order], xy[order], value[order], variance[order], raw[order])
+    return PlacedValues(*columns, reason[order], screened.is_doubtful[order])
+
+
+def locate(channel: Channel, trajectory: Trajectory, latency: float) -> tuple[Array, Mask]:
+    """Where the probe was `latency` before each value's stamp, or NaN; and whether that place is a stray."""
+    seconds = channel.times.seconds
+    if channel.fix is None:
+        xy, is_stray = trajectory.at(seconds)
+    else:
+        xy = np.where(channel.fix[:, None] < 0, np.nan, trajectory.xy[channel.fix])
+        is_stray = trajectory.is_stray[channel.fix]
+    if not latency:
+        return xy, is_stray
+    earlier, was_stray = trajectory.at(seconds - latency)
+    # Where the fixes begin, the first is no further off than those across a gap that is bridged.
+    stays = np.isnan(earlier[:, 0]) & (abs(latency) <= trajectory.gap_limit)
+    return np.where(stays[:, None], xy, earlier), np.where(stays, is_stray, was_stray)
+
+
+def _screened(channel: Channel, value: Array, xy: Array, rules: PlacingRules) -> Screened:
+    is_off = math.isinf(rules.spike_gate)
+    screen = Screen(
+        f"{channel.label} {channel.unit}",
+        rules.spike_gate,
+        keeps_spikes=is_off or rules.keeps_spikes,
+        keeps_zeros=is_off or rules.keeps_zeros or rules.is_logarithmic,
+        is_logarithmic=rules.is_logarithmic,
+    )
+    return screen.judge(
+        value, channel.values == 0, xy, None if channel.times.clock == "none" else channel.times.seconds
+    )
 
 
 def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:

@@ -17,8 +17,11 @@ class Request:
     clock_offsets: tuple[float, ...] = ()  # added to the tracks' times
     max_gap: float | None = None
     response_time: float | None = None
+    latency: float | None = None
     noise_std: float | None = None
     keep_strays: bool = False
+    keep_spikes: bool = False
+    static: bool = False
     log_transform: bool = False
     area: Path | None = None
     mission: str | None = None

@@ -7,8 +7,8 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.mapping.field import FieldMap, map_field
-from fieldfleet.mapping.placing import REASONS, USED
-from fieldfleet.mapping.survey import Survey, count_reasons
+from fieldfleet.mapping.placing import REASONS, USED, count_reasons
+from fieldfleet.mapping.survey import Survey
 from fieldfleet.scoring import motion
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.record import Record
@@ -26,6 +26,10 @@ class SurveyResults(Results):
         self.record = Record(self.mission, "map", overheard=True)
         self.record.add(self.mission.duration)
         self.fields = [map_field(self.mission, index, survey.readings(index)) for index in range(len(survey.values))]
+        for field, by_robot in zip(self.fields, survey.values, strict=True):
+            latency, *others = {placed.fitted_latency for placed in by_robot.values()}
+            if field.series.fitted and latency > 0 and not others:
+                field.series.fitted["latency"] = latency
         self.times = max((field.times for field in self.fields), key=len)
         self.moments = self.times[-1:]
         self.maps = [_at_times(field, self.times) for field in self.fields]
@@ -79,6 +83,7 @@ class SurveyResults(Results):
             "rejected": count_reasons(parts),
             "cross_validation": field.validation,
             "next_places": places,
+            "forgotten": float(surveyed.is_forgotten.mean()) if (surveyed := field.series.as_surveyed) else 0.0,
         }
 
 

@@ -1,6 +1,5 @@
 """From files to a survey: a mission, and every value placed in it or set aside."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -10,15 +9,25 @@ from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.estimators import Readings
 from fieldfleet.mapping import naming
+from fieldfleet.mapping.account import account_of
 from fieldfleet.mapping.footprint import footprint
 from fieldfleet.mapping.framing import CommonFrame, common_clock, common_frame
 from fieldfleet.mapping.gathering import gather
-from fieldfleet.mapping.placing import REASONS, USED, PlacedValues, PlacingRules, Trajectory, place, usual_period
+from fieldfleet.mapping.placing import (
+    REASONS,
+    USED,
+    PlacedValues,
+    PlacingRules,
+    Trajectory,
+    count_reasons,
+    place,
+    usual_period,
+)
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.template import MissionTemplate
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
-from fieldfleet.readers.model import Account, Log
+from fieldfleet.readers.model import Account, Channel, Log
 from fieldfleet.readers.names import tidy
 from fieldfleet.settings import dump
 from fieldfleet.settings.units import readable
@@ -42,6 +51,7 @@ class Survey:
             for name in ("seconds", "xy", "value", "variance")
         )
         robot = np.concatenate([np.full(used.sum(), robot) for robot, _, used in parts])
+        time *= self.has_times  # the order of the rows must not bear on the map
         is_usual = variance == self.mission.quantities[quantity].noise_std ** 2
         return Readings(time, xy, value, None if is_usual.all() else variance, robot)
 
@@ -51,6 +61,10 @@ def make_survey(request: Request) -> Survey:
     logs = gather(request)
     common = common_frame(logs, template, request)
     robots = naming.robot_names(logs)
+    listed = [
+        template.listed_name(robot, naming.carrier_name(log)) if log.probe else robot
+        for robot, log in zip(robots, logs, strict=True)
+    ]
     labels = {key: channel.label for log in reversed(logs) for key, channel in log.channels.items()}
     labels = {key: labels[key] for key in request.choices.variables or labels}
     names = naming.quantity_names(labels, request.renamed, template.quantities)
@@ -61,18 +75,19 @@ def make_survey(request: Request) -> Survey:
     values: list[dict[int, PlacedValues]] = []
     for key, name in names.items():
         having = {robot: log for robot, log in enumerate(logs) if key in log.channels}
-        units[name] = naming.common_unit(name, {str(log.path): log.channels[key].unit for log in having.values()})
+        rules = {robot: template.rules(name, listed[robot]) for robot in having}
+        logged = {
+            str(log.path): _unit(log.channels[key], rules[robot], template, name) for robot, log in having.items()
+        }
+        units[name] = naming.common_unit(name, logged)
         values.append({})
         for robot, log in having.items():
-            rules = template.rules(name, robots[robot])
             trajectory = common.trajectories[robot]
             with blame(log.path):
-                placed = place(log, log.channels[key], trajectory, rules)
+                placed = place(log, log.channels[key], trajectory, rules[robot])
             values[-1][robot] = placed
-            max_gap = trajectory.gap_limit if log.channels[key].fix is None else None
-            log.account += _account(name, units[name], placed, rules, max_gap)
-            if rules.response_time and log.channels[key].raw is not None:
-                log.account[-1] = ("", "its lag was corrected when it was logged, and is not again")
+            unit = units[name] or _mission_unit(template, name)
+            log.account += account_of(name, unit, log.channels[key], trajectory, rules[robot], placed)
         _check_some_left(name, list(values[-1].values()), common)
 
     spans = [_span([by_robot[robot] for by_robot in values if robot in by_robot]) for robot in range(len(logs))]
@@ -89,33 +104,30 @@ def make_survey(request: Request) -> Survey:
     title = tidy(request.logs[0].resolve().stem) + f" and {len(request.logs) - 1} more" * (len(request.logs) > 1)
     frame = {"epoch": dump(epoch), "duration": duration}
     is_static = clock in ("none", None)
-    mission = template.mission(title, frame, shape, common.datum, units, robots, rate, is_static)
+    fleet = dict(zip(robots, listed, strict=True))
+    mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static)
 
     notes = [*common.notes, *_notes(template, logs, names, units)]
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
         notes.append("The logs share no clock, so the field is taken not to change.")
     tracks = [_track(*own) for own in zip(common.trajectories, spans, zeros, strict=True)]
-    files = Counter(log.path for log in logs)
-    accounts = [(f"{log.path}, {log.robot}" if files[log.path] > 1 else str(log.path), log.account) for log in logs]
+    accounts = [(_heading(log, logs), log.account) for log in logs]
     return Survey(mission, values, tracks, clock != "none", accounts, notes)
 
 
-def count_reasons(parts: list[PlacedValues]) -> dict[str, int]:
-    counts = sum(np.bincount(placed.reason[placed.reason != USED], minlength=len(REASONS)) for placed in parts)
-    return {reason: int(count) for reason, count in zip(REASONS, np.ravel(counts), strict=True) if count}
+def _mission_unit(template: MissionTemplate, name: str) -> str:
+    return (template.quantities[name].unit if name in template.quantities else None) or ""
 
 
-def _account(name: str, unit: str, placed: PlacedValues, rules: PlacingRules, max_gap: float | None) -> Account:
-    """`max_gap` is None unless the values were joined to their fixes by time."""
-    raw = placed.raw[placed.reason == USED]
-    text = "no readings"
-    if len(raw):
-        text = f"{len(raw):,} readings, {raw.min():.6g} to {raw.max():.6g}{f' {unit}'.rstrip()}, mean {raw.mean():.6g}"
-    rows = [(name, text)]
-    for reason, count in count_reasons([placed]).items():
-        hint = f"; gaps over {max_gap:.3g} s are not bridged (--max-gap)" if reason == "no_pose" and max_gap else ""
-        rows.append(("", f"{count:,} dropped as {reason}: {REASONS[reason]}{hint}"))
-    return rows + [("", f"corrected for a lag of {rules.response_time:g} s")] * bool(rules.response_time)
+def _unit(channel: Channel, rules: PlacingRules, template: MissionTemplate, name: str) -> str:
+    """Empty if a calibration has taken the values from the log's unit to the mission's."""
+    rules = rules.left_to_do(channel)
+    return "" if rules.scale != 1 or (rules.offset and _mission_unit(template, name)) else channel.unit
+
+
+def _heading(log: Log, logs: list[Log]) -> str:
+    is_shared = any(other.path == log.path and other.robot != log.robot for other in logs)
+    return ", ".join(filter(None, [str(log.path), log.robot * is_shared, log.probe]))
 
 
 def _check_some_left(name: str, parts: list[PlacedValues], common: CommonFrame) -> None:
@@ -145,7 +157,7 @@ def _track(trajectory: Trajectory, span: tuple[float, float] | None, zero: float
 def _notes(template: MissionTemplate, logs: list[Log], names: dict[str, str], units: dict[str, str]) -> list[str]:
     notes = [f"{log.path} has no {name}." for key, name in names.items() for log in logs if key not in log.channels]
     for name, unit in units.items():
-        expected = template.quantities[name].unit if name in template.quantities else None
+        expected = _mission_unit(template, name)
         if unit and expected and naming.unit_key(unit) != naming.unit_key(expected):
             notes.append(f"The log has {name} in {unit} and the mission in {expected}. Nothing is converted.")
     if template.quantities and (others := [name for name in names.values() if name not in template.quantities]):

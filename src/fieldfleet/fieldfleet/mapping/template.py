@@ -9,7 +9,7 @@ from typing import Any
 
 import shapely
 
-from fieldfleet.errors import blame
+from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.mapping.placing import PlacingRules
 from fieldfleet.mapping.request import Request
@@ -51,6 +51,10 @@ class MissionTemplate:
     def quantities(self) -> Mapping[str, QuantitySettings]:
         return self._settings.quantities
 
+    def listed_name(self, probe: str, carrier: str) -> str:
+        """A probe has its robot's settings, unless the mission lists it by its own name."""
+        return probe if any(robot.get("name") == probe for robot in self._robots) else carrier
+
     def rules(self, quantity: str, robot: str) -> PlacingRules:
         given = layered(self._settings.fleet.get("sensor"), self._own(quantity).sensor, self._robot_sensor(robot))
         given = layered(given, self._flagged_sensor())
@@ -58,21 +62,33 @@ class MissionTemplate:
             sensor = parse(SensorSettings, given, f"quantities.{quantity}.sensor")
         estimator = layered(self._settings.estimator, self._own(quantity).estimator)
         return PlacingRules(
-            self._own(quantity).valid or PlacingRules.valid,
-            sensor.response_time,
-            sensor.noise_std,
-            self._request.log_transform or estimator.get("transform") == "log",
-            self.shape,
+            valid=self._own(quantity).valid or PlacingRules.valid,
+            scale=sensor.scale,
+            offset=sensor.offset,
+            response_time=sensor.response_time,
+            latency=sensor.latency,
+            noise_std=sensor.noise_std,
+            spike_gate=sensor.spike_gate,
+            keeps_spikes=self._request.keep_spikes,
+            keeps_zeros=self._request.choices.missing is not None,
+            is_logarithmic=self._request.log_transform or estimator.get("transform") == "log",
+            area=self.shape,
         )
 
     def mission(
         self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, units: Mapping[str, str],
-        robots: Sequence[str], rate: float, is_static: bool,
+        robots: Mapping[str, str], rate: float, is_static: bool,
     ) -> Mission:  # fmt: skip
-        """`frame` holds the epoch and the duration. Of the given mission, only what bears on a map is kept."""
+        """Of the given mission, only what bears on a map is kept.
+
+        `frame` holds the epoch and the duration, and `robots` each one's `listed_name`.
+        """
         settings = self._settings
         forced: Block = {"transform": "log"} if self._request.log_transform else {}
-        if is_static and settings.estimator.get("type", "gp") == "gp":
+        kinds = {block.get("type", "gp") for block in (settings.estimator, *(self._own(q).estimator for q in units))}
+        if self._request.static and (others := sorted(map(str, kinds - {"gp"}))):
+            raise InputError(f"--static: is for the gp estimator, and the mission's is {others[0]}. Leave one out.")
+        if (is_static or self._request.static) and settings.estimator.get("type", "gp") == "gp":
             forced["time_scale"] = math.inf
         settled = [*forced, *self._flagged_sensor()]
         quantities = {
@@ -96,8 +112,8 @@ class MissionTemplate:
                 "separation": 0,
                 "sensor": layered(settings.fleet.get("sensor"), {"rate": rate}, self._flagged_sensor()),
                 "robots": [
-                    {"name": robot, "sensor": _overruled(self._robot_sensor(robot), self._flagged_sensor())}
-                    for robot in robots
+                    {"name": robot, "sensor": _overruled(self._robot_sensor(listed), self._flagged_sensor())}
+                    for robot, listed in robots.items()
                 ],
             },
             "estimator": _not_fitting(layered({"type": "gp"}, settings.estimator, forced), settled),
@@ -116,7 +132,7 @@ class MissionTemplate:
         return next((robot.get("sensor") or {} for robot in self._robots if robot.get("name") == name), {})
 
     def _flagged_sensor(self) -> Block:
-        flags = {"response_time": self._request.response_time, "noise_std": self._request.noise_std}
+        flags = {key: getattr(self._request, key) for key in ("response_time", "latency", "noise_std")}
         return {key: value for key, value in flags.items() if value is not None}
 
 

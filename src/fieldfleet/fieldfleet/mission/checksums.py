@@ -61,6 +61,7 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
     }
     for key in (key for key in COMPARED_KEYS if key.startswith("sensor.")):
         by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
+    by_robot["sensor.latency"] = [latency or 0.0 for latency in by_robot["sensor.latency"]]
     return {
         **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
         "area": mission.outline_checksum,

@@ -105,3 +105,4 @@ class Log:
     account: Account = field(default_factory=list)
     flags_used: set[str] = field(default_factory=set)  # the `--time` columns that it has
     site: dict[str, Any] = field(default_factory=dict)  # the `area` and `datum` of a run of our own
+    probe: str = ""  # if the robot has several of one kind, and this log is of one

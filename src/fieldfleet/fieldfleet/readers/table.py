@@ -31,7 +31,8 @@ class Table:
         return len(self.lines)
 
     def only(self, rows: Indices) -> "Table":
-        return replace(self, rows=rows, lines=self.lines[rows], is_malformed=self.is_malformed[rows], _parsed={})
+        packed = rows if self.rows is None else self.rows[rows]
+        return replace(self, rows=packed, lines=self.lines[rows], is_malformed=self.is_malformed[rows], _parsed={})
 
     def cells(self, column: int) -> list[str]:
         cells = BETWEEN_CELLS.join(self.packed[column]).split(BETWEEN_CELLS)

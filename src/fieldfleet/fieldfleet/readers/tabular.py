@@ -12,6 +12,7 @@ from fieldfleet.readers.layout import is_value
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.readers.numbers import is_blank, missing_codes, split_number
 from fieldfleet.readers.position_columns import find_position
+from fieldfleet.readers.probe_column import are_interleaved, probe_columns, probe_labels
 from fieldfleet.readers.table import Table
 from fieldfleet.readers.time_columns import find_time
 
@@ -25,14 +26,58 @@ def logs_in_table(path: Path, table: Table, choices: Choices) -> list[Log]:
     robots = np.array([cell.strip() for cell in table.cells(column)] if column is not None else [])
     found = [robot for robot in dict.fromkeys(robots.tolist()) if robot]
     if not 1 < len(found) <= MAX_ROBOTS:
-        return [_log(path, path.stem, table, choices)]
+        return _by_probe(path, path.stem, table, choices)
     robots[robots == ""] = found[0] if table.is_malformed[robots == ""].all() else "?"
     found = list(dict.fromkeys(robots.tolist()))
     parts = {robot: table.only(np.flatnonzero(robots == robot)) for robot in found}
     # Not every robot need carry every probe.
     wishes = {robot: _carried(part, choices) for robot, part in parts.items()}
     carriers = [robot for robot in found if wishes[robot].variables or choices.part == "track"]
-    return [_log(path, robot, parts[robot], wishes[robot] if carriers else choices) for robot in carriers or found]
+    return [
+        log
+        for robot in carriers or found
+        for log in _by_probe(path, robot, parts[robot], wishes[robot] if carriers else choices)
+    ]
+
+
+def _by_probe(path: Path, robot: str, table: Table, choices: Choices) -> list[Log]:
+    """One robot's log, or one for each of its probes if a column tells them apart."""
+    whole = _log(path, robot, table, choices)
+    if choices.part == "track":
+        return [whole]
+    wanted = _variables(table, choices).values()
+    gated = [column for gate in choices.gates if (column := names.find(gate.column, table.names)) is not None]
+    times = whole.fixes.times if whole.fixes else next(iter(whole.channels.values())).times
+    for column in probe_columns(table, [*wanted, *gated]):
+        labels = probe_labels(table, column)
+        are_read = [np.isfinite(table.numbers(own)) for own in wanted] or [labels != ""]
+        if not any(are_interleaved(labels, times.seconds, is_read) for is_read in are_read):
+            continue
+        is_read = np.any(are_read, axis=0)
+        probes = np.unique(labels[is_read]).tolist()
+        if len(probes) > MAX_ROBOTS:
+            continue
+        # Of the rows that are no probe's, all need the fixes. The rest are counted once.
+        is_other = ~np.isin(labels, list(filter(None, probes))) & ~is_read
+        is_shared = is_other & ~table.is_malformed & any(own.fix is None for own in whole.channels.values())
+        is_shared &= whole.fixes is not None
+        logs = []
+        for probe in probes:
+            is_own = ((labels == probe) & ~is_other) | is_shared | (is_other & (probe == probes[0]))
+            part = table.only(np.flatnonzero(is_own))
+            logs.append(log := _log(path, robot, part, _carried(part, choices)))
+            log.probe = f"{table.names[column]} {probe or 'blank'}"
+            told = f"{table.label(column)} tells {len(probes)} probes apart, and each may have its own offset"
+            log.account.append(("Probe", f"{told}; this is {probe or 'the one with no name'}"))
+        # Between fixed stations, an offset could not be told from the field.
+        if not all(map(_stands_still, logs)):
+            return logs
+    return [whole]
+
+
+def _stands_still(log: Log) -> bool:
+    points = log.fixes.points[np.isfinite(log.fixes.points).all(axis=1)] if log.fixes else np.empty((0, 2))
+    return bool(len(points) and (points == points[0]).all())
 
 
 def _carried(table: Table, choices: Choices) -> Choices:

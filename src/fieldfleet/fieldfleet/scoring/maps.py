@@ -3,11 +3,11 @@
 import bisect
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.estimators.base import Excitation
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.messages import STATION
@@ -16,7 +16,15 @@ from fieldfleet.scoring.record import Record
 from fieldfleet.truth import make_truths
 
 
-@dataclass(frozen=True)
+class AsSurveyed(NamedTuple):
+    """Each of the raster's points at the time of the reading nearest to it."""
+
+    mean: Array
+    std: Array
+    is_forgotten: Mask  # by the end
+
+
+@dataclass
 class MapSeries:
     """One quantity. Maps have a row for each frame, and a column for each of the raster's points."""
 
@@ -28,6 +36,7 @@ class MapSeries:
     cautions: list[str] = field(default_factory=list)  # at the end
     excitation: list[Excitation] = field(default_factory=list)  # at each moment, if the estimator has centres
     fitted: dict[str, Any] = field(default_factory=dict)  # settings that the estimator found for itself
+    as_surveyed: AsSurveyed | None = None  # of a map from logs, if any place has been forgotten
 
     @property
     def has_error_bars(self) -> bool:

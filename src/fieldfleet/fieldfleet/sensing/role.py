@@ -44,7 +44,8 @@ class Sensor:
         self._max_pose_gap = max_pose_gap
         self._end = end
         self._track = Track(max_pose_gap, region)
-        self._memory = 4 * max_pose_gap + MAX_SAMPLE_DELAY + max(channel.sensor.response_time for channel in channels)
+        looks_back = max(channel.sensor.response_time + (channel.sensor.latency or 0.0) for channel in channels)
+        self._memory = 4 * max_pose_gap + MAX_SAMPLE_DELAY + looks_back
         self._gates = [SpikeGate(channel.sensor, hold_first) for channel in channels]
         self._lags = [LagInverter(channel.sensor) for channel in channels]
         self._waiting: list[Sample] = []
@@ -79,7 +80,7 @@ class Sensor:
 
     def _take(self, now: float, sample: Sample, outcome: Outcome) -> None:
         channel = self._channels[sample.quantity]
-        place = self._track.place(sample.time, channel.sensor.mount)
+        place = self._place(sample)
         low, high = channel.valid or (-MAX_MAGNITUDE, MAX_MAGNITUDE)
         if not math.isfinite(sample.value):
             self._reject(sample, place, "not_finite", outcome)
@@ -102,7 +103,7 @@ class Sensor:
                 continue
             value, variance, age = self._lags[sample.quantity].correct(sample)
             if age and not place.fault:
-                earlier = self._track.place(sample.time - age, self._channels[sample.quantity].sensor.mount)
+                earlier = self._place(sample, age)
                 place = place if earlier.fault else earlier
             if place.fault:
                 self._reject(sample, place, place.fault, outcome)
@@ -110,6 +111,10 @@ class Sensor:
             numbers = map(rounded, (place.x, place.y, value, variance, sample.value))
             outcome[0].append(Reading(self._robot, self._boot, self._count, sample.quantity, sample.time, *numbers))
             self._count += 1
+
+    def _place(self, sample: Sample, age: float = 0.0) -> Place:
+        sensor = self._channels[sample.quantity].sensor
+        return self._track.place(sensor.taken_at(sample.time) - age, sensor.mount)
 
     def _reject(self, sample: Sample, place: Place, reason: str, outcome: Outcome) -> None:
         outcome[1].append(Rejection(self._robot, sample.quantity, sample.time, place.x, place.y, sample.value, reason))

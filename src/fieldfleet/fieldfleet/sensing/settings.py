@@ -19,6 +19,9 @@ class SensorSettings:
         0.05, "Standard deviation of a reading's noise, in the quantity's unit. Left out, `gp` fits it.", least=0
     )
     response_time: float = setting(0.0, "Time constant of the probe's lag, which is corrected.", unit="time", least=0)
+    latency: float | None = setting(
+        None, "A value was taken where the probe was this long before its stamp. Default: 0.", unit="time", least=0
+    )
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")
     spike_gate: float = setting(
@@ -29,8 +32,12 @@ class SensorSettings:
     )
     topic: str | None = setting(None, "On hardware, the driver's topic. Default: `probe/QUANTITY`.")
     field: str | None = setting(None, "On hardware, such as `data` or `values[2].ppm`. Default: the type's usual one.")
-    scale: float = setting(1.0, "On hardware, the driver's value is multiplied by this.")
-    offset: float = setting(0.0, "On hardware, this is added after the scale.")
+    scale: float = setting(1.0, "On hardware and in `map`, the driver's value is multiplied by this.")
+    offset: float = setting(0.0, "On hardware and in `map`, this is added after the scale.")
+
+    def taken_at(self, stamp: float) -> float:
+        """When the probe was at the place of the value with this stamp."""
+        return round(stamp - self.latency, 6) if self.latency else stamp
 
 
 @dataclass(frozen=True)

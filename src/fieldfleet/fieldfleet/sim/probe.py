@@ -1,9 +1,12 @@
-"""A simulated probe, with a rate, lag, bias and noise."""
+"""A simulated probe, with a rate, latency, lag, bias and noise."""
 
 import math
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
+from fieldfleet.arrays import Point
 from fieldfleet.sensing import SensorSettings
 
 
@@ -15,14 +18,23 @@ class Probe:
         self._rng = rng
         self._count = 0
         self._level: float | None = None
+        self._passed = 0
+        self._places: deque[Point] = deque()  # of the readings that are taken and not yet due
 
-    def due(self, until: float) -> list[float]:
-        """The times of the readings that have fallen due since the last call."""
-        times = []
+    def _move(self, until: float, place_at: Callable[[float], Point]) -> None:
+        """Notes where each reading is taken, up to that time. The probe stood at its start before time began."""
+        while (time := self._settings.taken_at(round(self._passed / self._settings.rate, 6))) <= until:
+            self._places.append(place_at(max(time, 0.0)))
+            self._passed += 1
+
+    def due(self, until: float, place_at: Callable[[float], Point]) -> list[tuple[float, Point]]:
+        """The stamps and places of the readings that have fallen due. `place_at` is asked about this step only."""
+        self._move(until, place_at)
+        readings = []
         while (time := round(self._count / self._settings.rate, 6)) <= until:
-            times.append(time)
+            readings.append((time, self._places.popleft()))
             self._count += 1
-        return times
+        return readings
 
     def measure(self, true_value: float) -> float:
         settings = self._settings

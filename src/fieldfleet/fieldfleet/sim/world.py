@@ -1,10 +1,11 @@
 """Stands in for nature: vehicles, probes, radio and time. The `sim` back end and the ROS world node both run this."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Point
 from fieldfleet.errors import calling
 from fieldfleet.geo.cells import adjacent_cells
 from fieldfleet.messages import Envelope, Pose, Sample, Velocity
@@ -63,16 +64,22 @@ class World:
             before = self._poses[robot]
             return moved(before, velocities[robot], time - before.time)._replace(time=time)
 
+        def place_at(robot: int, quantity: int, time: float) -> Point:
+            return probe_place(pose_at(robot, time), self._mission.robots[robot].sensors[quantity].mount)
+
         samples: list[list[Sample]] = [[] for _ in velocities]
         until = min(self.time, self._mission.duration)
         for quantity, (truth, probes) in enumerate(zip(self._truths, self._probes, strict=True)):
-            due = [(robot, time) for robot, probe in enumerate(probes) for time in probe.due(until)]
+            due = [
+                (robot, time, *place)
+                for robot, probe in enumerate(probes)
+                for time, place in probe.due(until, partial(place_at, robot, quantity))
+            ]
             if due:
-                mounts = [robot.sensors[quantity].mount for robot in self._mission.robots]
-                places = np.array([probe_place(pose_at(robot, time), mounts[robot]) for robot, time in due])
+                rows = np.array(due)
                 with calling(type(truth), f"at {until:g} s"):
-                    values = np.reshape(truth.sample(places, np.array(due)[:, 1]), len(due))
-                for (robot, time), value in zip(due, values.tolist(), strict=True):
+                    values = np.reshape(truth.sample(rows[:, 2:], rows[:, 1]), len(due))
+                for (robot, time, *_), value in zip(due, values.tolist(), strict=True):
                     samples[robot].append(Sample(time, quantity, probes[robot].measure(value)))
         self._poses = [pose_at(robot, self.time) for robot in range(len(velocities))]
         return [Inputs(*sensed) for sensed in zip(self._poses, samples, self._radio.deliver(self.time), strict=True)]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.estimators import Belief
 from fieldfleet.estimators.field import FieldEstimator
 from fieldfleet.geo import lines
+from fieldfleet.gp.mixture import Mixture
 from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.posterior import Posterior
 from fieldfleet.mission import Mission, load_mission, make_estimator
 from fieldfleet.mission.mission import Member
 from fieldfleet.scoring.maps import draw_maps
@@ -78,7 +80,9 @@ class FleetEvaluator:
                 f"{name}: estimator: the error of '{choice.name}' cannot be known before the readings are. "
                 "Size the fleet with --set estimator.type=gp and the field's std and scales."
             )
-        self._estimator: Any = make_estimator(self.mission)
+        self._estimator = cast(FieldEstimator, make_estimator(self.mission))
+        posterior = self._estimator.posterior
+        self._engine: Posterior = posterior.posteriors[0] if isinstance(posterior, Mixture) else posterior
         points = self.mission.raster.points
         self._points = points[np.sort(np.random.default_rng(0).permutation(len(points))[:MAX_SCORED_POINTS])]
         self.planner = self.mission.planner.name if self.mission.planner.name in FORECAST_PLANNERS else "lawnmower"
@@ -93,7 +97,7 @@ class FleetEvaluator:
 
     def unresolved(self) -> Accuracy:
         """What would be left if the state were known exactly."""
-        return Accuracy.of(self._estimator.posterior.unresolved(Points(self._points)))
+        return Accuracy.of(self._engine.unresolved(Points(self._points)))
 
     def ceiling(self) -> Accuracy:
         """With many perfect readings, all at once, wherever a robot can go."""
@@ -128,7 +132,7 @@ class FleetEvaluator:
         return self.rehearsals[fleet]
 
     def _left_by(self, planned: Observations, time: float) -> Accuracy:
-        return Accuracy.of(self._estimator.posterior.forecast(planned, Points(self._points, time)) ** 2)
+        return Accuracy.of(self._engine.forecast(planned, Points(self._points, time)) ** 2)
 
     def _load(self, fleet: FleetSize, overrides: Mapping[str, Any]) -> Mission:
         changes = {"fleet.count": fleet.robots, "duration": fleet.duration, **overrides}

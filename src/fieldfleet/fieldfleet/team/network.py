@@ -37,6 +37,7 @@ COMPARED_KEYS = (
     "sensor.noise_std",
     "sensor.response_time",
     "sensor.spike_gate",
+    "sensor.latency",
 )
 
 

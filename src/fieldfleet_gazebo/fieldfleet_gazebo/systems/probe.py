@@ -1,10 +1,11 @@
-"""A model system that measures the field where the model is, with the same noise and lag as the fast simulator."""
+"""A model system that measures the field where the model is, with the same noise and lags as the fast simulator."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose
 from fieldfleet.sensing import SensorSettings
@@ -41,9 +42,8 @@ class ProbeSystem:
             # Not in `configure`: the world's own systems may be loaded after its models'.
             self._probe = self._probe or self._switch_on(ecm)
             now = info.sim_time.total_seconds()
-            if not info.paused and self._probe.due(now):
-                pose = self._link.world_pose(ecm)
-                place = probe_place(Pose(now, pose.x(), pose.y(), pose.yaw()), self._mount)
+            if not info.paused and (due := self._probe.due(now, lambda _: self._place(ecm))):
+                _, place = due[-1]
                 (value,) = self._field.sample(self._quantity, np.array([place]), now)
                 self._reading.pressure = self._probe.measure(float(value))
                 set_stamp(self._reading.header.stamp, now)
@@ -51,6 +51,10 @@ class ProbeSystem:
 
     def reset(self, info: Any, ecm: Any) -> None:
         self._probe = None
+
+    def _place(self, ecm: Any) -> Point:
+        pose = self._link.world_pose(ecm)
+        return probe_place(Pose(0.0, pose.x(), pose.y(), pose.yaw()), self._mount)
 
     def _switch_on(self, ecm: Any) -> Probe:
         self._field = FieldSystem.find()

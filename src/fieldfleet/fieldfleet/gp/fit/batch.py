@@ -6,25 +6,29 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices, Mask, significant
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Estimate
-from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, patches
+from fieldfleet.gp.fit.averaging import Averaging
+from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks, patches
 from fieldfleet.gp.fit.result import Fit
-from fieldfleet.gp.fit.selection import fit_sample
 from fieldfleet.gp.fit.subsample import shuffled, subsample
 from fieldfleet.gp.fit.tuner import FIRST_FIT
-from fieldfleet.gp.kernels import KERNELS
 from fieldfleet.gp.kriging.tiles import MAX_POOLS, TiledPosterior
+from fieldfleet.gp.mixture import Component, Mixture
+from fieldfleet.gp.noise import substituted
 from fieldfleet.gp.observations import Observations, Points, bin_labels, first_in_bins
 from fieldfleet.gp.pooling import pool, pool_labels
 
 SAMPLE_SIZE = 500
 MAX_CANDIDATES = 100_000
 TRIED_KERNELS = ("matern12", "matern32")
-# In held-out error, as a changing model also soaks up a probe's slow errors. Set on the logs of docs/benchmarks.md.
-CHANGE_MUST_GAIN = 1.15
+# These three were set on the tuning half of benchmarks/honesty.py.
+WIDE = 2.0  # times the usual block: a kernel shows its faults only across a wide gap
+MIN_SHARE = 0.1
+PRIOR_POWER = 0.025  # so the smoothest kernel must lower the error by a tenth
 
 
 class BatchPosterior:
@@ -32,87 +36,117 @@ class BatchPosterior:
 
     def __init__(self, observations: Observations, folds: Indices, fit: Fit, area: Area) -> None:
         self.fit = fit
-        self._observations = fit.model.noise.apply(observations)
+        self._observations = observations
+        self._folds = folds
         self._area = area
-        pools = pool_labels(observations, fit.model, fit.spacing / (2 if len(observations) > MAX_POOLS else 16), None)
-        labels = bin_labels(np.column_stack([folds, np.unique(observations.probe, return_inverse=True)[1], pools]))
-        self._thinned = pool(self._observations, labels, fit.model)
-        self._folds = folds[first_in_bins(labels)]
+        self.spread = float(np.std(observations.value))
+        self._thinned = [self._pooled(component) for component in fit.components]
 
-    def posterior(self, without: int | None = None, is_live: bool = False) -> TiledPosterior:
-        model = self.fit.model
-        posterior = TiledPosterior(model, self._area, self.fit.spacing, is_live and math.isfinite(model.time_scale))
-        posterior.add(self._thinned[self._folds != without])
-        return posterior
+    def posterior(self, without: int | None = None, is_live: bool = False) -> Mixture:
+        engines = []
+        for component, (thinned, folds) in zip(self.fit.components, self._thinned, strict=True):
+            model = component.model
+            engine = TiledPosterior(model, self._area, component.spacing, is_live and math.isfinite(model.time_scale))
+            engine.add(thinned[folds != without])
+            engines.append(engine)
+        return Mixture(self.fit.components, engines)
 
     @cached_property
-    def latest(self) -> TiledPosterior:
+    def latest(self) -> Mixture:
         """As a robot would hold it at the end."""
         return self.posterior(is_live=True)
+
+    @cached_property
+    def throughout(self) -> Mixture:
+        """For any time."""
+        return self.posterior() if self.fit.may_change else self.latest
 
     @property
     def reported_fit(self) -> Fit:
         """With the inflation in its `std`, so that a next mission's error bars keep it."""
         if "std" not in (fit := self.fit).estimates:
             return fit
-        std = Estimate(*(significant(fit.inflation * part) for part in fit.estimates["std"]))
+        std = Estimate(*(significant(fit.components[0].inflation * part) for part in fit.estimates["std"]))
         return replace(fit, estimates=fit.estimates | {"std": std})
 
-    def predict_held_out(self, fold: int, chosen: Mask) -> tuple[Array, Array]:
-        """What these readings should be, and their standard deviation, by the other folds."""
-        held = self._observations[chosen]
-        mean, std = self.posterior(without=fold).predict(held)
-        return mean, np.sqrt((self.fit.inflation * std) ** 2 + held.variance)
+    def cross_validation(self, time: float | None = None) -> CrossValidation:
+        """Of the map for this time; or without one, of the map for each reading's own time."""
+
+        def predict_held_out(fold: int, chosen: Mask) -> tuple[Array, Array]:
+            held = self._observations[chosen]
+            posterior = self.posterior(without=fold, is_live=time is not None)
+            mean, std = posterior.predict(Points(held.position, held.time if time is None else time))
+            return mean, np.sqrt(std**2 + self.fit.model.noise.variance(held.variance))
+
+        return CrossValidation.of(predict_held_out, self._folds, self._observations.value)
 
     def maps(self, xy: Array, times: Array) -> tuple[Array, Array]:
-        posterior = self.posterior()
-        frames = [posterior.predict(Points(xy, time)) for time in times[:-1].tolist()]
+        frames = [self.throughout.predict(Points(xy, time)) for time in times[:-1].tolist()]
         frames.append(self.latest.predict(Points(xy, float(times[-1]))))
-        return self.fit.in_own_unit(*np.moveaxis(np.array(frames), 1, 0))
+        return self.fit.model.back_transform(*np.moveaxis(np.array(frames), 1, 0))
+
+    def when_surveyed(self, xy: Array) -> Points:
+        """Each place at the time of the reading nearest to it."""
+        pools = self._thinned[0][0]
+        return Points(xy, pools.time[KDTree(pools.position).query(xy)[1]])
+
+    def _pooled(self, component: Component) -> tuple[Observations, Indices]:
+        observations = component.model.for_engine(self._observations)
+        cell = component.spacing / (2 if len(observations) > MAX_POOLS else 16)
+        pools = pool_labels(observations, component.model, cell, None)
+        probes = np.unique(observations.probe, return_inverse=True)[1]
+        labels = bin_labels(np.column_stack([self._folds, probes, pools]))
+        return pool(observations, labels, component.model), self._folds[first_in_bins(labels)]
 
 
 def fit_batch(
-    observations: Observations, folds: Indices, guess: Fit, keys: tuple[str, ...], area: Area
+    observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area, cells: Array, end: float
 ) -> tuple[BatchPosterior, dict[str, Any] | None]:
-    """Of the plausible fits, that which best predicts held-out folds; and how well it does."""
+    """The plausible fits that best predict held-out blocks; and how well their map at `end` does."""
+    guess = guess.with_floor_for(observations)
+    observations = substituted(observations, guess.model.floor)
+    everything = np.zeros(len(observations), np.intp)
+    side = block_side(observations.position, cells)
     fits = _plausible_fits(observations, guess, keys, area)
-    if len(observations) < MIN_READINGS:
-        return BatchPosterior(observations, folds, fits[0], area), None
+    folds, count = blocks(observations.position, side)
     used = patches(observations.position, fits[0].model.length_scale, area.size)
     used |= used.sum() < 10 * MIN_READINGS
-    tested = (BatchPosterior(observations[used], folds[used], fit, area) for fit in fits)
-    results = [
-        (it.fit, CrossValidation.of(it.predict_held_out, folds[used], observations.value[used])) for it in tested
-    ]
-    # First whether the field changes, and then the kernel.
-    least_wrong, _ = min(results, key=lambda result: result[1].rmse * CHANGE_MUST_GAIN ** _finds_change(result[0]))
-    alike = [result for result in results if _finds_change(result[0]) == _finds_change(least_wrong)]
-    fit, validation = min(alike, key=lambda result: result[1].score)
-    summary = validation.summary(is_calibrated="std" in keys)
+    if len(observations) < MIN_READINGS or np.ptp(folds) == 0:
+        return BatchPosterior(observations, everything, fits[0], area), None
+    wide = blocks(observations.position, WIDE * side)[0]
+    tested = (BatchPosterior(observations[used], wide[used], fit.alone(), area).cross_validation() for fit in fits)
+    fit = _combined(list(zip(fits, tested, strict=True)), is_calibrated="std" in keys)
+    judged = BatchPosterior(observations[used], folds[used], fit, area).cross_validation(end)
+    summary = judged.summary(count)
     if fit.model.is_log:
-        summary["rmse"] = validation._replace(mean=np.exp(validation.mean), value=np.exp(validation.value)).rmse
-    if "std" in keys:
-        fit = replace(fit, inflation=validation.calibration() * fit.inflation)
-    return BatchPosterior(observations, folds, fit, area), summary
+        summary["rmse"] = judged._replace(mean=np.exp(judged.mean), value=np.exp(judged.value)).rmse
+    return BatchPosterior(observations, everything, fit, area), summary
+
+
+def _combined(results: list[tuple[Fit, CrossValidation]], is_calibrated: bool) -> Fit:
+    """The two best fits, weighted by their inverse squared errors (Bates and Granger).
+
+    A smooth kernel is better between close tracks, and a rough one does not overshoot beyond the last.
+    """
+    (fit, validation), *others = sorted(
+        results, key=lambda it: it[1].score / it[0].model.kernel.prior_odds ** PRIOR_POWER
+    )
+    for rival, theirs in others[:1] if validation.score else ():
+        if (share := round(1 / (1 + (theirs.score / validation.score) ** 2), 2)) >= MIN_SHARE:
+            fit = fit.shared_with(rival.components[0], share)
+            validation = validation.mixed_with(theirs, share)
+    return fit.inflated(validation.calibration()) if is_calibrated else fit
 
 
 def _plausible_fits(observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area) -> list[Fit]:
-    """The likeliest, then the likeliest with a rough kernel or without change.
+    """The average over all kernels, and over each rough one alone.
 
     The likelihood is swayed by how smooth each track is, so the choice among them is left to cross-validation.
     """
     if not keys or len(observations) < FIRST_FIT:
         return [guess]
     sample = subsample(shuffled(observations, observations.time.min())[:MAX_CANDIDATES], SAMPLE_SIZE)
-    fits = [best := fit_sample(sample, guess, keys, area)]
-    kernels = {best.model.kernel.name, *(TRIED_KERNELS if "kernel" in keys else ())}
-    for kernel, may_change in sorted((kernel, may) for kernel in kernels for may in {_finds_change(best), False}):
-        if (kernel, may_change) != (best.model.kernel.name, _finds_change(best)):
-            free = tuple(key for key in keys if key != "kernel" and (may_change or key != "time_scale"))
-            model = replace(guess.model, kernel=KERNELS[kernel](guess.model.length_scale))
-            fits.append(fit_sample(sample, replace(guess, model=model), free, area))
-    return fits
-
-
-def _finds_change(fit: Fit) -> bool:
-    return "time_scale" in fit.estimates
+    kernels = TRIED_KERNELS if "kernel" in keys else ()
+    averaging = Averaging(sample, guess, keys, area, kernels)
+    best = averaging.fit()
+    return [best, *(averaging.fit(kernel) for kernel in kernels if kernel != best.model.kernel.name)]

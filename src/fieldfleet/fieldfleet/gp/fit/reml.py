@@ -78,6 +78,14 @@ class Optimum(NamedTuple):
     free: list[str]
     log_posterior: float
     information: Array  # by the logarithms of the free ones
+    prior_precision: Array
+
+    @property
+    def log_evidence(self) -> float:
+        """The log likelihood with the free hyperparameters integrated out, by Laplace's approximation."""
+        return (
+            self.log_posterior + float(np.log(self.prior_precision).sum() - np.linalg.slogdet(self.information)[1]) / 2
+        )
 
 
 def maximise(likelihoods: Sequence[Likelihood], start: Hyperparameters, priors: Mapping[str, LogNormal]) -> Optimum:
@@ -91,7 +99,7 @@ def maximise(likelihoods: Sequence[Likelihood], start: Hyperparameters, priors: 
         parts = zip(*(likelihood(values, free) for likelihood in likelihoods), strict=True)
         log_likelihood, gradient, information = (np.sum(part, axis=0) for part in parts)
         log_posterior = log_likelihood - prior_precision @ (logs - prior_mean) ** 2 / 2
-        optimum = Optimum(values, free, log_posterior, information + np.diag(prior_precision))
+        optimum = Optimum(values, free, log_posterior, information + np.diag(prior_precision), prior_precision)
         return optimum, gradient - prior_precision * (logs - prior_mean)
 
     logs = np.log([start[name] for name in free])

@@ -3,13 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldfleet.arrays import Indices
+from fieldfleet.gp.fit.crossovers import Apart, crossovers
 from fieldfleet.gp.observations import Observations, first_in_bins
 
 NEIGHBOUR_RANKS = [1, 2, 3, 4, 7, 12, 21, 36, 64, 128]
-CROSSOVER_CANDIDATES = 3000
-CROSSOVER_NEIGHBOURS = 24
-SAME_PASS = 50  # readings
 TIME_DIGITS = 3  # a time since 1970 has lost its last ones
 
 
@@ -34,18 +31,6 @@ def subsample(candidates: Observations, size: int) -> Observations:
     tree = KDTree(candidates.position)
     ranks = [rank for rank in NEIGHBOUR_RANKS if rank <= len(candidates) / 8]
     clusters = tree.query(candidates.position[: max(size // 3 // len(ranks), 1)], ranks)[1].ravel()
-    wanted = np.concatenate([clusters, _crossovers(candidates, tree)[: size // 8].ravel(), np.arange(size)])
+    crossing = [crossovers(candidates, apart)[: size // 8].ravel() for apart in (Apart.TIME, Apart.PASS)]
+    wanted = np.concatenate([clusters, np.concatenate(crossing)[: size // 3], np.arange(size)])
     return candidates[wanted[np.sort(first_in_bins(wanted))][:size]]
-
-
-def _crossovers(candidates: Observations, tree: KDTree) -> Indices:
-    """Pairs of readings from different passes, the closest first."""
-    probe = candidates.probe
-    along = np.argsort(np.lexsort((candidates.time, probe)))
-    first = np.arange(min(len(candidates), CROSSOVER_CANDIDATES))
-    distance, near = tree.query(candidates.position[first], min(CROSSOVER_NEIGHBOURS, len(candidates)))
-    is_other = (np.abs(along[near] - along[first, None]) > SAME_PASS) | (probe[near] != probe[first, None])
-    distance = np.where(is_other & (near > first[:, None]), distance, np.inf)
-    order = np.argsort(distance.min(axis=1), kind="stable")
-    order = order[np.isfinite(distance.min(axis=1)[order])]
-    return np.column_stack([order, near[order, distance[order].argmin(axis=1)]])

@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from fieldfleet.geo import Area
+from fieldfleet.gp.fit.averaging import Averaging
 from fieldfleet.gp.fit.result import Fit
-from fieldfleet.gp.fit.selection import fit_sample
 from fieldfleet.gp.fit.subsample import shuffled, subsample
 from fieldfleet.gp.observations import Observations
 from fieldfleet.gp.timeline import Timeline
@@ -59,4 +59,4 @@ class Tuner:
 @functools.lru_cache(maxsize=32)
 def _remembered_fit(table: bytes, rows: int, guess: Fit, keys: tuple[str, ...], area: Area) -> Fit:
     """The robots of one simulation mostly hold the same readings, and need not each do the work."""
-    return fit_sample(Observations.from_table(np.frombuffer(table).reshape(rows, -1)), guess, keys, area)
+    return Averaging(Observations.from_table(np.frombuffer(table).reshape(rows, -1)), guess, keys, area).fit()

@@ -45,7 +45,7 @@ function showFigures() {
     diffusivity && ["Diffusivity", withUnit(diffusivity.value, "m²/s"), interval(diffusivity)],
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
     summary.rmse !== null && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
-    check && ["Cross-validated RMSE", withUnit(check.rmse, unit), `on ${check.stretches} held-out stretches`],
+    check && ["Cross-validated RMSE", withUnit(check.rmse, unit), `on ${check.stretches} held-out blocks`],
     check && check.coverage95 !== null && ["95% interval covers", `${figure(100 * check.coverage95)}%`, "of the held-out readings"],
     !hasTruth && summary.claimed_rmse !== null && ["Claimed error (RMSE)", withUnit(summary.claimed_rmse, unit), "of the final map"],
     summary.coverage95 !== null && ["95% interval covers", `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
@@ -146,7 +146,7 @@ function describe() {
   const heard = run.overheard && !fromLogs ? " Tracks, and the figures taken from them, cover what the station heard." : "";
   byId("method").textContent =
     (fromLogs
-      ? "The cross-validated error is that of predicting stretches of track from the other readings. Over the whole area, the claimed error is "
+      ? "The cross-validated error is that of the final map at blocks of readings that it was not given. Over the whole area, the claimed error is "
       : "Each map uses all that the team had measured or estimated by then. Errors are taken over the whole area; the claimed error is ") +
     `the root of the mean variance.${heard}${origin} Made by fieldfleet ${versions.fieldfleet}.`;
   run.robots.forEach(({ name, stretches }, index) => {

@@ -1,0 +1,47 @@
+"""The probability that a field changes, or that probes have offsets.
+
+Two hypotheses are the candidates with the effect and those without. On real fields the likelihood can favour the effect
+for the wrong reason: some error along the track, or a difference between regions, that no candidate has. So a third
+competes, that the effect is absent and the likelihood misled. It explains the readings as well as the effect does, but
+for the crossovers, which it explains as the plain model does. The less Gaussian the readings, the likelier it is.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from fieldfleet.gp import linalg
+from fieldfleet.gp.fit.candidates import Candidate, centred, likeliest
+from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest
+from fieldfleet.gp.fit.reml import JITTER
+from fieldfleet.gp.model import Model
+from fieldfleet.gp.observations import Observations
+
+APART = {"time_scale": Apart.TIME, "offsets": Apart.PROBE}
+# Set on the tuning half of benchmarks/honesty.py.
+LEAST_ODDS = 0.02
+MOST_ODDS = 3.0
+EVEN_KURTOSIS = 2.0  # beyond chance, that at which a misled likelihood is as probable as the effect
+
+
+def probability_of(name: str, sample: Observations, candidates: list[Candidate]) -> float:
+    """That the model has this hyperparameter: `time_scale` or `offsets`."""
+    having = [it for it in candidates if it.has(name)]
+    plain = [it for it in candidates if not it.has(name)]
+    if not having or not plain:
+        return float(bool(having))
+    evidence = [float(logsumexp([it.log_probability for it in kind])) for kind in (having, plain)]
+    model = likeliest(having).model
+    test = CrossoverTest(sample, centred(sample, model), APART[name])
+    at_crossovers = test.log_likelihood(likeliest(plain).model) - test.log_likelihood(model)
+    return float(softmax([*evidence, evidence[0] + at_crossovers + math.log(_odds_of_being_misled(sample, model))])[0])
+
+
+def _odds_of_being_misled(sample: Observations, model: Model) -> float:
+    """From the excess kurtosis of the whitened values. If the model is right, that is 0 +- sqrt(24 / n)."""
+    among = model.observation_covariance(sample, sample)
+    among[np.diag_indices(len(among))] += JITTER * among.diagonal().mean()
+    whitened = linalg.solve_lower(linalg.cholesky(among), centred(sample, model)[:, None])
+    excess = float(np.mean(whitened**4) / np.mean(whitened**2) ** 2) - 3 - 2 * math.sqrt(24 / len(sample))
+    return min(max((max(excess, 0) / EVEN_KURTOSIS) ** 2, LEAST_ODDS), MOST_ODDS)
