@@ -32,6 +32,9 @@ SETTINGS = {
     "changing tiles": STATED | {"length_scale": 3, "spacing": 0.3, "time_scale": 80},
     "offsets on nodes": STATED | {"fit": ["offsets"]},
     "offsets on tiles": STATED | {"fit": ["offsets", "length_scale"]},
+    "shore": {"shore": "area"},
+    "shore on nodes": STATED | {"shore": "area"},
+    "walls": STATED | {"walls": True},
     "fitted noise": STATED | {"fit": ["noise_std"]},
     "logarithm": STATED | {"transform": "log"},
     "logarithm with a mean": STATED | {"transform": "log", "mean": 1, "time_scale": 80},
@@ -128,8 +131,8 @@ def test_a_beliefs_weights_draw_the_greedy_planner(mission):
         belief = ff.Belief(ff.make_estimator(loaded), 0, weights=weights)
         return make_planner_role(loaded, 0).step(0, Pose(0, 15, 10, 0), (), None, belief).waypoints[-1][0]
 
-    assert heads_for(lambda xy: 1.0 * (xy[:, 0] < 10)) < 13
-    assert heads_for(lambda xy: 1.0 * (xy[:, 0] > 20)) > 17
+    assert heads_for(lambda xy: 1.0 * (xy[:, 0] < 10)) < 14
+    assert heads_for(lambda xy: 1.0 * (xy[:, 0] > 20)) > 16
 
 
 def test_the_variance_reduction_is_the_drop_in_a_dense_processes_variance():

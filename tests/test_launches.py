@@ -142,13 +142,13 @@ class LoggedBoat:
     """A whole robot with its log, on a vehicle that stays where it is."""
 
     def __init__(self, mission, index, log, boot=1, now=UNIX):
-        self.place = PLACES[index]
+        self.mission, self.place = mission, PLACES[index]
         self.robot = OnboardRobot(mission, index, ModelBase(ModelVehicle(self.place, 1.0)), log, boot, Computer(), now)
         self.sent = []
 
     @property
     def starts(self):
-        return [mate.start for mate in self.robot.planner_role.at_start(None).team]
+        return [mate.start for mate in self.robot.planner_role.at_start(prior_belief(self.mission)).team]
 
 
 def run_logged(mission, boats, now, seconds=10):

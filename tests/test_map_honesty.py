@@ -6,8 +6,11 @@ import rasterio
 import yaml
 from scipy.spatial import KDTree
 
+from fieldfleet.errors import InputError
 from fieldfleet.gp.fit.latency import fit_latency
+from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.mapping.field import map_field
+from fieldfleet.mission.load import load_without_truth
 from helpers import CASES, summary_in
 from surveys import run_map, survey_of
 
@@ -28,6 +31,8 @@ def test_the_ponds_bed_is_static_and_true_to_its_soundings(data, tmp_path, rows)
     survey, field = mapped(tmp_path / "pond.csv", "--variable", "Depth", "--area", data / "areas/sgptools_lake.plan")
     assert field.series.fitted["time_scale"] == np.inf
     assert np.sqrt(np.mean((at_readings(survey, field) - survey.readings(0).value) ** 2)) < 0.15
+    (tmp_path / "next.yaml").write_text(fitted_mission(survey.mission, [field.series.fitted]))
+    assert 0.02 < load_without_truth(tmp_path / "next.yaml").quantities[0].noise_std < 0.2
     if rows == slice(None):
         assert 0.5 <= survey.values[0][0].fitted_latency <= 1.1
 
@@ -110,3 +115,13 @@ def test_the_offset_between_two_sounders_is_found(tmp_path):
     parameters = summary_in(tmp_path)["quantities"]["Depth"]["parameters"]
     low, high = sorted(found["value"] for name, found in parameters.items() if name.startswith("offset_"))
     assert high - low == pytest.approx(0.4, abs=0.02)
+    assert summary_in(tmp_path)["quantities"]["Depth"]["cross_validation"]["rmse"] < 0.1  # the offset is no map error
+
+
+def test_a_log_of_zeros(tmp_path):
+    time = np.arange(0, 900.0, 15)
+    rows = np.column_stack([lanes(time + time % 7), 4.0 * (time == 450)])
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="x,y,ppm", comments="")
+    assert np.median(mapped(tmp_path / "log.csv", "--log-transform")[1].series.mean) < 0.1
+    with pytest.raises(InputError, match="below detection"):
+        mapped(tmp_path / "log.csv", "--log-transform", "--gate", "ppm < 1")

@@ -81,6 +81,7 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
         yield _diffusivity(**of["parameters"]["diffusivity"])
     if of["fitted"]:
         yield from describe_fit(of["fitted"], of["parameters"])
+    yield from describe_layers(of["layers"])
     yield from of["cautions"]
     if of["excitation"]:
         yield _excitation(of["excitation"])
@@ -93,11 +94,25 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
 def describe_fit(fitted: dict[str, Any], parameters: dict[str, Any]) -> Iterator[str]:
     change = f"time_scale {readable(fitted['time_scale'], 'time')}" if fitted["time_scale"] else "static"
     scatter = f", noise_std {fitted['noise_std']:.3g}" if "noise_std" in fitted else ""
+    scatter += (
+        f", of which drift {parameters['drift_std']['value']:.3g}" if scatter and "drift_std" in parameters else ""
+    )
+    walls = ", with walls" * fitted.get("walls", False)
     length = readable(fitted["length_scale"], "length")
-    yield f"fitted {fitted['kernel']}, std {fitted['std']:.3g}, length_scale {length}, {change}{scatter}"
+    yield f"fitted {fitted['kernel']}, std {fitted['std']:.3g}, length_scale {length}, {change}{scatter}{walls}"
     offsets = [f"{name[7:]} {found['value']:+.3g}" for name, found in parameters.items() if name.startswith("offset_")]
     if offsets:
         yield f"probes' offsets, taken out: {', '.join(offsets)}"
+
+
+def describe_layers(gains: dict[str, float | None]) -> Iterator[str]:
+    for label, ratio in gains.items():
+        if ratio is None:
+            yield f"{label}: not used, as it explains nothing"
+        elif 0.97 < ratio < 1.1:
+            yield f"{label}: no gain at held-out readings"
+        else:
+            yield f"{label}: {abs(1 - ratio):.0%} {'less' if ratio < 1 else 'MORE'} held-out error"
 
 
 def _diffusivity(value: float | None, low: float | None, high: float | None) -> str:
@@ -120,6 +135,8 @@ def _shown(value: float | None, form: str, unit: str = "") -> str:
 def _block(choice: Choice[Any]) -> str:
     block = choice.dump()
     fitted = block.pop("fit", [])
+    if layers := block.pop("layers", None):
+        block["with layers"] = " and ".join(Path(layer["path"]).name for layer in layers)
     values = {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in block.items()}
     keys = ", ".join(f"{key} {value[:100]}" for key, value in values.items() if key not in ("type", *fitted))
     return choice.name + f": {keys}" * bool(keys) + f"; it fits {', '.join(fitted)}" * bool(fitted)

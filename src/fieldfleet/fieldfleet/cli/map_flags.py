@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError, blame
+from fieldfleet.gp.side.layers import LayerSettings
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.fleet import check_name
 from fieldfleet.mission.quantities import MAP_COORDINATES
@@ -13,6 +15,8 @@ from fieldfleet.readers import counters, dates, degrees
 from fieldfleet.readers.delimited import SEPARATORS
 from fieldfleet.readers.gates import Gate
 from fieldfleet.readers.model import Choices
+from fieldfleet.settings import dump, parse
+from fieldfleet.settings.text import parse_yaml
 from fieldfleet.settings.units import Dimension, to_si
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -69,10 +73,18 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         keep_spikes=flags["keep_spikes"],
         static=flags["static"],
         log_transform=flags["log_transform"],
+        shore=flags["shore"] if flags["shore"] in (None, "area") else Path(flags["shore"]).absolute(),
+        layers=tuple(map(_layer, flags["layer"] or ())),
+        walls=flags["walls"],
         area=flags["area"],
         mission=flags["mission"],
         resolution=_amount("--resolution", flags["resolution"], "length", 1e-6),
     )
+
+
+def _layer(text: str) -> dict[str, Any]:
+    with blame("--layer"):
+        return dict(dump(parse(LayerSettings, parse_yaml(text) if text.startswith("{") else {"path": text})))
 
 
 def _variables(given: list[str]) -> tuple[dict[str, tuple[str, ...]], frozenset[str]]:

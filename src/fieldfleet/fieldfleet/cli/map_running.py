@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.cli.describe import area_size, describe_fit, table
+from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
 from fieldfleet.errors import InputError
 from fieldfleet.io.exports import AS_SURVEYED, KINDS, check_exports, export_writers
 from fieldfleet.io.run import check_run_folder, save_results
@@ -45,10 +45,19 @@ def _check_inputs_are_safe(request: Request, out: Path) -> None:
     given = [
         *map(source_of, request.logs + request.tracks),
         request.area,
+        request.shore if isinstance(request.shore, Path) else None,
+        *(Path(layer["path"]) for layer in request.layers),
         Path(request.mission) if request.mission else None,
     ]
     for path in filter(None, given):
-        is_ours = path.suffix == ".geojson" or path.stem in ("readings", "rejected", "tracks", "mission", "fitted")
+        is_ours = path.suffix in (".geojson", ".tif") or path.stem in (
+            "map",
+            "readings",
+            "rejected",
+            "tracks",
+            "mission",
+            "fitted",
+        )
         if out.resolve() in (path.resolve(), path.resolve().parent if is_ours else None):
             raise InputError(f"{out}: writing there could replace {path}, which is being read. Choose another folder.")
 
@@ -66,6 +75,7 @@ def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
         yield f"claimed RMSE {figures['claimed_rmse']:.3g}{unit} over the whole area"
     if figures["fitted"]:
         yield from describe_fit(figures["fitted"], figures["parameters"])
+    yield from describe_layers(figures["layers"])
     yield from figures["cautions"]
     if places := figures["next_places"]:
         form, kind = (

@@ -32,6 +32,13 @@ def map_logs(
     noise_std: Annotated[Optional[float], _flag("S", "The probe's noise. Default: fitted.")] = None,
     log_transform: Annotated[bool, _flag("", "Model the logarithm, for concentrations.", "--log-transform")] = False,
     static: Annotated[bool, _flag("", "The field does not change, as a lake's bed.", "--static")] = False,
+    shore: Annotated[Optional[str], _flag("FILE", "GeoJSON lines on which the quantity is zero. Or: area.")] = None,
+    layer: Annotated[
+        Optional[list[str]], _flag("FILE", "A raster that the field may follow, or '{path: FILE, band: 2, log: true}'.")
+    ] = None,
+    walls: Annotated[
+        Optional[bool], _flag("", "The area's edges stop the field. Default: judged.", "--walls/--no-walls")
+    ] = None,
     resolution: Annotated[Optional[str], _flag("LENGTH", "The map's cell size.")] = None,
     keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
     keep_spikes: Annotated[bool, _flag("", "Keep values that leap from their neighbours.", "--keep-spikes")] = False,

@@ -165,8 +165,9 @@ def _assumptions(mission: Mission) -> str:
     prior = mission.quantities[0].estimator.settings
     if prior.model:
         return f"the model {prior.model.name}"
+    known = "".join(f", with its {key}" for key in ("shore", "layers", "walls") if getattr(prior, key, None))
     change = "static" if prior.time_scale == float("inf") else f"time_scale {_time(prior.time_scale)}"
-    return f"{prior.kernel}, std {prior.std:g}, length_scale {readable(prior.length_scale, 'length')}, {change}"
+    return f"{prior.kernel}, std {prior.std:g}, length_scale {readable(prior.length_scale, 'length')}, {change}{known}"
 
 
 def _robots(count: float | None) -> str:

@@ -17,6 +17,7 @@ from fieldfleet.estimators.field import FieldEstimator
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.gp.estimate import Estimate
+from fieldfleet.gp.fit.gains import gains
 from fieldfleet.gp.fit.result import Fit
 from fieldfleet.gp.fit.tuner import Tuner
 from fieldfleet.gp.kalman.dynamics import state_space_form
@@ -33,6 +34,7 @@ from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations, Points
 from fieldfleet.gp.posterior import Posterior
 from fieldfleet.gp.settings import LEARNT_KEYS, GaussianProcessSettings
+from fieldfleet.gp.side.files import identity
 
 MAX_DENSE_STATES = 4500
 MAX_LEARNT_STATES = 12_000
@@ -50,7 +52,7 @@ class GaussianProcessEstimator(FieldEstimator):
     def __init__(self, settings: GaussianProcessSettings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
         self._learnt = place(read_model(settings.model), seat.frame) if settings.model else None
-        model = settings.initial_model(noise_std)
+        model = settings.initial_model(noise_std).with_side(settings.side_information(area, seat.frame.datum))
         self.guess = Fit((Component(self._learnt.blended(model) if self._learnt else model, settings.spacing),))
         self.fits_noise = "noise_std" in settings.fit
         self._tuner = Tuner(self.guess, settings.fit, area) if settings.fit else None
@@ -137,6 +139,15 @@ class GaussianProcessEstimator(FieldEstimator):
             return self._learnt.cautions(engine.rms_innovation())
         return self.fit.cautions()
 
+    def side_report(self, readings: Readings, model: Model, cells: Array) -> tuple[dict[str, float | None], list[str]]:
+        """How much each piece of side information helps this model, or None if it is not used; and any cautions."""
+        if not (model.side or self.prior_model.side):
+            return {}, []
+        observations = self.observations(readings)
+        cautions = shore.cautions(observations) if (shore := model.side.shore) else []
+        unused = dict.fromkeys(layer.label for layer in self.prior_model.side.layers if layer not in model.side.layers)
+        return {**unused, **gains(model, observations, cells)}, cautions + model.side.gap_notes()
+
     def _engine(self, component: Component, is_on_nodes: bool) -> Posterior:
         model = component.model
         engine = (KalmanPosterior.on_nodes if is_on_nodes else TiledPosterior)(model, self.area, component.spacing)
@@ -179,7 +190,8 @@ class GaussianProcessEstimator(FieldEstimator):
     @classmethod
     def review(cls, settings: GaussianProcessSettings, area: Area, frame: Frame, rates: Sequence[float]) -> list[str]:
         if not settings.model:
-            return []
+            notes = settings.side_information(area, frame.datum).gap_notes()
+            return [f"{note[0].upper()}{note[1:]}." for note in notes]
         blend = read_model(settings.model).blend
         return review_model(settings.model, area, frame, rates) + [
             f"The estimator's {key}, {given:g}, replaces the model's {learnt:g}. Leave it out to use what was learnt."
@@ -189,7 +201,8 @@ class GaussianProcessEstimator(FieldEstimator):
 
     @classmethod
     def identity(cls, settings: GaussianProcessSettings) -> dict[str, Any]:
-        return super().identity(settings) | ({"model": fingerprint(settings.model)} if settings.model else {})
+        files = {"model": fingerprint(settings.model)} if settings.model else {}
+        return super().identity(settings) | files | identity(settings.shore, settings.layers or ())
 
     @classmethod
     def reads_noise_std(cls, settings: GaussianProcessSettings) -> bool:
@@ -204,7 +217,7 @@ class GaussianProcessEstimator(FieldEstimator):
     def memory(cls, settings: GaussianProcessSettings, area: Area) -> int:
         states = _stated_states(settings, area)
         is_dense = settings.model or (states <= MAX_DENSE_STATES and "length_scale" not in settings.fit)
-        engines = 2 if "time_scale" in settings.fit else 1  # a static one and a changing one
+        engines = 1 + len({"time_scale", "walls"} & set(settings.fit))  # while either is open, it has one more
         return engines * (memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5)))
 
 

@@ -1,7 +1,8 @@
-"""Reads a fence from a QGroundControl plan or from GeoJSON."""
+"""Reads a fence or a shore from a QGroundControl plan or from GeoJSON."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,13 +46,8 @@ def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
     """The fence in metres from `datum`, which defaults to the fence's centre."""
     document = _read_json(path)
     is_plan = _is_plan(document)
-    try:
+    with _laid_out_as("a QGroundControl plan" if is_plan else "GeoJSON"):
         zones = _plan_zones(document) if is_plan else _geojson_zones(document)
-    except InputError:
-        raise
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError) as error:
-        kind = "a QGroundControl plan" if is_plan else "GeoJSON"
-        raise InputError(f"is not laid out as {kind} ({type(error).__name__}: {error}). Export it again.") from None
 
     frame = datum or Datum.amid(np.vstack([rings[0] for rings in zones.inside]))
     corners = norms(frame.to_xy(zones.inside[0][0]))
@@ -73,6 +69,29 @@ def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum]:
     return only_piece(shape.difference(shapely.union_all(outside)) if outside else shape), frame
 
 
+def read_lines(path: Path, datum: Datum) -> shapely.MultiLineString:
+    """All its lines and its polygons' rings, in metres from `datum`."""
+    if _is_plan(document := _read_json(path)):
+        return shapely.MultiLineString(shapely.get_rings(read_area(path, datum)[0]).tolist())
+    with _laid_out_as("GeoJSON"):
+        given = [line for _, lines in _shapes(document) for line in lines if len(line) > 1]
+        check_corners(sum(map(len, given)))
+        if not given:
+            raise InputError("holds no line and no polygon.")
+        in_degrees = _to_degrees(document)
+        return shapely.MultiLineString([datum.to_xy(in_degrees(line)) for line in given])
+
+
+@contextmanager
+def _laid_out_as(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"is not laid out as {kind} ({type(error).__name__}: {error}). Export it again.") from None
+
+
 def _read_json(path: Path) -> Any:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError("is an image, with no scale. Name the Nav2 map's .yaml file instead.")
@@ -81,7 +100,7 @@ def _read_json(path: Path) -> Any:
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}: not valid JSON ({error.msg}). "
-            "An area file is a QGroundControl .plan or GeoJSON, or a Nav2 map's .yaml."
+            "An area file is a QGroundControl .plan or GeoJSON, or a Nav2 map's .yaml. A shore is GeoJSON."
         ) from None
     except RecursionError:
         raise InputError("is neither a QGroundControl plan nor GeoJSON.") from None
@@ -112,32 +131,45 @@ def _plan_zones(plan: dict[str, Any]) -> _Zones:
 
 
 def _geojson_zones(document: dict[str, Any]) -> _Zones:
-    given = [rings for rings in _polygons(document) if rings and rings[0]]
+    given = [rings for is_polygon, rings in _shapes(document) if is_polygon and rings and rings[0]]
     check_corners(sum(len(ring) - 1 for rings in given for ring in rings))
-    polygons = [[as_points([corner[:2] for corner in ring]) for ring in rings] for rings in given]
-    if not polygons:
+    if not given:
         raise InputError("the fence is empty: the file holds no Polygon. Draw the area as a polygon, not as a line.")
-    # GIS tools still write this member of the 2008 standard when a layer is not in degrees.
-    if crs := (document.get("crs") or {}).get("properties", {}).get("name"):
-        try:
-            to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        except pyproj.exceptions.ProjError:
-            raise InputError(f"its coordinate system '{crs}' is not known. Export it in WGS 84.") from None
-        polygons = [[np.column_stack(to_degrees.transform(*ring.T)) for ring in rings] for rings in polygons]
-    return _Zones(inside=[[_degrees(ring) for ring in rings] for rings in polygons])
+    in_degrees = _to_degrees(document)
+    return _Zones(inside=[[in_degrees(ring) for ring in rings] for rings in given])
 
 
-def _polygons(item: Any) -> Iterator[list[Any]]:
+def _to_degrees(document: dict[str, Any]) -> Callable[[Any], Array]:
+    """From a line's coordinates. GIS tools still write `crs`, of the 2008 standard, when a layer is not in degrees."""
+    crs = (document.get("crs") or {}).get("properties", {}).get("name")
+    try:
+        transformer = crs and pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"its coordinate system '{crs}' is not known. Export it in WGS 84.") from None
+
+    def converted(line: Any) -> Array:
+        points = as_points([corner[:2] for corner in line])
+        return _degrees(np.column_stack(transformer.transform(*points.T)) if transformer else points)
+
+    return converted
+
+
+def _shapes(item: Any) -> Iterator[tuple[bool, list[Any]]]:
+    """Whether each is a polygon, and its rings or lines."""
     match item:
         case {"type": "FeatureCollection", "features": children} | {"geometries": children}:
             for child in children:
-                yield from _polygons(child)
+                yield from _shapes(child)
         case {"geometry": geometry}:
-            yield from _polygons(geometry)
+            yield from _shapes(geometry)
         case {"type": "Polygon", "coordinates": rings}:
-            yield rings
+            yield True, rings
         case {"type": "MultiPolygon", "coordinates": polygons}:
-            yield from polygons
+            yield from ((True, rings) for rings in polygons)
+        case {"type": "LineString", "coordinates": line}:
+            yield False, [line]
+        case {"type": "MultiLineString", "coordinates": lines}:
+            yield False, lines
 
 
 def _degrees(lonlat: Any) -> Array:

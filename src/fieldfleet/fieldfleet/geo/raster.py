@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
@@ -24,9 +25,11 @@ def usual_resolution(area: Area) -> float:
 class Raster:
     """Square cells of `resolution` metres over an area's bounds."""
 
-    def __init__(self, area: Area, resolution: float) -> None:
+    def __init__(self, area: Area | shapely.Geometry, resolution: float) -> None:
+        shape = area.shape if isinstance(area, Area) else area
+        shapely.prepare(shape)
         self.resolution = resolution
-        bounds = np.reshape(area.shape.bounds, (2, 2)) / resolution
+        bounds = np.reshape(shape.bounds, (2, 2)) / resolution
         low = np.floor(bounds[0])
         high = np.ceil(bounds[1])
         if (cells := np.prod(high - low)) > MAX_CELLS:
@@ -36,7 +39,7 @@ class Raster:
             )
         self.x, self.y = ((np.arange(first, last) + 0.5) * resolution for first, last in zip(low, high, strict=True))
         self.centres = np.stack(np.meshgrid(self.x, self.y), axis=-1)
-        self.inside = area.contains(self.centres.reshape(-1, 2)).reshape(len(self.y), len(self.x))
+        self.inside = shapely.intersects_xy(shape, self.centres[..., 0], self.centres[..., 1])
         self.points = self.centres[self.inside]
         if not len(self.points):
             raise InputError(f"no cell of {resolution:g} m falls inside the area. Use a smaller one.")

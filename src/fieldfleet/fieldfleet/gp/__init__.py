@@ -6,5 +6,6 @@ fit/          fits its hyperparameters to observations
 kalman/       its posterior by a Kalman filter on inducing points, in bounded memory
 kriging/      its posterior by exact solves on tiles, for large areas
 design.py     where further readings would lower the variance most
+side/         side information: a shore, layers and walls
 learnt/       a model learnt from a site's history
 """

@@ -67,6 +67,9 @@ class Constant(Covariance):
     def __call__(self, a: Points, b: Points) -> Array:
         return np.full((1, 1), self.variance)
 
+    def diagonal(self, points: Points) -> Array:
+        return np.full(len(points), self.variance)
+
 
 @dataclass(frozen=True)
 class Nugget(Covariance):
@@ -86,6 +89,9 @@ class Sum(Covariance):
 
     def __call__(self, a: Points, b: Points) -> Array:
         return functools.reduce(np.add, (part(a, b) for part in self.parts))
+
+    def diagonal(self, points: Points) -> Array:
+        return functools.reduce(np.add, (part.diagonal(points) for part in self.parts))
 
     def coordinates(self, position: Array) -> Array:
         return self.parts[0].coordinates(position)
@@ -119,7 +125,7 @@ class GramMatrices:
     """K = k(X, X) on one set of points X, for many covariances. A factor that has not changed is evaluated once."""
 
     def __init__(self, points: Points) -> None:
-        self._factor = functools.lru_cache(maxsize=12)(lambda factor: factor(points, points))
+        self._factor = functools.lru_cache(maxsize=24)(lambda factor: factor(points, points))
 
     def __call__(self, covariance: Covariance) -> Array:
         products = (functools.reduce(np.multiply, map(self._factor, term.factors)) for term in covariance.terms)

@@ -1,7 +1,8 @@
 """Stationary isotropic kernels.
 
 To add one, subclass `Kernel` here with a `name` and a `correlation`, and run `make generated`. Missions can then name
-it, the fit considers it, and simulated fields can be drawn from it.
+it, every default fit considers it at its `prior_odds`, and simulated fields can be drawn from it. Only its length scale
+is fitted: a further hyperparameter needs a name in `Model.with_hyperparameters` and a prior in fit/candidates.py.
 """
 
 import functools

@@ -10,7 +10,8 @@ from fieldfleet.gp.covariance import Covariance, Hyperparameters, Sum
 from fieldfleet.gp.kernels import Kernel, TimeKernel
 from fieldfleet.gp.noise import BELOW_DETECTION, Drift, Noise, substituted
 from fieldfleet.gp.observations import Observations
-from fieldfleet.gp.trend import Trend
+from fieldfleet.gp.side.information import SIDE_REGRESSORS, SideInformation
+from fieldfleet.gp.trend import Intercept, Trend
 
 USUAL_NOISE = 0.05  # of the field's standard deviation, while either is unknown
 MIN_NOISE = 1e-10  # of the prior variance: keeps two perfect readings of one spot from being a contradiction
@@ -31,6 +32,7 @@ class Model:
     noise: Noise = Noise(fitted_std=USUAL_NOISE)  # noqa: RUF009
     is_log: bool = False
     nonstationary: Covariance | None = None  # takes the place of `kernel`, which then only sums it up
+    side: SideInformation = SideInformation()  # noqa: RUF009
     drift: Drift = Drift()  # noqa: RUF009
     floor: float | None = None  # the logarithm that stands for a reading below detection
 
@@ -45,7 +47,7 @@ class Model:
     @property
     def spatial(self) -> Covariance:
         """In units of std^2."""
-        return self.nonstationary or self.kernel
+        return self.nonstationary or (self.side.covariance(self.kernel, self.std) if self.side else self.kernel)
 
     @property
     def correlation(self) -> Covariance:
@@ -56,13 +58,24 @@ class Model:
     def observation_covariance(self) -> Covariance:
         """Of the readings about the trend's known part, but for regressors with a flat prior."""
         random_effects = (regressor for regressor in self.trend.regressors if math.isfinite(regressor.std))
-        drift = [self.spatial * self.drift] if self.drift.std else []
-        return Sum((self.correlation * self.std**2, self.noise, *drift, *random_effects))
+        field = (term * self.time_kernel * self.std**2 for term in self.spatial.terms)
+        drift = [self.kernel * self.drift] if self.drift.std else []
+        return Sum((*field, self.noise, *drift, *random_effects))
+
+    def with_side(self, side: SideInformation) -> "Model":
+        """Its regressors replace the old one's. A shore's also stand in for the unknown mean."""
+        others = [each for each in self.trend.regressors if not isinstance(each, SIDE_REGRESSORS)]
+        if bool(side.shore) != bool(self.side.shore):
+            others = [each for each in others if each != Intercept()] if side.shore else [Intercept(), *others]
+        return replace(self, side=side, trend=replace(self.trend, regressors=(*side.regressors(), *others)))
 
     def with_hyperparameters(self, values: Hyperparameters) -> "Model":
-        """By the names of `PRIOR_LOG_STDS` in fit/candidates.py. A regressor whose spread is 0 is dropped."""
+        """By the names of `PRIOR_LOG_STDS` in fit/candidates.py, or of `side.priors`.
+
+        A regressor whose spread is 0 is dropped.
+        """
         regressors = (replace(each, std=values.get(each.name, each.std)) for each in self.trend.regressors)
-        return replace(
+        model = replace(
             self,
             std=values.get("std", self.std),
             kernel=replace(self.kernel, length_scale=values.get("length_scale", self.length_scale)),
@@ -75,6 +88,7 @@ class Model:
             ),
             trend=replace(self.trend, regressors=tuple(each for each in regressors if each.std)),
         )
+        return model.with_side(self.side.with_hyperparameters(values)) if self.side.priors else model
 
     def noise_to_signal(self, probe_std: float) -> float:
         """The noise of a probe whose stated noise is this, as a share of `std`. It does not depend on the unit."""

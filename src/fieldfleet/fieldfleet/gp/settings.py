@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 from fieldfleet.arrays import significant
 from fieldfleet.errors import InputError
-from fieldfleet.geo import Area
+from fieldfleet.geo import Area, Datum
 from fieldfleet.gp.kernels import KERNELS, TIME_KERNELS, TimeKernel
 from fieldfleet.gp.learnt.file import read_model
 from fieldfleet.gp.model import USUAL_NOISE, Model
 from fieldfleet.gp.noise import Noise
+from fieldfleet.gp.side.files import read_side_information
+from fieldfleet.gp.side.information import SideInformation
+from fieldfleet.gp.side.layers import LayerSettings
+from fieldfleet.gp.side.walls import has_detours
 from fieldfleet.gp.trend import Trend
 from fieldfleet.settings import setting
 
@@ -20,12 +24,18 @@ if TYPE_CHECKING:
 else:
     KernelName = Literal[tuple(KERNELS)]
 
-Fitted = Literal["kernel", "std", "length_scale", "time_scale", "spacing", "noise_std", "offsets"]
+Fitted = Literal["kernel", "std", "length_scale", "time_scale", "spacing", "noise_std", "offsets", "layers", "walls"]
 STATISTICS: tuple[Fitted, ...] = ("kernel", "std", "length_scale", "time_scale")
 LEARNT_KEYS = ("std", "length_scale", "time_scale")
 USUAL_LEARNT_NODES = 1000
+SHORE_LENGTH = 0.42  # of the square root of the area; from a prototype on five lakes
+SHORE_CELLS_ACROSS = 32
 
 P = TypeVar("P", bound="Prior")
+
+
+def usual_length_scale(area: Area) -> float:
+    return significant(math.sqrt(area.size) / 3)
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,7 @@ class Prior:
     )
 
     def for_area(self: P, area: Area) -> P:
-        length_scale = self.length_scale or significant(math.sqrt(area.size) / 3)
+        length_scale = self.length_scale or usual_length_scale(area)
         kernel = self.kernel or "matern32"
         return replace(
             self,
@@ -83,14 +93,29 @@ class GaussianProcessSettings(Prior):
     fit: tuple[Fitted, ...] = setting(
         None,
         "What to fit from the readings, of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, the sensor's "
-        "`noise_std` and the `offsets` between probes. Default: all that the mission leaves out, and then the offsets "
-        "too. The defaults above then only serve until the first fit.",
+        "`noise_std`, the `offsets` between probes, the scales of the shore and the `layers`, and whether there are "
+        "`walls`. Default: all that the mission leaves out, and then the last three too. The defaults above then "
+        "only serve until the first fit.",
     )
     model: Path | None = setting(
         None,
         "A file made by `fieldfleet learn`. It gives the mean and the covariance, and the defaults of `std`, "
         "`length_scale`, `time_scale` and `spacing`.",
     )
+    shore: Path | Literal["area"] | None = setting(
+        None, "GeoJSON lines or polygons on which the quantity is zero; or `area`, for the area's own outline."
+    )
+    layers: tuple[LayerSettings, ...] | None = setting(
+        None, "Rasters that the field may follow, such as an image, an elevation model or an old chart. At most 8."
+    )
+    walls: bool | None = setting(
+        None,
+        "Whether the area's edges stop the field, as walls and spits do. Left out, it is judged from the readings.",
+    )
+
+    def side_information(self, area: Area, datum: Datum | None) -> SideInformation:
+        side = read_side_information(self.shore, self.layers or (), bool(self.walls), area.shape, datum)
+        return replace(side, spread=self.std) if side else SideInformation()
 
     def initial_model(self, noise_std: float) -> Model:
         """Before any fit. While either `std` or the noise is only a guess, so is their ratio, in any unit."""
@@ -105,13 +130,27 @@ class GaussianProcessSettings(Prior):
             return self
         lacking = [key for key in STATISTICS if getattr(self, key) is None]
         lacking += ["noise_std"] if noise else []
-        return replace(self, fit=(*lacking, "offsets") if lacking else ())
+        return replace(self, fit=(*lacking, "offsets", "layers", "walls") if lacking else ())
 
     def completed(self, area: Area) -> "GaussianProcessSettings":
         settings = self._with_model(area) if self.model else self.with_fit()
         is_spacing_derived = settings.spacing is None and {"kernel", "length_scale"} & set(settings.fit)
         wanted = {*settings.fit, *(["spacing"] if is_spacing_derived else [])}
-        return replace(settings, fit=tuple(key for key in get_args(Fitted) if key in wanted)).for_area(area)
+        if not (self.shore or self.layers):
+            wanted.discard("layers")
+        if "walls" in wanted and (self.walls is not None or self.shore or not has_detours(area.shape)):
+            wanted.discard("walls")
+        settings = replace(settings, fit=tuple(key for key in get_args(Fitted) if key in wanted))
+        return (settings._with_shore(area) if self.shore else settings).for_area(area)
+
+    def _with_shore(self, area: Area) -> "GaussianProcessSettings":
+        if self.mean is not None or self.transform != "none":
+            raise InputError(
+                "a shore holds the field to zero, so it can have no mean and no transform. Leave them out."
+            )
+        side = math.sqrt(area.size)
+        length_scale = self.length_scale or significant(SHORE_LENGTH * side)
+        return replace(self, length_scale=length_scale, spacing=self.spacing or side / SHORE_CELLS_ACROSS)
 
     def _with_model(self, area: Area) -> "GaussianProcessSettings":
         assert self.model
@@ -119,6 +158,8 @@ class GaussianProcessSettings(Prior):
             raise InputError("has both mean and model, which brings a mean of its own. Leave mean out.")
         if self.fit or self.transform != "none":
             raise InputError("a model brings its own statistics. Leave fit and transform out.")
+        if self.shore or self.layers or self.walls:
+            raise InputError("a model has learnt the site already. Leave shore, layers and walls out.")
         model = read_model(self.model)
         spacing = significant(max(model.grid.cell_size / 2, math.sqrt(area.size / USUAL_LEARNT_NODES)))
         learnt: dict[str, Any] = {key: getattr(self, key) or getattr(model.blend, key) for key in LEARNT_KEYS}

@@ -72,6 +72,10 @@ class Trend:
     def design(self, points: Points) -> Array:
         return np.hstack([np.empty((len(points), 0)), *(regressor.design(points) for regressor in self.regressors)])
 
+    def flat_design(self, points: Points) -> Array:
+        """The columns whose coefficients have a flat prior."""
+        return self.design(points)[:, np.isinf(self.prior_stds())]
+
     def prior_stds(self) -> Array:
         """Of each coefficient."""
         return np.array([each.std for each in self.regressors for _ in each.design(ORIGIN).T])

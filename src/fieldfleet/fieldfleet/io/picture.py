@@ -34,7 +34,7 @@ class Moment(enum.Enum):
     """When a changing field is shown."""
 
     END = "The field at the end of the survey."
-    SURVEYED = "Each place as it was when it was surveyed."
+    SURVEYED = "Each place as it was when it was surveyed, so passes of different times meet in seams."
 
 
 def draw_picture(
@@ -60,7 +60,7 @@ def draw_picture(
     dot = float(np.clip(120 / np.sqrt(1 + sum(map(len, tracks))), 1.8, 7))
     for robot, track in enumerate(tracks):
         right.plot(*track[:, 1:].T, ".", markersize=dot, markeredgewidth=0, color=robot_colour(robot))
-    for rank, place in enumerate(summary["next_places"], 1):
+    for rank, place in enumerate(summary["next_places"] if moment is Moment.END else (), 1):
         ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)
     figure.suptitle(mission.name[:80], fontweight="bold", parse_math=False)
@@ -107,7 +107,9 @@ def _caption(results: Results, summary: dict[str, Any], moment: Moment, is_hatch
         covered = "" if check["coverage95"] is None else f" and the 95% interval covers {check['coverage95']:.0%}"
         first += f" On held-out blocks, the RMSE is {error}{covered}."
     second = [moment.value] * (len(results.times) > 1 or moment is Moment.SURVEYED)
-    second += ["Numbers mark where more data would help most."] * bool(summary["next_places"])
+    second += ["Numbers mark where more data would help most."] * (
+        bool(summary["next_places"]) and moment is Moment.END
+    )
     if datum := results.mission.frame.datum:
         second.append(f"Origin: latitude {datum.lat:.6f}, longitude {datum.lon:.6f}.")
     hatched = ["Hatched places were surveyed too long ago to be known now. See the as-surveyed map."] * is_hatched

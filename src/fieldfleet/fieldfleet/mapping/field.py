@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask
-from fieldfleet.estimators import Estimator, Readings
+from fieldfleet.estimators import Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.design import best_places
 from fieldfleet.gp.fit.batch import BatchPosterior, fit_batch
@@ -26,6 +26,8 @@ NO_SKILL_CAUTION = (
 )
 
 
+LOW_COVERAGE = 0.85
+LOW_COVERAGE_CAUTION = "too few held-out readings lie within their 95% intervals, so the error bars are too narrow"
 FORGOTTEN = 0.5  # of the readings' own spread: the change to be expected at a place since it was last surveyed
 FORGOTTEN_CAUTION = (
     "the field changes, and by the end {:.0%} of the area has been forgotten: the map there has faded towards the "
@@ -50,6 +52,8 @@ def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
     found = _as_a_batch(mission, estimator, readings) if is_batch else _as_a_robot_would(mission, index, readings)
     if found.validation and found.validation["rmse"] > NO_SKILL * np.std(readings.value) > 0:
         found.series.cautions.append(NO_SKILL_CAUTION)
+    if found.validation and (found.validation["coverage95"] or 1) < LOW_COVERAGE:
+        found.series.cautions.append(LOW_COVERAGE_CAUTION)
     return found
 
 
@@ -58,13 +62,14 @@ def best_model(mission: Mission, estimator: Any, readings: Readings) -> tuple[Ba
     return fit_batch(estimator.observations(readings), *problem)
 
 
-def _as_a_batch(mission: Mission, estimator: Estimator, readings: Readings) -> FieldMap:
+def _as_a_batch(mission: Mission, estimator: Any, readings: Readings) -> FieldMap:
     chosen, validation = best_model(mission, estimator, readings)
     fit = chosen.reported_fit
     times = _frames(mission, fit.model.time_scale)
     parameters = fit.parameters(dict(enumerate(mission.robot_names)))
     maps = chosen.maps(mission.raster.points, times)
-    series = MapSeries(*maps, None, {}, [parameters], fit.cautions(), fitted=fit.as_keys())
+    gains, cautions = estimator.side_report(readings, fit.model, mission.raster.points)
+    series = MapSeries(*maps, None, {}, [parameters], cautions + fit.cautions(), fitted=fit.as_keys(), gains=gains)
     if mission.raster.resolution > fit.model.length_scale / 2:
         series.cautions.append(
             f"the cells are too large for such detail. Try --resolution {fit.model.length_scale / 4:.2g}"

@@ -146,7 +146,9 @@ def place(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRule
     # A lag's correction has already moved each value back.
     if rules.response_time or not (latency := fit_latency(trajectory.bridged, placed.seconds[is_used], level)):
         return placed
-    return replace(_placed(log, channel, trajectory, replace(rules, latency=latency)), fitted_latency=latency)
+    # A guess moves values, but drops none.
+    xy = np.where(placed.reason[:, None] == USED, trajectory.bridged(placed.seconds - latency), placed.xy)
+    return replace(placed, xy=xy, fitted_latency=latency)
 
 
 def _placed(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRules) -> PlacedValues:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Literal
 
 from fieldfleet.readers.model import Choices
 
@@ -23,6 +24,9 @@ class Request:
     keep_spikes: bool = False
     static: bool = False
     log_transform: bool = False
+    shore: Path | Literal["area"] | None = None
+    layers: tuple[dict[str, Any], ...] = ()  # as in a mission, with absolute paths
+    walls: bool | None = None
     area: Path | None = None
     mission: str | None = None
     resolution: float | None = None

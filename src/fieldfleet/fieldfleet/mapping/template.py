@@ -85,12 +85,19 @@ class MissionTemplate:
         """
         settings = self._settings
         forced: Block = {"transform": "log"} if self._request.log_transform else {}
+        flagged = self._flagged_estimator()
         kinds = {block.get("type", "gp") for block in (settings.estimator, *(self._own(q).estimator for q in units))}
-        if self._request.static and (others := sorted(map(str, kinds - {"gp"}))):
-            raise InputError(f"--static: is for the gp estimator, and the mission's is {others[0]}. Leave one out.")
-        if (is_static or self._request.static) and settings.estimator.get("type", "gp") == "gp":
-            forced["time_scale"] = math.inf
-        settled = [*forced, *self._flagged_sensor()]
+        if flagged and (others := sorted(map(str, kinds - {"gp"}))):
+            flag = {"time_scale": "static", "layers": "layer"}.get(key := next(iter(flagged)), key)
+            raise InputError(f"--{flag}: is for the gp estimator, and the mission's is {others[0]}. Leave one out.")
+        if settings.estimator.get("type", "gp") == "gp":
+            forced |= {"time_scale": math.inf} if is_static else {}
+            # An outline that was drawn round the readings has no walls.
+            forced |= flagged if self.shape or kinds != {"gp"} else flagged | {"walls": False}
+        blocks = [layered(settings.estimator, self._own(quantity).estimator, flagged) for quantity in units]
+        if not self.shape and any(block.get("walls") or block.get("shore") == "area" for block in blocks):
+            raise InputError("walls and 'shore: area' follow the area's outline, and there is none. Give --area.")
+        settled = [*forced.keys() - {"layers"}, *self._flagged_sensor()]
         quantities = {
             quantity: {
                 "unit": unit or own.unit or "",
@@ -130,6 +137,12 @@ class MissionTemplate:
 
     def _robot_sensor(self, name: str) -> Block:
         return next((robot.get("sensor") or {} for robot in self._robots if robot.get("name") == name), {})
+
+    def _flagged_estimator(self) -> Block:
+        request = self._request
+        flags = {"time_scale": math.inf if request.static else None, "shore": dump(request.shore)}
+        flags |= {"layers": list(request.layers) or None, "walls": request.walls}
+        return {key: value for key, value in flags.items() if value is not None}
 
     def _flagged_sensor(self) -> Block:
         flags = {key: getattr(self._request, key) for key in ("response_time", "latency", "noise_std")}

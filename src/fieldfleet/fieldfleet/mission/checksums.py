@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
+from fieldfleet.arrays import significant
+from fieldfleet.geo import Area
 from fieldfleet.geo.occupancy import OccupancyGrid
+from fieldfleet.gp.settings import usual_length_scale
 from fieldfleet.mission.schema import Ring
 from fieldfleet.settings import dump
 from fieldfleet.team.network import COMPARED_KEYS
@@ -69,12 +72,19 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         "area.margin": document["area"]["margin"],
         "quantities": mission.quantity_names,
         "valid": [quantity.valid for quantity in mission.quantities],
-        "estimator": [quantity.estimator_identity for quantity in mission.quantities],
+        "estimator": [_without_defaults(quantity.estimator_identity, mission.area) for quantity in mission.quantities],
         "planner": [planner.cls.__name__, planner_keys],
         "fleet.robots": [robot.name for robot in robots],
         # A value that all have is given once, so that a robot more or less shows only in `fleet.robots`.
         **{key: each[:1] if each.count(each[0]) == len(each) else each for key, each in by_robot.items()},
     }
+
+
+def _without_defaults(estimator: dict[str, Any], area: Area) -> dict[str, Any]:
+    """Lengths that follow from the area's size differ where the same Nav2 map is traced differently."""
+    if estimator.get("length_scale") != (usual := usual_length_scale(area)) or "spacing" not in estimator:
+        return estimator
+    return estimator | {"length_scale": None, "spacing": significant(estimator["spacing"] / usual, 6)}
 
 
 def _outline(shape: shapely.Polygon) -> int:

@@ -48,6 +48,6 @@ def choose_planner(
 
 def _usual_survey(estimator: Choice[Estimator], provided: frozenset[str]) -> str:
     if "covariance" in provided:
-        # `survey` takes the field to be alike everywhere. `greedy` can use a model that knows better.
+        # `survey` cannot use a learnt model's covariance, and `greedy` can.
         return DEFAULT_TYPES["planner"] if estimator.name == "gp" and not estimator.settings.model else "greedy"
     return "centre_tour" if "centres" in provided else "lawnmower"

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask
+from fieldfleet.estimators import Readings
 from fieldfleet.estimators.base import Excitation
+from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.messages import STATION
 from fieldfleet.robot import make_estimator_role
@@ -36,6 +38,7 @@ class MapSeries:
     cautions: list[str] = field(default_factory=list)  # at the end
     excitation: list[Excitation] = field(default_factory=list)  # at each moment, if the estimator has centres
     fitted: dict[str, Any] = field(default_factory=dict)  # settings that the estimator found for itself
+    gains: dict[str, float | None] = field(default_factory=dict)  # held-out error with each layer, over that without
     as_surveyed: AsSurveyed | None = None  # of a map from logs, if any place has been forgotten
 
     @property
@@ -84,7 +87,12 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
                     drawn.mean[frame], drawn.std[frame] = estimator.predict(points, time)
                     if truth is not None and drawn.truth is not None:
                         drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
-    for estimator, truth, drawn in zip(maps.estimators, truths, series, strict=True):
+    for index, (estimator, truth, drawn) in enumerate(zip(maps.estimators, truths, series, strict=True)):
+        own = [(it.time, it.x, it.y, it.value, it.variance, it.robot) for it in readings if it.quantity == index]
+        if own and isinstance(estimator, GaussianProcessEstimator):
+            at, x, y, value, variance, robot = np.transpose(own)
+            taken_in = Readings(at, np.column_stack([x, y]), value, variance, robot)
+            drawn.gains, drawn.cautions = estimator.side_report(taken_in, estimator.model, points)
         drawn.cautions.extend(estimator.cautions(float(moments[-1])))
         drawn.fitted.update(estimator.fitted())
         # A truth with other parameters is another model, whose names match only by chance.

@@ -103,6 +103,7 @@ class Results:
                 for name, found in series.parameters[-1].items()
             },
             "fitted": {key: None if value == math.inf else value for key, value in series.fitted.items()} or None,
+            "layers": series.gains,
             "cautions": series.cautions,
             "excitation": self._excitation(series.excitation) if series.excitation else None,
         }

@@ -33,7 +33,7 @@ class Spectrum(NamedTuple):
 def node_spectrum(model: Model, area: Area, spacing: float) -> Spectrum:
     """On the estimator's nodes. Where they are very many, by the approximation that gives the fine-grid limit."""
     nodes = Points(node_grid(spacing, area))
-    if len(nodes) <= MAX_EXACT_NODES or model.nonstationary:
+    if len(nodes) <= MAX_EXACT_NODES or model.nonstationary or model.side:
         return Spectrum.of(model.std**2 * model.spatial(nodes, nodes))
     return _extended(model, area, len(nodes) * spacing**2, len(nodes))
 

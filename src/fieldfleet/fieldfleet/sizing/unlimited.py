@@ -68,6 +68,8 @@ def unlimited_speed(mission: Mission, fine_grid: bool = False) -> UnlimitedSpeed
     if choice.cls is not GaussianProcessEstimator:
         raise InputError(f"the paper's analysis is of the estimator 'gp', not '{choice.name}'.")
     model = prior_belief(mission).model
+    if model.side and fine_grid:
+        raise InputError("the fine-grid limit is of a field that is alike everywhere, with no shore, layers or walls.")
     if model.nonstationary and fine_grid:
         raise InputError("a learnt model has cells of its own, and so no fine-grid limit.")
     area = mission.area

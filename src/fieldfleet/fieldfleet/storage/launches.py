@@ -10,6 +10,8 @@ OUTING_SECONDS = 6 * 3600  # any later, and a robot has been fetched and charged
 
 
 class LaunchesHeard:
+    """Where each team-mate was launched, as far as this robot has heard."""
+
     def __init__(self, saved: Mapping[str, Any] | None = None) -> None:
         """`saved` is from `as_json`, before a restart."""
         saved = saved or {}

@@ -15,11 +15,11 @@ from fieldfleet.geo import Area, Datum
 from fieldfleet.geo.area import check_corners
 from fieldfleet.geo.datum import wrapped
 from fieldfleet.geo.frame import Frame
+from fieldfleet.geo.geotiff import Band, is_tiff, open_band
+from fieldfleet.geo.gridded import GridAxis, GriddedVariable, open_variable
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable
-from fieldfleet.truth.geotiff import Band, is_tiff, open_band
-from fieldfleet.truth.gridded import GridAxis, GriddedVariable, open_variable
 
 MAX_DEGREES = 120
 MAX_GAP = 10  # frames

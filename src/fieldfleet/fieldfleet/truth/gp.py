@@ -4,8 +4,11 @@ It owes nothing to the estimator's nodes, so it holds all the detail between the
 """
 
 import math
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+import shapely
 from scipy.special import stdtrit
 
 from fieldfleet.arrays import Array, directions, in_parts
@@ -14,17 +17,21 @@ from fieldfleet.geo.frame import Frame
 from fieldfleet.gp.kernels import KERNELS, TIME_KERNELS
 from fieldfleet.gp.settings import Prior
 from fieldfleet.mission.truth_base import Truth
+from fieldfleet.settings import setting
 
 WAVES = 4096
 POINTS_AT_ONCE = 512
+SHELF = 0.1  # of the square root of the area
 
 
 class GaussianProcessTruth(Truth):
     """Random Fourier features: f(x, t) = sum of a cos(k . x + w t + phase), k and w drawn from the spectrum."""
 
-    Settings = Prior  # type: ignore[assignment]
+    @dataclass(frozen=True)
+    class Settings(Prior):
+        shore: Literal["area"] | None = setting(None, "`area` makes it shelve to zero at the area's outline, as a bed.")
 
-    def __init__(self, settings: Prior, area: Area, frame: Frame, rng: np.random.Generator) -> None:
+    def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         prior = settings.for_area(area)
         space_tail, space_weight = _tail_shares(rng)
@@ -36,12 +43,20 @@ class GaussianProcessTruth(Truth):
         self._amplitudes = prior.std * np.sqrt(weight / weight.sum()) * rng.rayleigh(size=WAVES)
         self._phases = rng.uniform(0, 2 * np.pi, WAVES)
         self._mean = prior.mean or 0.0
+        self._shore = area.shape.boundary if settings.shore else None
+        self._shelf = SHELF * math.sqrt(area.size)
 
     @classmethod
-    def for_area(cls, settings: Prior, area: Area) -> Prior:
+    def for_area(cls, settings: Settings, area: Area) -> Settings:
         return settings.for_area(area)
 
     def sample(self, xy: Array, time: Array) -> Array:
+        field = self._stationary(xy, time)
+        return (
+            field * np.tanh(shapely.distance(self._shore, shapely.points(xy)) / self._shelf) if self._shore else field
+        )
+
+    def _stationary(self, xy: Array, time: Array) -> Array:
         (x, column), (y, row) = (np.unique(values, return_inverse=True) for values in xy.T)
         if len(x) + len(y) < len(xy) / 4 and np.ptp(time) == 0:
             return self._mean + self._on_grid(x, y, time[0])[row, column]

@@ -1,7 +1,7 @@
 """Bayesian model averaging over the candidates, condensed to what a robot can afford.
 
-A static and a changing field give such different maps that each keeps a posterior of its own. The other alternatives
-(kernel, hyperparameters, drift) give similar maps, so they only inflate those two's error bars.
+A static and a changing field give such different maps that each keeps a posterior of its own, and so do fields with and
+without walls. The other alternatives (kernel, layers, hyperparameters, drift) only inflate the error bars.
 """
 
 import math
@@ -17,7 +17,7 @@ from fieldfleet.arrays import Array, significant
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.gp.fit.candidates import Candidate, centred, fit_candidates, likeliest
-from fieldfleet.gp.fit.hypotheses import probability_of
+from fieldfleet.gp.fit.hypotheses import probability_of, probability_of_walls
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.fit.result import REPORTED, Fit, OpenQuestion
 from fieldfleet.gp.fit.subsample import TIME_DIGITS
@@ -26,7 +26,8 @@ from fieldfleet.gp.mixture import Component
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.noise import substituted
 from fieldfleet.gp.observations import Observations, Points
-from fieldfleet.gp.trend import GeneralisedLeastSquares
+from fieldfleet.gp.side.walls import walls_of
+from fieldfleet.gp.trend import GeneralisedLeastSquares, ProbeOffsets
 
 NEGLIGIBLE = 0.01  # a probability that is not worth a posterior of its own
 # These two were set on the tuning half of benchmarks/honesty.py.
@@ -66,19 +67,40 @@ class Averaging:
             self._sample = replace(sample, time=np.round(sample.time - sample.time.min(), TIME_DIGITS))
             self._points = Points(area.spread(math.sqrt(area.size / TEST_POINTS)), self._sample.time.max())
             with suppress(np.linalg.LinAlgError):  # a robot must go on mapping, with the first guesses if need be
-                candidates = fit_candidates(self._sample, model, keys, kept)
-                self._change = _rounded_probability(probability_of("time_scale", self._sample, candidates))
-                self._candidates = candidates
+                self._weigh(
+                    fit_candidates(self._sample, model, keys, kept, walls_of(area.shape) if "walls" in keys else None)
+                )
 
     def fit(self, kernel: str | None = None) -> Fit:
         """Over all the candidates, or over those with this kernel and no drift. Change is as probable either way."""
         chosen = [it for it in self._candidates if it.structure.kernel.name == kernel and not it.has("drift_std")]
         if candidates := chosen if kernel else self._candidates:
             with suppress(np.linalg.LinAlgError):
-                return self._averaged(candidates)
+                return self._with_other_walls(*self._averaged(candidates))
         return self._guess
 
-    def _averaged(self, candidates: list[Candidate]) -> Fit:
+    def _weigh(self, candidates: list[Candidate]) -> None:
+        """Those that agree with the likelier verdict on walls are the main ones."""
+        self._walls = _rounded_probability(probability_of_walls(self._sample, candidates))
+        is_walled = self._walls > 0.5 or (self._walls == 0.5 and bool(likeliest(candidates).structure.side.walls))
+        main = [it for it in candidates if bool(it.structure.side.walls) == is_walled]
+        self._others = [it for it in candidates if bool(it.structure.side.walls) != is_walled]
+        self._change = _rounded_probability(probability_of("time_scale", self._sample, main))
+        self._candidates = main
+
+    def _with_other_walls(self, fit: Fit, own: _Map) -> Fit:
+        if not 0 < self._walls < 1:
+            return fit
+        share = min(self._walls, round(1 - self._walls, 2))
+        alike = [it for it in self._others if it.has("time_scale") == ("time_scale" in fit.estimates)]
+        rival, theirs = self._condensed(alike or [likeliest(self._others)], 1.0, 1.0)
+        mean = own.mean + share * (theirs.mean - own.mean)
+        variance = (1 - share) * own.error_of(mean) + share * theirs.error_of(mean)
+        question = OpenQuestion("walls", math.sqrt(variance / min(own.variance, theirs.variance)), self._walls)
+        return replace(fit.shared_with(rival.components[0], share), questions=(*fit.questions, question))
+
+    def _averaged(self, candidates: list[Candidate]) -> tuple[Fit, _Map]:
+        """And the reported model's map."""
         change = self._change
         wide = _variance_weight(change)
         # The odds are squared, as a static field's map suffers from even a small share of a changing one's.
@@ -89,13 +111,13 @@ class Averaging:
             for changes, weight, variance_weight in kinds
             if variance_weight
         ]
-        fits = [fit for fit, _ in parts][:: -1 if change > REPORTED else 1]
+        fits, maps = zip(*parts[:: -1 if change > 0.5 else 1], strict=True)
         questions = fits[0].questions
         if len(parts) > 1:
             mean = np.sum([fit.components[0].weight * it.mean for fit, it in parts], axis=0)
             variance = sum(fit.components[0].variance_weight * it.error_of(mean) for fit, it in parts)
             questions = (OpenQuestion("time_scale", math.sqrt(variance / parts[0][1].variance), change), *questions)
-        return replace(fits[0], components=tuple(fit.components[0] for fit in fits), questions=questions)
+        return replace(fits[0], components=tuple(fit.components[0] for fit in fits), questions=questions), maps[0]
 
     def _condensed(self, candidates: list[Candidate], weight: float, variance_weight: float) -> tuple[Fit, _Map]:
         """One component that stands for these, and its map with the inflation."""
@@ -113,7 +135,10 @@ class Averaging:
         with_offsets = model
         if offsets:
             (*_, effect) = self._rounded(likeliest([it for it in candidates if it.has("offsets")])).trend.regressors
-            regressors = (*self._guess.model.trend.regressors, replace(effect, probability=offsets))
+            regressors = (
+                *(it for it in model.trend.regressors if not isinstance(it, ProbeOffsets)),
+                replace(effect, probability=offsets),
+            )
             with_offsets = replace(model, trend=replace(model.trend, regressors=regressors))
 
         own = self._map(best.model)
@@ -162,7 +187,9 @@ class Averaging:
         kriging, trend = self._krige(model)
         cross = kriging.cross(self._points)
         mean, spread = trend.predict(cross.T @ kriging.weights, model.trend.design(self._points))
-        variance = 1 + (np.sum(spread**2) - np.sum(kriging.whitened(cross) ** 2)) / len(mean)
+        variance = model.spatial.diagonal(self._points).mean() + (
+            np.sum(spread**2) - np.sum(kriging.whitened(cross) ** 2)
+        ) / len(mean)
         return _Map(model.std * mean, model.std**2 * max(float(variance), JITTER) + model.drift.std**2)
 
     def _hyperparameter_ratio(self, candidate: Candidate, at_peak: _Map) -> float:

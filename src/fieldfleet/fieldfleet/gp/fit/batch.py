@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices, Mask, significant
+from fieldfleet.errors import InputError
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Estimate
 from fieldfleet.gp.fit.averaging import Averaging
@@ -75,7 +76,8 @@ class BatchPosterior:
         def predict_held_out(fold: int, chosen: Mask) -> tuple[Array, Array]:
             held = self._observations[chosen]
             posterior = self.posterior(without=fold, is_live=time is not None)
-            mean, std = posterior.predict(Points(held.position, held.time if time is None else time))
+            # As observations, so that each probe's offset is predicted too.
+            mean, std = posterior.predict(held if time is None else replace(held, time=np.full(len(held), time)))
             return mean, np.sqrt(std**2 + self.fit.model.noise.variance(held.variance))
 
         return CrossValidation.of(predict_held_out, self._folds, self._observations.value)
@@ -104,7 +106,8 @@ def fit_batch(
 ) -> tuple[BatchPosterior, dict[str, Any] | None]:
     """The plausible fits that best predict held-out blocks; and how well their map at `end` does."""
     guess = guess.with_floor_for(observations)
-    observations = substituted(observations, guess.model.floor)
+    if not len(observations := substituted(observations, guess.model.floor)):
+        raise InputError("all the readings are below detection. Give --noise-std, or leave the log transform out.")
     everything = np.zeros(len(observations), np.intp)
     side = block_side(observations.position, cells)
     fits = _plausible_fits(observations, guess, keys, area)
@@ -146,7 +149,10 @@ def _plausible_fits(observations: Observations, guess: Fit, keys: tuple[str, ...
     if not keys or len(observations) < FIRST_FIT:
         return [guess]
     sample = subsample(shuffled(observations, observations.time.min())[:MAX_CANDIDATES], SAMPLE_SIZE)
-    kernels = TRIED_KERNELS if "kernel" in keys else ()
+    kernels = TRIED_KERNELS if "kernel" in keys and not guess.model.side.shore else ()
     averaging = Averaging(sample, guess, keys, area, kernels)
     best = averaging.fit()
-    return [best, *(averaging.fit(kernel) for kernel in kernels if kernel != best.model.kernel.name)]
+    if best.model.side.priors:  # no held-out reading would show what it knows of the places without readings
+        return [best]
+    rivals = (averaging.fit(kernel) for kernel in kernels if kernel != best.model.kernel.name)
+    return [best, *(rival for rival in rivals if not rival.is_guess)]

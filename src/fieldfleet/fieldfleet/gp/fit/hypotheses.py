@@ -1,4 +1,4 @@
-"""The probability that a field changes, or that probes have offsets.
+"""The probability that a field changes, that probes have offsets, or that walls stop the field.
 
 Two hypotheses are the candidates with the effect and those without. On real fields the likelihood can favour the effect
 for the wrong reason: some error along the track, or a difference between regions, that no candidate has. So a third
@@ -9,7 +9,7 @@ for the crossovers, which it explains as the plain model does. The less Gaussian
 import math
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from fieldfleet.gp import linalg
 from fieldfleet.gp.fit.candidates import Candidate, centred, likeliest
@@ -17,8 +17,11 @@ from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations
+from fieldfleet.gp.side.information import Warped
 
 APART = {"time_scale": Apart.TIME, "offsets": Apart.PROBE}
+CUT_CORRELATION = 0.25  # a wall that takes this much from two readings' correlation stands between them
+ENOUGH_FACING = 10  # readings
 # Set on the tuning half of benchmarks/honesty.py.
 LEAST_ODDS = 0.02
 MOST_ODDS = 3.0
@@ -36,6 +39,22 @@ def probability_of(name: str, sample: Observations, candidates: list[Candidate])
     test = CrossoverTest(sample, centred(sample, model), APART[name])
     at_crossovers = test.log_likelihood(likeliest(plain).model) - test.log_likelihood(model)
     return float(softmax([*evidence, evidence[0] + at_crossovers + math.log(_odds_of_being_misled(sample, model))])[0])
+
+
+def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> float:
+    """The evidence counts only as far as readings face each other across a wall.
+
+    The rest of it merely tells how much the walls' coordinates distort each room.
+    """
+    walled = [it for it in candidates if it.structure.side.walls]
+    plain = [it for it in candidates if not it.structure.side.walls]
+    if not walled or not plain:
+        return float(bool(walled))
+    model = likeliest(walled).model
+    cut_off = model.kernel(sample, sample) - Warped(model.kernel, model.side.walls)(sample, sample)
+    facing = np.count_nonzero(cut_off.max(axis=1) > CUT_CORRELATION)
+    evidence = [float(logsumexp([it.log_probability for it in kind])) for kind in (walled, plain)]
+    return float(expit((evidence[0] - evidence[1]) * min(facing / ENOUGH_FACING, 1) ** 2))
 
 
 def _odds_of_being_misled(sample: Observations, model: Model) -> float:

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from fieldfleet.arrays import significant
 from fieldfleet.gp.estimate import Estimate
 from fieldfleet.gp.mixture import Component
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.noise import BELOW_DETECTION
 from fieldfleet.gp.observations import Observations
 
-REPORTED = 0.75  # the probability from which change or offsets are reported as found: odds of three to one
+REPORTED = 0.75  # the probability from which offsets are reported as found: odds of three to one
 SETTLED = 0.9  # and that from which they are no longer in doubt
 MATERIAL = 1.3  # an inflation that is worth a caution
 
@@ -19,9 +20,9 @@ MATERIAL = 1.3  # an inflation that is worth a caution
 class OpenQuestion(NamedTuple):
     """Something that the readings leave open."""
 
-    topic: str  # "time_scale", "offsets" or "scales"
+    topic: str  # "time_scale", "offsets", "walls" or "scales"
     inflation: float  # of the map's root mean square error bar, by allowing for it
-    probability: float = math.nan  # of change, or of offsets
+    probability: float = math.nan  # of change, offsets or walls
 
     def caution(self) -> str:
         odds = f"(the chance is {self.probability:.0%})"
@@ -30,6 +31,11 @@ class OpenQuestion(NamedTuple):
             return (
                 f"the readings cannot tell whether the field changes {odds}. The map allows for both, with {bars}. "
                 "If you know, state estimator.time_scale. For a static field it is .inf, or --static in `map`"
+            )
+        if self.topic == "walls":
+            return (
+                f"the readings cannot tell whether the area's edges stop the field {odds}. The map allows for both, "
+                f"with {bars}. If you know, state estimator.walls, or give `map` --walls or --no-walls"
             )
         if self.topic == "offsets":
             return (
@@ -68,11 +74,16 @@ class Fit:
         return replace(self, components=(Component(model, self.spacing),))
 
     def with_floor_for(self, transformed: Observations) -> "Fit":
-        """If nothing says how low is too low to measure, a reading below detection counts as half the least one."""
+        """If nothing says how low is too low to measure, a reading below detection counts as half the least one.
+
+        The more of them there are, the further below it they mostly lie. So that is scaled by the share detected.
+        """
         detected = transformed.value[transformed.value != BELOW_DETECTION]
         if not self.model.is_log or self.model.floor is not None or not len(detected):
             return self
-        return self.with_model(replace(self.model, floor=float(detected.min()) - math.log(2)))
+        return self.with_model(
+            replace(self.model, floor=float(detected.min()) + math.log(len(detected) / len(transformed) / 2))
+        )
 
     def alone(self) -> "Fit":
         """Of the reported model only."""
@@ -109,6 +120,13 @@ class Fit:
         model = self.model
         keys: dict[str, Any] = {"kernel": model.kernel.name, "std": model.std, "length_scale": model.length_scale}
         keys |= {"time_scale": model.time_scale, "spacing": self.spacing}
-        if any(question.topic == "time_scale" for question in self.open_questions):
-            keys["fit"] = ["time_scale"]
-        return keys | {name: it.value for name, it in self.estimates.items() if name in keys or not model.is_log}
+        if model.side.walls:
+            keys["walls"] = True
+        unsettled = [it.topic for it in self.open_questions if it.topic == "time_scale"]
+        unsettled += [it.topic for it in self.questions if it.topic == "walls" and it.probability <= SETTLED]
+        if unsettled:
+            keys["fit"] = unsettled
+        found = {name: estimate.value for name, estimate in self.estimates.items()}
+        if "noise_std" in found and not model.is_log:  # a mission has no key for drift
+            keys["noise_std"] = significant(math.hypot(found["noise_std"], found.get("drift_std", 0)))
+        return keys | {name: value for name, value in found.items() if name in keys and name != "noise_std"}

@@ -5,7 +5,7 @@ not depend on the estimator's nodes.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,16 @@ from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, Indices, Mask, irregular
 from fieldfleet.geo import Area
+from fieldfleet.gp.covariance import Constant
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Points, bin_labels, bin_means
+from fieldfleet.gp.side.information import Amplitude
 
 TILE = 24  # cells
 NEIGHBOURS = 36
 MIN_NOISE = 1e-5  # of the field's variance
 MEAN_VARIANCE = 1.0  # likewise: the field's level is not known
+STEP = 0.2  # cells, of a finite difference; a layer's finer detail is no guide to a route
 MOMENTS = 3  # in a patrol's period, at which each tile is rated
 
 
@@ -86,6 +89,13 @@ class ExpectedError:
         self._model = model
         self._period = period
         self._ageing = ageing
+        # At a shore the level is known.
+        self._level = Amplitude(taper) * MEAN_VARIANCE if (taper := model.side.taper) else Constant(MEAN_VARIANCE)
+        self._prior_variance = 1 + MEAN_VARIANCE
+        if model.side:
+            variances = (model.spatial + self._level).diagonal(Points(cells.xy))
+            self._prior_variance = float(np.average(variances, weights=cells.size))
+        self._step = STEP * math.sqrt(cells.size.max())
 
     def __call__(self, samples: Samples) -> tuple[float, Array]:
         """The error, and its gradient by each sample's place."""
@@ -94,31 +104,44 @@ class ExpectedError:
         near = tree.query(np.hstack([self._middles[:, 0], self._ageing * self._moments]), count)[1].reshape(-1, count)
         ages = self._moments - samples.time[near]
         read = Points(samples.xy[near], ages % self._period if self._period else np.abs(ages))
-        among, among_slope = self._correlation(read, read)
-        towards, towards_slope = self._correlation(read, Points(self._targets))
-        among += MEAN_VARIANCE
-        towards += MEAN_VARIANCE
+        targets = Points(self._targets)
+        among, pull_among = self._covariance(read, read)
+        towards, pull_towards = self._covariance(read, targets)
         among[:, np.arange(count), np.arange(count)] += samples.noise[near] + MIN_NOISE
 
         kriging = np.linalg.solve(among, towards)
         weighted = kriging * self._weights
-        error = 1 + MEAN_VARIANCE - float(np.vdot(weighted, towards))
+        error = self._prior_variance - float(np.vdot(weighted, towards))
         # The weights are optimal, so their own change adds nothing to the gradient.
-        among_slope *= weighted @ kriging.transpose(0, 2, 1)
-        towards_slope *= weighted
-        places = read.position - self._middles
-        pulls = (among_slope.sum(axis=2) - towards_slope.sum(axis=2))[..., None] * places
-        pulls += towards_slope @ (self._targets - self._middles) - among_slope @ places
+        pulls = pull_among(weighted @ kriging.transpose(0, 2, 1)) - pull_towards(weighted)
         gradient = np.column_stack(
             [np.bincount(near.ravel(), pull, len(samples.xy)) for pull in pulls.reshape(-1, 2).T]
         )
         return error, 2 * gradient.astype(float)
 
-    def _correlation(self, a: Points, b: Points) -> tuple[Array, Array]:
-        """Within each tile; and its slope in space."""
-        value, slope = self._model.kernel.with_slope(a, b)
+    def _covariance(self, a: Points, b: Points) -> tuple[Array, Callable[[Array], Array]]:
+        """Within each tile, with the unknown level's. And the gradient of sum_j w_ij k(a_i, b_j) by a_i, given w."""
         fading = self._model.time_kernel(a, b)
-        return value * fading, slope * fading
+        if not self._model.side:
+            value, slope = self._model.kernel.with_slope(a, b)
+
+            def pull(weights: Array) -> Array:
+                scaled = slope * fading * weights
+                return scaled.sum(axis=2)[..., None] * (a.position - self._middles) - scaled @ (
+                    b.position - self._middles
+                )
+
+            return value * fading + MEAN_VARIANCE, pull
+
+        def moved(by: Array | float) -> Array:
+            there = Points(a.position + by)
+            return self._model.spatial(there, b) * fading + self._level(there, b)
+
+        def differenced(weights: Array) -> Array:
+            changes = (np.sum((moved(step) - moved(-step)) * weights, axis=2) for step in self._step * np.eye(2))
+            return np.stack(list(changes), axis=-1) / (2 * self._step)
+
+        return moved(0.0), differenced
 
 
 class MeanError:

@@ -152,7 +152,7 @@ def _smoothed(forces: Array, free: slice) -> Array:
 
 
 def _subdivided(route: Array, leg: float) -> Array:
-    """The same line, with no leg much time_gradient than this."""
+    """The same line, with no leg much longer than this."""
     along = lines.arc_lengths(route)
     counts = np.concatenate([[0], np.maximum(np.round(np.diff(along) / leg), 1).cumsum()])
     return lines.points_at(route, np.interp(np.arange(counts[-1] + 1), counts, along))

@@ -41,6 +41,7 @@ function showFigures() {
   const { diffusivity } = summary.parameters;
   const check = summary.cross_validation;
   const interval = ({ low, high }) => (low === null ? "no interval" : `95%: ${figure(low)} to ${figure(high)}`);
+  const gain = (ratio) => (ratio === null ? "Not used" : ratio > 0.97 && ratio < 1.1 ? "No gain" : `${figure(Math.abs(100 - 100 * ratio), 2)}% ${ratio < 1 ? "less" : "more"} error`);
   const figures = [
     diffusivity && ["Diffusivity", withUnit(diffusivity.value, "m²/s"), interval(diffusivity)],
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
@@ -51,6 +52,7 @@ function showFigures() {
     summary.coverage95 !== null && ["95% interval covers", `${figure(100 * summary.coverage95)}%`, "of the area, at the end"],
     summary.disagreement !== null && ["Robots' maps differ", withUnit(summary.disagreement, unit), "at most, at the end"],
     summary.fitted && ["Fitted length scale", length(summary.fitted.length_scale), `${summary.fitted.kernel}, ${summary.fitted.time_scale ? `changing over ${measured(summary.fitted.time_scale, timeUnit(summary.fitted.time_scale))}` : "static"}`],
+    ...Object.entries(summary.layers).map(([label, ratio]) => [label, gain(ratio), "at held-out readings"]),
     ["Readings", figure(summary.readings, 15), rejected],
     team.distance_total !== null && ["Distance driven", length(team.distance_total), fromLogs ? "from fix to fix" : `${team.fence_violations} fence violations`],
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],

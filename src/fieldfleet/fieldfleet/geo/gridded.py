@@ -10,10 +10,11 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import pyproj
 
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError, blame, suggest
-from fieldfleet.geo import Datum
+from fieldfleet.geo.datum import Datum
 from fieldfleet.netcdf import open_netcdf
 from fieldfleet.settings.units import to_si
 
@@ -76,7 +77,7 @@ class GriddedVariable:
         if count > MAX_VALUES:
             raise InputError(
                 f"{self.path}: the part needed is too large for memory: {count:,.0f} values, where the limit is "
-                f"{MAX_VALUES:,}. Use a smaller area or a shorter mission."
+                f"{MAX_VALUES:,}. Resample it more coarsely, or use a smaller area or a shorter mission."
             )
 
 
@@ -130,6 +131,20 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
 def list_fields(path: Path) -> list[str]:
     with _opened(path) as file:
         return _fields(file)
+
+
+def to_projection(variable: GriddedVariable) -> pyproj.Transformer | None:
+    """From degrees to the variable's x and y in metres, if it has a grid mapping."""
+    with _opened(variable.path) as file:
+        if (mapping := file.variables.get(_attribute(file[variable.name], "grid_mapping"))) is None:
+            return None
+        try:
+            system = pyproj.CRS.from_cf({name: mapping.getncattr(name) for name in mapping.ncattrs()})
+        except (pyproj.exceptions.CRSError, KeyError) as error:
+            raise InputError(f"its grid mapping '{mapping.name}' cannot be read ({error}).") from None
+        if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
+            raise InputError(f"its grid mapping '{mapping.name}' is no projection in metres. Save it as GeoTIFF.")
+        return pyproj.Transformer.from_crs("OGC:CRS84", system, always_xy=True)
 
 
 def _check_variable(variable: Any) -> None:

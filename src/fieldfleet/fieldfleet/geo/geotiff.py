@@ -12,9 +12,8 @@ import pyproj
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, needing, suggest
-from fieldfleet.geo import Datum
-from fieldfleet.geo.datum import wrapped
-from fieldfleet.truth.gridded import GridAxis, GriddedVariable, check_layout
+from fieldfleet.geo.datum import Datum, wrapped
+from fieldfleet.geo.gridded import GridAxis, GriddedVariable, check_layout
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 DEGREES = "OGC:CRS84"
@@ -75,9 +74,7 @@ def is_tiff(path: Path) -> bool:
 def open_band(path: Path, name: str | None, preferred: str) -> Band:
     """Without a name: the `preferred` band, or the only one that is no uncertainty or mask."""
     with _opened(path) as file:
-        names = [description or f"band{number}" for number, description in enumerate(file.descriptions, 1)]
-        kinds = zip(names, file.colorinterp, strict=True)
-        fields = [own for own, kind in kinds if not own.endswith("_std") and kind.name != "alpha"] or names
+        names, fields = _bands(file)
         if name is None and preferred not in names and len(fields) > 1:
             raise InputError(f"say which band to use, as the variable; {suggest(preferred, names)}")
         name = name or (preferred if preferred in names else fields[0])
@@ -94,6 +91,19 @@ def open_band(path: Path, name: str | None, preferred: str) -> Band:
         affine = np.reshape(tuple(file.transform)[:6], (2, 3))
         unit = file.units[index] or ""
         return Band(path, name, unit, is_placed, east, north, None, None, None, index + 1, affine, to_degrees)
+
+
+def list_bands(path: Path) -> tuple[list[str], list[str]]:
+    """The names of all, and of those that are no uncertainty or mask."""
+    with _opened(path) as file:
+        return _bands(file)
+
+
+def _bands(file: Any) -> tuple[list[str], list[str]]:
+    given = list(file.descriptions)
+    names = [name if name and given.count(name) == 1 else f"band{number}" for number, name in enumerate(given, 1)]
+    kinds = zip(names, file.colorinterp, strict=True)
+    return names, [own for own, kind in kinds if not own.endswith("_std") and kind.name != "alpha"] or names
 
 
 @contextmanager
