@@ -29,7 +29,7 @@ def sections() -> Iterator[tuple[str, Any]]:
     yield "`radio`", schema.RadioSettings
     yield "`output`", schema.OutputSettings
     yield "`gazebo`", schema.GazeboSettings
-    for role in ("estimator", "planner", "truth"):
+    for role in ("estimator", "goal", "planner", "truth"):
         for name, point in installed(f"{role}s").items():
             if point.value.startswith("fieldfleet."):
                 yield f"`{role}: {{type: {name}}}`", point.load().Settings

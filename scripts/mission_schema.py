@@ -14,7 +14,7 @@ from fieldfleet.settings.plugins import installed
 from fieldfleet.settings.schema import Rule, rule_of
 
 FILE = Path(__file__).parents[1] / "src" / "fieldfleet" / "fieldfleet" / "mission" / "mission.schema.json"
-ROLES = ("estimator", "planner", "truth")
+ROLES = ("estimator", "goal", "planner", "truth")
 # The loader takes these as plain blocks, to lay one over another before it checks them.
 BLOCKS = {"fleet": schema.FleetSettings, "robots": tuple[schema.RobotSettings, ...], "sensor": SensorSettings}
 LIMITS = {"above": "exclusiveMinimum", "least": "minimum", "most": "maximum"}

@@ -33,7 +33,7 @@ def test_new_check_run(tmp_path):
     assert summary_in(tmp_path / "runs" / "a")["duration"] == 20
 
 
-@pytest.mark.parametrize("example", ["lake", "reservoir", "leaks", "bloom"])
+@pytest.mark.parametrize("example", ["lake", "reservoir", "hotspot", "leaks", "bloom"])
 def test_shipped_examples_are_found_by_name(tmp_path, example):
     assert f"The mission '{example}' is valid" in cli("check", example, cwd=tmp_path).stdout
 

@@ -124,17 +124,6 @@ def test_planners_get_the_fitted_noise(mission, unit):
     assert belief.model.noise_to_signal(0.05) * belief.model.std == pytest.approx(0.02 * unit, rel=0.2)
 
 
-def test_a_beliefs_weights_draw_the_greedy_planner(mission):
-    loaded = mission(estimator=STATED | {"length_scale": 6, "mean": 0}, planner={"type": "greedy"})
-
-    def heads_for(weights):
-        belief = ff.Belief(ff.make_estimator(loaded), 0, weights=weights)
-        return make_planner_role(loaded, 0).step(0, Pose(0, 15, 10, 0), (), None, belief).waypoints[-1][0]
-
-    assert heads_for(lambda xy: 1.0 * (xy[:, 0] < 10)) < 14
-    assert heads_for(lambda xy: 1.0 * (xy[:, 0] > 20)) > 16
-
-
 def test_the_variance_reduction_is_the_drop_in_a_dense_processes_variance():
     kernel, weights = RationalQuadratic(8), np.linspace(0, 1, 15)
     candidates, targets = POINTS[:10], POINTS[10:]

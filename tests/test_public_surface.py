@@ -25,6 +25,8 @@ MEMBERS = {
     ff.Mission: "name seed duration area to_yaml",
     ff.Estimator: "__init__ update predict mean covariance parameters cautions excitation provides",
     ff.Planner: "__init__ plan needs stride arrive_in source",
+    ff.Goal: "__init__ answer weights doubt error probability describe planner sweep",
+    ff.Answer: "value low high place",
     ff.Truth: "__init__ sample",
     ff.Belief: "mean gradient variance covariance length_scale time_scale centres dominance",
     ff.Situation: "time time_left budget position arrived belief area team index me plans plan_ages away beat "
@@ -76,7 +78,7 @@ def mission_keys():
     own = ("key .fleet.robots.name", "key .fleet.robots.start", "key .fleet.robots.heading")
     lines = (line for line in under("", schema) if not line.startswith("key .fleet.robots.") or line.startswith(own))
     yield from (line.replace("key .", "key ") for line in lines if "quantities.sensor." not in line)
-    for group in ("estimators", "planners", "truths"):
+    for group in ("estimators", "goals", "planners", "truths"):
         yield from (f"plug-in {group} {name}" for name in installed(group))
 
 

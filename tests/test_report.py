@@ -158,3 +158,18 @@ def test_a_map_from_a_log_with_no_times_or_georeference(show, tmp_path):
     assert page.locator("#places li").count() == len(summary_in(folder)["quantities"]["column3"]["next_places"]) > 0
     assert "<img src=x>.txt" in page.text_content("#account")
     assert not (folder / "column3.geojson").exists()
+
+
+@pytest.mark.parametrize("goal", [{"type": "threshold", "below": 0}, {"type": "peak"}, {"type": "total"}], ids=str)
+def test_the_answer_is_shown_with_its_quantity(show, goal):
+    page, _ = show(
+        quantities={"heat": {}, "depth": {"unit": "m"}}, goal=goal | {"quantity": "depth"}, estimator={"fit": []}
+    )
+    assert "95%:" in page.inner_text("#figures")
+    page.click("#quantities button:has-text('heat')")
+    assert "95%:" not in page.inner_text("#figures")
+    assert not (page.is_visible("#levels") or page.is_visible("#probability"))
+    page.click("#quantities button:has-text('depth')")
+    assert "95%:" in page.inner_text("#figures")
+    assert page.locator("#volume-chart .series").count() == 1
+    assert page.is_visible("#probability") == (goal["type"] == "threshold")

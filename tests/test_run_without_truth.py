@@ -28,7 +28,7 @@ def test_the_map_is_the_simulations_and_nothing_unknown_is_claimed(mission_file,
     summary = summary_in(folder)
     unknown = {key for key, value in (summary | summary["quantities"]["field"]).items() if value is None}
     expected = {"rmse", "rmse_time_avg", "coverage95", "disagreement", "rejected", "bytes_per_robot_s"}
-    assert unknown == expected | {"stopped", "source", "excitation"}
+    assert unknown == expected | {"stopped", "source", "answer", "excitation"}
     last = table(folder / "metrics.csv")[-1]
     assert {key for key, cell in last.items() if not cell} == {"rmse", "log_predictive_density", "coverage95"}
     tracks = table(folder / "tracks.csv")

@@ -234,3 +234,19 @@ def test_twelve_robots_on_dds_end_with_one_map(mission_file, tmp_path):
     assert on_ros["quantities"]["field"]["disagreement"] <= 1e-9
     assert on_ros["quantities"]["field"]["readings"] == on_sim["quantities"]["field"]["readings"] > 40
     assert on_ros["distance_total"] == pytest.approx(on_sim["distance_total"], abs=1e-4)
+
+
+@pytest.mark.long
+def test_a_goal_mission_stops_by_itself_with_all_at_home(mission_file, tmp_path):
+    goal = {"type": "threshold", "below": 0, "stop_within": 0.05}
+    path = mission_file(duration=300, fleet={"count": 2, "radio": {"loss": 0.3}}, goal=goal)
+    result = cli("run", path, "--backend", "ros", "--out", tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    summary = summary_in(tmp_path / "run")
+    assert summary["duration"] < 200
+    assert summary["answer"]["error"] < 0.05
+    assert "The team was home after" in result.stdout
+    for name in ("robot1", "robot2"):
+        track = columns([row for row in table(tmp_path / "run/tracks.csv") if row["robot"] == name], "x", "y")
+        assert np.ptp(track, axis=0).max() > 10
+        assert track[-1] == pytest.approx(track[0], abs=0.5)

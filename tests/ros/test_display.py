@@ -212,3 +212,13 @@ def test_rates_are_bounded_on_both_clocks_and_by_the_cost_of_drawing():
 def test_a_paused_picture_is_sent_to_each_newcomer_and_now_and_then():
     shown = times_shown(lambda wall: 7.0, watchers=lambda wall: (wall >= 2) + (wall >= 3.5))
     assert shown == [2, 3.5, 3.5 + REFRESH_SECONDS, 3.5 + 2 * REFRESH_SECONDS]
+
+
+def test_a_thresholds_outline_and_its_area_are_drawn(mission):
+    station = Station(mission(goal={"type": "threshold", "above": 1}, estimator={"fit": []}))
+    grid = station.mission.area.grid(2.0).tolist()
+    station.maps.update(Reading(0, 0, i, 0, 0.0, x, y, x / 20, 1e-6, 0) for i, (x, y) in enumerate(grid))
+    station.see(1.0, [(13, 9)])
+    outline, *label = station.draw("answer")
+    assert points(outline).min(axis=0) == pytest.approx((20, 0), abs=0.3)
+    assert words(label)[0].startswith("the area above 1: 200")

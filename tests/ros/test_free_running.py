@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rclpy
 from domain_coordinator import domain_id
-from fieldfleet_msgs.msg import Envelope, Estimate, Excitation, Probe
+from fieldfleet_msgs.msg import Answer, Envelope, Estimate, Excitation, Probe
 from fieldfleet_msgs.srv import Query
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
@@ -119,3 +119,13 @@ def test_estimates_go_on_the_team_topic_and_excitation_is_live(robot):
     assert (list(states[-1].lacking), list(states[-1].x), states[-1].identifiable) == ([False, True], [5, 25], False)
     bench.run_until(lambda: any(abs(p.values[0] - 7) < 0.01 for e in bench.envelopes for p in e.parameters))
     assert not any(envelope.readings for envelope in bench.envelopes)
+
+
+@pytest.mark.parametrize("robot", [{"goal": {"type": "total"}, "estimator": {"fit": []}}], indirect=True)
+def test_the_goals_answer_is_published(robot):
+    _, bench = robot
+    answers = []
+    bench.node.create_subscription(Answer, "/robot1/answer", answers.append, 1)
+    bench.run_until(lambda: answers and answers[-1].value)
+    assert (answers[-1].type, answers[-1].value) == ("total", pytest.approx(7 * 600, rel=0.01))
+    assert answers[-1].low < answers[-1].value < answers[-1].high

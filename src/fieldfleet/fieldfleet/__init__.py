@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fieldfleet.errors import InputError, RunError
     from fieldfleet.estimators import Belief, Estimator, Readings
+    from fieldfleet.goals import Answer, Goal
     from fieldfleet.io.run import Run
     from fieldfleet.mission import Mission, load_mission, make_estimator
     from fieldfleet.planners import Planner, Situation
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
     from fieldfleet.truth import Truth
 
 __all__ = [
+    "Answer",
     "Belief",
     "Estimator",
+    "Goal",
     "InputError",
     "Mission",
     "Planner",
@@ -34,7 +37,7 @@ __all__ = [
 ]
 
 # Imported on first use, lowest layer first: `--help` stays quick, and a robot never loads the simulator.
-_HOMES = ("errors", "settings", "estimators", "planners", "mission", "truth", "io.run", "sim.simulator")
+_HOMES = ("errors", "settings", "estimators", "goals", "planners", "mission", "truth", "io.run", "sim.simulator")
 
 
 def __getattr__(name: str) -> Any:

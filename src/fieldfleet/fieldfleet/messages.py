@@ -111,6 +111,7 @@ class Route(NamedTuple):
     time: float
     waypoints: tuple[Point, ...]
     arrive_in: float = 0.0  # the last is not to be reached sooner than this after `time`
+    is_done: bool = False  # the goal's answer is good enough, so the robot is to go home
 
 
 class Mode(enum.IntEnum):

@@ -7,6 +7,7 @@ from fieldfleet.arrays import Point
 from fieldfleet.errors import calling
 from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.estimators.role import EstimatorRole
+from fieldfleet.goals.pursuit import Pursuit
 from fieldfleet.messages import (
     STATION,
     Envelope,
@@ -75,7 +76,8 @@ def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
         EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors
     ]
     return EstimatorRole(
-        [q.make_estimator(mission.area, context) for q, context in zip(mission.quantities, contexts, strict=True)]
+        [q.make_estimator(mission.area, context) for q, context in zip(mission.quantities, contexts, strict=True)],
+        Pursuit(mission.make_goal(), mission.robots[0].steering, mission.raster.points) if mission.goal else None,
     )
 
 
@@ -93,7 +95,7 @@ def make_planner_role(mission: Mission, index: int, heard: LaunchesHeard | None 
         mission.area,
         crew,
         index,
-        robot.sensors[0],
+        robot.sensors[robot.steering],
         mission.duration,
         mission.beat,
         mission.random("planner", index),

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Optional
 
 import typer
 
-from fieldfleet.cli.mapping import map_logs
+from fieldfleet.cli.mapping import compare_logs, map_logs
 from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
 
@@ -85,6 +85,7 @@ def run(
 
 
 app.command("map")(map_logs)
+app.command("compare")(compare_logs)
 
 
 @app.command()

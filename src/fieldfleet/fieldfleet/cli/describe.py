@@ -24,6 +24,7 @@ def describe_mission(mission: Mission) -> str:
             "Time",
             f"{readable(mission.duration, 'time')} from {mission.document['epoch']}, in steps of {mission.step:g} s",
         ),
+        *([("Goal", _block(mission.goal))] if mission.goal else []),
         ("Planner", _block(mission.planner)),
         ("Readings", f"{count_readings(mission):,}"),
         ("Memory", f"about {estimator_memory(mission) / 1e6:,.0f} MB for each robot's maps"),
@@ -49,6 +50,7 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
         for name, figures in summary["quantities"].items()
         for index, line in enumerate(_of_quantity(figures))
     ]
+    rows += describe_answer(summary["answer"])
     if summary["source"]:
         rows += [("Source", "[{x:.4g}, {y:.4g}]".format(**summary["source"]))]
     if (driven := summary["distance_total"]) is not None:
@@ -61,6 +63,18 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     rows += [("Report", str(folder / "report.html"))]
     ending = f"stopped early, after {readable(summary['duration'], 'time')}" if summary["stopped"] else "is done"
     return "\n".join([f"The mission '{summary['name']}' {ending}.", *table(rows)])
+
+
+def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if not answer:
+        return []
+    line = f"{answer['question']} is {_shown(answer['value'], ',.5g', ' ' + answer['unit'])}".rstrip()
+    if answer["low"] is not None:
+        line += " (95%: {low:,.5g} to {high:,.5g})".format(**answer)
+    if "x" in answer:
+        line += (" at {lat:.6f}, {lon:.6f}" if "lat" in answer else " at [{x:.5g}, {y:.5g}]").format(**answer)
+    error = [] if answer["error"] is None else [f"against the truth, its error is {answer['error']:.2g}"]
+    return [("Answer", line), *(("", text) for text in [*error, *answer["notes"]])]
 
 
 def _of_quantity(of: dict[str, Any]) -> Iterator[str]:

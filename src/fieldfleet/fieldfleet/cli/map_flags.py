@@ -57,6 +57,9 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         pose=flags["pose"],
         types=tuple(flags["types"] or ()),
     )
+    limits = {name: flags[name] for name in ("below", "above") if flags[name] is not None}
+    if len(limits) > 1:
+        raise InputError("give --below or --above, not both.")
     return Request(
         logs=tuple(flags["logs"]),
         choices=choices,
@@ -76,6 +79,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         shore=flags["shore"] if flags["shore"] in (None, "area") else Path(flags["shore"]).absolute(),
         layers=tuple(map(_layer, flags["layer"] or ())),
         walls=flags["walls"],
+        goal={"type": "threshold", **limits} if limits else None,
         area=flags["area"],
         mission=flags["mission"],
         resolution=_amount("--resolution", flags["resolution"], "length", 1e-6),

@@ -4,43 +4,46 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
+from fieldfleet.cli.describe import area_size, describe_answer, describe_fit, describe_layers, table
 from fieldfleet.errors import InputError
-from fieldfleet.io.exports import AS_SURVEYED, KINDS, check_exports, export_writers
+from fieldfleet.io.answers import answer_writers
+from fieldfleet.io.exports import check_exports, export_writers
 from fieldfleet.io.run import check_run_folder, save_results
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.results import SurveyResults
-from fieldfleet.mapping.survey import make_survey
+from fieldfleet.mapping.survey import Survey, make_survey
 from fieldfleet.readers.reading import source_of
 
 
 def run_map(request: Request, out: Path, overwrite: bool) -> None:
-    _check_inputs_are_safe(request, out)
+    check_inputs_are_safe(request, out)
     check_run_folder(out, overwrite)
     check_exports()
     survey = make_survey(request)
-    for heading, account in survey.accounts:
-        print("\n".join([heading, *table(account)]))
-    print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
+    print_accounts(survey)
     results = SurveyResults(survey)
     exports = export_writers(results)
     save_results(results, out, overwrite, exports)
-    for stale in {f"{quantity.name}{AS_SURVEYED}.{kind}" for quantity in survey.mission.quantities for kind in KINDS}:
-        if stale not in exports:  # from the run that this one replaces
-            (out / stale).unlink(missing_ok=True)
 
     mission = survey.mission
     quantities = results.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
     for name, figures in quantities.items():
         rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]
-    files = ", ".join(exports)
+    rows += describe_answer(results.summary["answer"])
+    files = ", ".join(exports | answer_writers(results))
     unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON"
     rows += [("Exports", files + unplaced), ("Report", str(out / "report.html"))]
     print("\n".join(["The map is done.", *table(rows)]))
 
 
-def _check_inputs_are_safe(request: Request, out: Path) -> None:
+def print_accounts(survey: Survey) -> None:
+    for heading, account in survey.accounts:
+        print("\n".join([heading, *table(account)]))
+    print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
+
+
+def check_inputs_are_safe(request: Request, out: Path) -> None:
     """--overwrite must not replace what the map is made from."""
     given = [
         *map(source_of, request.logs + request.tracks),

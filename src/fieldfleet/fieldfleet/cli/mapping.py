@@ -1,5 +1,6 @@
-"""The flags of `fieldfleet map`."""
+"""The flags of `fieldfleet map` and `fieldfleet compare`."""
 
+import inspect
 from pathlib import Path
 from typing import Annotated, Any, Optional
 
@@ -17,7 +18,7 @@ def map_logs(
             metavar="LOG...", help="Text, workbooks, NMEA, bags, run folders or robot logs. Each is a robot."
         ),
     ],
-    out: Annotated[Path, _flag("DIR", "The run folder to write.")],
+    out: Annotated[Path, _flag("DIR", "The folder to write.")],
     variable: Annotated[
         Optional[list[str]], _flag("[NAME=]COLUMN", "What to map; in a bag, TOPIC.FIELD. May be repeated.")
     ] = None,
@@ -39,6 +40,8 @@ def map_logs(
     walls: Annotated[
         Optional[bool], _flag("", "The area's edges stop the field. Default: judged.", "--walls/--no-walls")
     ] = None,
+    below: Annotated[Optional[float], _flag("VALUE", "Find where the first quantity is under this.")] = None,
+    above: Annotated[Optional[float], _flag("VALUE", "Or where it is over this.")] = None,
     resolution: Annotated[Optional[str], _flag("LENGTH", "The map's cell size.")] = None,
     keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
     keep_spikes: Annotated[bool, _flag("", "Keep values that leap from their neighbours.", "--keep-spikes")] = False,
@@ -70,3 +73,24 @@ def map_logs(
     from fieldfleet.cli.map_running import run_map
 
     run_map(make_request(flags), out, overwrite)
+
+
+def compare_logs(**flags: Any) -> None:
+    """Map two surveys of one site, and find what has changed. Logs are read as by `map`."""
+    from fieldfleet.cli.comparing import run_compare
+    from fieldfleet.cli.map_flags import make_request
+
+    request = make_request({**NOT_COMPARED, **flags, "logs": [flags["before"], flags["after"]]})
+    run_compare(request, flags["out"], flags["overwrite"])
+
+
+NOT_COMPARED = {"logs": None, "static": True, "below": None, "above": None}
+_SURVEYS = [
+    inspect.Parameter(
+        name, inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Annotated[Path, typer.Argument(help=text)]
+    )
+    for name, text in (("before", "The earlier log or run folder."), ("after", "The later one."))
+]
+_SHARED = [flag for name, flag in inspect.signature(map_logs).parameters.items() if name not in NOT_COMPARED]
+compare_logs.__signature__ = inspect.Signature([*_SURVEYS, *_SHARED])  # type: ignore[attr-defined]
+compare_logs.__annotations__ = {flag.name: flag.annotation for flag in (*_SURVEYS, *_SHARED)}

@@ -75,7 +75,7 @@ def _of_patrol(mission: Mission, index: int) -> Iterator[tuple[str, str]]:
     if isinstance(planner_role.planner, PeriodicPlanner):
         start = planner_role.at_start(prior_belief(mission))
         error = settled_rmse(mission.area, start.team, start.belief, planner_role.planner.schedule(start))
-        yield mission.quantities[0].name, f"expect an RMSE of {_in_unit(mission, error)} once the map has settled"
+        yield mission.steering.name, f"expect an RMSE of {_in_unit(mission, error)} once the map has settled"
 
 
 def _export_sites(mission: Mission, count: int, out: Path, overwrite: bool) -> str:
@@ -94,4 +94,4 @@ def _export_sites(mission: Mission, count: int, out: Path, overwrite: bool) -> s
 
 
 def _in_unit(mission: Mission, value: float) -> str:
-    return f"{value:.3g} {mission.quantities[0].unit}".rstrip()
+    return f"{value:.3g} {mission.steering.unit}".rstrip()

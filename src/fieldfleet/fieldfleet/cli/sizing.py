@@ -12,7 +12,7 @@ from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.units import readable
 from fieldfleet.sizing.advice import Advice, Answer, advise, paper_summary, unlimited_counts
-from fieldfleet.sizing.evaluation import FleetEvaluator, guessed_keys
+from fieldfleet.sizing.evaluation import FleetEvaluator, guessed_keys, without_goal
 from fieldfleet.sizing.target import Target
 
 BAR_WIDTH = 40  # characters
@@ -45,7 +45,7 @@ def size_mission(
     if paper_only:
         if plot:
             raise InputError("--plot draws the real fleet too, so leave --paper-only out.")
-        mission = load_mission(name, overrides)
+        mission = load_mission(name, without_goal(overrides))
         _warn_of(guessed_keys(mission))
         counts = unlimited_counts(mission, target)
         print(_json(paper_summary(mission, target, counts)) if as_json else "\n".join(_of_paper(counts)))
@@ -127,7 +127,7 @@ def _basis(mission: Mission, answer: Answer, setting: str, on_patrols: str) -> I
         yield f"  A rehearsal with '{planner}' confirmed it{'' if is_least else '; less was not tried'}."
         if answer.on_patrols != answer.size:
             yield f"  The forecast, for patrols driven exactly on time, is {on_patrols}."
-    yield f"  To see it, run the mission as you gave it here, adding --set {setting}"
+    yield f"  To see it, run the mission as you gave it here, with no goal, adding --set {setting}"
 
 
 def _of_paper(counts: Mapping[str, int | None]) -> Iterator[str]:

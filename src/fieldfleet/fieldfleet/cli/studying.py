@@ -14,10 +14,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
 from fieldfleet.sim.limits import memory_present
-from fieldfleet.study.comparison import CONFIDENCE, Comparison, mean_of
+from fieldfleet.study.comparison import CONFIDENCE, GOAL_FIGURE, Comparison, mean_of
 from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.figures import draw_curves
 from fieldfleet.study.folder import StudyFolder, open_study
+from fieldfleet.study.goals import goal_curves
 from fieldfleet.study.inputs import digest
 from fieldfleet.study.pools import Finished, connect, cores, run_locally, run_on_cluster
 from fieldfleet.study.tables import write_tables
@@ -85,7 +86,10 @@ def _write_up(design: StudyDesign, folder: StudyFolder) -> Comparison:
     comparison = Comparison(design.seeds, results)
     with writing_to(folder.path):
         write_tables(folder.path, design, comparison)
-        for old in folder.path.glob("error_*"):  # of a quantity that this command may not have
+        for old in [
+            *folder.path.glob("error_*"),
+            *folder.path.glob("goal.*"),
+        ]:  # of a quantity that this command may not have
             if old.suffix in (".png", ".pdf"):
                 old.unlink()
         draw_curves(folder.path, comparison)
@@ -93,8 +97,13 @@ def _write_up(design: StudyDesign, folder: StudyFolder) -> Comparison:
 
 
 def _tables(comparison: Comparison) -> Iterator[str]:
-    for quantity, unit in comparison.units.items():
-        for figure, title in PRINTED_FIGURES.items():
+    if len(curves := goal_curves(comparison)) > 1 and (target := curves[0].error[-1]).runs:
+        yield f"The goal: metres driven to reach the final error of {curves[0].variant}"
+        yield from _aligned([[curve.variant, _shown(curve.distance_to(target.value), digits=5)] for curve in curves])
+        yield ""
+    for index, (quantity, unit) in enumerate(comparison.units.items()):
+        of_goal = {GOAL_FIGURE: "the goal's error"} if comparison.has_goal and not index else {}
+        for figure, title in (of_goal | PRINTED_FIGURES).items():
             base = mean_of(comparison.figures(comparison.baseline, quantity, figure))
             rows = [[comparison.baseline, str(base.runs), _shown(base.value), "baseline", "", ""]]
             for variant in list(comparison.results)[1:]:
@@ -106,15 +115,17 @@ def _tables(comparison: Comparison) -> Iterator[str]:
                 verdict = "lower" if gap.high < 0 else "higher" if gap.low > 0 else ""
                 rows.append([variant, str(runs), _shown(mean), _shown(gap.value, "+"), interval, verdict])
             if any(row[1] != "0" for row in rows):
-                yield f"{quantity}: {title}" + (f" ({unit})" if unit and "rmse" in figure else "")
+                yield (title.capitalize() if figure == GOAL_FIGURE else f"{quantity}: {title}") + (
+                    f" ({unit})" if unit and "rmse" in figure else ""
+                )
                 yield from _aligned(
                     [["variant", "seeds", "mean", "difference", f"{CONFIDENCE:.0%} interval", ""], *rows]
                 )
                 yield ""
 
 
-def _shown(value: float, sign: str = "") -> str:
-    return "-" if math.isnan(value) else f"{value:{sign}.3g}"
+def _shown(value: float, sign: str = "", digits: int = 3) -> str:
+    return "-" if math.isnan(value) else f"{value:{sign}.{digits}g}"
 
 
 def _aligned(rows: list[list[str]]) -> Iterator[str]:

@@ -167,6 +167,11 @@ class Estimator(ABC):
         """The same, with whatever has been fitted since."""
         return self.prior_model
 
+    @property
+    def latent(self) -> "Estimator":
+        """The same map in the unit in which it is Gaussian."""
+        return self
+
     @abstractmethod
     def update(self, readings: Readings) -> None:
         """Take in readings, however late."""

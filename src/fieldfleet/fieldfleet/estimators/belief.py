@@ -1,7 +1,7 @@
 """What a planner sees of the map."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,21 @@ from fieldfleet.gp.model import Model
 GRADIENT_STEP = 1e-3  # length scales
 
 
+class Steering(Protocol):
+    """What a belief needs of the pursuit of a goal."""
+
+    quantity: int
+
+    @property
+    def has_swept(self) -> bool: ...
+
+    def note_readings(self, xy: Array) -> None: ...
+
+    def weights(self, belief: "Belief") -> Callable[[Array], Array] | None: ...
+
+    def is_good_enough(self, belief: "Belief") -> bool: ...
+
+
 class Belief:
     """A planner's read-only view of one quantity's map at one moment."""
 
@@ -23,12 +38,39 @@ class Belief:
         estimator: Estimator,
         time: float,
         others: Sequence["Belief"] = (),
-        weights: Callable[[Array], Array] = lambda xy: np.ones(len(xy)),
+        pursuit: Steering | None = None,
     ) -> None:
         self._estimator = estimator
         self._time = time
         self.others = others  # of the mission's further quantities, in its order
-        self.weights = weights  # how much the variance at each point matters
+        self._pursuit = pursuit
+
+    @property
+    def weights(self) -> Callable[[Array], Array] | None:
+        """How much the variance at each of some evenly spread points matters to the goal. None if all matter alike."""
+        return self._pursuit.weights(self) if self._pursuit else None
+
+    @property
+    def has_swept(self) -> bool:
+        """Whether the readings cover enough ground to trust the goal's doubt."""
+        return self._pursuit.has_swept if self._pursuit else True
+
+    def is_good_enough(self) -> bool:
+        """For the mission's goal."""
+        return bool(self._pursuit and self._pursuit.is_good_enough(self))
+
+    @property
+    def latent(self) -> "Belief":
+        """Of the field in the unit in which it is Gaussian: its logarithm, if the estimator takes that."""
+        return Belief(self._estimator.latent, self._time)
+
+    def latent_share(self, xy: Array) -> Array | float:
+        """The latent field's variance over this one's. It turns a weight on the one into a weight on the other."""
+        return self.latent.variance(xy) / np.maximum(self.variance(xy), 1e-300) if self.model.is_log else 1.0
+
+    def predict(self, xy: ArrayLike) -> tuple[Array, Array]:
+        """The mean and the standard deviation."""
+        return self._providing("variance").predict(xy, self._time)
 
     @property
     def prior_model(self) -> Model:
@@ -91,7 +133,7 @@ class Belief:
         return self._providing("centres").basis.dominance(xy, centre)
 
     def variance(self, xy: ArrayLike) -> Array:
-        return self._providing("variance").predict(xy, self._time)[1] ** 2
+        return self.predict(xy)[1] ** 2
 
     def covariance(self, a: ArrayLike, b: ArrayLike | None = None) -> Array:
         """Between each point of `a` and each of `b`, or of `a` itself."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, as_points
 from fieldfleet.errors import InputError
-from fieldfleet.estimators.base import EstimatorContext, Readings
+from fieldfleet.estimators.base import Estimator, EstimatorContext, Readings
 from fieldfleet.estimators.field import FieldEstimator
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
@@ -91,6 +91,10 @@ class GaussianProcessEstimator(FieldEstimator):
     @property
     def model(self) -> Model:
         return self.fit.model
+
+    @property
+    def latent(self) -> Estimator:
+        return _Latent(self) if self.model.is_log else self
 
     def observations(self, readings: Readings) -> Observations:
         return self.prior_model.transform(replace(super().observations(readings), probe=self._numbers(readings)))
@@ -219,6 +223,22 @@ class GaussianProcessEstimator(FieldEstimator):
         is_dense = settings.model or (states <= MAX_DENSE_STATES and "length_scale" not in settings.fit)
         engines = 1 + len({"time_scale", "walls"} & set(settings.fit))  # while either is open, it has one more
         return engines * (memory_for(states) if is_dense else round(HELD_BYTES * min(states / 1500, 1.5)))
+
+
+class _Latent(FieldEstimator):
+    """A view of an estimator's logarithm."""
+
+    def __init__(self, source: GaussianProcessEstimator) -> None:
+        super().__init__(source.settings, source.area, source.noise_std, source.seat)
+        self._source = source
+
+    @property
+    def posterior(self) -> Mixture:
+        return self._source.posterior
+
+    @classmethod
+    def provides(cls, settings: Any) -> frozenset[str]:
+        return frozenset({"variance", "covariance"})
 
 
 def _stated_states(settings: GaussianProcessSettings, area: Area) -> int:

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fieldfleet.estimators.base import Estimator, Readings
-from fieldfleet.estimators.belief import Belief
+from fieldfleet.estimators.belief import Belief, Steering
 from fieldfleet.messages import STATION, Parameters, Reading
 
 
 class EstimatorRole:
     """Hands each reading to its quantity's estimator."""
 
-    def __init__(self, estimators: Sequence[Estimator]) -> None:
+    def __init__(self, estimators: Sequence[Estimator], pursuit: Steering | None = None) -> None:
+        self._pursuit = pursuit
+        self._steering = pursuit.quantity if pursuit else 0
         self.estimators = estimators
         self._takes_all = [
             "readings" in each.shares(each.settings) or each.seat.index == STATION for each in estimators
@@ -28,6 +30,8 @@ class EstimatorRole:
             time, x, y, value, variance = np.array([(r.time, r.x, r.y, r.value, r.variance) for r in batch]).T
             robot = [reading.robot for reading in batch]
             self.estimators[quantity].update(Readings(time, np.column_stack([x, y]), value, variance, robot))
+            if self._pursuit and quantity == self._steering:
+                self._pursuit.note_readings(np.column_stack([x, y]))
 
     def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
         """Take in the team's parameter estimates, and give this robot's if it has new ones."""
@@ -38,5 +42,6 @@ class EstimatorRole:
         ]
 
     def belief(self, time: float) -> Belief:
-        """Of the first quantity, which steers the planner."""
-        return Belief(self.estimators[0], time, [Belief(other, time) for other in self.estimators[1:]])
+        """Of the quantity that steers the planner: the goal's, or else the first."""
+        others = [Belief(other, time) for index, other in enumerate(self.estimators) if index != self._steering]
+        return Belief(self.estimators[self._steering], time, others, self._pursuit)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError
 from fieldfleet.geo.area import Area
 
@@ -43,6 +43,10 @@ class Raster:
         self.points = self.centres[self.inside]
         if not len(self.points):
             raise InputError(f"no cell of {resolution:g} m falls inside the area. Use a smaller one.")
+
+    def covered_by(self, shape: shapely.Geometry) -> Mask:
+        """Of `points`."""
+        return shapely.intersects_xy(shape, *self.points.T)
 
     def image(self, values: Array) -> Array:
         """Values at `points` as rows from south to north, NaN outside the area. Leading axes are kept."""

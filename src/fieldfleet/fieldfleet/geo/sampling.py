@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import distance_transform_edt
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError
 from fieldfleet.geo.datum import Datum, wrapped
 from fieldfleet.geo.geotiff import Band
@@ -36,7 +36,7 @@ def sample(variable: GriddedVariable, xy: Array, datum: Datum | None, is_log: bo
     return np.where(_spans(variable.east, at[:, 0]) & _spans(variable.north, at[:, 1]), found, np.nan)
 
 
-def _spans(axis: GridAxis, along: Array) -> Array:
+def _spans(axis: GridAxis, along: Array) -> Mask:
     spare = REACH * np.diff(axis.values).mean()
     return (along >= axis.values[0] - spare) & (along <= axis.values[-1] + spare)
 

@@ -1,6 +1,7 @@
 """Each quantity's final map as GIS tools and reports take it: GeoTIFF, GeoJSON contours and a picture."""
 
 import json
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,18 +10,18 @@ import contourpy
 import numpy as np
 import shapely
 from matplotlib.ticker import MaxNLocator
-from scipy.ndimage import distance_transform_edt
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import needing
 from fieldfleet.geo import Datum
 from fieldfleet.geo.raster import Raster
+from fieldfleet.geo.regions import past_the_edge
 from fieldfleet.io.picture import Moment, Surface, draw_picture
 from fieldfleet.io.writers import Writers, text_writer
+from fieldfleet.mission import Mission
 from fieldfleet.scoring.results import Results
 
 CONTOURS = 12
-KINDS = ("tif", "geojson", "png")
 AS_SURVEYED = ".as-surveyed"  # no quantity's name has a dot
 
 
@@ -38,8 +39,9 @@ def export_writers(results: Results) -> Writers:
         maps = [(quantity.name, final, Moment.END)]
         if surveyed:
             maps.append((quantity.name + AS_SURVEYED, image(np.stack([surveyed.mean, surveyed.std])), Moment.SURVEYED))
+        names = quantity.name, f"{quantity.name}_std"
         for stem, bands, moment in maps:
-            writers[f"{stem}.tif"] = partial(_write_geotiff, results, index, bands)
+            writers[f"{stem}.tif"] = partial(write_geotiff, results.mission, bands, names, (quantity.unit,) * 2)
             if datum := results.mission.frame.datum:  # GeoJSON is always in degrees
                 writers[f"{stem}.geojson"] = text_writer(partial(_geojson, results, index, bands[0], datum))
             writers[f"{stem}.png"] = partial(_write_picture, results, index, bands, moment)
@@ -48,31 +50,31 @@ def export_writers(results: Results) -> Writers:
 
 def _write_picture(results: Results, index: int, bands: Array, moment: Moment, path: Path) -> None:
     raster = results.mission.raster
-    mean, std = (_to_the_shore(image, raster) for image in bands)
+    mean, std = (surface(image, raster) for image in bands)
     surveyed = results.maps[index].as_surveyed
     forgotten = None
     if surveyed and moment is Moment.END:
-        forgotten = _to_the_shore(raster.image(surveyed.is_forgotten.astype(float)), raster)
+        forgotten = surface(raster.image(surveyed.is_forgotten.astype(float)), raster)
     draw_picture(path, results, index, mean, std, moment, forgotten)
 
 
 def _geojson(results: Results, index: int, image: Array, datum: Datum) -> str:
     mission = results.mission
     quantity = mission.quantities[index]
-    surface = _to_the_shore(image, mission.raster)
-    features = _contours(surface, mission.area.shape, datum, {"quantity": quantity.name, "unit": quantity.unit})
+    features = _contours(
+        surface(image, mission.raster), mission.area.shape, datum, {"quantity": quantity.name, "unit": quantity.unit}
+    )
     return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
 
 
-def _write_geotiff(results: Results, index: int, bands: Array, path: Path) -> None:
+def write_geotiff(mission: Mission, bands: Array, names: Sequence[str], units: Sequence[str], path: Path) -> None:
     import rasterio
 
-    raster = results.mission.raster
-    datum = results.mission.frame.datum
-    quantity = results.mission.quantities[index]
+    raster = mission.raster
+    datum = mission.frame.datum
     size = raster.resolution
     profile = {
-        "driver": "GTiff", "count": 2, "height": len(raster.y), "width": len(raster.x), "nodata": np.nan,
+        "driver": "GTiff", "count": len(bands), "height": len(raster.y), "width": len(raster.x), "nodata": np.nan,
         # Single precision opens everywhere, but would step a field such as 50,000 nT with changes of 0.01.
         "dtype": "float32" if np.nanstd(bands[0]) > 1e-4 * np.nanmax(np.abs(bands[0])) else "float64",
         "crs": datum and datum.projection.crs.to_wkt(), "compress": "deflate",
@@ -81,21 +83,18 @@ def _write_geotiff(results: Results, index: int, bands: Array, path: Path) -> No
     with rasterio.MemoryFile() as memory:
         with memory.open(**profile) as file:
             file.write(bands[:, ::-1])
-            file.descriptions = (quantity.name, f"{quantity.name}_std")
-            file.units = (quantity.unit, quantity.unit)
+            file.descriptions = tuple(names)
+            file.units = tuple(units)
         path.write_bytes(memory.read())
 
 
-def _to_the_shore(image: Array, raster: Raster) -> Surface:
-    """Carried on past the area's edge by the nearest value, so that contours reach it."""
+def surface(image: Array, raster: Raster, span: tuple[float, float] | None = None) -> Surface:
+    """With round levels over its own values, or over the `span`."""
     known = image[np.isfinite(image)]
-    low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
+    low, high = span or ((known.min(), known.max()) if len(known) else (0.0, 1.0))
     spare = max(1e-9 * abs(high), 1e-12) if high > low else max(0.01 * abs(high), 1e-6)
     levels = np.asarray(MaxNLocator(CONTOURS, steps=[1, 2, 2.5, 5, 10]).tick_values(low - spare, high + spare))
-    padded = np.pad(image, 1, constant_values=np.nan)
-    nearest = distance_transform_edt(np.isnan(padded), return_distances=False, return_indices=True)
-    x, y = (np.concatenate([v[:1] - raster.resolution, v, v[-1:] + raster.resolution]) for v in (raster.x, raster.y))
-    return Surface(x, y, padded[tuple(nearest)], levels)
+    return Surface(*past_the_edge(raster, image), levels)
 
 
 def _contours(surface: Surface, shape: shapely.Polygon, datum: Datum, properties: dict[str, str]) -> list[Any]:

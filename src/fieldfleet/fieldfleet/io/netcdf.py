@@ -47,6 +47,13 @@ def write_map(path: Path, results: Results) -> None:
             file.createVariable("crs", "i4").setncatts(datum.projection.crs.to_cf())
             placed = {"coordinates": "lat lon", "grid_mapping": "crs"}
 
+        if results.answers and results.answers.probabilities:
+            frames = raster.image(np.array(results.answers.probabilities)[-len(results.times) :])
+            label = f"probability of being in {results.summary['answer']['question']}"
+            add(
+                f"{mission.steering.name}_probability", ("time", "y", "x"), frames, long_name=label, units="1", **placed
+            )
+
         for quantity, series in zip(mission.quantities, results.maps, strict=True):
             for suffix, values, meaning in (
                 ("", series.mean, "estimate"),

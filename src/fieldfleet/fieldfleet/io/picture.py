@@ -13,6 +13,8 @@ from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter
 
 from fieldfleet.arrays import Array
+from fieldfleet.geo.roadmap import pieces
+from fieldfleet.mission import Mission
 from fieldfleet.report.colours import PALETTES, robot_colour
 from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.results import Results
@@ -44,13 +46,7 @@ def draw_picture(
     name = mission.quantities[index].name
     shape = mission.area.shape
     summary = results.summary["quantities"][name]
-    west, south, east, north = shape.bounds
-    tallness = (north - south) / (east - west)
-    width, height = PANEL * np.clip([1 / tallness, tallness], 0.4, 1)
-    is_wide = tallness < 0.55
-    size = (1.4 * width + 2, 2.8 * height + 2.2) if is_wide else (max(2 * width + 3.8, 9), height + 1.7)
-    figure = Figure(figsize=size, layout="compressed")
-    left, right = figure.subplots(*((2, 1) if is_wide else (1, 2)))
+    figure, left, right = _two_panels(shape)
     in_unit = f" ({summary['unit']})" if summary["unit"] else ""
     shore = _panel(left, shape, mean, "field", "Estimate", name + in_unit)
     if forgotten:
@@ -63,18 +59,59 @@ def draw_picture(
     for rank, place in enumerate(summary["next_places"] if moment is Moment.END else (), 1):
         ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": INK}
         right.text(place["x"], place["y"], str(rank), ha="center", va="center", fontsize=8, color=INK, bbox=ring)
-    figure.suptitle(mission.name[:80], fontweight="bold", parse_math=False)
-    figure.supxlabel(
-        _caption(results, summary, moment, bool(forgotten)), fontsize=8.5, color="#5b6b7b", parse_math=False
-    )
+    if results.answers and moment is Moment.END and results.mission.steering.name == name:
+        _outline(left, results.answers.regions)
+        if place := results.answers.answer.place:
+            left.plot(*place, "X", markersize=10, color=INK, markeredgecolor="white")
+    _save(figure, path, mission.name, _caption(results, summary, moment, bool(forgotten)))
+
+
+def draw_change(
+    path: Path,
+    mission: Mission,
+    shared: shapely.Geometry,
+    change: Surface,
+    std: Surface,
+    significant: list[shapely.Polygon],
+    caption: str,
+) -> None:
+    quantity = mission.quantities[0]
+    in_unit = f" ({quantity.unit})" if quantity.unit else ""
+    figure, left, right = _two_panels(shared)
+    _panel(left, shared, change, "error", "After minus before", f"change in {quantity.name}{in_unit}")
+    _panel(right, shared, std, "std", "Uncertainty", f"standard deviation{in_unit}")
+    _outline(left, significant)
+    _save(figure, path, mission.name, f"{caption}.\nOutlines enclose change that is significant at 95%.")
+
+
+def _two_panels(shape: shapely.Polygon) -> tuple[Figure, Any, Any]:
+    west, south, east, north = shape.bounds
+    tallness = (north - south) / (east - west)
+    width, height = PANEL * np.clip([1 / tallness, tallness], 0.4, 1)
+    is_wide = tallness < 0.55
+    size = (1.4 * width + 2, 2.8 * height + 2.2) if is_wide else (max(2 * width + 3.8, 9), height + 1.7)
+    figure = Figure(figsize=size, layout="compressed")
+    left, right = figure.subplots(*((2, 1) if is_wide else (1, 2)))
+    return figure, left, right
+
+
+def _save(figure: Figure, path: Path, title: str, caption: str) -> None:
+    figure.suptitle(title[:80], fontweight="bold", parse_math=False)
+    figure.supxlabel(caption, fontsize=8.5, color="#5b6b7b", parse_math=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a file's name may be in any script
         figure.savefig(path, dpi=150)
 
 
+def _outline(axes: Any, regions: list[shapely.Polygon]) -> None:
+    for ring in shapely.get_rings(regions) if regions else ():
+        axes.plot(*shapely.get_coordinates(ring).T, color="white", linewidth=2.6, zorder=4)
+        axes.plot(*shapely.get_coordinates(ring).T, color=INK, linewidth=1.1, zorder=5)
+
+
 def _panel(axes: Any, shape: shapely.Polygon, surface: Surface, palette: str, title: str, label: str) -> Any:
-    shape = shapely.geometry.polygon.orient(shape)  # islands must run the other way round
-    rings = [Outline(np.array(ring.coords), closed=True) for ring in (shape.exterior, *shape.interiors)]
+    parts = [shapely.geometry.polygon.orient(part) for part in pieces(shape)]  # islands must run the other way round
+    rings = [Outline(np.array(ring.coords), closed=True) for ring in shapely.get_rings(parts)]
     shore = axes.add_patch(
         PathPatch(Outline.make_compound_path(*rings), fill=False, color=INK, linewidth=0.8, zorder=3)
     )
@@ -107,6 +144,8 @@ def _caption(results: Results, summary: dict[str, Any], moment: Moment, is_hatch
         covered = "" if check["coverage95"] is None else f" and the 95% interval covers {check['coverage95']:.0%}"
         first += f" On held-out blocks, the RMSE is {error}{covered}."
     second = [moment.value] * (len(results.times) > 1 or moment is Moment.SURVEYED)
+    if (answer := results.summary["answer"]) and moment is Moment.END and answer["value"] is not None:
+        first += f"\n{answer['question'].capitalize()} is {answer['value']:,.5g} {answer['unit']}".rstrip() + "."
     second += ["Numbers mark where more data would help most."] * (
         bool(summary["next_places"]) and moment is Moment.END
     )

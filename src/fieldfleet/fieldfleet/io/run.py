@@ -8,6 +8,7 @@ from typing import Any
 
 from fieldfleet.destinations import try_writing_in, writing_to
 from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.fitted import fitted_mission
 from fieldfleet.io.netcdf import write_map
 from fieldfleet.io.tables import table_writers
@@ -15,6 +16,8 @@ from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.report import render_report
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
+
+OCCASIONAL = (".answer.geojson", ".levels.csv", ".as-surveyed.tif", ".as-surveyed.geojson", ".as-surveyed.png")
 
 
 class Run:
@@ -34,10 +37,17 @@ class Run:
 
 
 def save_results(results: Results, folder: Path, overwrite: bool, more: Writers | None = None) -> None:
-    """A file that fails costs no other. The error is an `InputError` if another place might take them all."""
     check_run_folder(folder, overwrite)
+    save_files(writers := _writers(results) | answer_writers(results) | (more or {}), folder)
+    for name in {quantity + ending for quantity in results.mission.quantity_names for ending in OCCASIONAL} - {
+        *writers
+    }:
+        (folder / name).unlink(missing_ok=True)  # it is from the run that this one replaces
+
+
+def save_files(writers: Writers, folder: Path) -> None:
+    """A file that fails costs no other. The error is an `InputError` if another place might take them all."""
     failures: dict[str, Exception] = {}
-    writers = _writers(results) | (more or {})
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         # Written aside first, so that no file is left cut short, or from the run that this one replaces.

@@ -8,16 +8,22 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask
-from fieldfleet.estimators import Readings
+from fieldfleet.estimators import Belief, Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.design import best_places
 from fieldfleet.gp.fit.batch import BatchPosterior, fit_batch
 from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks
+from fieldfleet.gp.fit.result import Fit
+from fieldfleet.gp.mixture import Mixture
 from fieldfleet.gp.observations import Points
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
+from fieldfleet.scoring.answers import AnswerSeries
 from fieldfleet.scoring.maps import AsSurveyed, MapSeries
+from fieldfleet.settings.units import readable
 
+SEPARATE_SURVEYS = 12 * 3600  # seconds without a reading
+FAR_APART = 5  # times the time spent surveying
 NEXT_PLACES = 5
 CANDIDATE_PLACES = 800
 NO_SKILL = 0.9  # of the readings' own spread
@@ -48,8 +54,8 @@ class FieldMap:
 def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
     """`readings` are in track order, with `robot` indices."""
     estimator = make_estimator(mission, mission.quantities[index].name)
-    is_batch = isinstance(estimator, GaussianProcessEstimator) and not estimator.settings.model
-    found = _as_a_batch(mission, estimator, readings) if is_batch else _as_a_robot_would(mission, index, readings)
+    found = (_as_a_batch if _is_batch(estimator) else _as_a_robot_would)(mission, index, estimator, readings)
+    found.series.cautions += _far_apart(readings.time)
     if found.validation and found.validation["rmse"] > NO_SKILL * np.std(readings.value) > 0:
         found.series.cautions.append(NO_SKILL_CAUTION)
     if found.validation and (found.validation["coverage95"] or 1) < LOW_COVERAGE:
@@ -62,7 +68,57 @@ def best_model(mission: Mission, estimator: Any, readings: Readings) -> tuple[Ba
     return fit_batch(estimator.observations(readings), *problem)
 
 
-def _as_a_batch(mission: Mission, estimator: Any, readings: Readings) -> FieldMap:
+class _Finished(GaussianProcessEstimator):
+    """A batch's final map, in the form that goals read."""
+
+    def __init__(self, like: Any, batch: BatchPosterior) -> None:
+        super().__init__(like.settings, like.area, like.noise_std, like.seat)
+        self._batch = batch
+
+    @property
+    def fit(self) -> Fit:
+        return self._batch.fit
+
+    @property
+    def posterior(self) -> Mixture:
+        return self._batch.latest
+
+
+def final_belief(mission: Mission, readings: Readings) -> Belief:
+    """Of the first quantity."""
+    estimator = make_estimator(mission)
+    if _is_batch(estimator):
+        return Belief(_Finished(estimator, best_model(mission, estimator, readings)[0]), mission.duration)
+    estimator.update(readings)
+    return Belief(estimator, mission.duration)
+
+
+def _is_batch(estimator: Estimator) -> bool:
+    return isinstance(estimator, GaussianProcessEstimator) and not estimator.settings.model
+
+
+def _answers(mission: Mission, index: int, estimator: Estimator, times: Array) -> AnswerSeries | None:
+    if not mission.goal or index != mission.robots[0].steering:
+        return None
+    answers = AnswerSeries(mission)
+    for time in times.tolist():
+        answers.note_frame(Belief(estimator, time), None)
+    answers.conclude(Belief(estimator, mission.duration))
+    return answers
+
+
+def _far_apart(time: Array) -> list[str]:
+    gaps = np.diff(np.sort(time))
+    is_long = gaps > SEPARATE_SURVEYS
+    if not 0 < is_long.sum() < len(gaps) / MIN_READINGS or gaps.max() < FAR_APART * gaps[~is_long].sum():
+        return []
+    return [
+        f"the readings come from surveys up to {readable(float(gaps.max()), 'time')} apart, and this map blends them. "
+        "If the field may have changed, map each alone, or use `fieldfleet compare`"
+    ]
+
+
+def _as_a_batch(mission: Mission, index: int, estimator: Any, readings: Readings) -> FieldMap:
     chosen, validation = best_model(mission, estimator, readings)
     fit = chosen.reported_fit
     times = _frames(mission, fit.model.time_scale)
@@ -70,6 +126,7 @@ def _as_a_batch(mission: Mission, estimator: Any, readings: Readings) -> FieldMa
     maps = chosen.maps(mission.raster.points, times)
     gains, cautions = estimator.side_report(readings, fit.model, mission.raster.points)
     series = MapSeries(*maps, None, {}, [parameters], cautions + fit.cautions(), fitted=fit.as_keys(), gains=gains)
+    series.answers = _answers(mission, index, _Finished(estimator, chosen), times)
     if mission.raster.resolution > fit.model.length_scale / 2:
         series.cautions.append(
             f"the cells are too large for such detail. Try --resolution {fit.model.length_scale / 4:.2g}"
@@ -91,9 +148,8 @@ def _as_surveyed(chosen: BatchPosterior, mission: Mission) -> AsSurveyed | None:
     return AsSurveyed(*chosen.fit.model.back_transform(mean, std), is_forgotten) if is_forgotten.any() else None
 
 
-def _as_a_robot_would(mission: Mission, index: int, readings: Readings) -> FieldMap:
+def _as_a_robot_would(mission: Mission, index: int, estimator: Any, readings: Readings) -> FieldMap:
     quantity = mission.quantities[index]
-    estimator = make_estimator(mission, quantity.name)
     folds, count = blocks(readings.xy, block_side(readings.xy, mission.raster.points))
     variance = readings.variance_or(estimator.noise_std**2)
 
@@ -110,6 +166,7 @@ def _as_a_robot_would(mission: Mission, index: int, readings: Readings) -> Field
     end = mission.duration
     mean, std = np.moveaxis(np.array([estimator.predict(mission.raster.points, time) for time in times.tolist()]), 1, 0)
     series = MapSeries(mean, std, None, {}, [estimator.parameters(end)], estimator.cautions(end))
+    series.answers = _answers(mission, index, estimator, times)
     validation = (
         CrossValidation.of(predict_held_out, folds, readings.value).summary(count)
         if len(readings) >= MIN_READINGS and np.ptp(folds)

@@ -30,7 +30,7 @@ class TrackNeighbours(Neighbours):
         is_among = int(np.array_equal(among[np.minimum(at, len(among) - 1)], of))
         others = len(among) - is_among
         count = min(count, others)
-        found = np.empty((len(of), count), dtype=np.int32)
+        found = np.empty((len(of), count), dtype=np.intp)
         before = at - 1
         after = at.copy()
         for column in range(count):
@@ -55,4 +55,4 @@ class GroundNeighbours(Neighbours):
         ranks = list(range(1 + is_among, min(count + is_among, len(among)) + 1))
         tree = KDTree(self._xy[among], balanced_tree=False)
         blocks = np.array_split(of, len(of) // 100_000 + 1)
-        return np.vstack([among[tree.query(self._xy[block], ranks)[1]].astype(np.int32) for block in blocks])
+        return np.vstack([among[tree.query(self._xy[block], ranks)[1]] for block in blocks])

@@ -27,6 +27,7 @@ class Request:
     shore: Path | Literal["area"] | None = None
     layers: tuple[dict[str, Any], ...] = ()  # as in a mission, with absolute paths
     walls: bool | None = None
+    goal: dict[str, Any] | None = None  # as in a mission; empty for none
     area: Path | None = None
     mission: str | None = None
     resolution: float | None = None

@@ -90,4 +90,6 @@ class SurveyResults(Results):
 def _at_times(field: FieldMap, times: Array) -> MapSeries:
     """A static field stands still beside one that changes."""
     nearest = np.abs(field.times[None] - times[:, None]).argmin(axis=1)
+    if (answers := field.series.answers) and answers.probabilities:
+        answers.probabilities = [answers.probabilities[frame] for frame in nearest]
     return replace(field.series, mean=field.series.mean[nearest], std=field.series.std[nearest])

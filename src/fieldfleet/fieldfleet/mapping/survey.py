@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class Survey:
     has_times: bool  # if not, the times only keep the rows in order
     accounts: list[tuple[str, Account]]  # for each robot, its file and what was chosen there
     notes: list[str]
+    sources: list[Path]  # each robot's file
+    is_outline_drawn: bool  # round the readings, for want of an area
 
     def readings(self, quantity: int) -> Readings:
         parts = [(robot, placed, placed.reason == USED) for robot, placed in self.values[quantity].items()]
@@ -112,7 +115,9 @@ def make_survey(request: Request) -> Survey:
         notes.append("The logs share no clock, so the field is taken not to change.")
     tracks = [_track(*own) for own in zip(common.trajectories, spans, zeros, strict=True)]
     accounts = [(_heading(log, logs), log.account) for log in logs]
-    return Survey(mission, values, tracks, clock != "none", accounts, notes)
+    return Survey(
+        mission, values, tracks, clock != "none", accounts, notes, [log.path for log in logs], not common.shape
+    )
 
 
 def _mission_unit(template: MissionTemplate, name: str) -> str:
@@ -165,4 +170,6 @@ def _notes(template: MissionTemplate, logs: list[Log], names: dict[str, str], un
             f"The mission has no quantity {others[0]}, so only its shared settings apply. "
             f"For one's own, add its name: --variable {next(iter(template.quantities))}=COLUMN."
         )
+    if template.has_goal and not template.goal_for(list(names.values())):
+        notes.append("The mission's goal is about a quantity that is not mapped here, so it gets no answer.")
     return notes

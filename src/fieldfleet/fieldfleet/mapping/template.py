@@ -124,10 +124,23 @@ class MissionTemplate:
                 ],
             },
             "estimator": _not_fitting(layered({"type": "gp"}, settings.estimator, forced), settled),
+            "goal": self.goal_for(list(units)),
             "output": layered(dump(settings.output), {"resolution": self._request.resolution}),
         }
         with self._blamed():
             return load_document(document, self._path, with_truth=False)
+
+    def goal_for(self, mapped: Sequence[str]) -> Block | None:
+        """The flags' goal; or the mission's, if what it is about is among these."""
+        if self._request.goal is not None or not (goal := self._settings.goal):
+            return self._request.goal or None
+        about = goal.get("quantity") or next(iter(self.quantities), mapped[0])
+        name = next((name for name in mapped if name.lower() == str(about).lower()), None)
+        return goal | {"quantity": name} if name else None
+
+    @property
+    def has_goal(self) -> bool:
+        return bool(self._settings.goal) and self._request.goal is None
 
     def _blamed(self) -> Any:
         return blame(self._request.mission) if self._request.mission else nullcontext()

@@ -50,8 +50,6 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
     robots = mission.robots
     document = mission.document
     planner = mission.planner
-    planner_keys = {field.name: getattr(planner.settings, field.name) for field in fields(planner.settings)}
-    planner_keys = {key: _file(value) if isinstance(value, Path) else value for key, value in planner_keys.items()}
     by_robot: dict[str, list[Any]] = {
         "start": [[np.round(robot.start, 2).tolist(), robot.heading] if robot.is_placed else None for robot in robots],
         "speed": [robot.vehicle.speed for robot in robots],
@@ -72,12 +70,18 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         "area.margin": document["area"]["margin"],
         "quantities": mission.quantity_names,
         "valid": [quantity.valid for quantity in mission.quantities],
+        "planner": [planner.cls.__name__, _keys(planner.settings)],
+        "goal": mission.goal and [mission.goal.cls.__name__, _keys(mission.goal.settings)],
         "estimator": [_without_defaults(quantity.estimator_identity, mission.area) for quantity in mission.quantities],
-        "planner": [planner.cls.__name__, planner_keys],
         "fleet.robots": [robot.name for robot in robots],
         # A value that all have is given once, so that a robot more or less shows only in `fleet.robots`.
         **{key: each[:1] if each.count(each[0]) == len(each) else each for key, each in by_robot.items()},
     }
+
+
+def _keys(settings: Any) -> dict[str, Any]:
+    keys = {field.name: getattr(settings, field.name) for field in fields(settings)}
+    return {key: _file(value) if isinstance(value, Path) else value for key, value in keys.items()}
 
 
 def _without_defaults(estimator: dict[str, Any], area: Area) -> dict[str, Any]:

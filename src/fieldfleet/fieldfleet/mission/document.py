@@ -11,7 +11,7 @@ from fieldfleet.settings.text import MAX_YAML_DEPTH, parse_yaml, read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
 MAX_MISSION_BYTES = 2_000_000
-DEFAULT_TYPES = {"estimator": "gp", "planner": "survey", "truth": "gp"}
+DEFAULT_TYPES = {"estimator": "gp", "goal": "map", "planner": "survey", "truth": "gp"}
 AREA_SOURCES = ("file", "size", "polygon")
 
 

@@ -17,7 +17,7 @@ from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
 from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
-from fieldfleet.mission.pairing import choose_planner
+from fieldfleet.mission.pairing import choose_goal, choose_planner
 from fieldfleet.mission.quantities import QuantitiesBlock
 from fieldfleet.mission.schema import MAX_DURATION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
@@ -74,9 +74,11 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     site.check_drives(robots)
     quantities = blocks.complete(area, fleet)
     warnings = blocks.review(quantities, area, site.frame, robots)
-    planner = choose_planner(settings.planner, folder, area, robots, quantities)
+    goal, steering = choose_goal(settings.goal, folder, area, quantities) if settings.goal else (None, 0)
+    robots = tuple(replace(robot, steering=steering) for robot in robots)
+    planner = choose_planner(settings.planner, folder, area, robots, quantities, goal)
     team = [robot.as_teammate for robot in crew(robots)]
-    formation = planner.cls.formation(planner.settings, team, quantities[0].estimator.cls.is_local)
+    formation = planner.cls.formation(planner.settings, team, quantities[steering].estimator.cls.is_local)
     longest = planner.cls.longest_step(planner.settings, team)
     step = settings.step or _usual_step(area, robots, min(longest, settings.duration / MIN_STEPS))
 
@@ -88,6 +90,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         step=step,
         area=replace(settings.area, file=None, size=None, polygon=outline, holes=tuple(holes)),
         fleet=fleet.dump(area, robots),
+        goal=goal.dump() if goal else None,
         planner=planner.dump(),
         output=replace(settings.output, resolution=raster.resolution),
         **blocks.dump(quantities, fleet),
@@ -105,6 +108,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         quantities=quantities,
         robots=robots,
         planner=planner,
+        goal=goal,
         gazebo=settings.gazebo,
         document=document,
         notes=(*_notes(site, area, robots, formation), *warnings),

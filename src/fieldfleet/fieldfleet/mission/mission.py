@@ -16,6 +16,7 @@ from fieldfleet.estimators.base import EstimatorContext
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
+from fieldfleet.goals import Goal
 from fieldfleet.messages import Teammate
 from fieldfleet.mission.checksums import checksums
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
@@ -73,6 +74,7 @@ class Member:
     radio: RadioSettings
     pose: PoseSettings
     drive: DriveSettings
+    steering: int = 0  # the quantity that its planner goes by
 
     @property
     def drives(self) -> bool:
@@ -80,7 +82,7 @@ class Member:
 
     @property
     def as_teammate(self) -> Teammate:
-        sensor = self.sensors[0]
+        sensor = self.sensors[self.steering]
         turn_rate = self.vehicle.turn_rate if self.vehicle.motion == "differential" else math.inf
         probe = 1 / sensor.rate, sensor.noise_std
         return Teammate(self.name, self.start, self.vehicle.speed, self.separation, *probe, turn_rate, self.endurance)
@@ -110,6 +112,7 @@ class Mission:
     notes: tuple[str, ...]  # what loading changed that the user might not expect
     key_file: Path
     outline_checksum: int
+    goal: Choice[Goal] | None = None
     key: bytes | None = None  # read only for hardware
 
     def __repr__(self) -> str:
@@ -141,6 +144,19 @@ class Mission:
     @property
     def quantity_names(self) -> list[str]:
         return [quantity.name for quantity in self.quantities]
+
+    @property
+    def steering(self) -> Quantity:
+        """What the goal is about and the planner goes by."""
+        return self.quantities[self.robots[0].steering]
+
+    @property
+    def may_stop_early(self) -> bool:
+        return bool(self.goal and getattr(self.goal.settings, "stop_within", None))
+
+    def make_goal(self) -> Goal:
+        assert self.goal
+        return self.goal.cls(self.goal.settings, self.area)
 
     @cached_property
     def team(self) -> tuple[Teammate, ...]:
@@ -189,4 +205,4 @@ def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
 
 def prior_belief(mission: Mission) -> Belief:
     """What a planner knows before any reading."""
-    return Belief(make_estimator(mission), 0.0)
+    return Belief(make_estimator(mission, mission.steering.name), 0.0)

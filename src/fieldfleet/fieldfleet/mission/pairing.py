@@ -1,12 +1,13 @@
-"""Chooses the planner, and refuses one that cannot work with the estimators."""
+"""Chooses the goal and the planner, and refuses those that cannot work with the estimators."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from fieldfleet.errors import InputError, blame
+from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.estimators import Estimator
 from fieldfleet.geo import Area
+from fieldfleet.goals import Goal
 from fieldfleet.mission.document import DEFAULT_TYPES, layered
 from fieldfleet.mission.mission import Member, Quantity, crew
 from fieldfleet.mission.schema import Block
@@ -16,14 +17,33 @@ from fieldfleet.settings.plugins import Choice, choose
 DYNAMICS_HINT = "A 'gp' has dynamics once it has a time_scale."
 
 
+def choose_goal(block: Block, folder: Path, area: Area, quantities: Sequence[Quantity]) -> tuple[Choice[Goal], int]:
+    """And the number of the quantity that it is about."""
+    goal = choose("goals", Goal, layered({"type": DEFAULT_TYPES["goal"]}, block), "goal", folder)
+    names = [quantity.name for quantity in quantities]
+    with blame("goal"):
+        if (name := getattr(goal.settings, "quantity", None) or names[0]) not in names:
+            raise InputError(f"the mission has no quantity '{name}'; {suggest(name, names)}")
+        estimator = quantities[names.index(name)].estimator
+        if "covariance" not in estimator.cls.provides(estimator.settings):
+            raise InputError(f"needs the covariance of {name}, which '{estimator.name}' does not give as it is set.")
+        goal.cls(goal.settings, area)
+    return goal, names.index(name)
+
+
 def choose_planner(
-    block: Block, folder: Path, area: Area, robots: Sequence[Member], quantities: Sequence[Quantity]
+    block: Block,
+    folder: Path,
+    area: Area,
+    robots: Sequence[Member],
+    quantities: Sequence[Quantity],
+    goal: Choice[Goal] | None,
 ) -> Choice[Planner]:
-    steering = quantities[0]
+    steering = quantities[robots[0].steering]
     team = [robot.as_teammate for robot in crew(robots)]
     provided = steering.estimator.cls.provides(steering.estimator.settings)
     local = [quantity.estimator for quantity in quantities if quantity.estimator.cls.is_local]
-    usual = "gradient" if local else _usual_survey(steering.estimator, provided)
+    usual = "gradient" if local else (goal and goal.cls.planner) or _usual_survey(steering.estimator, provided)
     planner = choose("planners", Planner, layered({"type": usual}, block), "planner", folder)
     with blame("planner"):
         if lacking := set(planner.cls.needs) - provided:

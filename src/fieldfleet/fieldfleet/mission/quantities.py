@@ -30,7 +30,11 @@ class QuantitiesBlock:
         self.settings = mission.quantities or {"field": QuantitySettings()}
         if len(self.settings) > MAX_QUANTITIES:
             raise InputError(f"quantities: lists {len(self.settings)}; the limit is {MAX_QUANTITIES}.")
-        derived = [f"{name}_{suffix}" for name in self.settings for suffix in ("std", "truth")]
+        derived = [
+            f"{name}_{suffix}"
+            for name in self.settings
+            for suffix in ("std", "truth", *["probability"] * bool(mission.goal))
+        ]
         for name, quantity in self.settings.items():
             with blame(f"quantities.{name}"):
                 check_name(name, [*MAP_COORDINATES, *derived])

@@ -132,12 +132,13 @@ class MissionSettings:
     )
     area: AreaSettings = setting(AreaSettings(), "Cut to where a truth file has data; with one, it may be left out.")
     quantities: dict[str, QuantitySettings] = setting(
-        {}, "A map for each, by name. The first steers the planner. Default: one, `field`."
+        {}, "A map for each, by name. The goal's, or else the first, steers the planner. Default: one, `field`."
     )
     fleet: Block = setting({}, "The robots.")
     estimator: Block = setting({}, "Default: `{type: gp}`.")
+    goal: Block | None = setting(None, "The question to answer. Default: none, which is a map with no early stop.")
     planner: Block = setting(
-        {}, "Default: `survey`, or else `greedy`, `centre_tour`, `lawnmower` or `gradient`, to suit the estimator."
+        {}, "Default: `survey`, or `greedy`, `centre_tour`, `lawnmower` or `gradient` to suit the goal and estimator."
     )
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")

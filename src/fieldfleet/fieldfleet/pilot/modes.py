@@ -68,6 +68,11 @@ class ModeMachine:
             if self._is_spent and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
 
+    def finish(self) -> None:
+        """The planner has no more to do. Unlike the operator's `home`, this ends no pause."""
+        if self.sortie.mode == Mode.SURVEYING and self.sortie.home:
+            self._enter(Mode.RETURNING)
+
     def note_launch(self, now: float, position: Point | None, faults: Fault, is_held: bool) -> None:
         """Between surveys the launch point follows the robot. During one it stays, for the work was divided by it.
 

@@ -73,7 +73,7 @@ class Pilot:
             faults |= Fault.NO_POSE
         elif not shapely.intersects_xy(self.area.fence, *pose.xy):
             faults |= Fault.OUTSIDE_FENCE
-        self._take_orders(now, dt, pose, list(commands), faults)
+        self._take_orders(now, dt, pose, list(commands), faults, bool(route and route.is_done))
 
         mode = self.modes.sortie.mode
         asked = passed * math.hypot(self._velocity.forward, self._velocity.left)
@@ -107,7 +107,9 @@ class Pilot:
         else:
             course.skip_goal(np.array(position))
 
-    def _take_orders(self, now: float, dt: float, pose: Pose | None, commands: list[Command], faults: Fault) -> None:
+    def _take_orders(
+        self, now: float, dt: float, pose: Pose | None, commands: list[Command], faults: Fault, is_done: bool
+    ) -> None:
         before = self.modes.sortie
         delay = functools.partial(self.follower.tracker.delay_along, now=now, dt=dt)
         position = pose.xy if pose else None
@@ -116,6 +118,8 @@ class Pilot:
         is_held = CommandKind.START not in kinds and self.follower.tracker.hears_survey(now)
         self.modes.note_launch(now, position, faults, is_held)
         self.modes.step(now, position, kinds, faults, self._stall.pace, delay)
+        if is_done:
+            self.modes.finish()
         sortie = self.modes.sortie
         if sortie.lap != before.lap:
             self._route = self._route._replace(waypoints=())

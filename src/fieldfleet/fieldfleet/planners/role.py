@@ -11,6 +11,7 @@ from fieldfleet.arrays import Point, as_pairs, as_points
 from fieldfleet.errors import calling
 from fieldfleet.estimators import Belief
 from fieldfleet.geo import Area, lines
+from fieldfleet.goals.pursuit import StoppingRule
 from fieldfleet.messages import Beacon, Mode, Pose, Progress, Route, Sortie, Teammate
 from fieldfleet.planners.base import Planner, Situation
 from fieldfleet.planners.launches import Launches
@@ -48,10 +49,12 @@ class PlannerRole:
 
     def _begin(self, lap: int) -> None:
         self.planner = self.make_planner()
+        self.has_answer = False
         self._lap = lap
         self._route_time: float | None = None
         self._due = -math.inf
         self._stopped = False
+        self._stopping: StoppingRule | None = StoppingRule(self.duration, self.beat)
 
     def step(
         self, now: float, pose: Pose | None, beacons: Iterable[Beacon], progress: Progress | None, belief: Belief
@@ -59,6 +62,10 @@ class PlannerRole:
         heard = [beacon for beacon in beacons if beacon.robot in self.crew]
         self._beacons.update((beacon.robot, beacon) for beacon in heard)
         sortie = progress.sortie if progress else Sortie(Mode.WAITING if self.launches else Mode.SURVEYING)
+        if self.has_answer and sortie.mode in (Mode.RETURNING, Mode.HOME):
+            self._stopping = None  # an operator who starts it again wants more
+            self._due = -math.inf
+        self.has_answer &= bool(self._stopping) or sortie.mode != Mode.SURVEYING
         if self.launches:
             self.launches.hear(now, heard, progress)
             if not self._is_launched(now, self.launches, sortie):
@@ -71,6 +78,10 @@ class PlannerRole:
             stop = not self._stopped
             self._stopped = True
             return Route(now, ()) if stop else None
+        if self._stopping and self._stopping.is_met(surveyed, belief):
+            self.has_answer = True
+            if sortie.mode == Mode.SURVEYING:
+                return Route(now, (), is_done=True)
         arrived = progress is not None and progress.finished and progress.route_time == self._route_time
         is_placed = pose is not None and math.isfinite(pose.x + pose.y)
         if not (pose and is_placed) or (progress and progress.on_errand) or not (arrived or now >= self._due):

@@ -88,6 +88,12 @@ def _page_data(results: Results) -> dict[str, Any]:
             }
             for quantity, series, metrics in zip(mission.quantities, results.maps, results.metrics, strict=True)
         ],
+        "answer": (answers := results.answers)
+        and {
+            "probability": _packed(np.array(answers.probabilities)[:, cells]) if answers.probabilities else None,
+            "regions": [ring for region in answers.regions for ring in _rings(region)],
+            "levels": None if answers.levels is None else answers.levels.tolist(),
+        },
         "palettes": {role: palette(role).tolist() for role in PALETTES},
         "robotColours": [robot_colour(index) for index in range(len(mission.robots))],
     }

@@ -14,6 +14,7 @@ from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.messages import STATION
 from fieldfleet.robot import make_estimator_role
+from fieldfleet.scoring.answers import AnswerSeries
 from fieldfleet.scoring.record import Record
 from fieldfleet.truth import make_truths
 
@@ -38,6 +39,7 @@ class MapSeries:
     cautions: list[str] = field(default_factory=list)  # at the end
     excitation: list[Excitation] = field(default_factory=list)  # at each moment, if the estimator has centres
     fitted: dict[str, Any] = field(default_factory=dict)  # settings that the estimator found for itself
+    answers: AnswerSeries | None = None  # if the goal is about this quantity
     gains: dict[str, float | None] = field(default_factory=dict)  # held-out error with each layer, over that without
     as_surveyed: AsSurveyed | None = None  # of a map from logs, if any place has been forgotten
 
@@ -68,6 +70,7 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     blank = np.full((len(frames), len(points)), np.nan)
     truths = make_truths(mission) if mission.quantities[0].truth else [None] * len(mission.quantities)
     series = [MapSeries(blank.copy(), blank.copy(), None if truth is None else blank.copy()) for truth in truths]
+    series[mission.robots[0].steering].answers = AnswerSeries(mission) if mission.goal else None
     # Whatever stopped a run may fail again here. That costs a frame, not the readings.
     already_reported = [Exception] if record.stopped else []
     readings_used = 0
@@ -87,6 +90,8 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
                     drawn.mean[frame], drawn.std[frame] = estimator.predict(points, time)
                     if truth is not None and drawn.truth is not None:
                         drawn.truth[frame] = truth.sample(points, np.full(len(points), time))
+                    if drawn.answers:
+                        drawn.answers.note_frame(maps.belief(time), None if drawn.truth is None else drawn.truth[frame])
     for index, (estimator, truth, drawn) in enumerate(zip(maps.estimators, truths, series, strict=True)):
         own = [(it.time, it.x, it.y, it.value, it.variance, it.robot) for it in readings if it.quantity == index]
         if own and isinstance(estimator, GaussianProcessEstimator):
@@ -94,6 +99,9 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
             taken_in = Readings(at, np.column_stack([x, y]), value, variance, robot)
             drawn.gains, drawn.cautions = estimator.side_report(taken_in, estimator.model, points)
         drawn.cautions.extend(estimator.cautions(float(moments[-1])))
+        if drawn.answers:
+            with suppress(*already_reported):
+                drawn.answers.conclude(maps.belief(float(moments[-1])))
         drawn.fitted.update(estimator.fitted())
         # A truth with other parameters is another model, whose names match only by chance.
         if truth is not None and truth.parameters().keys() ^ drawn.parameters[-1].keys() <= {"mean"}:

@@ -13,6 +13,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.estimators.base import Excitation
 from fieldfleet.messages import Reading, Rejection
 from fieldfleet.scoring import motion
+from fieldfleet.scoring.answers import AnswerSeries
 from fieldfleet.scoring.endurance import late_robots
 from fieldfleet.scoring.maps import draw_maps
 from fieldfleet.scoring.record import Record
@@ -65,16 +66,24 @@ class Results:
             **self._safety(),
             "bytes_per_robot_s": None if record.bytes_sent is None else record.bytes_sent / robot_seconds,
             "source": self._source(),
+            "answer": self._answer(),
             "quantities": {quantity.name: self._of_quantity(i) for i, quantity in enumerate(mission.quantities)},
         }
 
-    def _source(self) -> dict[str, float] | None:
-        if (place := self.record.source(self.record.surveyed)) is None:
+    @property
+    def answers(self) -> AnswerSeries | None:
+        return self.maps[self.mission.robots[0].steering].answers
+
+    def _answer(self) -> dict[str, Any] | None:
+        record = self.record
+        is_early = record.surveyed < self.mission.duration and not (record.stopped or record.overheard)
+        if not self.answers:
             return None
-        found = dict(zip("xy", place, strict=True))
-        if datum := self.mission.frame.datum:
-            found["lon"], found["lat"] = datum.to_lonlat([place])[0].tolist()
-        return found
+        return self.answers.summary(record.surveyed if is_early else None)
+
+    def _source(self) -> dict[str, float] | None:
+        place = self.record.source(self.record.surveyed)
+        return None if place is None else self.mission.frame.locate(place)
 
     def _of_quantity(self, index: int) -> dict[str, Any]:
         record = self.record

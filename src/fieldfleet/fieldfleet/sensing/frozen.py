@@ -23,6 +23,7 @@ RECENT_CHANGES = 6
 # The least noise and change, in steps, that count. Tuned on simulated probes. A rough bottom can end in a flat one.
 FINE_EVIDENCE = 0.0, 1.9
 COARSE_EVIDENCE = 3.0, 10.0
+MANY_STEPS = 100
 FINE_DIGIT = 0.02  # in the driver's unit: centimetres, and not a DS18B20's sixteenths of a degree
 SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # its median size, for noise of 1
 FLICKER = 1.25  # steps; the noise that a probe seems to have by toggling between two values
@@ -94,7 +95,10 @@ class FrozenGate:
         """With few changes to go by, only digits much finer than the stated noise speak against a flat field."""
         sensor = self._channel.sensor
         step = _step_of_digits((values - sensor.offset) / sensor.scale) if sensor.scale else math.inf
-        has_crept = any(np.abs(np.diff(values)) < sensor.noise_std / 2)  # so it is quieter than was stated
+        changes = np.abs(np.diff(values))
+        if len(changes) and abs(sensor.scale) * step * MANY_STEPS < changes.min():  # it has never come near a repeat
+            return abs(sensor.scale) * step, float(changes.min())
+        has_crept = any(changes < sensor.noise_std / 2)  # so it is quieter than was stated
         is_fine = step <= FINE_DIGIT and abs(sensor.scale) * step <= sensor.noise_std / 2 and not has_crept
         return (abs(sensor.scale) * step, sensor.noise_std) if is_fine else (step, 0.0)
 

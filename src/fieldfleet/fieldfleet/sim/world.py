@@ -8,7 +8,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Point
 from fieldfleet.errors import calling
 from fieldfleet.geo.cells import adjacent_cells
-from fieldfleet.messages import Envelope, Pose, Sample, Velocity
+from fieldfleet.messages import Envelope, Mode, Pose, Sample, Velocity
 from fieldfleet.mission import Mission
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import Inputs
@@ -33,6 +33,9 @@ class World:
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
         self._steps = 0
+        self._end = mission.duration
+        self._drivers = [index for index, robot in enumerate(mission.robots) if robot.drives] or [0]
+        self._modes: dict[int, int] = {}
         self.time = 0.0
         self.inputs = self._move([Velocity()] * len(mission.robots))
 
@@ -40,7 +43,11 @@ class World:
         """Act on what the robots did at `time`, and make `inputs` what they sense one step later."""
         mission = self._mission
         self._radio.send(self.time, envelopes, self._positions)
-        if self.time < mission.duration:
+        if mission.may_stop_early:
+            self._modes |= {envelope.sender: envelope.pulse.mode for envelope in envelopes if envelope.pulse}
+            if all(self._modes.get(index) == Mode.HOME for index in self._drivers):
+                self._end = min(self._end, self.time)
+        if self.time < self._end:
             self._steps += 1
             # Whole microseconds pass through a ROS time stamp unchanged.
             self.time = min(round(self._steps * mission.step, 6), mission.duration)
@@ -68,7 +75,7 @@ class World:
             return probe_place(pose_at(robot, time), self._mission.robots[robot].sensors[quantity].mount)
 
         samples: list[list[Sample]] = [[] for _ in velocities]
-        until = min(self.time, self._mission.duration)
+        until = min(self.time, self._end)
         for quantity, (truth, probes) in enumerate(zip(self._truths, self._probes, strict=True)):
             due = [
                 (robot, time, *place)

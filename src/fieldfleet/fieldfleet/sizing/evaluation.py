@@ -62,13 +62,18 @@ class TooLargeToEvaluate(Exception):
     """This fleet cannot be evaluated. The message says why."""
 
 
+def without_goal(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Sizing is for the whole map of the first quantity, with no early stop."""
+    return {key: value for key, value in overrides.items() if key.split(".")[0] != "goal"} | {"goal": None}
+
+
 class FleetEvaluator:
     """Finds and caches a mission's accuracy with other fleets, by a covariance forecast or by a simulation."""
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any]) -> None:
         self.name = name
-        self.overrides = dict(overrides)
-        self.mission = load_mission(name, overrides)
+        self.overrides = without_goal(overrides)
+        self.mission = load_mission(name, self.overrides)
         quantity = self.mission.quantities[0]
         choice = quantity.estimator
         self.guessed = guessed_keys(self.mission)

@@ -12,6 +12,7 @@ from fieldfleet.study.job import Result
 
 QUANTITY_FIGURES = ("rmse", "rmse_time_avg", "claimed_rmse", "coverage95", "clarity", "disagreement")
 TEAM_FIGURES = ("distance_total", "fence_violations", "min_separation", "bytes_per_robot_s")
+GOAL_FIGURE = "goal_error"
 CONFIDENCE = 0.95
 
 
@@ -70,13 +71,18 @@ class Comparison:
         return next(iter(self.results))
 
     @property
+    def has_goal(self) -> bool:
+        return any(run and run.get("goal") for runs in self.results.values() for run in runs)
+
+    @property
     def units(self) -> dict[str, str]:
         """By quantity."""
         summaries = [run["summary"] for runs in self.results.values() for run in runs if run and "summary" in run]
         return {name: of["unit"] for summary in summaries for name, of in summary["quantities"].items()}
 
     def figures(self, variant: str, quantity: str, figure: str) -> Array:
-        keys = ("summary", "quantities", quantity, figure) if quantity else ("summary", figure)
+        keys: tuple[str, ...] = ("summary", "quantities", quantity, figure) if quantity else ("summary", figure)
+        keys = ("summary", "answer", "error") if figure == GOAL_FIGURE else keys
         return np.array([_within(run, *keys) for run in self.results[variant]], dtype=float)
 
     def difference(self, variant: str, quantity: str, figure: str) -> Difference:
@@ -87,7 +93,7 @@ class Comparison:
 
     def differences(self) -> list[Difference]:
         figures = [(quantity, figure) for quantity in self.units for figure in QUANTITY_FIGURES]
-        figures += [("", figure) for figure in TEAM_FIGURES]
+        figures += [("", figure) for figure in (*TEAM_FIGURES, *[GOAL_FIGURE] * self.has_goal)]
         return [self.difference(variant, *figure) for figure in figures for variant in list(self.results)[1:]]
 
     def curves(self, quantity: str) -> list[Curve]:

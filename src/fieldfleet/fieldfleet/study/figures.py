@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fieldfleet.study.comparison import CONFIDENCE, Comparison, Curve, Mean
+from fieldfleet.study.goals import GoalCurve, goal_curves
 
 # Okabe and Ito's colours. With the dashes, they also serve in grey print.
 COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -42,6 +43,31 @@ def draw_curves(folder: Path, comparison: Comparison) -> None:
             figure = _figure(comparison.curves(quantity), quantity, f" ({unit})" if unit else "")
             figure.savefig(folder / f"error_{quantity}.png", dpi=300)
             figure.savefig(folder / f"error_{quantity}.pdf", metadata={"CreationDate": None})
+        if curves := goal_curves(comparison):
+            figure = _goal_figure(curves)
+            figure.savefig(folder / "goal.png", dpi=300)
+            figure.savefig(folder / "goal.pdf", metadata={"CreationDate": None})
+
+
+def _goal_figure(curves: Sequence[GoalCurve]) -> Figure:
+    figure = Figure((WIDTH, HEIGHT), layout="constrained")
+    panel = figure.subplots()
+    styles = [_style(index) for index in range(len(curves))]
+    for curve, style in zip(curves, styles, strict=True):
+        _band(panel, curve.distance, curve.error, style)
+    # The first frames know nothing, and would flatten the rest.
+    later = [mean.value for curve in curves for mean in curve.error[len(curve.error) // 4 :] if mean.runs]
+    panel.set(
+        xlabel="Distance driven by the team (m)", ylabel="The goal's error", ylim=(0, 1.5 * max(later, default=1) or 1)
+    )
+    shown = panel.legend([Line2D([], [], **style) for style in styles], [" "] * len(curves), frameon=False)
+    for text, curve in zip(shown.get_texts(), curves, strict=True):
+        text.set_text(textwrap.shorten(curve.variant, LEGEND_CHARACTERS // 2, placeholder="…"))
+    return figure
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
 
 
 def _figure(curves: Sequence[Curve], quantity: str, unit: str) -> Figure:
@@ -59,7 +85,7 @@ def _figure(curves: Sequence[Curve], quantity: str, unit: str) -> Figure:
 
     handles = []
     for index, curve in enumerate(curves):
-        style: dict[str, Any] = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
+        style = _style(index)
         handles.append(Line2D([], [], **style))
         for panel, means in zip(panels, (curve.rmse, curve.difference), strict=False):
             _band(panel, [time / seconds for time in curve.times], means, style)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-Result = dict[str, Any]  # `summary` and `curves`, or else `error`
+Result = dict[str, Any]  # `summary`, `curves` and `goal`, or else `error`
 
 
 @dataclass(frozen=True)

@@ -82,4 +82,8 @@ def _simulate(job: Job) -> Result:
         }
         for quantity, metrics in zip(mission.quantities, results.metrics, strict=True)
     }
-    return {"summary": results.summary, "curves": curves}
+    goal = results.answers and {
+        "distance": results.distance.tolist(),
+        "error": [error if math.isfinite(error) else None for error in results.answers.errors],
+    }
+    return {"summary": results.summary, "curves": curves, "goal": goal}

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.io.tables import write_csv
-from fieldfleet.study.comparison import QUANTITY_FIGURES, TEAM_FIGURES, Comparison
+from fieldfleet.study.comparison import GOAL_FIGURE, QUANTITY_FIGURES, TEAM_FIGURES, Comparison
 from fieldfleet.study.design import StudyDesign
+from fieldfleet.study.goals import goal_curves
 from fieldfleet.study.overrides import as_text
 
 
@@ -14,7 +15,16 @@ def write_tables(folder: Path, design: StudyDesign, comparison: Comparison) -> N
     keys = list(dict.fromkeys(key for variant in design.variants for key in variant.overrides))
     _write(
         folder / "runs.csv",
-        ["variant", "seed", "quantity", *QUANTITY_FIGURES, *TEAM_FIGURES, "error", *keys],
+        [
+            "variant",
+            "seed",
+            "quantity",
+            *QUANTITY_FIGURES,
+            *TEAM_FIGURES,
+            *[GOAL_FIGURE] * comparison.has_goal,
+            "error",
+            *keys,
+        ],
         _runs(design, comparison, keys),
     )
     _write(
@@ -45,10 +55,20 @@ def write_tables(folder: Path, design: StudyDesign, comparison: Comparison) -> N
             for time, rmse, claimed, gap in zip(*curve[1:], strict=True)
         ),
     )
+    if comparison.has_goal:
+        _write(
+            folder / "goal.csv",
+            ["variant", "distance", "runs", GOAL_FIGURE, "low", "high"],
+            (
+                [curve.variant, distance, *error[:4]]
+                for curve in goal_curves(comparison)
+                for distance, error in zip(curve.distance, curve.error, strict=True)
+            ),
+        )
 
 
 def _runs(design: StudyDesign, comparison: Comparison, keys: list[str]) -> Iterator[list[Any]]:
-    blank = [None] * len(QUANTITY_FIGURES + TEAM_FIGURES)
+    blank = [None] * (len(QUANTITY_FIGURES + TEAM_FIGURES) + comparison.has_goal)
     for variant in design.variants:
         values = [
             as_text(value) if isinstance(value, dict | list) else value for value in map(variant.overrides.get, keys)
@@ -56,6 +76,7 @@ def _runs(design: StudyDesign, comparison: Comparison, keys: list[str]) -> Itera
         for seed, run in zip(design.seeds, comparison.results[variant.name], strict=True):
             if run and "summary" in run:
                 team = [run["summary"][figure] for figure in TEAM_FIGURES]
+                team += [(run["summary"].get("answer") or {}).get("error")] * comparison.has_goal
                 for name, of in run["summary"]["quantities"].items():
                     yield [variant.name, seed, name, *(of[figure] for figure in QUANTITY_FIGURES), *team, None, *values]
             else:

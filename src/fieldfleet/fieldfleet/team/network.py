@@ -38,6 +38,7 @@ COMPARED_KEYS = (
     "sensor.response_time",
     "sensor.spike_gate",
     "sensor.latency",
+    "goal",
 )
 
 

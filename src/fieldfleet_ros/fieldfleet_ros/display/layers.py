@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet_ros.display.maps import MAPS, MapPainter
-from fieldfleet_ros.display.overlays import draw_fence, draw_gradient, draw_team
+from fieldfleet_ros.display.overlays import draw_answer, draw_fence, draw_gradient, draw_team
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.display.shapes import Shape
 
@@ -63,6 +63,7 @@ def make_layers(scene: Scene, maps: EstimatorRole, truths: Callable[[], Sequence
         Layer("fence", functools.cache(lambda: draw_fence(scene)), MAP_SECONDS, math.inf),
         Layer("team", lambda: draw_team(scene), MOTION_SECONDS, mission.step),
         Layer("gradient", lambda: draw_gradient(scene, maps.belief(scene.surveyed)), MOTION_SECONDS, mission.step),
+        Layer("answer", lambda: draw_answer(scene, maps.belief(scene.surveyed)), MAP_SECONDS, mission.beat),
     ]
     for index, quantity in enumerate(mission.quantities):
         painter = MapPainter(scene, index, maps.estimators[index], functools.partial(truth_of, index))

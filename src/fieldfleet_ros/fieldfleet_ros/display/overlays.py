@@ -1,4 +1,4 @@
-"""What is drawn over the maps: the fence, the team and the formation's gradient."""
+"""What is drawn over the maps: the fence, the team, the goal's answer and the formation's gradient."""
 
 import math
 from datetime import timedelta
@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fieldfleet.arrays import Array, Point
 from fieldfleet.estimators import Belief
+from fieldfleet.geo.regions import regions_above
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.report.colours import robot_colour
 from fieldfleet.scoring.record import agreed_source
@@ -92,7 +93,7 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
     if not 0 < (slope := math.hypot(*gradient)) < math.inf:
         return []
     uphill = gradient / slope
-    words = f"gradient {slope:.2g} {mission.quantities[0].unit or '1'}/m"
+    words = f"gradient {slope:.2g} {mission.steering.unit or '1'}/m"
     tip = centre + 0.12 * layout.size * uphill
     head = dart(tip, math.atan2(uphill[1], uphill[0]), layout.robot)
     arrow = np.vstack([strokes([(centre, tip)], 1.2 * layout.line), head])
@@ -101,6 +102,28 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
         *_label(
             scene, "gradient", words, np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
         ),
+    ]
+
+
+def draw_answer(scene: Scene, belief: Belief) -> list[Shape]:
+    """The goal's regions or its place, and its value above the map."""
+    mission = scene.mission
+    layout = scene.layout
+    if not mission.goal:
+        return []
+    goal = mission.make_goal()
+    points = mission.raster.points
+    value, low, high, place = goal.answer(belief, points)
+    marks = [] if place is None else [ring(place, share * layout.robot) for share in (0.15, 0.8)]
+    if (probability := goal.probability(belief, points)) is not None:
+        regions = regions_above(mission.raster, probability, 0.5, mission.area.shape)
+        marks += _outlines(shapely.MultiPolygon(regions), layout.line)
+    question, unit = goal.describe(mission.steering.unit)
+    words = f"{question}: {value:,.4g} {unit}".rstrip() + ("" if math.isnan(low) else f" ({low:,.4g} to {high:,.4g})")
+    above = np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
+    return [
+        Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, MARKS * layout.lift),
+        *_label(scene, "answer", words, above),
     ]
 
 

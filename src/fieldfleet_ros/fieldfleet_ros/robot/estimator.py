@@ -1,9 +1,9 @@
-"""The estimator node: readings and parameters to `estimate`, `parameters`, `excitation` and the `query` service."""
+"""The estimator node: from readings to `estimate`, `answer`, `parameters`, `excitation` and the `query` service."""
 
 import math
 
 import numpy as np
-from fieldfleet_msgs.msg import Estimate, Excitation, ParameterSet, Readings
+from fieldfleet_msgs.msg import Answer, Estimate, Excitation, ParameterSet, Readings
 from fieldfleet_msgs.srv import Query
 
 from fieldfleet.errors import InputError
@@ -46,6 +46,8 @@ class EstimatorNode(SteppedNode):
         self._estimates = [self.create_publisher(Estimate, f"estimate{ending}", qos.LATEST) for ending in endings]
         self._excitations = [self.create_publisher(Excitation, f"excitation{ending}", qos.LATEST) for ending in endings]
         self._published = [-math.inf] * len(endings)
+        self._answers = self.create_publisher(Answer, "answer", qos.LATEST) if self.mission.goal else None
+        self._answered = -math.inf
         self.create_service(Query, "query", self._answer)
 
     def step(self, now: float) -> None:
@@ -60,6 +62,10 @@ class EstimatorNode(SteppedNode):
             if due and publisher.get_subscription_count():
                 publisher.publish(self._estimate(index, now))
                 self._published[index] = now
+        is_due = now - self._answered >= BEATS_PER_ESTIMATE * self.mission.beat
+        if is_due and self._answers and self._answers.get_subscription_count():
+            self._answers.publish(self._goals_answer(now))
+            self._answered = now
 
     def findings(self) -> list[Finding]:
         return [Finding(Level.OK, "map", "running", f"from {self._inputs.feed.ledger.count:,} readings")]
@@ -87,6 +93,22 @@ class EstimatorNode(SteppedNode):
             mean=mean,
             std=std,
         )
+
+    def _goals_answer(self, now: float) -> Answer:
+        mission = self.mission
+        assert mission.goal
+        goal = mission.make_goal()
+        belief = self.maps.belief(now)
+        value, low, high, place = goal.answer(belief, mission.raster.points)
+        message = Answer(
+            header=convert.to_header(now, self.origin), type=mission.goal.name, quantity=mission.steering.name
+        )
+        message.question, message.unit = goal.describe(mission.steering.unit)
+        message.value, message.low, message.high = map(float, (value, low, high))
+        message.x, message.y = map(float, (math.nan, math.nan) if place is None else place)
+        message.doubt = float(goal.doubt(belief, mission.raster.points))
+        message.is_good_enough = belief.is_good_enough()
+        return message
 
     def _answer(self, request: Query.Request, response: Query.Response) -> Query.Response:
         try:

@@ -90,6 +90,7 @@ class PilotNode(SteppedNode):
         self._pose = PoseFeed(self)
         self._beacons = self.inbox(Beacons, "beacons")
         self._waypoints = self.inbox(Path, "waypoints", qos.LATEST)
+        self._done = self.inbox(Empty, "done", qos.ONCE)
         self._commands = self.inbox(Command, "commands", qos.ONCE)
         self._progress = self.outbox(Progress, "progress", qos.LATEST)
         self._latest: messages.Progress | None = None
@@ -108,6 +109,8 @@ class PilotNode(SteppedNode):
         beacons = convert.from_beacons(*self._beacons.take())
         paths = self._waypoints.take()
         route = convert.from_path(paths[-1], self.origin) if paths else None
+        if self._done.take():
+            route = (route or Route(now, ()))._replace(is_done=True)
         commands = [*map(convert.from_command, self._commands.take()), *own_commands]
         self._latest = self._controls.step(now, (self._pose.latest(), beacons, route, commands))
         self._progress.send(convert.to_progress(self._latest))

@@ -6,6 +6,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import Empty
 
 from fieldfleet.estimators.role import EstimatorRole
+from fieldfleet.findings import Finding, Level
 from fieldfleet.robot import make_planner_role
 from fieldfleet.storage.log import LogReader
 from fieldfleet.storage.resume import recall_launches
@@ -33,6 +34,7 @@ class PlannerNode(SteppedNode):
         self._beacons = self.inbox(Beacons, "beacons")
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._waypoints = self.outbox(Path, "waypoints", qos.LATEST)
+        self._done = self.outbox(Empty, "done", qos.ONCE)
         self._source = self.outbox(PointStamped, "source", qos.LATEST)
 
     def run_free(self) -> None:
@@ -41,6 +43,11 @@ class PlannerNode(SteppedNode):
         if self.mission.is_deployed:  # by which the pilot knows that its waypoints are still wanted
             heartbeat = self.outbox(Empty, "heartbeat", qos.DRIVER)
             self.every(self.mission.beat, lambda: heartbeat.send(Empty()))
+
+    def findings(self) -> list[Finding]:
+        if not self._planner_role.has_answer:
+            return super().findings()
+        return [Finding(Level.OK, "state", "has ended the survey, as the goal's answer is good enough")]
 
     def _step_on_arrival(self) -> None:
         """Waiting for the timer would leave the robot standing for a step at the end of every route."""
@@ -56,5 +63,7 @@ class PlannerNode(SteppedNode):
         last_source = self._planner_role.source
         if route := self._planner_role.step(now, self._pose.latest(), beacons, progress, self._maps.belief(now)):
             self._waypoints.send(convert.to_path(route, self.origin))
+            if route.is_done:
+                self._done.send(Empty())
         if (source := self._planner_role.source) != last_source:
             self._source.send(convert.to_point(source, now, self.origin))

@@ -39,7 +39,8 @@ def blocks(xy: Array, side: float) -> tuple[Indices, int]:
     side = max(side, finest)
     while (count := int(bin_labels(turned, side).max()) + 1) < MIN_BLOCKS and side > finest:
         side /= 1.3
-    return bin_indices(turned, side) @ [1, 2] % FOLDS, count
+    east, north = bin_indices(turned, side).T
+    return (east + 2 * north) % FOLDS, count
 
 
 def patches(xy: Array, length_scale: float, area_size: float) -> Mask:

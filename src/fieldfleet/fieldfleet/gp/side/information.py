@@ -96,7 +96,7 @@ class SideInformation:
 
     @property
     def taper(self) -> ShoreTaper | None:
-        return self.shore and ShoreTaper(self.shore, self.values["shore_width"])
+        return ShoreTaper(self.shore, self.values["shore_width"]) if self.shore else None
 
     def with_hyperparameters(self, values: Hyperparameters) -> "SideInformation":
         return replace(

@@ -1,10 +1,10 @@
 // Lines over time.
 
-function drawChart(svg, { times, now, series, band, low, high, log, label }) {
+function drawChart(svg, { times, now, series, band, low, high, log, label, along }) {
   const [width, height] = [svg.clientWidth, 240];
   const box = { left: 58, right: width - 14, top: 26, bottom: height - 38 };
   const end = times.at(-1) || 1;
-  const [unit, size] = timeUnit(end);
+  const [unit, size] = along ? ["", 1] : timeUnit(end);
   const warp = log ? Math.log : (value) => value;
   const x = (time) => box.left + (time / end) * (box.right - box.left);
   const y = (value) => box.bottom - ((warp(Math.min(Math.max(value, low), high)) - warp(low)) / (warp(high) - warp(low))) * (box.bottom - box.top);
@@ -16,9 +16,9 @@ function drawChart(svg, { times, now, series, band, low, high, log, label }) {
     parts.push(text(figure(value), { x: box.left - 6, y: y(value) + 4, "text-anchor": "end" }));
   }
   for (const time of ticks(0, end / size, width / 60)) parts.push(text(figure(time), { x: x(time * size), y: box.bottom + 17 }));
-  parts.push(text(`time (${unit})`, { x: (box.left + box.right) / 2, y: height - 4 }));
+  parts.push(text(along ?? `time (${unit})`, { x: (box.left + box.right) / 2, y: height - 4 }));
   parts.push(text(label, { transform: `translate(12 ${(box.top + box.bottom) / 2}) rotate(-90)` }));
-  parts.push(element("line", { class: "now", x1: x(now), x2: x(now), y1: box.top, y2: box.bottom, stroke: "#9aa7b3" }));
+  if (!along) parts.push(element("line", { class: "now", x1: x(now), x2: x(now), y1: box.top, y2: box.bottom, stroke: "#9aa7b3" }));
 
   // One piece for each interval between moments, so that gaps stay gaps.
   for (let i = 1; band && i < times.length; i++) {
@@ -39,6 +39,14 @@ function drawChart(svg, { times, now, series, band, low, high, log, label }) {
   });
   svg.setAttribute("height", height);
   svg.replaceChildren(...parts);
+}
+
+function drawLevels(rows, along, volumeUnit) {
+  const times = rows.map(([level]) => level);
+  for (const [column, name, unit] of [[1, "area", "m²"], [2, "volume", volumeUnit]]) {
+    const values = rows.map((row) => row[column]);
+    drawChart(byId(`${name}-chart`), { times, along, label: `${name} (${unit})`, low: 0, high: 1.05 * values[0] || 1, series: [{ colour: "#1666a8", values }] });
+  }
 }
 
 function drawAccuracy({ metrics }, summary, times, now, inUnit) {

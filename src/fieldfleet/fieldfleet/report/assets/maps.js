@@ -155,6 +155,12 @@ class MapPanel {
     });
   }
 
+  drawRegions(rings) {
+    for (const [lineWidth, strokeStyle] of [[3.5, "#fff"], [1.5, "#1c2733"]]) {
+      Object.assign(this.canvas.getContext("2d"), { lineWidth, strokeStyle }).stroke(this.path(rings));
+    }
+  }
+
   drawSource(place) {
     const [x, y] = this.at(...place);
     const cross = new Path2D(`M${x - 5} ${y - 5}l10 10m0 -10l-10 10`);

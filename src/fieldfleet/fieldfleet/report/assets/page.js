@@ -7,6 +7,8 @@ const slider = byId("time");
 const fromLogs = run.summary.backend === "map";
 const hasTruth = "truth" in run.quantities[0].layers;
 const panels = ["estimate", "uncertainty", ...(hasTruth ? ["truth", "error"] : [])].map((id) => new MapPanel(run, cells, id, showReadout));
+const { answer } = run.summary;
+const chance = run.answer?.probability && { panel: new MapPanel(run, cells, "probability", showReadout), frames: run.answer.probability.map(unpack) };
 let shown;
 let player = null;
 
@@ -40,9 +42,14 @@ function showFigures() {
   const rejected = summary.rejected ? `${figure(Object.values(summary.rejected).reduce((a, b) => a + b, 0), 15)} rejected` : "in the map";
   const { diffusivity } = summary.parameters;
   const check = summary.cross_validation;
-  const interval = ({ low, high }) => (low === null ? "no interval" : `95%: ${figure(low)} to ${figure(high)}`);
+  const interval = ({ low, high }) => (low === null ? "no interval" : `95%: ${figure(low, digits(low, high))} to ${figure(high, digits(low, high))}`);
+  const digits = (low, high) => Math.max(3, Math.min(10, 2 + Math.ceil(Math.log10(Math.abs(low / (high - low)) || 1))));
+  const isAsked = answer?.quantity === shown.quantity.name;
+  const place = () => (run.datum ? `${answer.lat.toFixed(6)}, ${answer.lon.toFixed(6)}` : `${figure(answer.x, 4)}, ${figure(answer.y, 4)}`);
   const gain = (ratio) => (ratio === null ? "Not used" : ratio > 0.97 && ratio < 1.1 ? "No gain" : `${figure(Math.abs(100 - 100 * ratio), 2)}% ${ratio < 1 ? "less" : "more"} error`);
   const figures = [
+    isAsked && answer.value !== null && [answer.question[0].toUpperCase() + answer.question.slice(1), withUnit(answer.value, answer.unit === "degC" ? "°C" : answer.unit, answer.low === null ? 3 : digits(answer.low, answer.high)), interval(answer)],
+    isAsked && "x" in answer && ["Its place", place(), "✕ on the map"],
     diffusivity && ["Diffusivity", withUnit(diffusivity.value, "m²/s"), interval(diffusivity)],
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
     summary.rmse !== null && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
@@ -58,7 +65,7 @@ function showFigures() {
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],
     team.bytes_per_robot_s !== null && ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "from each robot"],
   ].filter(Boolean);
-  const cautions = [...(summary.readings ? [] : ["There are no readings, so the map shows only what was assumed."]), ...summary.cautions, ...team.cautions];
+  const cautions = [...(summary.readings ? [] : ["There are no readings, so the map shows only what was assumed."]), ...(isAsked ? answer.notes : []), ...summary.cautions, ...team.cautions];
   byId("cautions").replaceChildren(...cautions.map((caution) => element("li", {}, caution)));
   byId("figures").replaceChildren(
     ...figures.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
@@ -98,6 +105,7 @@ function draw() {
     panels[index].draw(layer, now, byId("show-tracks").checked && index < 2 && !(fromLogs && index === 0));
     if (run.sources[frame] && index % 2 === 0) panels[index].drawSource(run.sources[frame]);
   });
+  drawAnswer(frame, inUnit);
   if (fromLogs) panels[1].drawPlaces(summary.next_places);
   byId("clock").value = measured(now, timeUnit(run.times.at(-1)));
 
@@ -110,6 +118,21 @@ function draw() {
     drawExcitation(quantity.lacking, summary.excitation, run.moments, now);
     panels[1].drawCentres(summary.excitation.centres, quantity.lacking[run.moments.indexOf(now)]);
   }
+}
+
+function drawAnswer(frame, inUnit) {
+  const isAsked = answer?.quantity === shown.quantity.name;
+  byId("levels").hidden = !(isAsked && run.answer.levels);
+  if (chance) chance.panel.node.hidden = !isAsked;
+  if (!isAsked) return;
+  if (run.answer.levels) drawLevels(run.answer.levels, shown.quantity.name + inUnit, shown.unit === "m" ? "m³" : `${shown.unit} m²`.trim());
+  if (chance?.frames[frame]) {
+    const layer = { title: "Probability", note: `of being in ${answer.question}`, values: chance.frames[frame], range: [0, 1], palette: run.palettes.std };
+    chance.panel.draw(layer, run.times[frame], false);
+  }
+  if (frame < run.times.length - 1) return;
+  panels[0].drawRegions(run.answer.regions);
+  if ("x" in answer) panels[0].drawSource([answer.x, answer.y]);
 }
 
 function showReadout(x, y) {
@@ -158,7 +181,7 @@ function describe() {
 }
 
 describe();
-byId("maps").append(...panels.map((panel) => panel.node));
+byId("maps").append(...[...panels, ...(chance ? [chance.panel] : [])].map((panel) => panel.node));
 for (const quantity of run.quantities.length > 1 ? run.quantities : []) {
   byId("quantities").append(Object.assign(element("button", { type: "button" }, quantity.name), { onclick: () => choose(quantity) }));
 }
@@ -171,5 +194,5 @@ slider.oninput = () => {
 };
 byId("play").onclick = () => setPlaying(player === null);
 byId("show-tracks").onchange = window.onresize = draw;
-choose(run.quantities[0]);
+choose(run.quantities.find(({ name }) => name === answer?.quantity) ?? run.quantities[0]);
 showReadout(NaN, NaN);

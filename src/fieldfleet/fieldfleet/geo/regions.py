@@ -1,0 +1,29 @@
+"""From values on a raster to smooth polygons."""
+
+import numpy as np
+import shapely
+from scipy.ndimage import distance_transform_edt
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo.raster import Raster
+from fieldfleet.geo.roadmap import pieces
+
+
+def past_the_edge(raster: Raster, image: Array) -> tuple[Array, Array, Array]:
+    """x, y and the image, carried on beyond the area by the nearest value, so that contours reach its edge."""
+    padded = np.pad(image, 1, constant_values=np.nan)
+    nearest = distance_transform_edt(np.isnan(padded), return_distances=False, return_indices=True)
+    x, y = (np.concatenate([v[:1] - raster.resolution, v, v[-1:] + raster.resolution]) for v in (raster.x, raster.y))
+    return x, y, padded[tuple(nearest)]
+
+
+def regions_above(raster: Raster, values: Array, level: float, shape: shapely.Polygon) -> list[shapely.Polygon]:
+    """The parts of `shape` where the values at the raster's points exceed the level, the largest first."""
+    import contourpy
+
+    generator = contourpy.contour_generator(*past_the_edge(raster, raster.image(values)), fill_type="OuterOffset")
+    found = []
+    for points, offsets in zip(*generator.filled(level, np.inf), strict=True):
+        outline, *holes = np.split(points, offsets[1:-1])
+        found.append(shapely.make_valid(shapely.Polygon(outline, holes)))
+    return pieces(shapely.union_all(found).intersection(shape))
