@@ -224,8 +224,8 @@ def test_whichever_page_is_damaged_the_log_is_set_aside_salvaged_and_refilled(de
             heard = mate.step(UNIX + now, [], robot.step(UNIX + now, [], heard).envelopes).envelopes
         robot.close()
         assert sorted(stored(path)) == readings
-    # A page holds under a hundred. Only the two that lead to the rest cost more.
-    assert sum(count < 367 for count in salvaged) <= 2 < sum(count < 467 for count in salvaged)
+    # A page holds under a hundred. Only the one that leads to the rest costs more.
+    assert sum(count < 367 for count in salvaged) <= 1 < sum(count < 467 for count in salvaged)
 
 
 def test_damage_under_a_running_robot_is_found_when_it_reads_there(deployed, tmp_path):

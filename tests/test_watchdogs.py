@@ -231,3 +231,7 @@ def test_nor_is_a_gas_probe_at_zero_or_a_slow_probe_whose_driver_repeats_it(cana
     assert sense(canal, plume.tolist())[1] == 0
     assert sense(canal, np.repeat(rng.normal(7, 0.05, 60), 4).tolist())[1] == 0
     assert sense(canal, [*rng.normal(3, 0.05, 60), *[0.0] * 70])[1] > 50  # but a sounder that drops to it is
+
+
+def test_a_fine_probe_that_freezes_just_after_a_restart_is_noticed(canal):
+    assert sense(canal, [0.69791234, 0.68062426, *[0.68062426] * 60])[1] > 40

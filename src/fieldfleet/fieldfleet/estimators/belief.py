@@ -62,7 +62,7 @@ class Belief:
     @property
     def latent(self) -> "Belief":
         """Of the field in the unit in which it is Gaussian: its logarithm, if the estimator takes that."""
-        return Belief(self._estimator.latent, self._time)
+        return self if (latent := self._estimator.latent) is self._estimator else Belief(latent, self._time)
 
     def latent_share(self, xy: Array) -> Array | float:
         """The latent field's variance over this one's. It turns a weight on the one into a weight on the other."""

@@ -4,14 +4,17 @@ import glob
 import itertools
 import json
 import math
+import shutil
 import sqlite3
 import struct
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 PAGE_BYTES = 4096
+PAGE_COUNT = slice(28, 32)  # in the header
 MIN_ROW_BYTES = 16
 UNREAD = ".unread"  # ends the name of a damaged file until it is salvaged, which a full disk may put off
 COLUMNS = {"about": "ss", "readings": "iiiiffffff", "rejected": "iif???s", "tracks": "ifff", "parameters": "fiisi"}
@@ -63,7 +66,7 @@ def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
     """Copies from the files that were set aside beside `path`, and returns the last."""
     kept = None
     for damaged in sorted(path.parent.glob(f"{glob.escape(path.name)}.damaged-*{UNREAD}")):
-        with closing(connect_to_read(damaged)) as source, database:
+        with _opened_to_salvage(damaged, database) as source, database:
             source.text_factory = lambda text: text.decode(errors="replace")
             for table in COLUMNS:
                 rows = dict(_readable_rows(source, table, damaged.stat().st_size))
@@ -75,6 +78,33 @@ def salvage_into(database: sqlite3.Connection, path: Path) -> Path | None:
             with suppress(FileNotFoundError):
                 Path(f"{damaged}{ending}").rename(f"{kept}{ending}")
     return kept
+
+
+@contextmanager
+def _opened_to_salvage(damaged: Path, like: sqlite3.Connection) -> Iterator[sqlite3.Connection]:
+    """Without its first page, no table can be found. That page is alike in all logs, so a copy is given a new one."""
+    query = "SELECT sql FROM sqlite_master WHERE sql IS NOT NULL ORDER BY rootpage"
+    schema = like.execute(query).fetchall()
+    with closing(connect_to_read(damaged)) as source:
+        try:
+            is_whole = source.execute(query).fetchall() == schema
+        except (sqlite3.Error, UnicodeError):
+            is_whole = False
+        if is_whole:
+            yield source
+            return
+    with tempfile.TemporaryDirectory(dir=damaged.parent) as folder:
+        with closing(sqlite3.connect(copy := Path(folder, "copy"))) as fresh:
+            fresh.executescript(";".join(sql for (sql,) in schema))
+        page = bytearray(copy.read_bytes()[:PAGE_BYTES])
+        page[PAGE_COUNT] = bytes(4)  # so the file's own size counts
+        for ending in ("-wal", ""):
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{damaged}{ending}", f"{copy}{ending}")
+        with copy.open("r+b") as file:
+            file.write(page)
+        with closing(connect_to_read(copy)) as source:
+            yield source
 
 
 def _readable_rows(source: sqlite3.Connection, table: str, size: int) -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -145,7 +145,7 @@ class Host:
         if not self.suffers(EventKind.TWIN, time):
             self._end_twin()
         # A wrong pose that a robot has from the outset cannot be known, so the operator puts it right first.
-        if self.mode in IDLE:
+        if self.mode in IDLE or self.suffers(EventKind.POWER_CUT, time):
             self._until[EventKind.POSE_JUMP] = -math.inf
         pose, std = self._sense_pose(time)
         values = self._sense_values(time)

@@ -75,9 +75,9 @@ class InvariantMonitor:
         if host.frozen_value is not None and reading.raw == rounded(host.frozen_value):
             key = (process.boot, reading.raw)
             place = (reading.x, reading.y)
-            # Where it froze, the value is still true.
+            # Where it froze, the value is still true. Two places within a tolerance of there may be two apart.
             self._frozen[key] += (
-                math.dist(self._frozen_place.setdefault(key, place), place) > host.member.drive.tolerance
+                math.dist(self._frozen_place.setdefault(key, place), place) > 2 * host.member.drive.tolerance
             )
             if self._frozen[key] > MAX_FROZEN_VALUES:
                 self.fail("frozen", f"{host.name} shared over {MAX_FROZEN_VALUES} values of a frozen probe")
