@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-import netCDF4
-
 
 @contextmanager
 def open_netcdf(path: Path, mode: Literal["r", "w"]) -> Iterator[Any]:
+    import netCDF4  # only now, since most robots read no such file
+
     try:
         # Latin-1 hands on the path's own bytes, which need not be UTF-8.
         with netCDF4.Dataset(os.fsencode(path).decode("latin-1"), mode, encoding="latin-1") as file:

@@ -8,7 +8,6 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pyproj
 
@@ -215,6 +214,8 @@ def _space_axis(coordinate: Any) -> GridAxis:
 
 
 def _time_axis(coordinate: Any) -> tuple[GridAxis, datetime | None]:
+    from netCDF4 import num2date
+
     units = _attribute(coordinate, "units")
     values = _sorted_axis(coordinate, _floats(coordinate[:]))
     if " since " not in units.lower():
@@ -222,7 +223,7 @@ def _time_axis(coordinate: Any) -> tuple[GridAxis, datetime | None]:
             return GridAxis(values.dimension, values.values * to_si(f"1 {units}", "time"), values.order), None
     calendar = _attribute(coordinate, "calendar") or "standard"
     try:
-        dates: Any = netCDF4.num2date(values.values, units, calendar)
+        dates: Any = num2date(values.values, units, calendar)
         start = datetime(*dates[0].timetuple()[:6], dates[0].microsecond, tzinfo=timezone.utc)  # type: ignore[misc]
     except (ValueError, OverflowError) as error:
         raise InputError(f"the times in '{coordinate.name}' cannot be read as '{units}' ({error}).") from None
