@@ -60,7 +60,9 @@ def test_real_logs(data, monkeypatch, file, flags, answer):
     values, start = readings.value, survey.mission.frame.epoch.timestamp() + readings.time[0]
     found = (len(values), values.min(), values.max(), values.mean(), start)
     assert found[: len(answer)] == pytest.approx(answer, abs=5e-4, rel=0)
-    assert survey.mission.area.contains(readings.xy).all()
+    # A fitted latency moves values back along the track, at a boat's pace, and drops none at the edge.
+    slack = 2 * max(abs(placed.fitted_latency) for placed in survey.values[0].values())
+    assert shapely.dwithin(survey.mission.area.shape, shapely.points(readings.xy), slack + 1e-6).all()
 
 
 def test_a_track_is_joined_by_time(tmp_path):
