@@ -24,7 +24,9 @@ def at_readings(survey, field):
     return field.series.mean[-1][KDTree(survey.mission.raster.points).query(survey.readings(0).xy)[1]]
 
 
-@pytest.mark.parametrize("rows", [slice(None), slice(None, None, 5), slice(7000), slice(1, 10_000, 20)], ids=str)
+@pytest.mark.parametrize(
+    "rows", [slice(None), slice(None, None, 2), slice(None, None, 5), slice(7000), slice(1, 10_000, 20)], ids=str
+)
 def test_the_ponds_bed_is_static_and_true_to_its_soundings(data, tmp_path, rows):
     header, *lines = (data / "logs/sgptools_lake_gt.csv").read_text().splitlines()
     (tmp_path / "pond.csv").write_text("\n".join([header, *lines[rows]]))
@@ -110,12 +112,25 @@ def test_the_held_out_error_does_not_depend_on_the_order_of_rows():
 
 
 @pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("rise", [0, 0.4])
+def test_a_tide_is_found_where_tracks_cross(tmp_path, rise):
+    time = np.arange(0, 1800.0, 2)
+    xy = np.where(time[:, None] < 900, lanes(time) * [2 / 3, 1], lanes(time - 900)[:, ::-1] * [1, 2 / 3])
+    noise = np.random.default_rng(0).normal(0, 0.02, len(time))
+    depth = 3 + np.sin(xy[:, 0] / 9) * np.cos(xy[:, 1] / 7) + rise * time / 1800 + noise
+    np.savetxt(
+        tmp_path / "log.csv", np.column_stack([time, xy, depth]), delimiter=",", header="time,x,y,depth", comments=""
+    )
+    assert np.isfinite(mapped(tmp_path / "log.csv")[1].series.fitted["time_scale"]) == bool(rise)
+
+
 def test_the_offset_between_two_sounders_is_found(tmp_path):
     run_map(CASES / "two_sounders.csv", "--variable", "Depth", "--out", tmp_path)
     parameters = summary_in(tmp_path)["quantities"]["Depth"]["parameters"]
     low, high = sorted(found["value"] for name, found in parameters.items() if name.startswith("offset_"))
     assert high - low == pytest.approx(0.4, abs=0.02)
     assert summary_in(tmp_path)["quantities"]["Depth"]["cross_validation"]["rmse"] < 0.1  # the offset is no map error
+    assert "time_scale" not in parameters
 
 
 def test_a_log_of_zeros(tmp_path):

@@ -63,9 +63,11 @@ def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
     return found
 
 
-def best_model(mission: Mission, estimator: Any, readings: Readings) -> tuple[BatchPosterior, dict[str, Any] | None]:
+def best_model(
+    mission: Mission, estimator: Any, readings: Readings, index: int = 0
+) -> tuple[BatchPosterior, dict[str, Any] | None]:
     problem = estimator.guess, estimator.settings.fit, mission.area, mission.raster.points, mission.duration
-    return fit_batch(estimator.observations(readings), *problem)
+    return fit_batch(estimator.observations(readings), *problem, mission.quantities[index].is_depth)
 
 
 class _Finished(GaussianProcessEstimator):
@@ -119,7 +121,7 @@ def _far_apart(time: Array) -> list[str]:
 
 
 def _as_a_batch(mission: Mission, index: int, estimator: Any, readings: Readings) -> FieldMap:
-    chosen, validation = best_model(mission, estimator, readings)
+    chosen, validation = best_model(mission, estimator, readings, index)
     fit = chosen.reported_fit
     times = _frames(mission, fit.model.time_scale)
     parameters = fit.parameters(dict(enumerate(mission.robot_names)))

@@ -47,6 +47,10 @@ class Quantity:
     truth: Choice[Truth] | None
 
     @property
+    def is_depth(self) -> bool:
+        return "depth" in self.name.lower()
+
+    @property
     def estimator_identity(self) -> dict[str, Any]:
         # A user's class is the same class wherever each robot keeps its file.
         cls = self.estimator.cls

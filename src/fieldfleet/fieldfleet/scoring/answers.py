@@ -50,7 +50,7 @@ class AnswerSeries:
             self.doubt = float(goal.doubt(belief, points))
         self.has_swept = belief.has_swept
         self.has_weights = belief.weights is not None
-        if isinstance(goal, TotalGoal) or "depth" in self.mission.steering.name.lower():
+        if isinstance(goal, TotalGoal) or self.mission.steering.is_depth:
             self.levels = hypsometry(belief.mean(points), self.mission.area.size)
 
     @property

@@ -17,7 +17,7 @@ from fieldfleet.arrays import Array, significant
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.gp.fit.candidates import Candidate, centred, fit_candidates, likeliest
-from fieldfleet.gp.fit.hypotheses import probability_of, probability_of_walls
+from fieldfleet.gp.fit.hypotheses import BED_ODDS, probability_of, probability_of_walls
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.fit.result import REPORTED, Fit, OpenQuestion
 from fieldfleet.gp.fit.subsample import TIME_DIGITS
@@ -53,9 +53,16 @@ class Averaging:
     """The candidates for one sample, from which fits are made."""
 
     def __init__(
-        self, sample: Observations, guess: Fit, keys: tuple[str, ...], area: Area, kept: tuple[str, ...] = ()
+        self,
+        sample: Observations,
+        guess: Fit,
+        keys: tuple[str, ...],
+        area: Area,
+        kept: tuple[str, ...] = (),
+        is_bed: bool = False,
     ) -> None:
         """`kept` are the kernels for which `fit` will be asked."""
+        self._odds = BED_ODDS if is_bed else None
         self._guess = guess.with_floor_for(sample)
         self._keys = keys
         self._area = area
@@ -85,7 +92,7 @@ class Averaging:
         is_walled = self._walls > 0.5 or (self._walls == 0.5 and bool(likeliest(candidates).structure.side.walls))
         main = [it for it in candidates if bool(it.structure.side.walls) == is_walled]
         self._others = [it for it in candidates if bool(it.structure.side.walls) != is_walled]
-        self._change = _rounded_probability(probability_of("time_scale", self._sample, main))
+        self._change = _rounded_probability(probability_of("time_scale", self._sample, main, self._odds))
         self._candidates = main
 
     def _with_other_walls(self, fit: Fit, own: _Map) -> Fit:

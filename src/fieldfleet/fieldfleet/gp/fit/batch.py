@@ -15,7 +15,7 @@ from fieldfleet.gp.estimate import Estimate
 from fieldfleet.gp.fit.averaging import Averaging
 from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks, patches
 from fieldfleet.gp.fit.result import Fit
-from fieldfleet.gp.fit.subsample import shuffled, subsample
+from fieldfleet.gp.fit.subsample import one_probe_at_once, shuffled, subsample
 from fieldfleet.gp.fit.tuner import FIRST_FIT
 from fieldfleet.gp.kriging.tiles import MAX_POOLS, TiledPosterior
 from fieldfleet.gp.mixture import Component, Mixture
@@ -102,7 +102,7 @@ class BatchPosterior:
 
 
 def fit_batch(
-    observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area, cells: Array, end: float
+    observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area, cells: Array, end: float, is_bed: bool
 ) -> tuple[BatchPosterior, dict[str, Any] | None]:
     """The plausible fits that best predict held-out blocks; and how well their map at `end` does."""
     guess = guess.with_floor_for(observations)
@@ -110,7 +110,7 @@ def fit_batch(
         raise InputError("all the readings are below detection. Give --noise-std, or leave the log transform out.")
     everything = np.zeros(len(observations), np.intp)
     side = block_side(observations.position, cells)
-    fits = _plausible_fits(observations, guess, keys, area)
+    fits = _plausible_fits(observations, guess, keys, area, is_bed)
     folds, count = blocks(observations.position, side)
     used = patches(observations.position, fits[0].model.length_scale, area.size)
     used |= used.sum() < 10 * MIN_READINGS
@@ -141,16 +141,18 @@ def _combined(results: list[tuple[Fit, CrossValidation]], is_calibrated: bool) -
     return fit.inflated(validation.calibration()) if is_calibrated else fit
 
 
-def _plausible_fits(observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area) -> list[Fit]:
+def _plausible_fits(
+    observations: Observations, guess: Fit, keys: tuple[str, ...], area: Area, is_bed: bool
+) -> list[Fit]:
     """The average over all kernels, and over each rough one alone.
 
     The likelihood is swayed by how smooth each track is, so the choice among them is left to cross-validation.
     """
     if not keys or len(observations) < FIRST_FIT:
         return [guess]
-    sample = subsample(shuffled(observations, observations.time.min())[:MAX_CANDIDATES], SAMPLE_SIZE)
+    sample = subsample(one_probe_at_once(shuffled(observations, observations.time.min())[:MAX_CANDIDATES]), SAMPLE_SIZE)
     kernels = TRIED_KERNELS if "kernel" in keys and not guess.model.side.shore else ()
-    averaging = Averaging(sample, guess, keys, area, kernels)
+    averaging = Averaging(sample, guess, keys, area, kernels, is_bed)
     best = averaging.fit()
     if best.model.side.priors:  # no held-out reading would show what it knows of the places without readings
         return [best]

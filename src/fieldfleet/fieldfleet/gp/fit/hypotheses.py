@@ -26,10 +26,12 @@ ENOUGH_FACING = 10  # readings
 LEAST_ODDS = 0.02
 MOST_ODDS = 3.0
 EVEN_KURTOSIS = 2.0  # beyond chance, that at which a misled likelihood is as probable as the effect
+# A bed stays put, but for a tide, which crossovers show. Its sharp edges and the fix's errors often pass for change.
+BED_ODDS = 20.0
 
 
-def probability_of(name: str, sample: Observations, candidates: list[Candidate]) -> float:
-    """That the model has this hyperparameter: `time_scale` or `offsets`."""
+def probability_of(name: str, sample: Observations, candidates: list[Candidate], odds: float | None = None) -> float:
+    """That the model has this hyperparameter: `time_scale` or `offsets`. `odds` are of being misled, if known."""
     having = [it for it in candidates if it.has(name)]
     plain = [it for it in candidates if not it.has(name)]
     if not having or not plain:
@@ -38,7 +40,8 @@ def probability_of(name: str, sample: Observations, candidates: list[Candidate])
     model = likeliest(having).model
     test = CrossoverTest(sample, centred(sample, model), APART[name])
     at_crossovers = test.log_likelihood(likeliest(plain).model) - test.log_likelihood(model)
-    return float(softmax([*evidence, evidence[0] + at_crossovers + math.log(_odds_of_being_misled(sample, model))])[0])
+    misled = evidence[0] + at_crossovers + math.log(odds or _odds_of_being_misled(sample, model))
+    return float(softmax([*evidence, misled])[0])
 
 
 def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> float:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fieldfleet.gp.fit.crossovers import Apart, crossovers
-from fieldfleet.gp.observations import Observations, first_in_bins
+from fieldfleet.gp.observations import Observations, bin_labels, first_in_bins
 
 NEIGHBOUR_RANKS = [1, 2, 3, 4, 7, 12, 21, 36, 64, 128]
 TIME_DIGITS = 3  # a time since 1970 has lost its last ones
+TOGETHER = np.array([0.01, 0.01, 0.1])  # metres, and seconds
 
 
 def shuffled(observations: Observations, start: float) -> Observations:
@@ -18,6 +19,12 @@ def shuffled(observations: Observations, start: float) -> Observations:
         mixed = (mixed ^ key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
     return observations[np.lexsort((observations.variance, observations.value, mixed))]
+
+
+def one_probe_at_once(candidates: Observations) -> Observations:
+    """Two probes on one hull share its heave. Read together, they would make that noise pass for a changing field."""
+    labels = bin_labels(np.column_stack([candidates.position, candidates.time - candidates.time.min()]), TOGETHER)
+    return candidates[candidates.probe == candidates.probe[first_in_bins(labels)][labels]]
 
 
 def subsample(candidates: Observations, size: int) -> Observations:

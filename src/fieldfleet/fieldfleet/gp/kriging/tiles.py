@@ -13,6 +13,7 @@ from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations, Points, bin_labels, bin_means
 from fieldfleet.gp.pooling import pool, pool_labels, pool_weights
 from fieldfleet.gp.posterior import POINTS_AT_ONCE, Posterior
+from fieldfleet.gp.trend import ProbeOffsets
 
 # In length scales; set against a dense process, on drawn fields 15 length scales across.
 CORE = 3.0
@@ -166,6 +167,10 @@ class TiledPosterior(Posterior):
         while (count := labels.max() + 1) > MAX_POOLS:
             coarseness *= max(COARSENING, (count / MAX_POOLS) ** 0.3)
             labels = pool_labels(observations, self.model, self._spacing, moment, coarseness)
+        if any(isinstance(it, ProbeOffsets) and it.probability > 0.5 for it in self.model.trend.regressors):
+            # Two probes at one place tell their offset best, and one pool of both would lose it.
+            apart = bin_labels(np.column_stack([labels, np.unique(observations.probe, return_inverse=True)[1]]))
+            return apart if apart.max() < 2 * MAX_POOLS else labels
         return labels
 
     def _used(self, tile: Kriging) -> Kriging:
