@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from fieldfleet.mission import hardware, schema
+from fieldfleet.plume.wind import WindSettings
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings.plugins import installed
-from fieldfleet.settings.schema import rule_of
+from fieldfleet.settings.schema import key_of, rule_of
 from fieldfleet.settings.units import UNITS
 
 PAGE = Path(__file__).parents[1] / "docs" / "mission.md"
@@ -27,6 +28,7 @@ def sections() -> Iterator[tuple[str, Any]]:
     yield "`pose`", hardware.PoseSettings
     yield "`drive`", hardware.DriveSettings
     yield "`radio`", schema.RadioSettings
+    yield "`wind`", WindSettings
     yield "`output`", schema.OutputSettings
     yield "`gazebo`", schema.GazeboSettings
     for role in ("estimator", "goal", "planner", "truth"):
@@ -60,7 +62,7 @@ def render() -> str:
         for field in new:
             rule, hint, described[field] = rule_of(field), hints[field.name], title
             choices = f" One of `{'`, `'.join(get_args(hint))}`." if get_origin(hint) is Literal else ""
-            lines += [f"| `{field.name}` | {default(field)} | {SI[rule.unit]} | {rule.doc}{choices} |"]
+            lines += [f"| `{key_of(field)}` | {default(field)} | {SI[rule.unit]} | {rule.doc}{choices} |"]
     return PAGE.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER + "\n".join(lines) + "\n"
 
 

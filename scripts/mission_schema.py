@@ -11,7 +11,7 @@ from fieldfleet.mission import schema
 from fieldfleet.mission.document import DEFAULT_TYPES
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings.plugins import installed
-from fieldfleet.settings.schema import Rule, rule_of
+from fieldfleet.settings.schema import Rule, key_of, rule_of
 
 FILE = Path(__file__).parents[1] / "src" / "fieldfleet" / "fieldfleet" / "mission" / "mission.schema.json"
 ROLES = ("estimator", "goal", "planner", "truth")
@@ -51,7 +51,7 @@ def of_settings(settings: Any, named: dict[str, Any], **more: Any) -> dict[str, 
             found = {"$ref": f"#/definitions/{field.name}"} if is_whole else {"type": "object"}
         else:
             found = of_hint(BLOCKS.get(field.name, hints[field.name]) if is_ours else hints[field.name], rule, named)
-        keys[field.name] = {"description": rule.doc, **found}
+        keys[key_of(field)] = {"description": rule.doc, **found}
     return {"type": ["object", "null"], "properties": more | keys, "additionalProperties": False}
 
 

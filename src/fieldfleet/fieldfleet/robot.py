@@ -34,6 +34,7 @@ from fieldfleet.sensing import Sensor, SensorChannel
 from fieldfleet.sensing.frozen import FrozenGate
 from fieldfleet.sensing.poses import PoseLimits, PoseWatchdog
 from fieldfleet.sensing.track import surroundings
+from fieldfleet.sensing.vane import ApparentWind
 from fieldfleet.storage.launches import LaunchesHeard
 from fieldfleet.storage.resume import StateLogger
 from fieldfleet.storage.store import ReadingStore
@@ -47,14 +48,18 @@ def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
     """A real probe's first value may be a spike, so on hardware it is held back until three more have come."""
     robot = mission.robots[index]
     channels = [SensorChannel(sensor, q.valid) for sensor, q in zip(robot.sensors, mission.quantities, strict=True)]
+    vane = None
+    if robot.vane and mission.wind:
+        vane = ApparentWind(len(channels)) if mission.wind.relative_to == "robot" else None
+        channels += [robot.vane] * 2
     region = surroundings(mission.area, is_outdoors=mission.frame.datum is not None)
     gap = POSE_GAP_BEATS * mission.beat
     if not mission.is_deployed:
-        return Sensor(index, boot, channels, gap, region, mission.end)
+        return Sensor(index, boot, channels, gap, region, mission.end, vane=vane)
     pose = robot.pose
     watchdog = PoseWatchdog(PoseLimits(robot.vehicle.speed, pose.max_jump, pose.max_std, pose.timeout, robot.drives))
     frozen = [FrozenGate(channel, robot.drive.tolerance) for channel in channels]
-    return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen)
+    return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen, vane)
 
 
 def make_consensus(
@@ -72,8 +77,10 @@ def make_consensus(
 
 def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
     sensors = mission.robots[0 if member == STATION else member].sensors
+    inversion = mission.make_inversion()
     contexts = [
-        EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame) for sensor in sensors
+        EstimatorContext(member, mission.team, mission.beat, 1 / sensor.rate, mission.frame, inversion=inversion)
+        for sensor in sensors
     ]
     return EstimatorRole(
         [q.make_estimator(mission.area, context) for q, context in zip(mission.quantities, contexts, strict=True)],

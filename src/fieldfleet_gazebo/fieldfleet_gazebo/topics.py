@@ -42,6 +42,6 @@ def bridged_topics(mission: Mission) -> list[BridgedTopic]:
                 "sensor_msgs/msg/FluidPressure",
                 "gz.msgs.FluidPressure",
             )
-            for quantity in mission.quantity_names
+            for quantity in mission.probe_names
         ]
     return table

@@ -57,8 +57,8 @@ class GazeboWorldNode(SteppedNode):
         self._first_poses = [self.outbox(Odometry, f"/{name}/odom", qos.LATEST) for name in self._names]
         for index, name in enumerate(self._names):
             self.create_subscription(Route, f"/{name}/waypoints", partial(self._note_plan, index), qos.LATEST)
-            for quantity in mission.quantities:
-                self._relay(raw_probe_topic(name, quantity.name), f"/{name}/probe/{quantity.name}")
+            for probe in mission.probe_names:
+                self._relay(raw_probe_topic(name, probe), f"/{name}/probe/{probe}")
         self._ticks = self.create_publisher(Tick, TICK_TOPIC, qos.LATEST)
         self.create_timer(WATCH_SECONDS, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -153,7 +153,7 @@ class GazeboWorldNode(SteppedNode):
 
     def _check_senses(self, now: float) -> None:
         mission = self.mission
-        longest = SILENT_BEATS * max(mission.beat, *(1 / s.rate for robot in mission.robots for s in robot.sensors))
+        longest = SILENT_BEATS * max(mission.beat, *(1 / s.rate for robot in mission.robots for s in robot.probes))
         for topic in {*self._last_sensed, *(inbox.topic for inbox in self._odometry)}:
             if now - self._last_sensed.get(topic, 0.0) > longest:
                 raise RunError(

@@ -37,7 +37,7 @@ class WorldNode(SteppedNode):
         self._team = self.inbox(Envelope, TEAM_TOPIC)
         self._commands = [self.inbox(Twist, f"/{name}/cmd_vel") for name in names]
         self._odometry = [self.outbox(Odometry, f"/{name}/odom") for name in names]
-        self._probes = [[self.outbox(Probe, f"/{n}/probe/{q}") for q in self.mission.quantity_names] for n in names]
+        self._probes = [[self.outbox(Probe, f"/{n}/probe/{q}") for q in self.mission.probe_names] for n in names]
         self._radios = [self.outbox(Envelope, f"/{name}/radio") for name in names]
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.LATEST)
         self._ticks = self.create_publisher(Tick, TICK_TOPIC, qos.LATEST)

@@ -6,6 +6,7 @@ from typing import Any
 
 from fieldfleet.geo import Area
 from fieldfleet.mission import Mission
+from fieldfleet.plume.wind import WindSettings
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.units import readable
 from fieldfleet.sim.limits import count_readings, estimator_memory
@@ -25,6 +26,7 @@ def describe_mission(mission: Mission) -> str:
             f"{readable(mission.duration, 'time')} from {mission.document['epoch']}, in steps of {mission.step:g} s",
         ),
         *([("Goal", _block(mission.goal))] if mission.goal else []),
+        *([("Wind", _wind(mission.wind))] if mission.wind else []),
         ("Planner", _block(mission.planner)),
         ("Readings", f"{count_readings(mission):,}"),
         ("Memory", f"about {estimator_memory(mission) / 1e6:,.0f} MB for each robot's maps"),
@@ -37,6 +39,10 @@ def describe_mission(mission: Mission) -> str:
         start = f"[{robot.start[0]:.6g}, {robot.start[1]:.6g}]"
         rows += [(robot.name, f"{robot.vehicle.motion}, from {start}, up to {reach} at {robot.vehicle.speed:g} m/s")]
     return "\n".join([f"The mission '{mission.name}' is valid.", *table(rows), *mission.notes])
+
+
+def _wind(wind: WindSettings) -> str:
+    return f"from each robot's vane, on {wind.topic}" if wind.topic else f"{wind.speed:g} m/s from {wind.from_:g}°"
 
 
 def area_size(area: Area) -> str:
@@ -68,6 +74,8 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
 def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
     if not answer:
         return []
+    if "is_found" in answer:
+        return _describe_source(answer)
     line = f"{answer['question']} is {_shown(answer['value'], ',.5g', ' ' + answer['unit'])}".rstrip()
     if answer["low"] is not None:
         line += " (95%: {low:,.5g} to {high:,.5g})".format(**answer)
@@ -75,6 +83,19 @@ def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
         line += (" at {lat:.6f}, {lon:.6f}" if "lat" in answer else " at [{x:.5g}, {y:.5g}]").format(**answer)
     error = [] if answer["error"] is None else [f"against the truth, its error is {answer['error']:.2g}"]
     return [("Answer", line), *(("", text) for text in [*error, *answer["notes"]])]
+
+
+def _describe_source(answer: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = []
+    if answer["is_found"]:
+        place = ("{lat:.6f}, {lon:.6f}" if "lat" in answer else "[{x:.4g}, {y:.4g}]").format(**answer)
+        lines.append(f"the source is at {place}, to within {readable(answer['radius'], 'length')} (95%)")
+    if answer["value"] is not None:
+        lines.append("it emits {value:.3g} g/s (95%: {low:.2g} to {high:.2g})".format(**answer))
+    if answer["is_found"] and answer["error"] is not None:
+        lines.append(f"the true one is {readable(answer['error'], 'length')} away, with {answer['truth']['rate']:g} g/s")
+    rows = [("" if index else "Answer", line) for index, line in enumerate(lines + answer["notes"])]
+    return rows + [("Wind", "{speed:.2g} m/s from {from:.0f}°, on average".format(**w)) for w in [answer["wind"]] if w]
 
 
 def _of_quantity(of: dict[str, Any]) -> Iterator[str]:

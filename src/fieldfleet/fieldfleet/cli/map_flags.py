@@ -11,11 +11,14 @@ from fieldfleet.gp.side.layers import LayerSettings
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.fleet import check_name
 from fieldfleet.mission.quantities import MAP_COORDINATES
+from fieldfleet.plume.gas import LeakSettings
+from fieldfleet.plume.wind import WindSettings
 from fieldfleet.readers import counters, dates, degrees
 from fieldfleet.readers.delimited import SEPARATORS
 from fieldfleet.readers.gates import Gate
 from fieldfleet.readers.model import Choices
 from fieldfleet.settings import dump, parse
+from fieldfleet.settings.schema import to_moment
 from fieldfleet.settings.text import parse_yaml
 from fieldfleet.settings.units import Dimension, to_si
 
@@ -57,9 +60,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         pose=flags["pose"],
         types=tuple(flags["types"] or ()),
     )
-    limits = {name: flags[name] for name in ("below", "above") if flags[name] is not None}
-    if len(limits) > 1:
-        raise InputError("give --below or --above, not both.")
+    wind, wind_columns = _wind(flags["wind"])
     return Request(
         logs=tuple(flags["logs"]),
         choices=choices,
@@ -79,11 +80,51 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         shore=flags["shore"] if flags["shore"] in (None, "area") else Path(flags["shore"]).absolute(),
         layers=tuple(map(_layer, flags["layer"] or ())),
         walls=flags["walls"],
-        goal={"type": "threshold", **limits} if limits else None,
+        goal=_goal(flags),
+        wind=wind,
+        wind_columns=wind_columns,
+        sensors=flags["sensors"],
+        period=_period(flags["since"], flags["until"]),
         area=flags["area"],
         mission=flags["mission"],
         resolution=_amount("--resolution", flags["resolution"], "length", 1e-6),
     )
+
+
+def _goal(flags: Mapping[str, Any]) -> dict[str, Any] | None:
+    asked = {name: flags[name] for name in ("below", "above", "source") if flags[name] is not None}
+    if len(asked) > 1:
+        raise InputError("give --{} or --{}, not both.".format(*asked))
+    if (gas := asked.get("source")) is None:
+        return {"type": "threshold", **asked} if asked else None
+    with blame("--source"):
+        keys = parse_yaml(gas) if gas.startswith("{") else {"gas": gas.lower()}
+        parse(LeakSettings, keys)
+    return {"type": "source", **keys}
+
+
+def _wind(text: str | None) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
+    """A steady wind, or else its columns. A speed has a unit, which tells it from a column's number."""
+    if text is None:
+        return None, ()
+    parts = tuple(part.strip() for part in text.split(","))
+    if len(parts) != 2 or not all(parts):
+        raise InputError("--wind: give two columns, as in wind_speed,wind_dir; or a steady wind, as in '3 m/s,270'.")
+    if all(re.fullmatch(r"[\d.]+", part) for part in parts):
+        raise InputError(f"--wind: for a steady wind give the unit, '{parts[0]} m/s,{parts[1]}'. For columns, col{parts[0]}.")
+    if not re.match(r"[-+\d.]", parts[0]):
+        return None, parts
+    with blame("--wind"):
+        return dump(parse(WindSettings, {"speed": parts[0], "from": parts[1].removesuffix("°")})), ()
+
+
+def _period(since: str | None, until: str | None) -> tuple[float, float] | None:
+    with blame("--since"):
+        first = to_moment(since).timestamp() if since else -math.inf
+    with blame("--until"):
+        if (last := to_moment(until).timestamp() if until else math.inf) < first:
+            raise InputError("is before --since.")
+    return (first, last) if since or until else None
 
 
 def _layer(text: str) -> dict[str, Any]:

@@ -28,7 +28,10 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
     mission = survey.mission
     quantities = results.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
-    for name, figures in quantities.items():
+    for quantity, (name, figures) in zip(mission.quantities, quantities.items(), strict=True):
+        if quantity.estimator.name == "plume":
+            rows.append((name, "the map is the mean plume of the source, in the last wind"))
+            continue
         rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]
     rows += describe_answer(results.summary["answer"])
     files = ", ".join(exports | answer_writers(results))
@@ -48,6 +51,7 @@ def check_inputs_are_safe(request: Request, out: Path) -> None:
     given = [
         *map(source_of, request.logs + request.tracks),
         request.area,
+        request.sensors,
         request.shore if isinstance(request.shore, Path) else None,
         *(Path(layer["path"]) for layer in request.layers),
         Path(request.mission) if request.mission else None,

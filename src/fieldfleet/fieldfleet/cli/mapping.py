@@ -42,6 +42,17 @@ def map_logs(
     ] = None,
     below: Annotated[Optional[float], _flag("VALUE", "Find where the first quantity is under this.")] = None,
     above: Annotated[Optional[float], _flag("VALUE", "Or where it is over this.")] = None,
+    source: Annotated[
+        Optional[str], _flag("GAS", "Find where this gas leaks from. Or the goal's keys: '{gas: methane, height: 2}'.")
+    ] = None,
+    wind: Annotated[
+        Optional[str], _flag("SPEED,FROM", "The wind's two columns, or a steady one: '3 m/s,270'. Default: found.")
+    ] = None,
+    sensors: Annotated[
+        Optional[Path], _flag("FILE", "The names and places of fixed sensors, which have a column each in LOG.")
+    ] = None,
+    since: Annotated[Optional[str], _flag("DATE", "Leave out what is earlier, such as 2022-05-09T18:00Z.")] = None,
+    until: Annotated[Optional[str], _flag("DATE", "Leave out what is later.")] = None,
     resolution: Annotated[Optional[str], _flag("LENGTH", "The map's cell size.")] = None,
     keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
     keep_spikes: Annotated[bool, _flag("", "Keep values that leap from their neighbours.", "--keep-spikes")] = False,
@@ -84,7 +95,7 @@ def compare_logs(**flags: Any) -> None:
     run_compare(request, flags["out"], flags["overwrite"])
 
 
-NOT_COMPARED = {"logs": None, "static": True, "below": None, "above": None}
+NOT_COMPARED = {"static": True, **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until"))}
 _SURVEYS = [
     inspect.Parameter(
         name, inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Annotated[Path, typer.Argument(help=text)]

@@ -18,6 +18,7 @@ from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.gp.kernels import Matern32, TimeKernel
 from fieldfleet.gp.model import Model
 from fieldfleet.messages import Parameters, Teammate
+from fieldfleet.plume.inversion import SourceInversion
 from fieldfleet.settings import dump
 
 Sharing = frozenset[Literal["readings", "parameters"]]
@@ -78,6 +79,7 @@ class EstimatorContext:
     reading_period: float
     frame: Frame
     is_alone: bool = False  # in a script, where nothing calls `exchange`
+    inversion: SourceInversion | None = None  # if the goal is a source
 
 
 class Excitation(NamedTuple):

@@ -11,6 +11,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimator
 from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.gp.model import Model
+from fieldfleet.plume.inversion import SourceInversion
 
 GRADIENT_STEP = 1e-3  # length scales
 
@@ -19,6 +20,7 @@ class Steering(Protocol):
     """What a belief needs of the pursuit of a goal."""
 
     quantity: int
+    tolerance: float | None
 
     @property
     def has_swept(self) -> bool: ...
@@ -55,9 +57,26 @@ class Belief:
         """Whether the readings cover enough ground to trust the goal's doubt."""
         return self._pursuit.has_swept if self._pursuit else True
 
+    @property
+    def may_stop(self) -> bool:
+        """Whether the goal has a `stop_within`."""
+        return bool(self._pursuit and self._pursuit.tolerance)
+
     def is_good_enough(self) -> bool:
         """For the mission's goal."""
         return bool(self._pursuit and self._pursuit.is_good_enough(self))
+
+    @property
+    def source(self) -> SourceInversion:
+        """What is known of the source, if that is the goal."""
+        if not self._estimator.seat.inversion:
+            raise InputError("the mission's goal is not a source")
+        return self._estimator.seat.inversion
+
+    @property
+    def wind(self) -> Array:
+        """Lately, in m/s east and north; NaN until it is known. Only if the goal is a source."""
+        return self.source.wind(self._time)
 
     @property
     def latent(self) -> "Belief":

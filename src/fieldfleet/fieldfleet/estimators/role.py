@@ -6,7 +6,9 @@ import numpy as np
 
 from fieldfleet.estimators.base import Estimator, Readings
 from fieldfleet.estimators.belief import Belief, Steering
+from fieldfleet.estimators.plume import PlumeEstimator
 from fieldfleet.messages import STATION, Parameters, Reading
+from fieldfleet.plume.wind import WIND_NAMES
 
 
 class EstimatorRole:
@@ -18,7 +20,8 @@ class EstimatorRole:
         self.estimators = estimators
         self._takes_all = [
             "readings" in each.shares(each.settings) or each.seat.index == STATION for each in estimators
-        ]
+        ] + [True] * len(WIND_NAMES)
+        self._inversion = estimators[self._steering].seat.inversion
 
     def update(self, readings: Iterable[Reading]) -> None:
         by_quantity: dict[int, list[Reading]] = {}
@@ -29,9 +32,18 @@ class EstimatorRole:
         for quantity, batch in by_quantity.items():
             time, x, y, value, variance = np.array([(r.time, r.x, r.y, r.value, r.variance) for r in batch]).T
             robot = [reading.robot for reading in batch]
-            self.estimators[quantity].update(Readings(time, np.column_stack([x, y]), value, variance, robot))
-            if self._pursuit and quantity == self._steering:
-                self._pursuit.note_readings(np.column_stack([x, y]))
+            self._take(quantity, Readings(time, np.column_stack([x, y]), value, variance, robot))
+
+    def _take(self, quantity: int, readings: Readings) -> None:
+        if (axis := quantity - len(self.estimators)) >= 0:
+            if self._inversion:
+                self._inversion.add_wind(axis, readings.time, readings.robot, readings.value)
+            return
+        self.estimators[quantity].update(readings)
+        if self._pursuit and quantity == self._steering:
+            self._pursuit.note_readings(readings.xy)
+            if self._inversion and not isinstance(self.estimators[quantity], PlumeEstimator):
+                self._inversion.add_gas(readings.time, readings.robot, readings.xy, readings.value)
 
     def exchange(self, now: float, heard: Sequence[Parameters]) -> list[Parameters]:
         """Take in the team's parameter estimates, and give this robot's if it has new ones."""

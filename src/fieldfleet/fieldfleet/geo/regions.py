@@ -19,11 +19,17 @@ def past_the_edge(raster: Raster, image: Array) -> tuple[Array, Array, Array]:
 
 def regions_above(raster: Raster, values: Array, level: float, shape: shapely.Polygon) -> list[shapely.Polygon]:
     """The parts of `shape` where the values at the raster's points exceed the level, the largest first."""
+    found = filled_contours(*past_the_edge(raster, raster.image(values)), level)
+    return pieces(shapely.union_all(found).intersection(shape))
+
+
+def filled_contours(x: Array, y: Array, image: Array, level: float) -> list[shapely.Polygon]:
+    """Where an image exceeds the level, the largest first."""
     import contourpy
 
-    generator = contourpy.contour_generator(*past_the_edge(raster, raster.image(values)), fill_type="OuterOffset")
+    generator = contourpy.contour_generator(x, y, image, fill_type="OuterOffset")
     found = []
     for points, offsets in zip(*generator.filled(level, np.inf), strict=True):
         outline, *holes = np.split(points, offsets[1:-1])
         found.append(shapely.make_valid(shapely.Polygon(outline, holes)))
-    return pieces(shapely.union_all(found).intersection(shape))
+    return pieces(shapely.union_all(found))

@@ -16,10 +16,11 @@ from fieldfleet.errors import needing
 from fieldfleet.geo import Datum
 from fieldfleet.geo.raster import Raster
 from fieldfleet.geo.regions import past_the_edge
-from fieldfleet.io.picture import Moment, Surface, draw_picture
+from fieldfleet.io.picture import Moment, Surface, draw_picture, draw_source
 from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.mission import Mission
 from fieldfleet.scoring.results import Results
+from fieldfleet.scoring.source import SourceSeries
 
 CONTOURS = 12
 AS_SURVEYED = ".as-surveyed"  # no quantity's name has a dot
@@ -51,6 +52,12 @@ def export_writers(results: Results) -> Writers:
 def _write_picture(results: Results, index: int, bands: Array, moment: Moment, path: Path) -> None:
     raster = results.mission.raster
     mean, std = (surface(image, raster) for image in bands)
+    if isinstance(answers := results.maps[index].answers, SourceSeries) and answers.posterior:
+        x, y, density, _ = answers.posterior.density
+        top = float(np.nanquantile(bands[0], 0.995))  # a source's own cells would leave the rest one colour
+        mean = surface(np.minimum(bands[0], top), raster)
+        draw_source(path, results, mean, Surface(x, y, density / density.max(), np.linspace(0, 1, 11)))
+        return
     surveyed = results.maps[index].as_surveyed
     forgotten = None
     if surveyed and moment is Moment.END:

@@ -49,7 +49,7 @@ def write_map(path: Path, results: Results) -> None:
 
         if results.answers and results.answers.probabilities:
             frames = raster.image(np.array(results.answers.probabilities)[-len(results.times) :])
-            label = f"probability of being in {results.summary['answer']['question']}"
+            label = f"probability {results.answers.probability_label}"
             add(
                 f"{mission.steering.name}_probability", ("time", "y", "x"), frames, long_name=label, units="1", **placed
             )

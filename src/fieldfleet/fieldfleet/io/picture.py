@@ -1,6 +1,7 @@
 """A map and its uncertainty side by side, as a picture for a report."""
 
 import enum
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -64,6 +65,31 @@ def draw_picture(
         if place := results.answers.answer.place:
             left.plot(*place, "X", markersize=10, color=INK, markeredgecolor="white")
     _save(figure, path, mission.name, _caption(results, summary, moment, bool(forgotten)))
+
+
+def draw_source(path: Path, results: Results, mean: Surface, density: Surface) -> None:
+    mission = results.mission
+    quantity = mission.steering
+    shape = mission.area.shape
+    answer = results.summary["answer"]
+    figure, left, right = _two_panels(shape)
+    _panel(left, shape, mean, "field", "Estimate, in the last wind", f"{quantity.name} ({quantity.unit})")
+    _panel(right, shape, density, "std", "Where the source is, and where readings were taken", "relative probability")
+    for robot, track in enumerate(spots(results.tracks, shape)):
+        size = 1.8 if len(track) > 2 else 12
+        right.plot(*track[:, 1:].T, ".", markersize=size, markeredgewidth=0, color=robot_colour(robot))
+    caption = "No source was found."
+    if results.answers and answer["is_found"]:
+        _outline(right, results.answers.regions)
+        left.plot(answer["x"], answer["y"], "X", markersize=10, color=INK, markeredgecolor="white")
+        place = ("{lat:.6f}, {lon:.6f}" if "lat" in answer else "[{x:.4g}, {y:.4g}]").format(**answer)
+        caption = f"The source is at {place}. The outline holds it with a chance of 95%."
+    if answer["value"] is not None:
+        caption += " It emits {value:.2g} g/s (95%: {low:.2g} to {high:.2g}).".format(**answer)
+    if wind := answer["wind"]:
+        caption += "\nThe wind was {speed:.2g} m/s from {from:.0f}°, on average.".format(**wind)
+    cautions = [textwrap.fill(note, 140) for note in answer["notes"] if answer["is_found"]]
+    _save(figure, path, mission.name, "\n".join([caption, *cautions]))
 
 
 def draw_change(

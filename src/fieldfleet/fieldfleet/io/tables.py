@@ -55,7 +55,7 @@ def _write_measurements(path: Path, results: Results, used: bool, own: list[str]
         for part in in_parts(len(order), ROWS_AT_ONCE):
             block = {name: columns[name][order[part]] for name in header}
             block["robot"] = np.array(mission.robot_names)[block["robot"]]
-            block["quantity"] = np.array(mission.quantity_names)[block["quantity"]]
+            block["quantity"] = np.array(mission.reading_names)[block["quantity"]]
             block["time"] = _times(results, block["time"])
             if datum:
                 lonlat = datum.to_lonlat(np.column_stack([block["x"], block["y"]]))

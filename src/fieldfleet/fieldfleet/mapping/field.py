@@ -1,7 +1,7 @@
 """Draws one quantity's field from its readings, tests it, and says where more readings would help."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.estimators import Belief, Estimator, Readings
 from fieldfleet.estimators.gp import GaussianProcessEstimator
+from fieldfleet.estimators.plume import PlumeEstimator
 from fieldfleet.gp.design import best_places
 from fieldfleet.gp.fit.batch import BatchPosterior, fit_batch
 from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks
@@ -19,7 +20,7 @@ from fieldfleet.gp.observations import Points
 from fieldfleet.mission import Mission
 from fieldfleet.mission.mission import make_estimator
 from fieldfleet.scoring.answers import AnswerSeries
-from fieldfleet.scoring.maps import AsSurveyed, MapSeries
+from fieldfleet.scoring.maps import AsSurveyed, MapSeries, answer_series
 from fieldfleet.settings.units import readable
 
 SEPARATE_SURVEYS = 12 * 3600  # seconds without a reading
@@ -51,9 +52,15 @@ class FieldMap:
     next_places: Array  # up to 5 rows of x and y, the best first
 
 
-def map_field(mission: Mission, index: int, readings: Readings) -> FieldMap:
-    """`readings` are in track order, with `robot` indices."""
+def map_field(mission: Mission, index: int, readings: Readings, winds: Sequence[Readings] = ()) -> FieldMap:
+    """`readings` are in track order, with `robot` indices. `winds` are east and north."""
     estimator = make_estimator(mission, mission.quantities[index].name)
+    if index == mission.robots[0].steering and (inversion := estimator.seat.inversion):
+        for axis, wind in enumerate(winds):
+            inversion.add_wind(axis, wind.time, wind.robot, wind.value)
+        inversion.add_gas(readings.time, readings.robot, readings.xy, readings.value)
+    if isinstance(estimator, PlumeEstimator):
+        return _as_a_plume(mission, index, estimator)
     found = (_as_a_batch if _is_batch(estimator) else _as_a_robot_would)(mission, index, estimator, readings)
     found.series.cautions += _far_apart(readings.time)
     if found.validation and found.validation["rmse"] > NO_SKILL * np.std(readings.value) > 0:
@@ -100,9 +107,8 @@ def _is_batch(estimator: Estimator) -> bool:
 
 
 def _answers(mission: Mission, index: int, estimator: Estimator, times: Array) -> AnswerSeries | None:
-    if not mission.goal or index != mission.robots[0].steering:
+    if index != mission.robots[0].steering or not (answers := answer_series(mission)):
         return None
-    answers = AnswerSeries(mission)
     for time in times.tolist():
         answers.note_frame(Belief(estimator, time), None)
     answers.conclude(Belief(estimator, mission.duration))
@@ -179,6 +185,14 @@ def _as_a_robot_would(mission: Mission, index: int, estimator: Any, readings: Re
     else:
         places = np.empty((0, 2))
     return FieldMap(times, series, validation, places)
+
+
+def _as_a_plume(mission: Mission, index: int, estimator: Estimator) -> FieldMap:
+    """Whiffs cannot be predicted, so it is not cross-validated."""
+    times = np.array([mission.duration])
+    mean, std = estimator.predict(mission.raster.points, mission.duration)
+    series = MapSeries(mean[None], std[None], None, {}, [{}], answers=_answers(mission, index, estimator, times))
+    return FieldMap(times, series, None, np.empty((0, 2)))
 
 
 def _frames(mission: Mission, time_scale: float) -> Array:

@@ -15,6 +15,7 @@ from fieldfleet.settings.units import readable
 CELLS_ACROSS = 80
 MIN_EXTENT = 0.1  # metres
 CLOSED_SPACINGS = 1.2
+SEARCH_MARGIN = 0.15  # of the extent; more round a single line of readings
 FAR_APART = 500.0  # metres
 
 
@@ -40,6 +41,15 @@ def footprint(xy: Array, may_be_scattered: bool = False) -> shapely.Polygon:
     whole = shapely.union_all([shapely.Polygon(swept.exterior).buffer(-closing), *thin])
     outline = shapely.Polygon(pieces(whole)[0].exterior).simplify(cell / 8)
     return shapely.set_precision(outline, 10.0 ** np.floor(np.log10(cell / 100)))
+
+
+def search_area(xy: Array) -> shapely.Polygon:
+    """Where a source may lie: among the readings, or a little way beyond them."""
+    if (extent := float(np.ptp(xy, axis=0).max())) < MIN_EXTENT:
+        raise InputError("all the readings were taken at one place, which cannot place a source. Add other sensors.")
+    hull = shapely.MultiPoint(xy[first_in_bins(bin_labels(xy, extent / CELLS_ACROSS))]).convex_hull
+    margin = max(SEARCH_MARGIN * extent, (extent - 2 * shapely.minimum_rotated_rectangle(hull).area / extent) / 2)
+    return shapely.set_precision(hull.buffer(margin, quad_segs=3), 10.0 ** np.floor(np.log10(extent / 1e4)))
 
 
 def _spanning_tree(points: Array) -> Array:

@@ -14,7 +14,7 @@ from fieldfleet.mission.schema import MAX_ROBOTS
 from fieldfleet.readers.dates import DayOrMonth
 from fieldfleet.readers.limits import check_rows
 from fieldfleet.readers.model import DAY, Choices, Log, Times
-from fieldfleet.readers.reading import read_logs
+from fieldfleet.readers.reading import read_logs, read_stations
 
 HALF_HOUR = 1800.0
 
@@ -22,6 +22,8 @@ HALF_HOUR = 1800.0
 def gather(request: Request) -> list[Log]:
     _check_files(request)
     choices = request.choices
+    if request.sensors:
+        choices = replace(choices, stations=read_stations(request.sensors, choices), east=None, north=None)
     of_probe = replace(choices, part="probe") if request.tracks else choices
     of_track = replace(choices, part="track", header=None, separator=None)
     jobs = [(path, of_probe) for path in request.logs] + [(path, of_track) for path in request.tracks]
@@ -35,6 +37,8 @@ def gather(request: Request) -> list[Log]:
             with blame(log.path):
                 _join(log, tracks[index % len(tracks)], offsets[index % len(offsets)])
     logs = [log for logs in probes for log in logs if log.channels]
+    if choices.stations and (other := next((log for log in logs if log.robot not in [s.name for s in choices.stations]), None)):
+        raise InputError(f"{other.path}: --sensors is for tables with a column for each sensor, and this is no table.")
     if len(logs) > MAX_ROBOTS:
         raise InputError(f"the files hold {len(logs)} robots' logs, and the limit is {MAX_ROBOTS}. Join some.")
     for log, gate in itertools.product(logs, choices.gates):
@@ -51,6 +55,8 @@ def _check_files(request: Request) -> None:
             raise InputError(
                 f"{flag}: give one for all the logs, or one for each of the {len(request.logs)}, in order."
             )
+    if request.sensors and request.tracks:
+        raise InputError("give --sensors for fixed sensors or --track for a moving one, not both.")
     if request.clock_offsets and not request.tracks:
         raise InputError("--clock-offset: is added to the times of a --track, and none is given.")
     for first, second in itertools.combinations(filter(Path.exists, request.logs), 2):

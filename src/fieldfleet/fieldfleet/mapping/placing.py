@@ -19,6 +19,7 @@ from fieldfleet.settings.schema import MAX_MAGNITUDE
 
 # A value has the first that applies.
 REASONS = {
+    "outside_period": "before --since or after --until",
     "malformed": "the row or sentence is cut short or damaged",
     "not_finite": "blank, or not a number",
     "missing_code": "a code for no value",
@@ -93,6 +94,7 @@ class PlacingRules:
     keeps_zeros: bool = False
     is_logarithmic: bool = False
     area: shapely.Polygon | None = None
+    period: tuple[float, float] | None = None
 
     @property
     def is_calibrating(self) -> bool:
@@ -156,6 +158,9 @@ def _placed(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRu
     for amount, what in ((rules.response_time, "lag"), (rules.latency, "latency")):
         if amount and channel.times.clock == "none":
             raise InputError(f"has no times, so its probe's {what} cannot be corrected. Name the column with --time.")
+    if rules.period and channel.times.clock != "date":
+        raise InputError("has no dates, so --since and --until mean nothing. Use --gate on its time column.")
+    since, until = rules.period or (-math.inf, math.inf)
     with np.errstate(over="ignore", invalid="ignore"):
         value = rules.scale * channel.values + rules.offset
     raw = value if channel.raw is None else channel.raw
@@ -168,13 +173,14 @@ def _placed(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRu
         "not_finite": ~np.isfinite(value),
         "out_of_range": (raw < max(rules.valid[0], -MAX_MAGNITUDE)) | (raw > min(rules.valid[1], MAX_MAGNITUDE)),
         "gated": np.any([(passes == 0) | (np.isnan(passes) & ~is_unplaced) for passes in gates], axis=0),
+        "outside_period": (seconds < since) | (seconds > until),
         "no_time": ~np.isfinite(seconds) & ~channel.faults.get("no_pose", np.False_),
     }
     faults = {reason: found.get(reason, np.False_) | channel.faults.get(reason, np.False_) for reason in REASONS}
     # A value with no good place still tells the screen and the lag correction what the probe was doing.
     unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
     is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
-    screened = _screened(channel, np.where(is_real & ~faults["gated"], value, np.nan), xy, rules)
+    screened = _screened(channel, np.where(is_real & ~faults["gated"] & ~faults["outside_period"], value, np.nan), xy, rules)
     faults |= {"dropout": screened.is_dropout, "spike": screened.is_spike}
     variance = rules.noise_std**2 * (np.ones(len(value)) if channel.noise_gain is None else channel.noise_gain)
     if rules.response_time:

@@ -28,6 +28,10 @@ class Request:
     layers: tuple[dict[str, Any], ...] = ()  # as in a mission, with absolute paths
     walls: bool | None = None
     goal: dict[str, Any] | None = None  # as in a mission; empty for none
+    wind: dict[str, Any] | None = None  # as in a mission
+    wind_columns: tuple[str, ...] = ()  # of its speed, and of where it blows from
+    sensors: Path | None = None
+    period: tuple[float, float] | None = None  # seconds since 1970
     area: Path | None = None
     mission: str | None = None
     resolution: float | None = None

@@ -25,8 +25,9 @@ class SurveyResults(Results):
         self.has_times = survey.has_times
         self.record = Record(self.mission, "map", overheard=True)
         self.record.add(self.mission.duration)
-        self.fields = [map_field(self.mission, index, survey.readings(index)) for index in range(len(survey.values))]
-        for field, by_robot in zip(self.fields, survey.values, strict=True):
+        mapped = range(len(self.mission.quantities))
+        self.fields = [map_field(self.mission, index, survey.readings(index), survey.winds) for index in mapped]
+        for field, by_robot in zip(self.fields, survey.values, strict=False):
             latency, *others = {placed.fitted_latency for placed in by_robot.values()}
             if field.series.fitted and latency > 0 and not others:
                 field.series.fitted["latency"] = latency
@@ -51,8 +52,8 @@ class SurveyResults(Results):
     def measurements(self, used: bool) -> Columns:
         parts = []
         for quantity, by_robot in enumerate(self.survey.values):
-            stated = self.mission.quantities[quantity].noise_std
-            fitted = self.maps[quantity].fitted.get("noise_std")
+            stated = self.survey.noise_std(quantity)
+            fitted = self.maps[quantity].fitted.get("noise_std") if quantity < len(self.maps) else None
             scale = (fitted / stated) ** 2 if fitted and stated else 1.0
             for robot, placed in by_robot.items():
                 rows = np.flatnonzero((placed.reason == USED) == used)

@@ -1,5 +1,6 @@
 """From files to a survey: a mission, and every value placed in it or set aside."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -11,7 +12,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.estimators import Readings
 from fieldfleet.mapping import naming
 from fieldfleet.mapping.account import account_of
-from fieldfleet.mapping.footprint import footprint
+from fieldfleet.mapping.footprint import footprint, search_area
 from fieldfleet.mapping.framing import CommonFrame, common_clock, common_frame
 from fieldfleet.mapping.gathering import gather
 from fieldfleet.mapping.placing import (
@@ -26,8 +27,10 @@ from fieldfleet.mapping.placing import (
 )
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.template import MissionTemplate
+from fieldfleet.mapping.wind import read_winds
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
+from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers.model import Account, Channel, Log
 from fieldfleet.readers.names import tidy
 from fieldfleet.settings import dump
@@ -39,13 +42,22 @@ class Survey:
     """All that the logs hold, in one frame and on one clock."""
 
     mission: Mission
-    values: list[dict[int, PlacedValues]]  # for each quantity, by robot; in seconds since the mission's epoch
+    values: list[dict[int, PlacedValues]]  # by the mission's `reading_names`, then by robot; in seconds since its epoch
     tracks: list[Array]  # for each robot, rows of time, x and y
     has_times: bool  # if not, the times only keep the rows in order
     accounts: list[tuple[str, Account]]  # for each robot, its file and what was chosen there
     notes: list[str]
     sources: list[Path]  # each robot's file
     is_outline_drawn: bool  # round the readings, for want of an area
+
+    def noise_std(self, quantity: int) -> float:
+        quantities = self.mission.quantities
+        return quantities[quantity].noise_std if quantity < len(quantities) else PlacingRules.noise_std
+
+    @property
+    def winds(self) -> list[Readings]:
+        """East and north, if the logs have them."""
+        return [self.readings(index) for index in range(len(self.mission.quantities), len(self.values))]
 
     def readings(self, quantity: int) -> Readings:
         parts = [(robot, placed, placed.reason == USED) for robot, placed in self.values[quantity].items()]
@@ -55,7 +67,7 @@ class Survey:
         )
         robot = np.concatenate([np.full(used.sum(), robot) for robot, _, used in parts])
         time *= self.has_times  # the order of the rows must not bear on the map
-        is_usual = variance == self.mission.quantities[quantity].noise_std ** 2
+        is_usual = variance == self.noise_std(quantity) ** 2
         return Readings(time, xy, value, None if is_usual.all() else variance, robot)
 
 
@@ -74,11 +86,14 @@ def make_survey(request: Request) -> Survey:
     if "" in names and len({log.channels[""].label.lower() for log in logs if "" in log.channels}) > 1:
         raise InputError("the logs' columns differ. Say what to map, as in --variable NAME=A --variable NAME=B.")
 
+    gas = template.leaking(list(names.values()))
+    if not gas and (request.wind or request.wind_columns):
+        raise InputError("--wind: is for a search for a source. Add --source, with the gas.")
     units: dict[str, str] = {}
     values: list[dict[int, PlacedValues]] = []
     for key, name in names.items():
         having = {robot: log for robot, log in enumerate(logs) if key in log.channels}
-        rules = {robot: template.rules(name, listed[robot]) for robot in having}
+        rules = {robot: template.rules(name, listed[robot], name == gas) for robot in having}
         logged = {
             str(log.path): _unit(log.channels[key], rules[robot], template, name) for robot, log in having.items()
         }
@@ -98,17 +113,21 @@ def make_survey(request: Request) -> Survey:
     clocks = [next(iter(log.channels.values())).times.clock for log in logs]
     is_one_run = len({str(log.site or log.path) for log in logs}) == 1
     clock, zeros = common_clock(clocks, [span[0] if span else earliest for span in spans], is_one_run)
-    values = [{r: replace(p, seconds=p.seconds - zeros[r]) for r, p in by_robot.items()} for by_robot in values]
+    if gas and clock in ("none", None):
+        raise InputError("a search for a source needs each reading's time, on one clock. Name the column with --time.")
+    winds = _placed_winds(logs, request, template, common) if gas else []
+    values, winds = ([{r: replace(p, seconds=p.seconds - zeros[r]) for r, p in by_robot.items()} for by_robot in part] for part in (values, winds))
     used = [(placed.seconds, placed.xy, placed.reason == USED) for by_robot in values for placed in by_robot.values()]
     epoch = DEFAULT_EPOCH + timedelta(seconds=zeros[0] if clock == "date" else 0)
     duration = max(1.0, *(float(seconds[kept].max(initial=0)) for seconds, _, kept in used))
-    shape = common.shape or footprint(np.vstack([xy[kept] for _, xy, kept in used]), request.keep_strays)
+    places = np.vstack([xy[kept] for _, xy, kept in used])
+    shape = common.shape or (search_area(places) if gas else footprint(places, request.keep_strays))
     rate = float(f"{1 / usual_period(used[0][0]):.3g}")
     title = tidy(request.logs[0].resolve().stem) + f" and {len(request.logs) - 1} more" * (len(request.logs) > 1)
     frame = {"epoch": dump(epoch), "duration": duration}
     is_static = clock in ("none", None)
-    fleet = dict(zip(robots, listed, strict=True))
-    mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static)
+    fleet = {name: template.sensor_block(own, log.height) for name, own, log in zip(robots, listed, logs, strict=True)}
+    mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static, bool(winds))
 
     notes = [*common.notes, *_notes(template, logs, names, units)]
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
@@ -116,8 +135,23 @@ def make_survey(request: Request) -> Survey:
     tracks = [_track(*own) for own in zip(common.trajectories, spans, zeros, strict=True)]
     accounts = [(_heading(log, logs), log.account) for log in logs]
     return Survey(
-        mission, values, tracks, clock != "none", accounts, notes, [log.path for log in logs], not common.shape
+        mission, values + winds, tracks, clock != "none", accounts, notes, [log.path for log in logs], not common.shape
     )
+
+
+def _placed_winds(
+    logs: list[Log], request: Request, template: MissionTemplate, common: CommonFrame
+) -> list[dict[int, PlacedValues]]:
+    """A wind in the logs goes before the mission's, but not before the flag's."""
+    winds = {} if request.wind else read_winds(logs, request, is_needed=not template.stated_wind)
+    rules = PlacingRules(latency=0.0, spike_gate=math.inf, period=request.period)
+    placed = [
+        {robot: place(logs[robot], pair[axis], common.trajectories[robot], rules) for robot, pair in winds.items()}
+        for axis in range(len(WIND_NAMES) * bool(winds))
+    ]
+    if placed:
+        _check_some_left("the wind", list(placed[0].values()), common)
+    return placed
 
 
 def _mission_unit(template: MissionTemplate, name: str) -> str:

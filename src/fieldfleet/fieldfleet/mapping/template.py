@@ -55,7 +55,8 @@ class MissionTemplate:
         """A probe has its robot's settings, unless the mission lists it by its own name."""
         return probe if any(robot.get("name") == probe for robot in self._robots) else carrier
 
-    def rules(self, quantity: str, robot: str) -> PlacingRules:
+    def rules(self, quantity: str, robot: str, is_leaking: bool = False) -> PlacingRules:
+        """The gas of a source comes in whiffs, and may be read from outside the area where the source is sought."""
         given = layered(self._settings.fleet.get("sensor"), self._own(quantity).sensor, self._robot_sensor(robot))
         given = layered(given, self._flagged_sensor())
         with self._blamed():
@@ -66,22 +67,23 @@ class MissionTemplate:
             scale=sensor.scale,
             offset=sensor.offset,
             response_time=sensor.response_time,
-            latency=sensor.latency,
+            latency=(sensor.latency or 0.0) if is_leaking else sensor.latency,
             noise_std=sensor.noise_std,
-            spike_gate=sensor.spike_gate,
+            spike_gate=math.inf if is_leaking else sensor.spike_gate,
             keeps_spikes=self._request.keep_spikes,
             keeps_zeros=self._request.choices.missing is not None,
             is_logarithmic=self._request.log_transform or estimator.get("transform") == "log",
-            area=self.shape,
+            area=None if is_leaking else self.shape,
+            period=self._request.period,
         )
 
     def mission(
         self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, units: Mapping[str, str],
-        robots: Mapping[str, str], rate: float, is_static: bool,
+        robots: Mapping[str, Block], rate: float, is_static: bool, has_vanes: bool,
     ) -> Mission:  # fmt: skip
         """Of the given mission, only what bears on a map is kept.
 
-        `frame` holds the epoch and the duration, and `robots` each one's `listed_name`.
+        `frame` holds the epoch and the duration, and `robots` each one's `sensor_block`.
         """
         settings = self._settings
         forced: Block = {"transform": "log"} if self._request.log_transform else {}
@@ -108,6 +110,8 @@ class MissionTemplate:
             for quantity, unit in units.items()
             for own in [self._own(quantity)]
         }
+        if (gas := self.leaking(list(units))) and not (settings.estimator or self._own(gas).estimator or flagged):
+            quantities[gas]["estimator"] = {"type": "plume"}
         outline, *holes = ([list(corner) for corner in ring.coords[:-1]] for ring in (shape.exterior, *shape.interiors))
         document = {
             "name": settings.name or name,
@@ -118,13 +122,11 @@ class MissionTemplate:
             "fleet": {
                 "separation": 0,
                 "sensor": layered(settings.fleet.get("sensor"), {"rate": rate}, self._flagged_sensor()),
-                "robots": [
-                    {"name": robot, "sensor": _overruled(self._robot_sensor(listed), self._flagged_sensor())}
-                    for robot, listed in robots.items()
-                ],
+                "robots": [{"name": robot, "sensor": sensor} for robot, sensor in robots.items()],
             },
             "estimator": _not_fitting(layered({"type": "gp"}, settings.estimator, forced), settled),
             "goal": self.goal_for(list(units)),
+            "wind": {"topic": "wind", "relative_to": "ground"} if has_vanes else self.stated_wind if gas else None,
             "output": layered(dump(settings.output), {"resolution": self._request.resolution}),
         }
         with self._blamed():
@@ -132,11 +134,28 @@ class MissionTemplate:
 
     def goal_for(self, mapped: Sequence[str]) -> Block | None:
         """The flags' goal; or the mission's, if what it is about is among these."""
-        if self._request.goal is not None or not (goal := self._settings.goal):
-            return self._request.goal or None
+        flagged = self._request.goal
+        goal = self._settings.goal or {}
+        if flagged and flagged["type"] == goal.get("type") == "source":
+            return goal | flagged | {"quantity": mapped[0]}
+        if flagged is not None or not goal:
+            return flagged or None
         about = goal.get("quantity") or next(iter(self.quantities), mapped[0])
         name = next((name for name in mapped if name.lower() == str(about).lower()), None)
         return goal | {"quantity": name} if name else None
+
+    def leaking(self, mapped: Sequence[str]) -> str | None:
+        """The quantity whose source is sought."""
+        goal = self.goal_for(mapped) or {}
+        return goal.get("quantity", mapped[0]) if goal.get("type") == "source" else None
+
+    @property
+    def stated_wind(self) -> Block | None:
+        wind = self._settings.wind
+        return self._request.wind or (wind and wind.speed is not None and {"speed": wind.speed, "from": wind.from_}) or None
+
+    def sensor_block(self, listed: str, height: float | None) -> Block:
+        return layered(_overruled(self._robot_sensor(listed), self._flagged_sensor()), height is not None and {"height": height})
 
     @property
     def has_goal(self) -> bool:

@@ -63,12 +63,14 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
     for key in (key for key in COMPARED_KEYS if key.startswith("sensor.")):
         by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
     by_robot["sensor.latency"] = [latency or 0.0 for latency in by_robot["sensor.latency"]]
+    by_robot["sensor.height"] = [sensor.height_or_usual for robot in robots for sensor in robot.sensors]
     return {
         **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
         "area": mission.outline_checksum,
         "area.keep_out": sorted(_outline(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
         "area.margin": document["area"]["margin"],
-        "quantities": mission.quantity_names,
+        "quantities": mission.reading_names,
+        "wind": mission.wind and [mission.wind.speed, mission.wind.from_, mission.wind.rate],
         "valid": [quantity.valid for quantity in mission.quantities],
         "planner": [planner.cls.__name__, _keys(planner.settings)],
         "goal": mission.goal and [mission.goal.cls.__name__, _keys(mission.goal.settings)],

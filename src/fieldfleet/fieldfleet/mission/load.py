@@ -16,8 +16,9 @@ from fieldfleet.geo.raster import Raster, usual_resolution
 from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
 from fieldfleet.mission.fleet import FleetBlock
+from fieldfleet.mission.leak import check_gas, known_of_leak, with_leak_defaults, with_vanes
 from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
-from fieldfleet.mission.pairing import choose_goal, choose_planner
+from fieldfleet.mission.pairing import choose_goal, choose_planner, goals_quantity
 from fieldfleet.mission.quantities import QuantitiesBlock
 from fieldfleet.mission.schema import MAX_DURATION, Block, MissionSettings
 from fieldfleet.mission.site import Site, find_site
@@ -60,6 +61,8 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     settings = replace(settings, name=printable(settings.name or path.stem))
     if not 0.01 <= settings.duration <= MAX_DURATION:
         raise InputError(f"duration: must be from 0.01 s to 60 years, not {settings.duration:g} s.")
+    goal = choose_goal(settings.goal, folder) if settings.goal else None
+    settings = with_leak_defaults(settings, goal)
     blocks = QuantitiesBlock(settings, folder, with_truth)
     site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
     fleet = FleetBlock(settings.fleet, blocks.settings, site.frame)
@@ -72,10 +75,11 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         raster = Raster(area, settings.output.resolution or usual_resolution(area))
     robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"), is_rehearsal=with_truth)
     site.check_drives(robots)
-    quantities = blocks.complete(area, fleet)
+    quantities = blocks.complete(area, fleet, known_of_leak(settings.wind, goal))
     warnings = blocks.review(quantities, area, site.frame, robots)
-    goal, steering = choose_goal(settings.goal, folder, area, quantities) if settings.goal else (None, 0)
-    robots = tuple(replace(robot, steering=steering) for robot in robots)
+    steering = goals_quantity(goal, area, quantities) if goal else 0
+    check_gas(goal, quantities, steering)
+    robots = tuple(replace(robot, steering=steering) for robot in with_vanes(robots, settings.wind, quantities))
     planner = choose_planner(settings.planner, folder, area, robots, quantities, goal)
     team = [robot.as_teammate for robot in crew(robots)]
     formation = planner.cls.formation(planner.settings, team, quantities[steering].estimator.cls.is_local)
@@ -109,6 +113,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         robots=robots,
         planner=planner,
         goal=goal,
+        wind=settings.wind,
         gazebo=settings.gazebo,
         document=document,
         notes=(*_notes(site, area, robots, formation), *warnings),

@@ -19,6 +19,6 @@ def open_log(mission: Mission, member: int, path: Path) -> LogWriter:
         **{key: mission.document.get(key) for key in ("name", "seed", "datum", "epoch")},
         "member": mission.network.name(member),
         "robots": mission.robot_names,
-        "quantities": mission.quantity_names,
+        "quantities": mission.reading_names,
     }
     return LogWriter(path, frame, {"mission": mission.to_yaml()})

@@ -17,6 +17,7 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
 from fieldfleet.goals import Goal
+from fieldfleet.goals.source import SourceGoal
 from fieldfleet.messages import Teammate
 from fieldfleet.mission.checksums import checksums
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
@@ -24,7 +25,11 @@ from fieldfleet.mission.schema import GazeboSettings, RadioSettings
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet.pilot.vehicles import Vehicle
 from fieldfleet.planners import Planner
-from fieldfleet.sensing import SensorSettings
+from fieldfleet.plume.gas import reading_per_gram
+from fieldfleet.plume.inversion import SourceInversion
+from fieldfleet.plume.wind import WIND_NAMES, WindSettings
+from fieldfleet.sensing import SensorChannel, SensorSettings
+from fieldfleet.sensing.vane import VANE_AXES
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.text import format_yaml
 from fieldfleet.team.network import Network
@@ -79,6 +84,12 @@ class Member:
     pose: PoseSettings
     drive: DriveSettings
     steering: int = 0  # the quantity that its planner goes by
+    vane: SensorChannel | None = None  # of each of its two axes
+
+    @property
+    def probes(self) -> tuple[SensorSettings, ...]:
+        """Those of the quantities, and then the vane's axes."""
+        return self.sensors + ((self.vane.sensor,) * 2 if self.vane else ())
 
     @property
     def drives(self) -> bool:
@@ -117,6 +128,7 @@ class Mission:
     key_file: Path
     outline_checksum: int
     goal: Choice[Goal] | None = None
+    wind: WindSettings | None = None
     key: bytes | None = None  # read only for hardware
 
     def __repr__(self) -> str:
@@ -150,6 +162,16 @@ class Mission:
         return [quantity.name for quantity in self.quantities]
 
     @property
+    def probe_names(self) -> list[str]:
+        """By the number in a sample."""
+        return [*self.quantity_names, *VANE_AXES * bool(self.robots[0].vane)]
+
+    @property
+    def reading_names(self) -> list[str]:
+        """By the number in a reading. The wind is read and shared, but not mapped."""
+        return [*self.quantity_names, *WIND_NAMES * bool(self.robots[0].vane)]
+
+    @property
     def steering(self) -> Quantity:
         """What the goal is about and the planner goes by."""
         return self.quantities[self.robots[0].steering]
@@ -161,6 +183,17 @@ class Mission:
     def make_goal(self) -> Goal:
         assert self.goal
         return self.goal.cls(self.goal.settings, self.area)
+
+    def make_inversion(self) -> SourceInversion | None:
+        """If the goal is a source."""
+        if not (self.goal and self.wind and issubclass(self.goal.cls, SourceGoal)):
+            return None
+        leak = self.goal.settings
+        probes = [robot.sensors[robot.steering] for robot in self.robots]
+        noise_std = max(probe.noise_std for probe in probes)
+        heights = [probe.height_or_usual for probe in probes]
+        per_gram = reading_per_gram(leak, self.steering.unit)
+        return SourceInversion(self.area, leak, self.wind, per_gram, noise_std, heights)
 
     @cached_property
     def team(self) -> tuple[Teammate, ...]:
@@ -177,6 +210,7 @@ class Mission:
     @cached_property
     def network(self) -> Network:
         sharing = tuple(q.estimator.cls.shares(q.estimator.settings) for q in self.quantities)
+        sharing += (frozenset({"readings"}),) * (len(self.reading_names) - len(sharing))
         adaptive = not all("readings" in shared for shared in sharing)
         run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
         settings, by_key = checksums(self, adaptive)
@@ -203,7 +237,7 @@ def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
     """A fresh estimator for the named quantity or the first, as a lone robot would have."""
     index = mission.quantity_index(quantity)
     period = 1 / mission.robots[0].sensors[index].rate
-    seat = EstimatorContext(0, mission.team[:1], mission.beat, period, mission.frame, is_alone=True)
+    seat = EstimatorContext(0, mission.team[:1], mission.beat, period, mission.frame, True, mission.make_inversion())
     return mission.quantities[index].make_estimator(mission.area, seat)
 
 

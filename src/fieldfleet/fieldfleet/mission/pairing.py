@@ -9,6 +9,7 @@ from fieldfleet.estimators import Estimator
 from fieldfleet.geo import Area
 from fieldfleet.goals import Goal
 from fieldfleet.mission.document import DEFAULT_TYPES, layered
+from fieldfleet.mission.leak import seeks_source
 from fieldfleet.mission.mission import Member, Quantity, crew
 from fieldfleet.mission.schema import Block
 from fieldfleet.planners import Planner
@@ -17,18 +18,21 @@ from fieldfleet.settings.plugins import Choice, choose
 DYNAMICS_HINT = "A 'gp' has dynamics once it has a time_scale."
 
 
-def choose_goal(block: Block, folder: Path, area: Area, quantities: Sequence[Quantity]) -> tuple[Choice[Goal], int]:
-    """And the number of the quantity that it is about."""
-    goal = choose("goals", Goal, layered({"type": DEFAULT_TYPES["goal"]}, block), "goal", folder)
+def choose_goal(block: Block, folder: Path) -> Choice[Goal]:
+    return choose("goals", Goal, layered({"type": DEFAULT_TYPES["goal"]}, block), "goal", folder)
+
+
+def goals_quantity(goal: Choice[Goal], area: Area, quantities: Sequence[Quantity]) -> int:
+    """The number of the one that it is about."""
     names = [quantity.name for quantity in quantities]
     with blame("goal"):
         if (name := getattr(goal.settings, "quantity", None) or names[0]) not in names:
             raise InputError(f"the mission has no quantity '{name}'; {suggest(name, names)}")
         estimator = quantities[names.index(name)].estimator
-        if "covariance" not in estimator.cls.provides(estimator.settings):
+        if not seeks_source(goal) and "covariance" not in estimator.cls.provides(estimator.settings):
             raise InputError(f"needs the covariance of {name}, which '{estimator.name}' does not give as it is set.")
         goal.cls(goal.settings, area)
-    return goal, names.index(name)
+    return names.index(name)
 
 
 def choose_planner(
@@ -46,7 +50,9 @@ def choose_planner(
     usual = "gradient" if local else (goal and goal.cls.planner) or _usual_survey(steering.estimator, provided)
     planner = choose("planners", Planner, layered({"type": usual}, block), "planner", folder)
     with blame("planner"):
-        if lacking := set(planner.cls.needs) - provided:
+        if "source" in planner.cls.needs and not seeks_source(goal):
+            raise InputError(f"'{planner.name}' needs the posterior of a source. Add goal: {{type: source}}.")
+        if lacking := set(planner.cls.needs) - provided - {"source"}:
             raise InputError(
                 f"'{planner.name}' needs the {' and '.join(sorted(lacking))} of {steering.name}, which the estimator "
                 f"'{steering.estimator.name}' does not give as it is set. Choose another planner or estimator."

@@ -13,7 +13,7 @@ from fieldfleet.mission.document import DEFAULT_TYPES, layered
 from fieldfleet.mission.fleet import FleetBlock, check_name
 from fieldfleet.mission.mission import Member, Quantity
 from fieldfleet.mission.schema import MAX_QUANTITIES, Block, MissionSettings, QuantitySettings
-from fieldfleet.mission.truth_base import Hints, Truth
+from fieldfleet.mission.truth_base import Hints, Truth, WindborneTruth
 from fieldfleet.settings import dump
 from fieldfleet.settings.plugins import Choice, choose
 from fieldfleet.settings.text import printable
@@ -55,7 +55,8 @@ class QuantitiesBlock:
         several = len(self._truths) > 1
         return {f"quantities.{name}.truth" if several else "truth": truth for name, truth in self._truths.items()}
 
-    def complete(self, area: Area, fleet: FleetBlock) -> tuple[Quantity, ...]:
+    def complete(self, area: Area, fleet: FleetBlock, leak: Block) -> tuple[Quantity, ...]:
+        """`leak` has the keys that a windborne truth takes from the goal and the wind."""
         quantities = []
         for name, given in self.settings.items():
             estimator = self._estimators[name]
@@ -68,6 +69,8 @@ class QuantitiesBlock:
             if truth:
                 with blame(self._key(name, "truth")):
                     settings = _inherit(truth.settings, self._block(name, "truth"), estimator.settings)
+                    if issubclass(truth.cls, WindborneTruth):
+                        settings = _filled(settings, self._block(name, "truth"), leak | {"unit": given.unit or None})
                     truth = replace(truth, settings=truth.cls.for_area(settings, area))
             unit = printable(self.hints[name].unit if given.unit is None else given.unit)
             quantities.append(Quantity(name, unit, given.valid, fleet.sensor(name).noise_std, estimator, truth))
@@ -127,3 +130,8 @@ def _inherit(truth: Any, given: Block, estimator: Any) -> Any:
     """Where one declaration serves both, a key that the truth leaves out takes the estimator's value."""
     shared = [field.name for field in fields(truth) if field in fields(estimator)]
     return replace(truth, **{key: getattr(estimator, key) for key in shared if given.get(key) is None})
+
+
+def _filled(truth: Any, given: Block, known: Block) -> Any:
+    left_out = [field.name for field in fields(truth) if given.get(field.name) is None]
+    return replace(truth, **{key: known[key] for key in left_out if known.get(key) is not None})

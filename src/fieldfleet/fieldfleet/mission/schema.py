@@ -10,6 +10,7 @@ from fieldfleet.arrays import Point
 from fieldfleet.geo import Datum
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
 from fieldfleet.pilot.vehicles import Motion
+from fieldfleet.plume.wind import WindSettings
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings import setting
 
@@ -135,12 +136,13 @@ class MissionSettings:
         {}, "A map for each, by name. The goal's, or else the first, steers the planner. Default: one, `field`."
     )
     fleet: Block = setting({}, "The robots.")
-    estimator: Block = setting({}, "Default: `{type: gp}`.")
+    estimator: Block = setting({}, "Default: `{type: gp}`, or `plume` for a source.")
     goal: Block | None = setting(None, "The question to answer. Default: none, which is a map with no early stop.")
     planner: Block = setting(
-        {}, "Default: `survey`, or `greedy`, `centre_tour`, `lawnmower` or `gradient` to suit the goal and estimator."
+        {}, "Default: `survey`, or another to suit the goal and the estimator."
     )
-    truth: Block = setting({}, "The simulated field. Default: `{type: gp}`.")
+    truth: Block = setting({}, "The simulated field. Default: `{type: gp}`, or `puffs` for a source.")
+    wind: WindSettings | None = setting(None, "Default: none; for a source, a vane on each robot's topic `wind`.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")
     output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")
     gazebo: GazeboSettings = setting(GazeboSettings(), "For the `gazebo` back end only.")

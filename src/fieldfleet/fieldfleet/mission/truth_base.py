@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Point
 from fieldfleet.geo import Area, Datum
 from fieldfleet.geo.frame import Frame
+from fieldfleet.plume.gas import USUAL_HEIGHT
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,21 @@ class Truth(ABC):
     @abstractmethod
     def sample(self, xy: Array, time: Array) -> Array:
         """The field at each point, at that point's time."""
+
+
+class WindborneTruth(Truth):
+    """Gas from a source, with the wind that carries it. Keys that it leaves out are those of the goal and `wind`."""
+
+    def sample(self, xy: Array, time: Array) -> Array:
+        return self.sample_aloft(xy, np.full(len(xy), USUAL_HEIGHT), time)
+
+    @abstractmethod
+    def sample_aloft(self, xy: Array, height: Array, time: Array) -> Array: ...
+
+    @abstractmethod
+    def wind(self, xy: Array, time: Array) -> Array:
+        """East and north, at each point."""
+
+    @abstractmethod
+    def source(self) -> tuple[Point, float]:
+        """Its place, and its rate in g/s."""

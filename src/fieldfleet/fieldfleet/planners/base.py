@@ -59,7 +59,10 @@ class Planner(ABC):
         pass
 
     needs: ClassVar[frozenset[str]] = frozenset()
-    """What the estimator must provide beyond the mean, of "variance", "covariance", "centres" and "dynamics"."""
+    """What the estimator must provide beyond the mean, of "variance", "covariance", "centres" and "dynamics".
+
+    "source" asks for that goal instead.
+    """
 
     stride: float = math.inf
     """Metres of driving after which to plan again, even if waypoints remain."""

@@ -4,16 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.arrays import Array, Indices, Mask, Point
 from fieldfleet.readers.gates import Gate
 
 Clock = Literal["date", "day", "elapsed", "none"]
 Account = list[tuple[str, str]]  # what was chosen, as label and text
 DAY = 86400.0
+
+
+class Station(NamedTuple):
+    """A fixed sensor."""
+
+    name: str
+    point: Point  # as in `Fixes`
+    in_degrees: bool
+    height: float | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class Choices:
     missing: tuple[float, ...] | None = None
     pose: str | None = None
     types: tuple[Path, ...] = ()
+    stations: tuple[Station, ...] = ()
     part: Literal["both", "probe", "track"] = "both"  # what this file is read for
     near: float | None = None  # a time in another of the files, which may settle day against month
 
@@ -106,3 +116,4 @@ class Log:
     flags_used: set[str] = field(default_factory=set)  # the `--time` columns that it has
     site: dict[str, Any] = field(default_factory=dict)  # the `area` and `datum` of a run of our own
     probe: str = ""  # if the robot has several of one kind, and this log is of one
+    height: float | None = None  # of a fixed sensor

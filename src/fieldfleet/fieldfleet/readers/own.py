@@ -17,6 +17,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
 from fieldfleet.mission.document import layered, read_document
+from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers import names
 from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.limits import check_lines, check_rows
@@ -65,9 +66,13 @@ def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
         ) from None
 
 
+def _reading_names(mission: dict[str, Any]) -> list[str]:
+    return [*mission["quantities"], *WIND_NAMES * bool((mission.get("wind") or {}).get("topic"))]
+
+
 def _cells(path: Path, mission: dict[str, Any]) -> Iterator[float]:
     robots = {robot["name"]: index for index, robot in enumerate(mission["fleet"]["robots"])}
-    quantities = {name: index for index, name in enumerate(mission["quantities"])}
+    quantities = {name: index for index, name in enumerate(_reading_names(mission))}
     with path.open(newline="", encoding="utf-8-sig") as file:
         for row in csv.DictReader(file):
             yield from (robots[row["robot"]], quantities[row["quantity"]])
@@ -117,10 +122,10 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
 def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: Choices) -> list[Log]:
     if choices.part == "track" or not len(rows):
         raise InputError(f"is a {kind}, which cannot be a --track." if len(rows) else "holds no readings.")
-    quantities = list(mission["quantities"])
+    quantities = _reading_names(mission)
     wanted = {
         key: found[0]
-        for key, options in (choices.variables or {name: (name,) for name in quantities}).items()
+        for key, options in (choices.variables or {name: (name,) for name in mission["quantities"]}).items()
         if (found := [index for name in options if (index := names.find(name, quantities)) is not None])
     }
     if not wanted:
@@ -144,7 +149,7 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
             if len(at := np.flatnonzero(quantity == number)):
                 name = quantities[number]
                 when = Times(times.seconds[at], times.clock)
-                block = mission["quantities"][name]
+                block = mission["quantities"].get(name, {"unit": "m/s"})
                 noise_std = layered(mission["fleet"]["sensor"], block.get("sensor"))["noise_std"]
                 gain = variance[at] / noise_std**2 if noise_std and np.isfinite(variance[at]).all() else None
                 log.channels[key] = Channel(name, block.get("unit") or "", when, value[at], at, {}, gain, raw[at])

@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, blame
 from fieldfleet.readers.bags import read_bag
 from fieldfleet.readers.dates import DayOrMonth
 from fieldfleet.readers.delimited import read_delimited
 from fieldfleet.readers.excel import read_workbook
 from fieldfleet.readers.limits import MAX_TEXT_BYTES, check_lines, check_size
-from fieldfleet.readers.model import Choices, Log
+from fieldfleet.readers.model import Choices, Log, Station
 from fieldfleet.readers.nmea import is_nmea, read_nmea
 from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
+from fieldfleet.readers.stations import stations_in_table
 from fieldfleet.readers.tabular import logs_in_table
 from fieldfleet.settings.text import read_text
 
 HEAD_BYTES = 65536
+MAX_STATIONS_BYTES = 1_000_000
 KINDS = "delimited text, a workbook, NMEA 0183, a ROS bag, a run folder or a robot's log"
 BAGS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -30,6 +32,15 @@ def read_logs(path: Path, choices: Choices, others: Sequence[Path] = ()) -> list
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except InputError as error:
         raise (DayOrMonth if isinstance(error, DayOrMonth) else InputError)(f"{path}: {error}") from None
+
+
+def read_stations(path: Path, choices: Choices) -> tuple[Station, ...]:
+    """Only the choices about positions bear on this file."""
+    own = Choices(east=choices.east, north=choices.north, is_lat_lon=choices.is_lat_lon, coordinates=choices.coordinates)
+    with blame(f"--sensors {path}"):
+        if path.suffix.lower() in (".xlsx", ".xls") and path.is_file():
+            return stations_in_table(read_workbook(path, own), own)
+        return stations_in_table(read_delimited(read_text(path, MAX_STATIONS_BYTES), own), own)
 
 
 def source_of(path: Path) -> Path:

@@ -13,6 +13,7 @@ from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.readers.numbers import is_blank, missing_codes, split_number
 from fieldfleet.readers.position_columns import find_position
 from fieldfleet.readers.probe_column import are_interleaved, probe_columns, probe_labels
+from fieldfleet.readers.stations import station_columns, wanted_stems
 from fieldfleet.readers.table import Table
 from fieldfleet.readers.time_columns import find_time
 
@@ -22,6 +23,8 @@ KIND_COLUMNS = {"quantity", "parameter", "variable", "measurement", "characteris
 
 def logs_in_table(path: Path, table: Table, choices: Choices) -> list[Log]:
     _check_one_kind(table, choices)
+    if choices.stations:
+        return _by_station(path, table, choices)
     column = _named(table, ROBOT_COLUMNS)
     robots = np.array([cell.strip() for cell in table.cells(column)] if column is not None else [])
     found = [robot for robot in dict.fromkeys(robots.tolist()) if robot]
@@ -38,6 +41,30 @@ def logs_in_table(path: Path, table: Table, choices: Choices) -> list[Log]:
         for robot in carriers or found
         for log in _by_probe(path, robot, parts[robot], wishes[robot] if carriers else choices)
     ]
+
+
+def _by_station(path: Path, table: Table, choices: Choices) -> list[Log]:
+    """A log for each fixed sensor that has a column."""
+    found = station_columns(table, choices.stations)
+    stems = wanted_stems(found, choices)
+    logs: list[Log] = []
+    for station in choices.stations:
+        own = {key: (table.names[found[stem][station]],) for key, stem in stems.items() if station in found[stem]}
+        if not (own := _carried(table, replace(choices, variables=own)).variables if own else {}):
+            continue
+        log = _log(path, station.name, table, replace(choices, variables=own, part="probe"))
+        for key, channel in log.channels.items():
+            label, unit = names.split_unit(stems[key])
+            log.channels[key] = replace(channel, label=label, unit=unit, fix=np.arange(len(table)))
+        log.fixes = Fixes(channel.times, np.tile(station.point, (len(table), 1)), station.in_degrees)
+        log.height = station.height
+        log.account = [row for row in log.account if not logs or row[0] == "Variable"]
+        logs.append(log)
+    if not logs:
+        raise InputError("the sensors' columns hold no numbers.")
+    if absent := [station.name for station in choices.stations if all(log.robot != station.name for log in logs)]:
+        logs[0].account.append(("Sensors", f"there are no readings of {names.listing(absent)}"))
+    return logs
 
 
 def _by_probe(path: Path, robot: str, table: Table, choices: Choices) -> list[Log]:

@@ -16,6 +16,7 @@ from fieldfleet.report.colours import PALETTES, palette, robot_colour
 from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
+from fieldfleet.scoring.source import SourceSeries
 
 ASSETS = Path(__file__).parent / "assets"
 SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
@@ -91,6 +92,8 @@ def _page_data(results: Results) -> dict[str, Any]:
         "answer": (answers := results.answers)
         and {
             "probability": _packed(np.array(answers.probabilities)[:, cells]) if answers.probabilities else None,
+            "label": answers.probability_label,
+            "winds": [list(map(_short, wind)) for wind in answers.winds] if isinstance(answers, SourceSeries) else [],
             "regions": [ring for region in answers.regions for ring in _rings(region)],
             "levels": None if answers.levels is None else answers.levels.tolist(),
         },

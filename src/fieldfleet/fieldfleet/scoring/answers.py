@@ -54,6 +54,10 @@ class AnswerSeries:
             self.levels = hypsometry(belief.mean(points), self.mission.area.size)
 
     @property
+    def probability_label(self) -> str:
+        return f"of being in {self.mission.make_goal().describe(self.mission.steering.unit)[0]}"
+
+    @property
     def regions(self) -> list[shapely.Polygon]:
         """Where the goal's probability is over a half, at the end."""
         if not self.probabilities:
@@ -84,13 +88,16 @@ class AnswerSeries:
             "notes": notes,
         }
 
-    def _verdict(self, tolerance: float, ended_early: float | None) -> str:
-        side = "within" if self.doubt <= tolerance else "over"
-        state = f"the doubt, {self.doubt:.2g}, is {side} stop_within, {tolerance:g}."
+    def _state(self, tolerance: float) -> str:
         if math.isnan(self.doubt):
-            state = "this goal gives no interval and no doubt, so stop_within does nothing."
-        elif not self.has_swept:
-            state = "too little ground was covered to trust the answer."
+            return "this goal gives no interval and no doubt, so stop_within does nothing."
+        if not self.has_swept:
+            return "too little ground was covered to trust the answer."
+        side = "within" if self.doubt <= tolerance else "over"
+        return f"the doubt, {self.doubt:.2g}, is {side} stop_within, {tolerance:g}."
+
+    def _verdict(self, tolerance: float, ended_early: float | None) -> str:
+        state = self._state(tolerance)
         if ended_early is None:
             return state.capitalize()
         when = f"after {readable(ended_early, 'time')} of {readable(self.mission.duration, 'time')}"

@@ -13,9 +13,13 @@ from fieldfleet.estimators.base import Excitation
 from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.gp.estimate import Z95, Estimate
 from fieldfleet.messages import STATION
+from fieldfleet.mission import Mission
+from fieldfleet.mission.leak import seeks_source
+from fieldfleet.mission.truth_base import Truth, WindborneTruth
 from fieldfleet.robot import make_estimator_role
 from fieldfleet.scoring.answers import AnswerSeries
 from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.source import SourceSeries
 from fieldfleet.truth import make_truths
 
 
@@ -60,6 +64,12 @@ class MapSeries:
         }
 
 
+def answer_series(mission: Mission, truth: Truth | None = None) -> AnswerSeries | None:
+    if not seeks_source(mission.goal):
+        return AnswerSeries(mission) if mission.goal else None
+    return SourceSeries(mission, true_source=truth.source() if isinstance(truth, WindborneTruth) else None)
+
+
 def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     """What a station would hold that heard everything at once. The frames are some of the moments."""
     mission = record.mission
@@ -70,7 +80,7 @@ def draw_maps(record: Record, moments: Array, frames: Array) -> list[MapSeries]:
     blank = np.full((len(frames), len(points)), np.nan)
     truths = make_truths(mission) if mission.quantities[0].truth else [None] * len(mission.quantities)
     series = [MapSeries(blank.copy(), blank.copy(), None if truth is None else blank.copy()) for truth in truths]
-    series[mission.robots[0].steering].answers = AnswerSeries(mission) if mission.goal else None
+    series[mission.robots[0].steering].answers = answer_series(mission, truths[mission.robots[0].steering])
     # Whatever stopped a run may fail again here. That costs a frame, not the readings.
     already_reported = [Exception] if record.stopped else []
     readings_used = 0

@@ -13,6 +13,7 @@ from fieldfleet.sensing.poses import PoseVerdict, PoseWatchdog
 from fieldfleet.sensing.settings import MAX_SAMPLE_DELAY, SensorChannel
 from fieldfleet.sensing.spikes import SpikeGate, Verdict
 from fieldfleet.sensing.track import Place, Track
+from fieldfleet.sensing.vane import ApparentWind
 from fieldfleet.settings.schema import MAX_MAGNITUDE
 
 Outcome = tuple[list[Reading], list[Rejection]]
@@ -35,7 +36,9 @@ class Sensor:
         hold_first: bool = False,
         watchdog: PoseWatchdog | None = None,
         frozen: Sequence[FrozenGate] = (),
+        vane: ApparentWind | None = None,
     ) -> None:
+        self._vane = vane
         self.watchdog = watchdog
         self._frozen = frozen
         self._robot = robot
@@ -71,7 +74,8 @@ class Sensor:
             if sample.time > self._track.latest and abs(now - sample.time) <= self._max_pose_gap:
                 self._waiting.append(sample)  # the pose that follows it may still come
             else:
-                self._take(now, sample, outcome)
+                for taken in self._vane.corrected(sample, self._track) if self._vane else (sample,):
+                    self._take(now, taken, outcome)
         for gate in self._gates:
             if gate.held_since <= self._end < now or (gate.held_since < math.inf and gate.deadline < now):
                 self._conclude(gate.settle(), outcome)

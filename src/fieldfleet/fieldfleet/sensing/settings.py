@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fieldfleet.arrays import Point
+from fieldfleet.plume.gas import USUAL_HEIGHT
 from fieldfleet.settings import setting
 
 MAX_SAMPLE_DELAY = 10.0  # seconds after its stamp that a driver may deliver one
@@ -24,6 +25,9 @@ class SensorSettings:
     )
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")
+    height: float | None = setting(
+        None, "Of a gas probe, above the ground. Default: 1.5 m.", unit="length", least=0, most=1000
+    )
     spike_gate: float = setting(
         6.0,
         "A lone value this many standard deviations out is rejected. `.inf` keeps all, even frozen ones.",
@@ -34,6 +38,10 @@ class SensorSettings:
     field: str | None = setting(None, "On hardware, such as `data` or `values[2].ppm`. Default: the type's usual one.")
     scale: float = setting(1.0, "On hardware and in `map`, the driver's value is multiplied by this.")
     offset: float = setting(0.0, "On hardware and in `map`, this is added after the scale.")
+
+    @property
+    def height_or_usual(self) -> float:
+        return USUAL_HEIGHT if self.height is None else self.height
 
     def taken_at(self, stamp: float) -> float:
         """When the probe was at the place of the value with this stamp."""

@@ -68,26 +68,35 @@ class Track:
         self._breaks = [time for time in self._breaks if time >= before - self._max_gap]
         del self._poses[: max(bisect.bisect(self._poses, (before,)) - 1, 0)]
 
-    def place(self, time: float, mount: Point) -> Place:
+    def pose(self, time: float) -> Pose | None:
+        ends = self._either_side(time)
+        return ends and _between(*ends, time)
+
+    def _either_side(self, time: float) -> tuple[Pose, Pose] | None:
         at = bisect.bisect_left(self._poses, (time,))
         if at == len(self._poses):
-            return NOWHERE
+            return None
         after = self._poses[at]
-        before = after
-        if after.time != time:
-            before = self._poses[at - 1]
-            is_broken = any(before.time <= moment <= after.time for moment in self._breaks)
-            if at == 0 or is_broken or after.time - before.time > self._max_gap:
-                return NOWHERE
-        x, y = probe_place(after if before is after else _between(before, after, time), mount)
+        if after.time == time:
+            return after, after
+        before = self._poses[at - 1]
+        is_broken = any(before.time <= moment <= after.time for moment in self._breaks)
+        return None if at == 0 or is_broken or after.time - before.time > self._max_gap else (before, after)
+
+    def place(self, time: float, mount: Point) -> Place:
+        if not (ends := self._either_side(time)):
+            return NOWHERE
+        x, y = probe_place(_between(*ends, time), mount)
         if math.isnan(x):
             return NOWHERE
         # Both ends are tried, because part of the way to a stray fix is as wrong and may be inside.
-        is_inside = self._region is None or all(shapely.intersects_xy(self._region, *end.xy) for end in {before, after})
+        is_inside = self._region is None or all(shapely.intersects_xy(self._region, *end.xy) for end in set(ends))
         return Place(x, y, None if is_inside else "outside_area")
 
 
 def _between(before: Pose, after: Pose, time: float) -> Pose:
+    if before is after:
+        return after
     share = (time - before.time) / (after.time - before.time)
     turn = math.remainder(after.heading - before.heading, math.tau)  # the short way round
     x = before.x + share * (after.x - before.x)

@@ -1,6 +1,7 @@
 """Turns plain YAML values into typed dataclasses, and back."""
 
 import dataclasses
+import keyword
 import math
 import numbers
 import os
@@ -44,10 +45,15 @@ def rule_of(field: "dataclasses.Field[Any]") -> Rule:
     return field.metadata.get("rule", Rule())
 
 
+def key_of(field: "dataclasses.Field[Any]") -> str:
+    """A key that is a Python keyword is declared as `from_`."""
+    return bare if keyword.iskeyword(bare := field.name.removesuffix("_")) else field.name
+
+
 def parse(cls: type[T], data: object, key: str = "", folder: Path = Path()) -> T:
     """Build `cls` from a mapping. Errors name the key at fault under `key`; paths are relative to `folder`."""
     given = _mapping(data, key)
-    fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    fields = {key_of(field): field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
     for name in given:
         if name not in fields:
             comma = name.isdigit() and given[name] is None
@@ -57,7 +63,7 @@ def parse(cls: type[T], data: object, key: str = "", folder: Path = Path()) -> T
     values = {}
     for name, field in fields.items():
         if given.get(name) is not None:
-            values[name] = _convert(hints[name], given[name], rule_of(field), _join(key, name), folder)
+            values[field.name] = _convert(hints[field.name], given[name], rule_of(field), _join(key, name), folder)
         elif field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"{_join(key, name)}: missing; add it. {rule_of(field).doc}".strip())
     return cls(**values)
@@ -66,7 +72,7 @@ def parse(cls: type[T], data: object, key: str = "", folder: Path = Path()) -> T
 def dump(value: Any) -> Any:
     """Plain values that `parse` reads back to the same settings."""
     if dataclasses.is_dataclass(value):
-        pairs = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+        pairs = ((key_of(field), getattr(value, field.name)) for field in dataclasses.fields(value))
         return {name: dump(item) for name, item in pairs if item is not None}
     if isinstance(value, Mapping):
         return {name: dump(item) for name, item in value.items()}

@@ -15,7 +15,7 @@ BYTES_PER_HOLDER = 60  # for each robot that holds it
 
 
 def count_readings(mission: Mission) -> int:
-    return sum(1 + math.floor(mission.duration * sensor.rate) for robot in mission.robots for sensor in robot.sensors)
+    return sum(1 + math.floor(mission.duration * sensor.rate) for robot in mission.robots for sensor in robot.probes)
 
 
 def estimator_memory(mission: Mission) -> int:

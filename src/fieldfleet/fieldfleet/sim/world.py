@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from fieldfleet.arrays import Array, Point
-from fieldfleet.errors import calling
 from fieldfleet.geo.cells import adjacent_cells
 from fieldfleet.messages import Envelope, Mode, Pose, Sample, Velocity
 from fieldfleet.mission import Mission
 from fieldfleet.pilot.vehicles import moved
 from fieldfleet.robot import Inputs
 from fieldfleet.sensing.track import probe_place
+from fieldfleet.sensing.vane import turned
+from fieldfleet.sim.nature import field_at, wind_on_vane
 from fieldfleet.sim.probe import Probe
 from fieldfleet.sim.radio import Radio
 from fieldfleet.sim.settling import Phase, Settling
@@ -28,8 +29,8 @@ class World:
         self._radio = make_radio(mission)
         self._settling = Settling(self._radio)
         self._probes = [
-            [Probe(robot.sensors[q], mission.random("noise", i, name)) for i, robot in enumerate(mission.robots)]
-            for q, name in enumerate(mission.quantity_names)
+            [Probe(robot.probes[q], mission.random("noise", i, name)) for i, robot in enumerate(mission.robots)]
+            for q, name in enumerate(mission.probe_names)
         ]
         self._poses = [Pose(0.0, *robot.start, robot.heading) for robot in mission.robots]
         self._steps = 0
@@ -72,21 +73,29 @@ class World:
             return moved(before, velocities[robot], time - before.time)._replace(time=time)
 
         def place_at(robot: int, quantity: int, time: float) -> Point:
-            return probe_place(pose_at(robot, time), self._mission.robots[robot].sensors[quantity].mount)
+            return probe_place(pose_at(robot, time), self._mission.robots[robot].probes[quantity].mount)
+
+        def true_values(quantity: int, due: list[tuple[int, float, Point]]) -> list[float]:
+            robots, times, places = zip(*due, strict=True)
+            if (axis := quantity - len(self._truths)) < 0:
+                heights = np.array([self._mission.robots[robot].sensors[quantity].height_or_usual for robot in robots])
+                return list(field_at(self._truths[quantity], np.array(places), heights, np.array(times)).tolist())
+            poses = map(pose_at, robots, times)
+            return [
+                wind_on_vane(self._mission, self._truths, pose, turned(velocities[robot][:2], pose.heading))[axis]
+                for robot, pose in zip(robots, poses, strict=True)
+            ]
 
         samples: list[list[Sample]] = [[] for _ in velocities]
         until = min(self.time, self._end)
-        for quantity, (truth, probes) in enumerate(zip(self._truths, self._probes, strict=True)):
+        for quantity, probes in enumerate(self._probes):
             due = [
-                (robot, time, *place)
+                (robot, time, place)
                 for robot, probe in enumerate(probes)
                 for time, place in probe.due(until, partial(place_at, robot, quantity))
             ]
             if due:
-                rows = np.array(due)
-                with calling(type(truth), f"at {until:g} s"):
-                    values = np.reshape(truth.sample(rows[:, 2:], rows[:, 1]), len(due))
-                for (robot, time, *_), value in zip(due, values.tolist(), strict=True):
+                for (robot, time, _), value in zip(due, true_values(quantity, due), strict=True):
                     samples[robot].append(Sample(time, quantity, probes[robot].measure(value)))
         self._poses = [pose_at(robot, self.time) for robot in range(len(velocities))]
         return [Inputs(*sensed) for sensed in zip(self._poses, samples, self._radio.deliver(self.time), strict=True)]

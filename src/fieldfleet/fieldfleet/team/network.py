@@ -39,6 +39,8 @@ COMPARED_KEYS = (
     "sensor.spike_gate",
     "sensor.latency",
     "goal",
+    "sensor.height",
+    "wind",
 )
 
 

@@ -37,7 +37,7 @@ def robot_model(mission: Mission, index: int) -> Element:
             odom_topic=gz_topic(robot.name, "true_odometry"),
             odom_publish_frequency=rate,
         ),
-        *(our_system("probe", quantity=quantity.name) for quantity in mission.quantities),
+        *(our_system("probe", quantity=name) for name in mission.probe_names),
     ]
     pose = (*robot.start, mission.gazebo.height, 0, 0, robot.heading)
     if model:

@@ -8,10 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fieldfleet.arrays import Array
-from fieldfleet.errors import InputError, calling
+from fieldfleet.arrays import Array, Point
+from fieldfleet.errors import InputError
+from fieldfleet.messages import Pose
 from fieldfleet.mission import load_mission
+from fieldfleet.plume.gas import USUAL_HEIGHT
 from fieldfleet.settings import parse, setting
+from fieldfleet.sim.nature import field_at, wind_on_vane
 from fieldfleet.truth import make_truths
 from fieldfleet_gazebo.systems.base import keys_of, reporting
 from fieldfleet_gazebo.systems.painter import Painter
@@ -49,9 +52,12 @@ class FieldSystem:
             raise InputError("the world has no working field. Add the plugin fieldfleet_gazebo.systems.field to it.")
         return cls.current
 
-    def sample(self, quantity: int, xy: Array, time: float) -> Array:
-        with self._lock, calling(type(self._truths[quantity]), f"at {time:g} s"):
-            return self._truths[quantity].sample(xy, np.full(len(xy), time))
+    def sample(self, quantity: int, xy: Array, time: float, height: float = USUAL_HEIGHT) -> Array:
+        with self._lock:
+            return field_at(self._truths[quantity], xy, np.full(len(xy), height), np.full(len(xy), time))
+
+    def wind_on_vane(self, pose: Pose, velocity: Point) -> Point:
+        return wind_on_vane(self.mission, self._truths, pose, velocity)
 
     def post_update(self, info: Any, ecm: Any) -> None:
         """The field is a function of the simulated time, so it follows a pause or a reset by itself."""

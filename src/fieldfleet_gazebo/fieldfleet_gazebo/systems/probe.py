@@ -1,11 +1,11 @@
 """A model system that measures the field where the model is, with the same noise and lags as the fast simulator."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose
 from fieldfleet.sensing import SensorSettings
@@ -22,7 +22,7 @@ from fieldfleet_gazebo.topics import gz_topic
 class ProbeSettings(SensorSettings):
     """The keys of the probe system's SDF element."""
 
-    quantity: str = setting("", "Default: the mission's first.")
+    quantity: str = setting("", "Default: the mission's first. `vane_x` and `vane_y` are the vane's axes.")
     link: str = setting("", "At whose origin it measures. Default: at `mount` from the model's canonical link.")
     topic: str = setting("", "Default: `/model/MODEL/probe/QUANTITY`.")
 
@@ -42,9 +42,11 @@ class ProbeSystem:
             # Not in `configure`: the world's own systems may be loaded after its models'.
             self._probe = self._probe or self._switch_on(ecm)
             now = info.sim_time.total_seconds()
-            if not info.paused and (due := self._probe.due(now, lambda _: self._place(ecm))):
+            if self._axis >= 0 and not info.paused:
+                self._poses.append(self._pose(ecm, now))
+            if not info.paused and (due := self._probe.due(now, lambda _: probe_place(self._pose(ecm, now), self._mount))):
                 _, place = due[-1]
-                (value,) = self._field.sample(self._quantity, np.array([place]), now)
+                value = self._wind() if self._axis >= 0 else self._field.sample(self._quantity, np.array([place]), now, self._height)[0]
                 self._reading.pressure = self._probe.measure(float(value))
                 set_stamp(self._reading.header.stamp, now)
                 self._publisher.publish(self._reading)
@@ -52,23 +54,34 @@ class ProbeSystem:
     def reset(self, info: Any, ecm: Any) -> None:
         self._probe = None
 
-    def _place(self, ecm: Any) -> Point:
+    def _pose(self, ecm: Any, now: float) -> Pose:
         pose = self._link.world_pose(ecm)
-        return probe_place(Pose(0.0, pose.x(), pose.y(), pose.yaw()), self._mount)
+        return Pose(now, pose.x(), pose.y(), pose.yaw())
+
+    def _wind(self) -> float:
+        before = self._poses[0]
+        after = self._poses[-1]
+        seconds = after.time - before.time or 1.0
+        velocity = (after.x - before.x) / seconds, (after.y - before.y) / seconds
+        return self._field.wind_on_vane(after, velocity)[self._axis]
 
     def _switch_on(self, ecm: Any) -> Probe:
         self._field = FieldSystem.find()
         model = self._model.name(ecm)
         mission = self._field.mission
-        self._quantity = mission.quantity_index(self._keys.get("quantity"))
-        quantity = mission.quantities[self._quantity].name
+        wanted = self._keys.get("quantity", "")
+        self._quantity = mission.probe_names.index(wanted) if wanted in mission.probe_names else mission.quantity_index(wanted)
+        self._axis = self._quantity - len(mission.quantities)  # of the vane, unless it is negative
+        self._poses: deque[Pose] = deque(maxlen=2)
+        quantity = mission.probe_names[self._quantity]
         names = mission.robot_names
         # A model that the mission names has that robot's probe, and the noise that it would have in any back end.
         robot = names.index(model) if model in names else None
-        usual = mission.robots[robot or 0].sensors[self._quantity]
+        usual = mission.robots[robot or 0].probes[self._quantity]
         # The mission's `topic` is a hardware driver's, not Gazebo's.
         settings = parse(ProbeSettings, dump(usual) | {"topic": None} | self._keys)
         self._mount = (0.0, 0.0) if settings.link else settings.mount  # a named link is already where the probe is
+        self._height = settings.height_or_usual
 
         link = self._model.link_by_name(ecm, settings.link) if settings.link else self._model.canonical_link(ecm)
         if not link:

@@ -11,8 +11,10 @@ from fieldfleet.arrays import Array, Point
 from fieldfleet.estimators import Belief
 from fieldfleet.geo.regions import regions_above
 from fieldfleet.geo.roadmap import pieces
+from fieldfleet.mission.leak import seeks_source
 from fieldfleet.report.colours import robot_colour
 from fieldfleet.scoring.record import agreed_source
+from fieldfleet.scoring.source import source_region
 from fieldfleet.team.roster import SILENT_BEATS
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.display.shapes import (
@@ -35,6 +37,7 @@ SOURCE = "#ff2d95"
 GRADIENT = "#00e5ff"
 KEEP_OUTS, FENCE, LINKS, TRAILS, PLANS, FRAMES, PLATES, _WORDS, MARKS, RIMS, ROBOTS = range(11)  # heights, in lifts
 MAX_DASHES = 40
+POSTERIOR_DOTS = 300
 
 
 def draw_fence(scene: Scene) -> list[Shape]:
@@ -94,9 +97,7 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
         return []
     uphill = gradient / slope
     words = f"gradient {slope:.2g} {mission.steering.unit or '1'}/m"
-    tip = centre + 0.12 * layout.size * uphill
-    head = dart(tip, math.atan2(uphill[1], uphill[0]), layout.robot)
-    arrow = np.vstack([strokes([(centre, tip)], 1.2 * layout.line), head])
+    arrow = _arrow(scene, centre, centre + 0.12 * layout.size * uphill)
     return [
         Triangles("gradient", arrow, GRADIENT, MARKS * layout.lift),
         *_label(
@@ -111,6 +112,8 @@ def draw_answer(scene: Scene, belief: Belief) -> list[Shape]:
     layout = scene.layout
     if not mission.goal:
         return []
+    if seeks_source(mission.goal):
+        return _draw_source(scene, belief)
     goal = mission.make_goal()
     points = mission.raster.points
     value, low, high, place = goal.answer(belief, points)
@@ -125,6 +128,38 @@ def draw_answer(scene: Scene, belief: Belief) -> list[Shape]:
         Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, MARKS * layout.lift),
         *_label(scene, "answer", words, above),
     ]
+
+
+def _draw_source(scene: Scene, belief: Belief) -> list[Shape]:
+    """The posterior as dots that were drawn from it, its 95% region, and an arrow that flies with the wind."""
+    layout = scene.layout
+    z = MARKS * layout.lift
+    posterior = belief.source.posterior
+    drawn = posterior.draw(np.random.default_rng(0), POSTERIOR_DOTS).xy
+    dots = np.vstack([rectangle(xy, (1.5 * layout.line,) * 2) for xy in drawn[scene.mission.area.contains(drawn)]] or [np.empty((0, 3, 2))])
+    marks = _outlines(shapely.MultiPolygon(source_region(posterior)), layout.line)
+    words = "no source yet"
+    if posterior.is_detected:
+        rate, low, high = posterior.rate
+        marks.append(ring(posterior.place, 0.15 * layout.robot))
+        words = f"source within {posterior.radius:.2g} m"
+        words += "" if math.isnan(rate) else f", {rate:.2g} g/s ({low:.2g} to {high:.2g})"
+    shapes: list[Shape] = [
+        Triangles("posterior", dots, SOURCE, KEEP_OUTS * layout.lift),
+        Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, z),
+    ]
+    if (speed := math.hypot(*(wind := belief.wind))) > 0:
+        middle = np.array([layout.west, layout.north]) + 0.08 * layout.size * np.array([1, -1])
+        half = 0.05 * layout.size * wind / speed
+        shapes.append(Triangles("wind", _arrow(scene, middle - half, middle + half), GRADIENT, z))
+        words += f"; wind {speed:.1f} m/s"
+    above = np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
+    return shapes + _label(scene, "answer", words, above)
+
+
+def _arrow(scene: Scene, tail: Array, tip: Array) -> Array:
+    head = dart(tip, math.atan2(tip[1] - tail[1], tip[0] - tail[0]), scene.layout.robot)
+    return np.vstack([strokes([(tail, tip)], 1.2 * scene.layout.line), head])
 
 
 def _draw_robot(scene: Scene, robot: int) -> list[Shape]:

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from fieldfleet.findings import Finding
 from fieldfleet.messages import Pose, Progress, Sample
 from fieldfleet.mission.mission import Member
 from fieldfleet.sensing import Sensor
+from fieldfleet.sensing.fields import read_field
 from fieldfleet.sensing.poses import PoseVerdict
+from fieldfleet.sensing.vane import read_vane
 from fieldfleet_ros.drivers.poses import POSE_DRIVERS
 from fieldfleet_ros.drivers.probes import ProbeDriver
 from fieldfleet_ros.drivers.topics import DriverHost
@@ -26,8 +30,12 @@ class Senses:
         self._on_pose = on_pose
         self._pose = POSE_DRIVERS[robot.pose.type](node, robot, self._note_pose)
         self._probes = [
-            ProbeDriver(node, i, name, robot.sensors[i]) for i, name in enumerate(node.mission.quantity_names)
+            ProbeDriver(node, i, f"probe for {name}", robot.sensors[i], partial(_read_probe, robot.sensors[i].field))
+            for i, name in enumerate(node.mission.quantity_names)
         ]
+        if robot.vane:
+            read = partial(read_vane, wind=node.mission.wind)
+            self._probes.append(ProbeDriver(node, len(robot.sensors), "vane", robot.vane.sensor, read))
 
     def take(self) -> list[Sample]:
         """What has come since the last call."""
@@ -47,3 +55,7 @@ class Senses:
             self._on_pose(pose._replace(time=arrival), verdict)
         elif not self._robot.drives or verdict == PoseVerdict.JUMPED:
             self._on_pose(pose._replace(time=arrival, heading=0.0), verdict)
+
+
+def _read_probe(field: str | None, message: Any) -> list[float]:
+    return [read_field(message, field)]

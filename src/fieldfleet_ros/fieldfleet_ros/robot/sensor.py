@@ -29,7 +29,7 @@ class SimulatedSenses:
     def __init__(self, node: SteppedNode) -> None:
         self._origin = node.origin
         self._odometry = node.inbox(Odometry, "odom", qos.DRIVER)
-        self._probes = [node.inbox(Probe, f"probe/{quantity.name}", qos.DRIVER) for quantity in node.mission.quantities]
+        self._probes = [node.inbox(Probe, f"probe/{name}", qos.DRIVER) for name in node.mission.probe_names]
 
     def take(self) -> tuple[list[Pose], list[Sample]]:
         return [convert.from_odometry(message, self._origin) for message in self._odometry.take()], [

@@ -169,6 +169,18 @@ class MapPanel {
     }
   }
 
+  // An arrow that flies with the wind, in the top left corner.
+  drawWind([east, north]) {
+    const pen = this.canvas.getContext("2d");
+    pen.save();
+    pen.translate(this.box.left + 28, this.box.top + 28);
+    Object.assign(pen, { fillStyle: "#ffffffd9" }).fill(new Path2D("M-25 -25h50v62h-50z"));
+    Object.assign(pen, { fillStyle: "#1c2733", textAlign: "center" }).fillText(`${Math.hypot(east, north).toFixed(1)} m/s`, 0, 28);
+    pen.rotate(-Math.atan2(north, east));
+    Object.assign(pen, { strokeStyle: "#1c2733", lineWidth: 2 }).stroke(new Path2D("M-18 0H18m-8 -6l8 6l-8 6"));
+    pen.restore();
+  }
+
   drawPlaces(places) {
     const pen = Object.assign(this.canvas.getContext("2d"), { textAlign: "center", strokeStyle: "#1c2733", lineWidth: 1 });
     places.forEach(({ x, y }, index) => {
@@ -181,9 +193,11 @@ class MapPanel {
   }
 
   drawSpots(pen, stretches, time, colour) {
+    const spots = stretches.flat();
+    const size = spots.length > 2 ? 1.2 : 6; // a fixed sensor
     pen.fillStyle = colour;
-    for (const [when, x, y] of stretches.flat()) {
-      if (when <= time + 1e-3) pen.fillRect(...this.at(x, y).map((pixel) => pixel - 0.6), 1.2, 1.2);
+    for (const [when, x, y] of spots) {
+      if (when <= time + 1e-3) pen.fillRect(...this.at(x, y).map((pixel) => pixel - size / 2), size, size);
     }
   }
 

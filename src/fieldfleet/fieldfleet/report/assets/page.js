@@ -9,6 +9,7 @@ const hasTruth = "truth" in run.quantities[0].layers;
 const panels = ["estimate", "uncertainty", ...(hasTruth ? ["truth", "error"] : [])].map((id) => new MapPanel(run, cells, id, showReadout));
 const { answer } = run.summary;
 const chance = run.answer?.probability && { panel: new MapPanel(run, cells, "probability", showReadout), frames: run.answer.probability.map(unpack) };
+const isSource = answer && "is_found" in answer;
 let shown;
 let player = null;
 
@@ -20,7 +21,8 @@ function widened(low, high) {
 function choose(quantity) {
   const [mean, std, truth] = ["mean", "std", "truth"].map((layer) => (quantity.layers[layer] ?? []).map(unpack));
   const error = truth.map((frame, f) => frame.map((value, i) => mean[f][i] - value));
-  const field = [...truth, mean.at(-1)].flatMap((frame) => [quantile(frame, 0), quantile(frame, 1)]);
+  const top = quantity.estimator === "plume" ? 0.995 : 1; // a source's own cells would leave the rest one colour
+  const field = [...truth, mean.at(-1)].flatMap((frame) => [quantile(frame, 0), quantile(frame, top)]);
   const worst = quantile((error.at(-1) ?? []).map(Math.abs), 0.995);
   const ranges = {
     field: widened(quantile(field, 0), quantile(field, 1)),
@@ -33,6 +35,11 @@ function choose(quantity) {
   showFigures();
   if (fromLogs) showLogs();
   draw();
+}
+
+// A mean plume has no error bars, and its difference from a moment's whiffs is no error.
+function isPlume() {
+  return shown.quantity.estimator === "plume";
 }
 
 function showFigures() {
@@ -49,10 +56,13 @@ function showFigures() {
   const gain = (ratio) => (ratio === null ? "Not used" : ratio > 0.97 && ratio < 1.1 ? "No gain" : `${figure(Math.abs(100 - 100 * ratio), 2)}% ${ratio < 1 ? "less" : "more"} error`);
   const figures = [
     isAsked && answer.value !== null && [answer.question[0].toUpperCase() + answer.question.slice(1), withUnit(answer.value, answer.unit === "degC" ? "°C" : answer.unit, answer.low === null ? 3 : digits(answer.low, answer.high)), interval(answer)],
-    isAsked && "x" in answer && ["Its place", place(), "✕ on the map"],
+    isAsked && "x" in answer && (isSource ? ["The source", place(), `95%: within ${length(answer.radius)} of the ✕`] : ["Its place", place(), "✕ on the map"]),
+    isAsked && isSource && !answer.is_found && ["The source", "None found", ""],
+    isAsked && answer.is_found && answer.error !== null && ["The true source", `${length(answer.error)} away`, `it emits ${figure(answer.truth.rate)} g/s`],
+    isAsked && answer.wind && ["Wind", withUnit(answer.wind.speed, "m/s", 2), `from ${answer.wind.from.toFixed(0)}°, on average`],
     diffusivity && ["Diffusivity", withUnit(diffusivity.value, "m²/s"), interval(diffusivity)],
     team.source && ["Source", `${figure(team.source.x)}, ${figure(team.source.y)}`, "m east and north; ✕ on the maps"],
-    summary.rmse !== null && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
+    summary.rmse !== null && !isPlume() && ["Final error (RMSE)", withUnit(summary.rmse, unit), summary.error_bars ? `claimed ${withUnit(summary.claimed_rmse, unit)}` : "no error bars"],
     check && ["Cross-validated RMSE", withUnit(check.rmse, unit), `on ${check.stretches} held-out blocks`],
     check && check.coverage95 !== null && ["95% interval covers", `${figure(100 * check.coverage95)}%`, "of the held-out readings"],
     !hasTruth && summary.claimed_rmse !== null && ["Claimed error (RMSE)", withUnit(summary.claimed_rmse, unit), "of the final map"],
@@ -94,22 +104,24 @@ function draw() {
   const { quantity, summary, unit, ranges } = shown;
   const inUnit = unit ? ` (${unit})` : "";
   const layers = [
-    ["Estimate", `of ${quantity.name}`, shown.mean, "field"],
+    ["Estimate", isPlume() ? `of the mean plume of ${quantity.name}` : `of ${quantity.name}`, shown.mean, "field"],
     ["Uncertainty", "as one standard deviation", shown.std, "std"],
     ["Truth", "which no robot sees", shown.truth, "field"],
     ["Error", "as estimate minus truth", shown.error, "error"],
   ];
   layers.slice(0, panels.length).forEach(([title, note, frames, scale], index) => {
+    panels[index].node.hidden = isPlume() && index % 2 === 1;
+    if (panels[index].node.hidden) return;
     const layer = { title, note: note + inUnit, values: frames[frame], range: ranges[scale], palette: run.palettes[scale] };
     if (index === 1 && !summary.error_bars) layer.note = "is not given: this estimator has no error bars";
     panels[index].draw(layer, now, byId("show-tracks").checked && index < 2 && !(fromLogs && index === 0));
     if (run.sources[frame] && index % 2 === 0) panels[index].drawSource(run.sources[frame]);
   });
   drawAnswer(frame, inUnit);
-  if (fromLogs) panels[1].drawPlaces(summary.next_places);
+  if (fromLogs && !isPlume()) panels[1].drawPlaces(summary.next_places);
   byId("clock").value = measured(now, timeUnit(run.times.at(-1)));
 
-  const wanted = { error: summary.rmse !== null || summary.error_bars, coverage: summary.error_bars && hasTruth, parameter: quantity.parameters.length, excitation: summary.excitation };
+  const wanted = { error: (summary.rmse !== null || summary.error_bars) && !isPlume(), coverage: summary.error_bars && hasTruth, parameter: quantity.parameters.length, excitation: summary.excitation };
   for (const [chart, isWanted] of Object.entries(wanted)) byId(`${chart}-chart`).parentNode.hidden = fromLogs || !isWanted;
   if (fromLogs) return;
   if (wanted.error) drawAccuracy(quantity, summary, run.times, now, inUnit);
@@ -127,10 +139,14 @@ function drawAnswer(frame, inUnit) {
   if (!isAsked) return;
   if (run.answer.levels) drawLevels(run.answer.levels, shown.quantity.name + inUnit, shown.unit === "m" ? "m³" : `${shown.unit} m²`.trim());
   if (chance?.frames[frame]) {
-    const layer = { title: "Probability", note: `of being in ${answer.question}`, values: chance.frames[frame], range: [0, 1], palette: run.palettes.std };
-    chance.panel.draw(layer, run.times[frame], false);
+    const layer = { title: "Probability", note: run.answer.label, values: chance.frames[frame], range: [0, 1], palette: run.palettes.std };
+    chance.panel.draw(layer, run.times[frame], isSource && byId("show-tracks").checked);
   }
+  const wind = run.answer.winds[Math.min(frame, run.answer.winds.length - 1)];
+  if (wind?.every(Number.isFinite)) panels[0].drawWind(wind);
   if (frame < run.times.length - 1) return;
+  if (isSource) chance.panel.drawRegions(run.answer.regions);
+  if (answer.truth?.rate) panels[2].drawSource([answer.truth.x, answer.truth.y]);
   panels[0].drawRegions(run.answer.regions);
   if ("x" in answer) panels[0].drawSource([answer.x, answer.y]);
 }
