@@ -93,7 +93,9 @@ def _describe_source(answer: dict[str, Any]) -> list[tuple[str, str]]:
     if answer["value"] is not None:
         lines.append("it emits {value:.3g} g/s (95%: {low:.2g} to {high:.2g})".format(**answer))
     if answer["is_found"] and answer["error"] is not None:
-        lines.append(f"the true one is {readable(answer['error'], 'length')} away, with {answer['truth']['rate']:g} g/s")
+        lines.append(
+            f"the true one is {readable(answer['error'], 'length')} away, with {answer['truth']['rate']:g} g/s"
+        )
     rows = [("" if index else "Answer", line) for index, line in enumerate(lines + answer["notes"])]
     return rows + [("Wind", "{speed:.2g} m/s from {from:.0f}°, on average".format(**w)) for w in [answer["wind"]] if w]
 

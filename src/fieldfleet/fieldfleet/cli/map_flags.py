@@ -111,7 +111,9 @@ def _wind(text: str | None) -> tuple[dict[str, Any] | None, tuple[str, ...]]:
     if len(parts) != 2 or not all(parts):
         raise InputError("--wind: give two columns, as in wind_speed,wind_dir; or a steady wind, as in '3 m/s,270'.")
     if all(re.fullmatch(r"[\d.]+", part) for part in parts):
-        raise InputError(f"--wind: for a steady wind give the unit, '{parts[0]} m/s,{parts[1]}'. For columns, col{parts[0]}.")
+        raise InputError(
+            f"--wind: for a steady wind give the unit, '{parts[0]} m/s,{parts[1]}'. For columns, col{parts[0]}."
+        )
     if not re.match(r"[-+\d.]", parts[0]):
         return None, parts
     with blame("--wind"):

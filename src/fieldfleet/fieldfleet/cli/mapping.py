@@ -95,7 +95,10 @@ def compare_logs(**flags: Any) -> None:
     run_compare(request, flags["out"], flags["overwrite"])
 
 
-NOT_COMPARED = {"static": True, **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until"))}
+NOT_COMPARED = {
+    "static": True,
+    **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until")),
+}
 _SURVEYS = [
     inspect.Parameter(
         name, inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Annotated[Path, typer.Argument(help=text)]

@@ -37,7 +37,9 @@ def gather(request: Request) -> list[Log]:
             with blame(log.path):
                 _join(log, tracks[index % len(tracks)], offsets[index % len(offsets)])
     logs = [log for logs in probes for log in logs if log.channels]
-    if choices.stations and (other := next((log for log in logs if log.robot not in [s.name for s in choices.stations]), None)):
+    if choices.stations and (
+        other := next((log for log in logs if log.robot not in [s.name for s in choices.stations]), None)
+    ):
         raise InputError(f"{other.path}: --sensors is for tables with a column for each sensor, and this is no table.")
     if len(logs) > MAX_ROBOTS:
         raise InputError(f"the files hold {len(logs)} robots' logs, and the limit is {MAX_ROBOTS}. Join some.")

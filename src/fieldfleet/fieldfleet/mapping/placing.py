@@ -180,7 +180,9 @@ def _placed(log: Log, channel: Channel, trajectory: Trajectory, rules: PlacingRu
     # A value with no good place still tells the screen and the lag correction what the probe was doing.
     unusable = ("malformed", "not_finite", "missing_code", "out_of_range", "no_time")
     is_real = np.isfinite(seconds) & ~np.any(np.broadcast_arrays(*(faults[why] for why in unusable)), axis=0)
-    screened = _screened(channel, np.where(is_real & ~faults["gated"] & ~faults["outside_period"], value, np.nan), xy, rules)
+    screened = _screened(
+        channel, np.where(is_real & ~faults["gated"] & ~faults["outside_period"], value, np.nan), xy, rules
+    )
     faults |= {"dropout": screened.is_dropout, "spike": screened.is_spike}
     variance = rules.noise_std**2 * (np.ones(len(value)) if channel.noise_gain is None else channel.noise_gain)
     if rules.response_time:

@@ -116,7 +116,10 @@ def make_survey(request: Request) -> Survey:
     if gas and clock in ("none", None):
         raise InputError("a search for a source needs each reading's time, on one clock. Name the column with --time.")
     winds = _placed_winds(logs, request, template, common) if gas else []
-    values, winds = ([{r: replace(p, seconds=p.seconds - zeros[r]) for r, p in by_robot.items()} for by_robot in part] for part in (values, winds))
+    values, winds = (
+        [{r: replace(p, seconds=p.seconds - zeros[r]) for r, p in by_robot.items()} for by_robot in part]
+        for part in (values, winds)
+    )
     used = [(placed.seconds, placed.xy, placed.reason == USED) for by_robot in values for placed in by_robot.values()]
     epoch = DEFAULT_EPOCH + timedelta(seconds=zeros[0] if clock == "date" else 0)
     duration = max(1.0, *(float(seconds[kept].max(initial=0)) for seconds, _, kept in used))

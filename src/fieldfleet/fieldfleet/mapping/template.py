@@ -152,10 +152,16 @@ class MissionTemplate:
     @property
     def stated_wind(self) -> Block | None:
         wind = self._settings.wind
-        return self._request.wind or (wind and wind.speed is not None and {"speed": wind.speed, "from": wind.from_}) or None
+        return (
+            self._request.wind
+            or (wind and wind.speed is not None and {"speed": wind.speed, "from": wind.from_})
+            or None
+        )
 
     def sensor_block(self, listed: str, height: float | None) -> Block:
-        return layered(_overruled(self._robot_sensor(listed), self._flagged_sensor()), height is not None and {"height": height})
+        return layered(
+            _overruled(self._robot_sensor(listed), self._flagged_sensor()), height is not None and {"height": height}
+        )
 
     @property
     def has_goal(self) -> bool:

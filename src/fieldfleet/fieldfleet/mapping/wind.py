@@ -15,7 +15,16 @@ from fieldfleet.settings.units import UNITS
 
 USUAL_COLUMNS = {
     "speed": ("wind_speed", "wind_speed_m_s", "wind_speed_mps", "true_wind_speed", "wind_spd", "wspd", "ws", "tws"),
-    "from": ("wind_from", "wind_direction", "wind_dir", "true_wind_direction", "wind_from_direction", "wdir", "wd", "twd"),
+    "from": (
+        "wind_from",
+        "wind_direction",
+        "wind_dir",
+        "true_wind_direction",
+        "wind_from_direction",
+        "wdir",
+        "wd",
+        "twd",
+    ),
     "east": (WIND_NAMES[0], "eastward_wind", "wind_u", "u_wind"),
     "north": (WIND_NAMES[1], "northward_wind", "wind_v", "v_wind"),
 }
@@ -42,7 +51,12 @@ def read_winds(logs: Sequence[Log], request: Request, is_needed: bool) -> dict[i
                 index = own.get(log.robot, min(own.values()))
                 winds[index] = pair
                 labels = " and ".join(f"'{channel.label}'" for channel in log.channels.values())
-                logs[index].account.append(("Wind", f"{labels}, taken as the true wind" + ", and where it blows from" * ("from" in log.channels)))
+                logs[index].account.append(
+                    (
+                        "Wind",
+                        f"{labels}, taken as the true wind" + ", and where it blows from" * ("from" in log.channels),
+                    )
+                )
     if not winds and named:
         raise InputError(f"--wind: {refusal or 'no log has both columns.'}".replace(" for --variable", ""))
     if not winds and is_needed:

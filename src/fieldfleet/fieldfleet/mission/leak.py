@@ -56,7 +56,9 @@ def with_vanes(robots: Sequence[Member], wind: WindSettings | None, quantities: 
             raise InputError(f"the vane's readings are named '{min(taken)}'. Give that quantity another name.")
         truths = [quantity.truth.cls for quantity in quantities if quantity.truth]
         if truths and wind.speed is None and not any(issubclass(truth, WindborneTruth) for truth in truths):
-            raise InputError("the simulated vanes have no wind to read. Add a speed and from, or use the truth 'puffs'.")
+            raise InputError(
+                "the simulated vanes have no wind to read. Add a speed and from, or use the truth 'puffs'."
+            )
     return [
         replace(robot, vane=vane_channel(replace(wind, topic=topic_for(robot.name, wind.topic, "wind.topic"))))
         for robot in robots

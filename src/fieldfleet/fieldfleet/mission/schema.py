@@ -138,9 +138,7 @@ class MissionSettings:
     fleet: Block = setting({}, "The robots.")
     estimator: Block = setting({}, "Default: `{type: gp}`, or `plume` for a source.")
     goal: Block | None = setting(None, "The question to answer. Default: none, which is a map with no early stop.")
-    planner: Block = setting(
-        {}, "Default: `survey`, or another to suit the goal and the estimator."
-    )
+    planner: Block = setting({}, "Default: `survey`, or another to suit the goal and the estimator.")
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`, or `puffs` for a source.")
     wind: WindSettings | None = setting(None, "Default: none; for a source, a vane on each robot's topic `wind`.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")

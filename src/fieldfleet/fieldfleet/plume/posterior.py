@@ -135,7 +135,9 @@ class SourcePosterior:
         distance = norms(offset)
         is_used = distance > NEAR_FIELD * self.grid.plume.size
         is_used &= dot(offset, blocks.wind) > DOWNWIND * distance * norms(blocks.wind)
-        unit = self.per_gram * self.grid.plume.concentration(offset, blocks.wind, SPREADS[1], self.height, blocks.height)
+        unit = self.per_gram * self.grid.plume.concentration(
+            offset, blocks.wind, SPREADS[1], self.height, blocks.height
+        )
         found = (distance * blocks.excess)[is_used]
         expected = (distance * unit)[is_used]
         if not (blocks.excess[is_used] > FAINT * blocks.whiff).any() or found.sum() <= 0:

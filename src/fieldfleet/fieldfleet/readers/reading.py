@@ -36,7 +36,9 @@ def read_logs(path: Path, choices: Choices, others: Sequence[Path] = ()) -> list
 
 def read_stations(path: Path, choices: Choices) -> tuple[Station, ...]:
     """Only the choices about positions bear on this file."""
-    own = Choices(east=choices.east, north=choices.north, is_lat_lon=choices.is_lat_lon, coordinates=choices.coordinates)
+    own = Choices(
+        east=choices.east, north=choices.north, is_lat_lon=choices.is_lat_lon, coordinates=choices.coordinates
+    )
     with blame(f"--sensors {path}"):
         if path.suffix.lower() in (".xlsx", ".xls") and path.is_file():
             return stations_in_table(read_workbook(path, own), own)

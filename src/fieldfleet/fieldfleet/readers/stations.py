@@ -47,11 +47,15 @@ def station_columns(table: Table, stations: Sequence[Station]) -> dict[str, dict
     """By what is left of a column's name without the sensor's, which must start or end it: `ch4 (ppm)`."""
     found: defaultdict[str, dict[Station, int]] = defaultdict(dict)
     longest_first = sorted(stations, key=lambda station: -len(station.name))
-    patterns = [re.compile(rf"(?:(.*?)[\W_]+)?{n}|{n}[\W_]+(.*)", re.I) for n in (re.escape(s.name) for s in longest_first)]
+    patterns = [
+        re.compile(rf"(?:(.*?)[\W_]+)?{n}|{n}[\W_]+(.*)", re.I) for n in (re.escape(s.name) for s in longest_first)
+    ]
     for column, heading in enumerate(table.names):
         # A sensor named C or V is no unit, so the whole heading is tried first.
         for text, unit in ((heading, ""), names.split_unit(heading)):
-            matches = ((station, pattern.fullmatch(text)) for station, pattern in zip(longest_first, patterns, strict=True))
+            matches = (
+                (station, pattern.fullmatch(text)) for station, pattern in zip(longest_first, patterns, strict=True)
+            )
             if hit := next(((station, match) for station, match in matches if match), None):
                 stem = hit[1][1] or hit[1][2] or "value"
                 found[f"{stem} ({unit})" if unit else stem][hit[0]] = column
@@ -64,9 +68,13 @@ def wanted_stems(found: dict[str, dict[Station, int]], choices: Choices) -> dict
     stems = list(found)
     if not stems:
         example = choices.stations[0].name
-        raise InputError(f"has no column that is named after a sensor in --sensors, such as '{example}' or 'ch4_{example}'.")
+        raise InputError(
+            f"has no column that is named after a sensor in --sensors, such as '{example}' or 'ch4_{example}'."
+        )
     if choices.variables:
-        return {key: stems[names.require(columns[0], stems, "--variable")] for key, columns in choices.variables.items()}
+        return {
+            key: stems[names.require(columns[0], stems, "--variable")] for key, columns in choices.variables.items()
+        }
     fullest = [stem for stem in stems if len(found[stem]) == max(map(len, found.values()))]
     if len(fullest) > 1:
         raise InputError(f"say what to map, with --variable: {names.listing(fullest)}.")

@@ -69,7 +69,9 @@ class SourceSeries(AnswerSeries):
             "region": [np.round(region.exterior.coords, 3).tolist() for region in regions],
             "is_single": posterior.is_single if regions else None,
             "chance_outside": posterior.chance_outside if regions else None,
-            "wind": {"speed": float(norms(winds).mean()), "from": as_direction(winds.mean(axis=0))} if len(winds) else None,
+            "wind": {"speed": float(norms(winds).mean()), "from": as_direction(winds.mean(axis=0))}
+            if len(winds)
+            else None,
             "truth": None,
         }
         if self.true_source:

@@ -49,7 +49,10 @@ class PuffsTruth(WindborneTruth):
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         options = area.random_points(rng, 100)
-        inset = [area.contains(options + DRAWN_INSET * math.sqrt(area.size) * way) for way in directions(np.arange(4) * np.pi / 2)]
+        inset = [
+            area.contains(options + DRAWN_INSET * math.sqrt(area.size) * way)
+            for way in directions(np.arange(4) * np.pi / 2)
+        ]
         self._source = np.array(settings.at or options[np.argmax(np.sum(inset, axis=0))])
         self._height = USUAL_HEIGHT if settings.height is None else settings.height
         drawn = rng.uniform(*DRAWN_SPEEDS), rng.uniform(0, 360)

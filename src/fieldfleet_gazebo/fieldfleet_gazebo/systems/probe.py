@@ -44,9 +44,15 @@ class ProbeSystem:
             now = info.sim_time.total_seconds()
             if self._axis >= 0 and not info.paused:
                 self._poses.append(self._pose(ecm, now))
-            if not info.paused and (due := self._probe.due(now, lambda _: probe_place(self._pose(ecm, now), self._mount))):
+            if not info.paused and (
+                due := self._probe.due(now, lambda _: probe_place(self._pose(ecm, now), self._mount))
+            ):
                 _, place = due[-1]
-                value = self._wind() if self._axis >= 0 else self._field.sample(self._quantity, np.array([place]), now, self._height)[0]
+                value = (
+                    self._wind()
+                    if self._axis >= 0
+                    else self._field.sample(self._quantity, np.array([place]), now, self._height)[0]
+                )
                 self._reading.pressure = self._probe.measure(float(value))
                 set_stamp(self._reading.header.stamp, now)
                 self._publisher.publish(self._reading)
@@ -70,7 +76,9 @@ class ProbeSystem:
         model = self._model.name(ecm)
         mission = self._field.mission
         wanted = self._keys.get("quantity", "")
-        self._quantity = mission.probe_names.index(wanted) if wanted in mission.probe_names else mission.quantity_index(wanted)
+        self._quantity = (
+            mission.probe_names.index(wanted) if wanted in mission.probe_names else mission.quantity_index(wanted)
+        )
         self._axis = self._quantity - len(mission.quantities)  # of the vane, unless it is negative
         self._poses: deque[Pose] = deque(maxlen=2)
         quantity = mission.probe_names[self._quantity]

@@ -136,7 +136,10 @@ def _draw_source(scene: Scene, belief: Belief) -> list[Shape]:
     z = MARKS * layout.lift
     posterior = belief.source.posterior
     drawn = posterior.draw(np.random.default_rng(0), POSTERIOR_DOTS).xy
-    dots = np.vstack([rectangle(xy, (1.5 * layout.line,) * 2) for xy in drawn[scene.mission.area.contains(drawn)]] or [np.empty((0, 3, 2))])
+    dots = np.vstack(
+        [rectangle(xy, (1.5 * layout.line,) * 2) for xy in drawn[scene.mission.area.contains(drawn)]]
+        or [np.empty((0, 3, 2))]
+    )
     marks = _outlines(shapely.MultiPolygon(source_region(posterior)), layout.line)
     words = "no source yet"
     if posterior.is_detected:

@@ -20,7 +20,12 @@ class ProbeDriver:
     """
 
     def __init__(
-        self, node: DriverHost, first: int, subject: str, settings: SensorSettings, read: Callable[[Any], Sequence[float]]
+        self,
+        node: DriverHost,
+        first: int,
+        subject: str,
+        settings: SensorSettings,
+        read: Callable[[Any], Sequence[float]],
     ) -> None:
         self.topic = DriverTopic(node, subject, settings.topic or "", (), self._receive)
         self._first = first
