@@ -19,6 +19,7 @@ ESTIMATORS = {
     "`rbf`, exact": {"type": "rbf", "law": "exact", "centres": 3},
     "`rbf`, adaptive": {"type": "rbf", "law": "relayed", "centres": 3},
     "`cooperative_kf`": {"type": "cooperative_kf"},
+    "`plume`": {"type": "plume"},
 }
 PLANNERS = {"waypoints": {"points": [[5, 5], [20, 10]]}, "lawnmower": {"angle": 0}}
 
@@ -45,6 +46,8 @@ def test_each_pair_works_or_is_refused(mission, lagoon_model, estimator):
     keys = (
         {**LAGOON, "estimator": {**block, "model": str(lagoon_model)}} if estimator == "`dmd`" else {"estimator": block}
     )
+    if estimator == "`plume`":
+        keys["goal"] = {"type": "source"}
     for name in installed("planners"):
         planner = {"type": name, **PLANNERS.get(name, {})}
         if not documented()[estimator, name]:

@@ -122,3 +122,13 @@ def test_mistakes_are_named(mission, tmp_path, keys, message):
     (tmp_path / "dock.sdf").write_text(WORLD.format(""))
     with pytest.raises(ff.InputError, match=message):
         GazeboGraph(Record(mission(**keys), "gazebo"))
+
+
+def test_rovers_with_vanes_find_a_leak(gazebo, mission_file, tmp_path):
+    truth = {"type": "puffs", "at": [8, 12], "rate": 0.05, "wind_speed": 2, "wind_from": 270}
+    path = mission_file(duration=90, fleet={"count": 2}, goal={"type": "source", "height": 1.5}, truth=truth)
+    result = run(path, tmp_path / "run", "gazebo.real_time_factor=2")
+    assert result.returncode == 0, result.stderr
+    answer = summary_in(tmp_path / "run")["answer"]
+    assert answer["error"] < 4
+    assert answer["wind"] == {"speed": pytest.approx(2, abs=0.8), "from": pytest.approx(270, abs=30)}

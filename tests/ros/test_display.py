@@ -222,3 +222,18 @@ def test_a_thresholds_outline_and_its_area_are_drawn(mission):
     outline, *label = station.draw("answer")
     assert points(outline).min(axis=0) == pytest.approx((20, 0), abs=0.3)
     assert words(label)[0].startswith("the area above 1: 200")
+
+
+def test_a_source_its_posterior_and_the_wind_are_drawn():
+    station = Station(ff.load_mission("leak"))
+    assert words(station.draw("answer", "answer")[-1:]) == ["no source yet"]
+    assert np.ptp(points(*station.draw("answer", "posterior")), axis=0).min() > 150
+    record = record_of(station.mission)
+    station.maps.update(record.readings)
+    station.see(record.time, [(13, 9), (20, 9)])
+    region, label = station.draw("answer", "answer")
+    assert np.abs(points(region) - (60, 120)).max() < 15
+    assert np.abs(points(*station.draw("answer", "posterior")) - (60, 120)).max() < 15
+    assert "g/s" in words([label])[0]
+    east, north = np.ptp(points(*station.draw("answer", "wind")), axis=0)
+    assert east > north

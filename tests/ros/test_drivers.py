@@ -457,3 +457,15 @@ def test_odometry_may_grow_unsure_by_degrees_but_not_all_at_once(graph):
         robot.hear("odom", message)
         robot.step(1)
     assert (len(robot.steerable), "pose.max_std" in robot.faults()) == (2000, True)
+
+
+def test_a_vane_on_a_robot_that_drives_north_through_a_west_wind(deployed):
+    robot = Graph(deployed(duration=100, goal={"type": "source"}, wind={"topic": "vane"}))
+    for step in range(60):
+        robot.step(0.1)
+        robot.hear("odom", posed(Odometry, robot.now, 5, 1 + 0.1 * step, math.pi / 2))
+        felt = stamped(TwistStamped(), robot.now)
+        felt.twist.linear.x, felt.twist.linear.y = -1.0, -3.0
+        robot.hear("vane", felt)
+    east, north = ([reading.value for reading in robot.readings if reading.quantity == number] for number in (1, 2))
+    assert (east[-2:], north[-2:]) == (pytest.approx([3, 3], abs=0.01), pytest.approx([0, 0], abs=0.01))

@@ -12,6 +12,7 @@ import shapely
 from fieldfleet.cli.describe import table
 from fieldfleet.cli.map_running import check_inputs_are_safe, print_accounts
 from fieldfleet.errors import InputError
+from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.regions import regions_above
 from fieldfleet.gp.estimate import Z95
 from fieldfleet.io.answers import regions_geojson
@@ -77,6 +78,5 @@ def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield name.title(), f"{volume(name)}, as {way}" if summary[name]["value"] else "none that is significant"
     yield "Net change", volume("net")
     if largest := summary["largest"]:
-        place = "{lat:.6f}, {lon:.6f}" if "lat" in largest else "[{x:.5g}, {y:.5g}]"
-        yield "Main change", f"{largest['value']:+.3g} {summary['unit']}".rstrip() + f" at {place.format(**largest)}"
+        yield "Main change", f"{largest['value']:+.3g} {summary['unit']}".rstrip() + f" at {describe_place(largest)}"
     yield from (("Caution", caution) for caution in summary["cautions"])

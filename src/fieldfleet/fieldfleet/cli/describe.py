@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.geo import Area
+from fieldfleet.geo.frame import describe_place
 from fieldfleet.mission import Mission
 from fieldfleet.plume.wind import WindSettings
 from fieldfleet.settings.plugins import Choice
@@ -80,7 +81,7 @@ def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
     if answer["low"] is not None:
         line += " (95%: {low:,.5g} to {high:,.5g})".format(**answer)
     if "x" in answer:
-        line += (" at {lat:.6f}, {lon:.6f}" if "lat" in answer else " at [{x:.5g}, {y:.5g}]").format(**answer)
+        line += f" at {describe_place(answer)}"
     error = [] if answer["error"] is None else [f"against the truth, its error is {answer['error']:.2g}"]
     return [("Answer", line), *(("", text) for text in [*error, *answer["notes"]])]
 
@@ -88,8 +89,9 @@ def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
 def _describe_source(answer: dict[str, Any]) -> list[tuple[str, str]]:
     lines = []
     if answer["is_found"]:
-        place = ("{lat:.6f}, {lon:.6f}" if "lat" in answer else "[{x:.4g}, {y:.4g}]").format(**answer)
-        lines.append(f"the source is at {place}, to within {readable(answer['radius'], 'length')} (95%)")
+        lines.append(
+            f"the source is at {describe_place(answer)}, to within {readable(answer['radius'], 'length')} (95%)"
+        )
     if answer["value"] is not None:
         lines.append("it emits {value:.3g} g/s (95%: {low:.2g} to {high:.2g})".format(**answer))
     if answer["is_found"] and answer["error"] is not None:

@@ -1,7 +1,9 @@
 """What a mission's metres and seconds count from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,3 +25,8 @@ class Frame:
         if self.datum:
             found["lon"], found["lat"] = self.datum.to_lonlat(np.ravel(place)).tolist()
         return found
+
+
+def describe_place(located: Mapping[str, Any]) -> str:
+    """One that `Frame.locate` gave, for a sentence."""
+    return ("{lat:.6f}, {lon:.6f}" if "lat" in located else "[{x:.5g}, {y:.5g}]").format(**located)

@@ -14,6 +14,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter
 
 from fieldfleet.arrays import Array
+from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission import Mission
 from fieldfleet.report.colours import PALETTES, robot_colour
@@ -82,8 +83,7 @@ def draw_source(path: Path, results: Results, mean: Surface, density: Surface) -
     if results.answers and answer["is_found"]:
         _outline(right, results.answers.regions)
         left.plot(answer["x"], answer["y"], "X", markersize=10, color=INK, markeredgecolor="white")
-        place = ("{lat:.6f}, {lon:.6f}" if "lat" in answer else "[{x:.4g}, {y:.4g}]").format(**answer)
-        caption = f"The source is at {place}. The outline holds it with a chance of 95%."
+        caption = f"The source is at {describe_place(answer)}. The outline holds it with a chance of 95%."
     if answer["value"] is not None:
         caption += " It emits {value:.2g} g/s (95%: {low:.2g} to {high:.2g}).".format(**answer)
     if wind := answer["wind"]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.estimators import Belief, Estimator
-from fieldfleet.estimators.base import EstimatorContext
+from fieldfleet.estimators.base import EstimatorContext, Sharing
 from fieldfleet.geo import Area
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
@@ -209,8 +209,9 @@ class Mission:
 
     @cached_property
     def network(self) -> Network:
+        of_wind: Sharing = frozenset({"readings"})
         sharing = tuple(q.estimator.cls.shares(q.estimator.settings) for q in self.quantities)
-        sharing += (frozenset({"readings"}),) * (len(self.reading_names) - len(sharing))
+        sharing += (of_wind,) * (len(self.reading_names) - len(sharing))
         adaptive = not all("readings" in shared for shared in sharing)
         run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
         settings, by_key = checksums(self, adaptive)

@@ -1,10 +1,11 @@
 """The grid of sources that might explain the readings, and the prior over it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike, NDArray
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo import Area
@@ -65,10 +66,12 @@ class SourceGrid:
         xy = self.xy[cell] + self.cell * rng.uniform(-0.5, 0.5, (count, 2))
         return Sources(xy, self.heights[height], SPREADS[spread], self.rates[rate])
 
-    def whiffs(self, xy: Array, height: float, wind: Array) -> Array:
-        """The mean excess that each source gives one probe, in whiffs. Single precision, for speed."""
-        offset, wind, spreads, heights, rates = (
-            np.asarray(values, np.float32) for values in (xy - self.xy, wind, SPREADS, self.heights, self.rates)
-        )
-        unit = self.plume.concentration(offset, wind, spreads[:, None], heights[:, None, None], np.float32(height))
-        return unit[:, :, None] * rates[:, None]
+    def whiffs(self, xy: Array, height: Array, wind: Array) -> Array:
+        """The mean excess that each source gives one probe, in whiffs."""
+        given = (xy - self.xy, wind, SPREADS[:, None], self.heights[:, None, None], height)
+        return self.plume.concentration(*map(single, given))[:, :, None] * single(self.rates)[:, None]
+
+
+def single(values: ArrayLike) -> NDArray[Any]:
+    """In single precision, which is twice as fast."""
+    return np.asarray(values, np.float32)

@@ -49,8 +49,8 @@ def _by_station(path: Path, table: Table, choices: Choices) -> list[Log]:
     stems = wanted_stems(found, choices)
     logs: list[Log] = []
     for station in choices.stations:
-        own = {key: (table.names[found[stem][station]],) for key, stem in stems.items() if station in found[stem]}
-        if not (own := _carried(table, replace(choices, variables=own)).variables if own else {}):
+        named = {key: (table.names[found[stem][station]],) for key, stem in stems.items() if station in found[stem]}
+        if not (own := _carried(table, replace(choices, variables=named)).variables if named else {}):
             continue
         log = _log(path, station.name, table, replace(choices, variables=own, part="probe"))
         for key, channel in log.channels.items():

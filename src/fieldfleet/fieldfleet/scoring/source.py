@@ -9,6 +9,7 @@ import shapely
 
 from fieldfleet.arrays import Array, Point, norms
 from fieldfleet.estimators import Belief
+from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.regions import filled_contours
 from fieldfleet.plume.posterior import SourcePosterior
 from fieldfleet.plume.wind import as_direction
@@ -95,10 +96,9 @@ class SourceSeries(AnswerSeries):
             return [*cautions, UNEXPLAINED if posterior.blocks.is_hit.sum() >= MIN_UNEXPLAINED else NONE_FOUND]
         if not posterior.is_single:
             places = [self.mission.frame.locate(place) for place in posterior.two_sources.places]
-            form = "{lat:.6f}, {lon:.6f}" if "lat" in places[0] else "[{x:.4g}, {y:.4g}]"
             cautions.append(
                 "One source does not explain the readings, so do not rely on this place and rate. Two fit better, near "
-                f"{' and '.join(form.format(**place) for place in places)}. A wall or a wrong wind can look the same."
+                f"{' and '.join(map(describe_place, places))}. A wall or a wrong wind can look the same."
             )
         if posterior.chance_outside > MAY_BE_OUTSIDE:
             cautions.append(

@@ -16,5 +16,5 @@ fleet:
   robots: [{start: [190, 10]}, {start: [180, 10]}]
 
 wind: {topic: wind}
-goal: {type: source, gas: methane, height: 1.5, background: 2.0, stop_within: 6}
+goal: {type: source, gas: methane, height: 1.5, background: 2.0, stop_within: 8}
 truth: {type: puffs, at: [60, 120], rate: 0.5, wind_speed: 3, wind_from: 290}
