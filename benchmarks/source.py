@@ -3,6 +3,7 @@
 python benchmarks/source.py search   # simulated plumes: the search, two other planners, and a team on a bad radio
 python benchmarks/source.py limits   # no source, a stated wind, a raised source, two sources, one outside the area
 python benchmarks/source.py metec    # the real releases, through `fieldfleet map`
+python benchmarks/source.py ros      # the example on a ROS graph: agreement, and CPU time
 
 Constants were set on seeds over 100, and on the odd releases.
 """
@@ -13,6 +14,8 @@ import csv
 import io
 import json
 import math
+import os
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -127,6 +130,14 @@ def mapped(release: dict, quiet: bool = False) -> dict:
     return answer | {"error": error, "truth": {"rate": float(release["rate_g_s"]), "is_in_region": is_held}}
 
 
+def on_the_graph() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        app(["run", "leak", "--backend=ros", f"--out={folder}"], standalone_mode=False)
+        seconds = json.loads(Path(folder, "summary.json").read_text())["duration"]
+    spent = os.times().children_user + os.times().children_system
+    print(f"Both robots and the world together took {spent / seconds:.2f} of a core, over {seconds:.0f} s of mission.")
+
+
 def row(name: str, answers: list[dict]) -> str:
     found = [answer for answer in answers if answer["is_found"]]
     rated = [(answer["truth"]["rate"], answer) for answer in found if answer["value"]]
@@ -149,12 +160,14 @@ def row(name: str, answers: list[dict]) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["search", "limits", "metec"])
+    parser.add_argument("part", choices=["search", "limits", "metec", "ros"])
     parser.add_argument("words", nargs="*", help="only the cases that hold these")
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--workers", type=int, help="default: one for each core")
     options = parser.parse_args()
+    if options.part == "ros":
+        sys.exit(on_the_graph())
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     print(HEADS, 'In its interval | "Not one source" | "May be outside" | Driven, m |')
     with ProcessPoolExecutor(options.workers) as pool:

@@ -250,3 +250,13 @@ def test_a_goal_mission_stops_by_itself_with_all_at_home(mission_file, tmp_path)
         track = columns([row for row in table(tmp_path / "run/tracks.csv") if row["robot"] == name], "x", "y")
         assert np.ptp(track, axis=0).max() > 10
         assert track[-1] == pytest.approx(track[0], abs=0.5)
+
+
+def test_robots_on_the_graph_agree_on_a_source_and_go_home(tmp_path):
+    result = cli("run", "leak", "--backend", "ros", "--out", tmp_path / "run")
+    assert result.returncode == 0, result.stderr
+    summary = summary_in(tmp_path / "run")
+    assert summary["answer"]["truth"]["is_in_region"]
+    assert summary["duration"] < 400
+    # Each robot's map is the plume of its own answer: that place, with that rate.
+    assert summary["quantities"]["methane"]["disagreement"] < 1e-6
