@@ -19,7 +19,7 @@ from fieldfleet.truth import make_truths
 from helpers import cli, record_of, summary_in
 
 SOURCE = {"type": "source"}
-FIELDS = {"speed_field": "data[0]", "from_field": "data[1]"}
+FIELDS = {"speed_field": "[0]", "from_field": "[1]"}
 SEEDS = range(1, 21)
 
 
@@ -73,11 +73,11 @@ def test_puffs_come_as_whiffs_and_in_any_order(mission):
     assert np.median(forward) < 0.3 * np.mean(forward)
 
 
-@pytest.mark.parametrize("kinematics", ["holonomic", "differential"])
+@pytest.mark.parametrize("motion", ["point", "differential"])
 @pytest.mark.parametrize("relative_to", ["robot", "ground"])
-def test_a_moving_vane_gives_the_wind_over_the_ground(mission, kinematics, relative_to):
+def test_a_moving_vane_gives_the_wind_over_the_ground(mission, motion, relative_to):
     wind = {"topic": "wind", "speed": 1, "from": 0, "noise_std": 0, "relative_to": relative_to}
-    loaded = mission(wind=wind, fleet={"count": 1, "speed": 2, "kinematics": kinematics}, planner={"type": "lawnmower"})
+    loaded = mission(wind=wind, fleet={"count": 1, "speed": 2, "motion": motion}, planner={"type": "lawnmower"})
     readings = record_of(loaded).readings
     east, north = ([reading.value for reading in readings if reading.quantity == number] for number in (1, 2))
     assert len(east) >= 14
@@ -89,9 +89,9 @@ def test_a_moving_vane_gives_the_wind_over_the_ground(mission, kinematics, relat
     [
         ({}, Plain(vector=Plain(x=1, y=2)), (1, 2)),
         ({}, Plain(twist=Plain(twist=Plain(linear=Plain(x=1, y=2)))), (1, 2)),
-        (FIELDS, Plain(data=[2.0, 90.0]), (0, 2)),  # from starboard, to port
-        ({**FIELDS, "angle_unit": "rad"}, Plain(data=[2.0, math.pi]), (2, 0)),
-        ({**FIELDS, "relative_to": "ground"}, Plain(data=[2.0, 90.0]), (-2, 0)),
+        (FIELDS, [2.0, 90.0], (0, 2)),  # from starboard, to port
+        ({**FIELDS, "angle_unit": "rad"}, [2.0, math.pi], (2, 0)),
+        ({**FIELDS, "relative_to": "ground"}, [2.0, 90.0], (-2, 0)),
     ],
 )
 def test_a_vanes_message_is_read(keys, message, expected):

@@ -231,9 +231,9 @@ def test_a_source_its_posterior_and_the_wind_are_drawn():
     record = record_of(station.mission)
     station.maps.update(record.readings)
     station.see(record.time, [(13, 9), (20, 9)])
-    region, label = station.draw("answer", "answer")
+    region, *label = station.draw("answer", "answer")
     assert np.abs(points(region) - (60, 120)).max() < 15
     assert np.abs(points(*station.draw("answer", "posterior")) - (60, 120)).max() < 15
-    assert "g/s" in words([label])[0]
+    assert "g/s" in words(label)[0]
     east, north = np.ptp(points(*station.draw("answer", "wind")), axis=0)
     assert east > north
