@@ -55,6 +55,7 @@ def assert_is_the_leak(answer):
     [
         (None, "ch4_{}", ()),
         ({"a (km/h)": 10.8 + 0 * FROM, "b": FROM}, "{} (ppm)", ("--wind", "a,b")),
+        ({"v_kmh": 10.8 + 0 * FROM, "a_rad": np.radians(FROM)}, "{}", ("--wind", "v_kmh,a_rad")),
         ({"wind_u": -3 * np.sin(np.radians(FROM)), "wind_v": -3 * np.cos(np.radians(FROM))}, "{}_methane", ()),
     ],
 )
@@ -64,11 +65,23 @@ def test_fixed_sensors_place_it(tmp_path, wind, name, flags):
     assert answer["wind"]["speed"] == pytest.approx(3, abs=0.01)
 
 
-def test_a_moving_probe_places_it_in_a_stated_wind(tmp_path):
+def driven(folder, read):
     time = np.arange(2000)
     xy = np.column_stack([100 - time // 100 * 5.0, np.abs(time % 200 - 100)])
-    log = saved(tmp_path / "log.csv", {"time": time, "x": xy[:, 0], "y": xy[:, 1], "ch4": ppm(xy, 270)})
-    assert_is_the_leak(answer_of(tmp_path, log, "--variable", "ch4", "--wind", "3 m/s,270"))
+    log = saved(folder / "log.csv", {"time": time, "x": xy[:, 0], "y": xy[:, 1], "ch4": read(time, xy)})
+    return answer_of(folder, log, "--variable", "ch4", "--wind", "3 m/s,270")
+
+
+@pytest.mark.parametrize("warm_up", [0, 150])
+def test_a_moving_probe_places_it_in_a_stated_wind(tmp_path, warm_up):
+    answer = driven(tmp_path, lambda time, xy: np.where(time < warm_up, 0, ppm(xy, 270)))
+    assert_is_the_leak(answer)
+    assert any("under clean air" in note for note in answer["notes"]) == bool(warm_up)
+
+
+def test_one_glitch_is_no_source(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.02, 2000)
+    assert not driven(tmp_path, lambda time, _: 2 + noise + 30 * (np.abs(time - 905.5) < 3))["is_found"]
 
 
 def test_a_runs_readings_give_the_runs_answer(tmp_path):

@@ -9,11 +9,11 @@ from scipy.integrate import trapezoid
 
 import fieldfleet as ff
 import source as benchmark
-from fieldfleet.messages import STATION
+from fieldfleet.messages import STATION, Pose, Sample
 from fieldfleet.plume.dispersion import GaussianPlume
 from fieldfleet.plume.gas import LeakSettings, reading_per_gram
 from fieldfleet.plume.wind import WindSettings, as_direction, as_velocity
-from fieldfleet.robot import make_estimator_role
+from fieldfleet.robot import make_estimator_role, make_sensor
 from fieldfleet.sensing.vane import read_vane
 from fieldfleet.truth import make_truths
 from helpers import cli, record_of, summary_in
@@ -141,6 +141,28 @@ def test_clean_air_has_no_source():
     assert sum(answer["is_found"] for answer in answers) <= 1
     assert (answers[0]["value"], answers[0]["region"]) == (None, [])
     assert answers[0]["notes"][0].startswith("No source was found")
+
+
+def test_a_wrong_background_is_no_source():
+    answer = ff.simulate(ff.load_mission("leak", {"truth.rate": 0, "truth.background": 2.6})).summary["answer"]
+    assert not answer["is_found"]
+    assert "the background" in " ".join(answer["notes"])
+
+
+def test_a_fleet_is_not_sized_for_it():
+    result = cli("size", "leak", "--rmse", 1)
+    assert result.returncode == 2
+    assert "seeks a source" in " ".join(result.stderr.split())
+
+
+def test_a_gas_probe_that_sticks_is_noticed(deployed):
+    sensor = make_sensor(deployed(duration=100, goal=SOURCE), 0)
+    values = [*np.random.default_rng(0).normal(2, 0.05, 30), 500, *[6.123] * 30]
+    reasons = []
+    for time, value in enumerate(values):
+        rejections = sensor.step(time, [Pose(time, 5 + time / 4, 5, 0)], [Sample(time, 0, value)])[1]
+        reasons += [rejection.reason for rejection in rejections]
+    assert set(reasons) == {"frozen"}
 
 
 @pytest.mark.long

@@ -10,6 +10,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.mapping.request import Request
 from fieldfleet.plume.wind import MAX_SPEED, WIND_NAMES, as_velocity
 from fieldfleet.readers.model import Channel, Log
+from fieldfleet.readers.names import words
 from fieldfleet.readers.reading import read_logs
 from fieldfleet.settings.units import UNITS
 
@@ -28,8 +29,10 @@ USUAL_COLUMNS = {
     "east": (WIND_NAMES[0], "eastward_wind", "wind_u", "u_wind"),
     "north": (WIND_NAMES[1], "northward_wind", "wind_v", "v_wind"),
 }
-SPEEDS = UNITS["speed"] | dict.fromkeys(("", "ms", "mps", "m s-1"), 1.0) | {"mph": 0.44704, "kph": 1 / 3.6}
+SPEEDS = UNITS["speed"] | dict.fromkeys(("", "ms", "mps", "m s-1"), 1.0) | {"mph": 0.44704}
+SPEEDS |= dict.fromkeys(("kph", "kmh", "km_h", "kmph"), 1 / 3.6)
 SPEEDS |= dict.fromkeys(("kt", "kts", "knots"), UNITS["speed"]["kn"])
+RADIANS = ("rad", "radians")
 MEND = "Name its columns, as in --wind SPEED,FROM; or state it, as in --wind '3 m/s,270'"
 
 
@@ -50,7 +53,10 @@ def read_winds(logs: Sequence[Log], request: Request, is_needed: bool) -> dict[i
             if pair := _east_and_north(log):
                 index = own.get(log.robot, min(own.values()))
                 winds[index] = pair
-                labels = " and ".join(f"'{channel.label}'" for channel in log.channels.values())
+                labels = " and ".join(
+                    f"'{it.label}' in {_unit(it) or ('degrees' if key == 'from' else 'm/s')}"
+                    for key, it in log.channels.items()
+                )
                 logs[index].account.append(
                     (
                         "Wind",
@@ -73,7 +79,7 @@ def _east_and_north(log: Log) -> tuple[Channel, Channel] | None:
         return None
     speed = channels["speed"]
     vane = channels["from"]
-    angle = _known(vane) if vane.unit.lower() not in ("rad", "radians") else np.degrees(_known(vane))
+    angle = np.degrees(_known(vane)) if _unit(vane) in RADIANS else _known(vane)
     angle = np.where(np.abs(angle) <= 360, angle, np.nan)
     is_known = np.isfinite(angle + vane.times.seconds)
     if not np.array_equal(speed.times.seconds, vane.times.seconds, equal_nan=True) and is_known.any():
@@ -87,12 +93,19 @@ def _east_and_north(log: Log) -> tuple[Channel, Channel] | None:
     return east, north
 
 
+def _unit(channel: Channel) -> str:
+    """A wind's has spellings of its own, as in `wind_speed_kmh`."""
+    label = "_".join(words(channel.label))
+    endings = (unit for unit in (*SPEEDS, *RADIANS) if unit and label.endswith(f"_{unit}"))
+    return channel.unit.lower() or next(endings, "")
+
+
 def _known(channel: Channel) -> Array:
     return np.where(np.any([np.zeros(len(channel.values)), *channel.faults.values()], axis=0), np.nan, channel.values)
 
 
 def _speeds(channel: Channel) -> Array:
-    if channel.unit.lower() not in SPEEDS:
+    if _unit(channel) not in SPEEDS:
         raise InputError(f"the wind's '{channel.label}' is in {channel.unit}. Convert it to m/s, km/h, kn or mph.")
-    speeds = _known(channel) * SPEEDS[channel.unit.lower()]
+    speeds = _known(channel) * SPEEDS[_unit(channel)]
     return np.where(np.abs(speeds) <= MAX_SPEED, speeds, np.nan)

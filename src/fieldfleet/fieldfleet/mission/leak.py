@@ -17,6 +17,8 @@ from fieldfleet.plume.wind import WIND_NAMES, WindSettings
 from fieldfleet.sensing.vane import VANE_AXES, vane_channel
 from fieldfleet.settings.plugins import Choice
 
+WIDE_GATE = 1e9  # whiffs are no spikes, but an infinite gate would pass a frozen probe too
+
 
 def seeks_source(goal: Choice[Goal] | None) -> bool:
     return bool(goal and issubclass(goal.cls, SourceGoal))
@@ -30,7 +32,9 @@ def with_leak_defaults(mission: MissionSettings, goal: Choice[Goal] | None) -> M
         quantities[name] = replace(
             own,
             unit=own.unit or USUAL_UNIT,
-            sensor=layered({"spike_gate": float("inf")}, own.sensor),  # whiffs are no spikes
+            sensor=layered(
+                {"spike_gate": (mission.fleet.get("sensor") or {}).get("spike_gate", WIDE_GATE)}, own.sensor
+            ),
             estimator=own.estimator or ({} if mission.estimator else {"type": "plume"}),
             truth=own.truth or ({} if mission.truth else {"type": "puffs"}),
         )

@@ -17,7 +17,8 @@ MARGIN = 0.15  # beyond the area, in square roots of it
 OUTSIDE = 0.05  # the prior chance that the source is there
 SIZE = 0.75  # of a cell
 SPREADS = np.array([0.12, 0.25, 0.5])  # radians
-RAISED = 3.0  # metres above the probes, where a source of unstated height may also be
+LOW = 2.0  # metres: a source of unstated height is most likely no higher, even under a mast or a drone
+RAISED = 3.0  # metres above that, where it may also be
 RAISED_CHANCE = 0.2
 RATE_STEPS = np.linspace(-4.0, 4.0, 13)  # in the logarithm
 RATE_STD = 1.7
@@ -50,7 +51,8 @@ class SourceGrid:
         # A source on an island, or within a cell of the edge, is in the area as far as the user is concerned.
         self.is_inside = shapely.intersects_xy(shapely.Polygon(area.shape.exterior).buffer(self.cell), *self.xy.T)
         self.plume = GaussianPlume(SIZE * self.cell)
-        self.heights = np.array([probe_height, probe_height + RAISED] if height is None else [height])
+        lowest = min(probe_height, LOW)
+        self.heights = np.array([lowest, max(lowest + RAISED, probe_height)] if height is None else [height])
         self.rates = USUAL_RATE * area.size * np.exp(RATE_STEPS)
         by_cell = np.where(self.is_inside, (1 - OUTSIDE) / self.is_inside.sum(), OUTSIDE / (~self.is_inside).sum())
         by_rate = np.exp(-((RATE_STEPS / RATE_STD) ** 2) / 2)

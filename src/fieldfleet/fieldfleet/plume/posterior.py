@@ -22,6 +22,7 @@ NEAR_FIELD = 3.3  # of the plume's sizes; nearer blocks say nothing of the rate
 DOWNWIND = 0.5  # the cosine of 60 degrees
 FAINT = 0.3  # whiffs
 MIN_HITS = 3
+LONG_ENCOUNTER = 8  # hits
 MIN_LOG_ODDS = math.log(100)
 SECOND_SOURCE_GAIN = 0.25  # of the deviance
 CELL_ERROR = 0.3  # cells
@@ -71,10 +72,13 @@ class SourcePosterior:
 
     @cached_property
     def is_detected(self) -> bool:
-        """By the Bayes factor against clean air. A hit or two could be a glitch."""
-        clean = sum(level for _, level in self.bins.values()) - self.saturated
-        log_odds = self._normalised[1] + clean / self._temperature
-        return bool(self.blocks.is_hit.sum() >= MIN_HITS and log_odds > MIN_LOG_ODDS)
+        """By the Bayes factor against even air, at whatever level. One short encounter could be a glitch."""
+        hits = self.blocks.is_hit.sum()
+        if hits < (MIN_HITS if self.blocks.encounters > 1 else LONG_ENCOUNTER):
+            return False
+        count, level = np.sum(list(self.bins.values()), axis=0)
+        even = count * (1 + math.log(level / count)) - self.saturated
+        return bool(self._normalised[1] + even / self._temperature > MIN_LOG_ODDS)
 
     @property
     def chance_outside(self) -> float:

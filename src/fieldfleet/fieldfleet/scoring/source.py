@@ -92,6 +92,8 @@ class SourceSeries(AnswerSeries):
         cautions = []
         if share := posterior.windless / max(posterior.windless + len(posterior.blocks.xy), 1):
             cautions.append(f"{max(share, 0.01):.0%} of the readings have no wind, and were left out.")
+        if share := posterior.blocks.faulty / max(posterior.blocks.faulty + len(posterior.blocks.xy), 1):
+            cautions.append(f"{max(share, 0.01):.0%} of the readings are far under clean air's, and were left out.")
         if not posterior.is_detected:
             return [*cautions, UNEXPLAINED if posterior.blocks.is_hit.sum() >= MIN_UNEXPLAINED else NONE_FOUND]
         if not posterior.is_single:

@@ -18,6 +18,7 @@ from fieldfleet.gp.mixture import Mixture
 from fieldfleet.gp.observations import Observations, Points
 from fieldfleet.gp.posterior import Posterior
 from fieldfleet.mission import Mission, load_mission, make_estimator
+from fieldfleet.mission.leak import seeks_source
 from fieldfleet.mission.mission import Member
 from fieldfleet.scoring.maps import draw_maps
 from fieldfleet.scoring.record import Record
@@ -71,6 +72,10 @@ class FleetEvaluator:
     """Finds and caches a mission's accuracy with other fleets, by a covariance forecast or by a simulation."""
 
     def __init__(self, name: str | Path, overrides: Mapping[str, Any]) -> None:
+        if seeks_source(load_mission(name, overrides).goal):
+            raise InputError(
+                "size is for maps, and this mission seeks a source. Compare fleets with `fieldfleet study` instead."
+            )
         self.name = name
         self.overrides = without_goal(overrides)
         self.mission = load_mission(name, self.overrides)
