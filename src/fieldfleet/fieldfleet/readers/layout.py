@@ -29,7 +29,7 @@ _VALUE = re.compile(
 
 def is_value(cell: str) -> bool:
     """A number, a date, a time or a coordinate."""
-    if len(cell) > 80:
+    if len(cell) > 80 or re.fullmatch(r"\s*[NSEW]\d{1,3}\s*", cell):  # S1 is a sensor, and not a latitude
         return False
     return bool(_VALUE.fullmatch(cell) or ((part := split_number(cell)) and (not part[1] or names.is_unit(part[1]))))
 
