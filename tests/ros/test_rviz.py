@@ -140,7 +140,7 @@ def test_a_late_joiner_gets_every_topic_of_a_held_run_and_changes_nothing(viewer
         quantities={"depth": {"unit": "m"}, "heat": {"unit": "°C"}},
         fleet={"count": 2, "radio": {"loss": 0.3}},
     )
-    assert len(viewer.pictures) == 11
+    assert len(viewer.pictures) == 12
     markers = [marker for pictures in viewer.pictures.values() for marker in pictures[0].markers]
     assert {marker.header.frame_id for marker in markers} == {viewer.frame}
     assert {"map", "legend", "fence", "robots", "trails", "plans", "links"} <= {marker.ns for marker in markers}

@@ -37,6 +37,10 @@ function choose(quantity) {
   draw();
 }
 
+function isFixed() {
+  return fromLogs && run.summary.distance_total === 0;
+}
+
 // A mean plume has no error bars, and its difference from a moment's whiffs is no error.
 function isPlume() {
   return shown.quantity.estimator === "plume";
@@ -71,7 +75,7 @@ function showFigures() {
     summary.fitted && ["Fitted length scale", length(summary.fitted.length_scale), `${summary.fitted.kernel}, ${summary.fitted.time_scale ? `changing over ${measured(summary.fitted.time_scale, timeUnit(summary.fitted.time_scale))}` : "static"}`],
     ...Object.entries(summary.layers).map(([label, ratio]) => [label, gain(ratio), "at held-out readings"]),
     ["Readings", figure(summary.readings, 15), rejected],
-    team.distance_total !== null && ["Distance driven", length(team.distance_total), fromLogs ? "from fix to fix" : `${team.fence_violations} fence violations`],
+    team.distance_total !== null && !isFixed() && ["Distance driven", length(team.distance_total), fromLogs ? "from fix to fix" : `${team.fence_violations} fence violations`],
     team.min_separation !== null && ["Closest approach", length(team.min_separation), "of two robots"],
     team.bytes_per_robot_s !== null && ["Radio", withUnit(team.bytes_per_robot_s, "B/s"), "from each robot"],
   ].filter(Boolean);
@@ -179,7 +183,7 @@ function describe() {
   const { backend, duration, stopped, versions } = run.summary;
   const since = run.epoch.startsWith("1970-01-01T00:00:00") ? "" : ` from ${run.epoch.replace("T", " ").replace("Z", " UTC")}`;
   const estimators = [...new Set(run.quantities.map((quantity) => quantity.estimator))].join(", ");
-  const robots = `${run.robots.length} robot${run.robots.length > 1 ? "s" : ""}`;
+  const robots = `${run.robots.length} ${isFixed() ? "sensor" : "robot"}${run.robots.length > 1 ? "s" : ""}`;
   const span = duration === null ? ", with no times" : ` for ${measured(duration, timeUnit(duration))}${since}`;
   byId("subtitle").textContent = `${robots}${span} · estimator ${estimators} · ${fromLogs ? "from logs" : `planner ${run.planner} · back end ${backend}`}`;
   Object.assign(byId("stopped"), { hidden: !stopped, textContent: `This run stopped early: ${stopped}` });
