@@ -56,6 +56,7 @@ def assert_is_the_leak(answer):
         (None, "ch4_{}", ()),
         ({"a (km/h)": 10.8 + 0 * FROM, "b": FROM}, "{} (ppm)", ("--wind", "a,b")),
         ({"v_kmh": 10.8 + 0 * FROM, "a_rad": np.radians(FROM)}, "{}", ("--wind", "v_kmh,a_rad")),
+        ({"WIND_SPEED": 3 + 0 * FROM, "WIND_FROM_DEG": FROM}, "CH4_{}", ()),
         ({"wind_u": -3 * np.sin(np.radians(FROM)), "wind_v": -3 * np.cos(np.radians(FROM))}, "{}_methane", ()),
     ],
 )

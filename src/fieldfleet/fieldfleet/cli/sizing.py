@@ -11,7 +11,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.units import readable
-from fieldfleet.sizing.advice import Advice, Answer, advise, paper_summary, unlimited_counts
+from fieldfleet.sizing.advice import Advice, LeastSize, advise, paper_summary, unlimited_counts
 from fieldfleet.sizing.evaluation import FleetEvaluator, guessed_keys, without_goal
 from fieldfleet.sizing.target import Target
 
@@ -114,7 +114,7 @@ def _in_words(advice: Advice) -> Iterator[str]:
     yield f"\nAll this holds if the field is as the estimator expects: {_assumptions(mission)}."
 
 
-def _basis(mission: Mission, answer: Answer, setting: str, on_patrols: str) -> Iterator[str]:
+def _basis(mission: Mission, answer: LeastSize, setting: str, on_patrols: str) -> Iterator[str]:
     planner = mission.planner.name
     if answer.planner != planner:
         tried = "fell short in a rehearsal" if answer.rehearsals else "could not be rehearsed quickly"

@@ -16,7 +16,7 @@ from fieldfleet.plume.inversion import SourceInversion
 GRADIENT_STEP = 1e-3  # length scales
 
 
-class Steering(Protocol):
+class PursuitView(Protocol):
     """What a belief needs of the pursuit of a goal."""
 
     quantity: int
@@ -40,7 +40,7 @@ class Belief:
         estimator: Estimator,
         time: float,
         others: Sequence["Belief"] = (),
-        pursuit: Steering | None = None,
+        pursuit: PursuitView | None = None,
     ) -> None:
         self._estimator = estimator
         self._time = time

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from fieldfleet.estimators.base import Estimator, Readings
-from fieldfleet.estimators.belief import Belief, Steering
+from fieldfleet.estimators.belief import Belief, PursuitView
 from fieldfleet.estimators.plume import PlumeEstimator
 from fieldfleet.messages import STATION, Parameters, Reading
 from fieldfleet.plume.wind import WIND_NAMES
@@ -14,7 +14,7 @@ from fieldfleet.plume.wind import WIND_NAMES
 class EstimatorRole:
     """Hands each reading to its quantity's estimator."""
 
-    def __init__(self, estimators: Sequence[Estimator], pursuit: Steering | None = None) -> None:
+    def __init__(self, estimators: Sequence[Estimator], pursuit: PursuitView | None = None) -> None:
         self._pursuit = pursuit
         self._steering = pursuit.quantity if pursuit else 0
         self.estimators = estimators

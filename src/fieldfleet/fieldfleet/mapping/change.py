@@ -65,7 +65,8 @@ def find_change(survey: Survey, request: Request) -> Change:
         is_shared &= mission.raster.covered_by(footprint(readings.xy, request.keep_strays))
     if is_shared.mean() < MIN_OVERLAP:
         raise InputError("the two surveys hardly overlap. Check that they are of the same place.")
-    before, after = beliefs = [final_belief(mission, readings) for readings in surveys]
+    beliefs = [final_belief(mission, readings) for readings in surveys]
+    before, after = beliefs
     mean = np.where(is_shared, after.mean(points) - before.mean(points), np.nan)
     std = np.where(is_shared, np.sqrt(before.variance(points) + after.variance(points)), np.nan)
     scores = np.nan_to_num(mean / std)

@@ -27,7 +27,7 @@ UPGRADES = {
 
 
 @dataclass
-class Answer:
+class LeastSize:
     """The least size along one `SearchAxis` that meets the target, with the evaluations behind it."""
 
     size: float | None  # None if the target is out of reach
@@ -47,8 +47,8 @@ class Advice:
     mission: Mission
     target: Target
     unlimited: dict[str, int | None]
-    robots: Answer
-    survey_time: Answer | None  # of the mission's own fleet, for a static field
+    robots: LeastSize
+    survey_time: LeastSize | None  # of the mission's own fleet, for a static field
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -111,10 +111,10 @@ def advise(evaluator: FleetEvaluator, target: Target) -> Advice:
     return Advice(mission, target, counts, robots, timed)
 
 
-def _answer(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, guess: float) -> Answer:
+def _answer(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, guess: float) -> LeastSize:
     obstacle = _beyond_any_fleet(evaluator, target)
     size, stopped_by = (None, "") if obstacle else _on_patrols(evaluator, target, axis, guess)
-    answer = Answer(size, size, evaluator.planner, obstacle=obstacle)
+    answer = LeastSize(size, size, evaluator.planner, obstacle=obstacle)
     for share in (1 / 8, 1 / 4, 1 / 2, 1.2 + 4 / size) if size else (1, 2, 4):
         with suppress(TooLargeToEvaluate):
             evaluator.forecast(axis.fleet(axis.rough().nearest(share * (size or axis.own))))
@@ -156,7 +156,7 @@ def _on_patrols(
     return (None, refused[size]) if size in refused else (size, "that is the limit")
 
 
-def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: Answer, guess: float) -> None:
+def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: LeastSize, guess: float) -> None:
     """Puts the forecast right by real runs, as far as they are quick."""
     with suppress(TooLargeToEvaluate):
         least_sufficient(axis.sizes, lambda size: target.shortfall(evaluator.rehearse(axis.fleet(size))), guess, True)
@@ -177,7 +177,9 @@ def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answe
             answer.obstacle = f"{axis.in_words(missed)} reach {reached:.3g} in a rehearsal, and more would not do"
 
 
-def _upgrades(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: Answer) -> dict[str, float | None]:
+def _upgrades(
+    evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: LeastSize
+) -> dict[str, float | None]:
     """By the forecast, and roughly."""
     now = answer.on_patrols
     rough = axis.rough(now)
@@ -216,7 +218,7 @@ def _finer_spacing(mission: Mission) -> float | None:
     return usual if prior.spacing > 1.1 * usual else None
 
 
-def _details(answer: Answer, name: str) -> dict[str, Any]:
+def _details(answer: LeastSize, name: str) -> dict[str, Any]:
     def curve(found: Mapping[float, Accuracy]) -> list[dict[str, float]]:
         return [{name: size, **accuracy._asdict()} for size, accuracy in found.items()]
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from fieldfleet.errors import InputError
 from fieldfleet.settings.units import UNITS, readable
-from fieldfleet.sizing.advice import Advice, Answer
+from fieldfleet.sizing.advice import Advice, LeastSize
 from fieldfleet.sizing.target import Accuracy
 from fieldfleet.sizing.unlimited import unlimited_speed
 
@@ -41,7 +41,7 @@ def draw_advice(advice: Advice, path: Path) -> None:
     figure.savefig(path, dpi=150)
 
 
-def _draw(axes: Axes, advice: Advice, answer: Answer, unit: float) -> None:
+def _draw(axes: Axes, advice: Advice, answer: LeastSize, unit: float) -> None:
     for found, style, label in (
         (answer.forecasts, "C0.-", "Forecast, at the real speed"),
         (answer.rehearsals, "C1D", f"Rehearsed with {advice.mission.planner.name}"),

@@ -12,7 +12,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area_files import read_lines
 from fieldfleet.gp.side.information import SideInformation
-from fieldfleet.gp.side.layers import Layer, LayerSettings, read_layers
+from fieldfleet.gp.side.layers import Covariate, LayerSettings, read_layers
 from fieldfleet.gp.side.shore import Shore
 from fieldfleet.gp.side.walls import walls_of
 from fieldfleet.settings import dump
@@ -65,5 +65,5 @@ def _shore(source: ShoreSource, shape: shapely.Polygon, datum: Datum | None, _: 
 @functools.lru_cache(maxsize=2)
 def _layers(
     entries: tuple[LayerSettings, ...], shape: shapely.Polygon, datum: Datum | None, _: object
-) -> tuple[Layer, ...]:
+) -> tuple[Covariate, ...]:
     return read_layers(entries, shape, datum)

@@ -15,7 +15,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.gp.covariance import Covariance, Hyperparameters, Sum
 from fieldfleet.gp.kernels import Kernel, Matern12, Matern32
 from fieldfleet.gp.observations import Points
-from fieldfleet.gp.side.layers import Layer, LayerSlopes
+from fieldfleet.gp.side.layers import Covariate, LayerSlopes
 from fieldfleet.gp.side.shore import Shore, ShoreTaper, ShoreTerms
 from fieldfleet.gp.side.walls import Walls
 from fieldfleet.gp.trend import Regressor
@@ -64,7 +64,7 @@ class SideInformation:
 
     size: float = 1.0  # the square root of the area
     shore: Shore | None = None
-    layers: tuple[Layer, ...] = ()
+    layers: tuple[Covariate, ...] = ()
     walls: Walls | None = None
     spread: float = 1.0  # of the field; it scales the regressors' priors
     fitted: tuple[tuple[str, float], ...] = ()

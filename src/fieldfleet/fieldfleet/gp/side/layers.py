@@ -39,7 +39,7 @@ class LayerSettings:
         return self.path / "map.nc" if self.path.is_dir() else self.path
 
 
-class Layer:
+class Covariate:
     """One band or variable, standardised over the area. In its gaps it is 0."""
 
     def __init__(self, label: str, lattice: Lattice, values: Array) -> None:
@@ -63,23 +63,25 @@ class Layer:
 class LayerSlopes(Regressor):
     """h = the layers."""
 
-    layers: tuple[Layer, ...]
+    layers: tuple[Covariate, ...]
 
     def design(self, points: Points) -> Array:
         return np.column_stack([layer.value(points.position) for layer in self.layers])
 
 
-def read_layers(entries: tuple[LayerSettings, ...], shape: shapely.Polygon, datum: Datum | None) -> tuple[Layer, ...]:
+def read_layers(
+    entries: tuple[LayerSettings, ...], shape: shapely.Polygon, datum: Datum | None
+) -> tuple[Covariate, ...]:
     variables = [(entry, variable) for entry in entries for variable in _variables(entry)]
     if len(variables) > MAX_LAYERS:
         raise InputError(f"there are {len(variables)}, where the limit is {MAX_LAYERS}. Name the bands that matter.")
     lattice = Lattice(shape, CELLS)
-    layers: list[Layer] = []
+    layers: list[Covariate] = []
     for entry, variable in variables:
         label = f"{'log ' * entry.log}{entry.path.name} {variable.name}"
         label += f" ({len(layers) + 1})" * any(layer.label == label for layer in layers)
         with blame(f"{entry.path}: {variable.name}"):
-            layers.append(Layer(label, lattice, sample(variable, lattice.points, datum, entry.log)))
+            layers.append(Covariate(label, lattice, sample(variable, lattice.points, datum, entry.log)))
     return tuple(layers)
 
 
