@@ -18,8 +18,8 @@ TIME = {
 KNOWN_WORDS = LATITUDE | LONGITUDE | EAST | NORTH | DATE | TIME
 
 _UNIT = re.compile(
-    r"(?:°|º|(?i:deg) ?)[CFK]?|[CFK]|%(?: ?\w+)?|[mckµμu]?m|ft|feet|met(?:er|re)s|[mµμun]?s|pp[mbt]v?|psu|PSU|[NF][TN]U|RFU"
-    r"|m?V|[hk]?Pa|[dm]?bar|psi(?: a)?|dBm?|nT|lux|kn|[\wµμ]{1,4}/[\w²³^]{1,4}"
+    r"(?:°|º|(?i:deg) ?)[CFK]?|[CFK]|%(?: ?\w+)?|[mckµμu]?m|ft|feet|met(?:er|re)s|[mµμun]?s|pp[mbt]v?|psu|PSU"
+    r"|[NF][TN]U|RFU|m?V|[hk]?Pa|[dm]?bar|psi(?: a)?|dBm?|nT|lux|kn|[\wµμ]{1,4}/[\w²³^]{1,4}"
 )
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 
