@@ -59,7 +59,10 @@ class TwoLeaks(PuffsTruth):
 CASES = {
     "`infotaxis`": {},
     "`lawnmower`": {"planner.type": "lawnmower"},
-    "`gradient`": {"planner.type": "gradient", "estimator": {"type": "gp", "fit": [], "length_scale": 30, "std": 2}},
+    "`gradient`": {
+        "planner.type": "gradient",
+        "estimator": {"type": "gp", "fit": [], "length_scale": 30, "std": 2, "spacing": 10},
+    },
     "Three robots, 30% loss": {"count": 3, "fleet.radio.loss": 0.3},
 }
 LIMITS = {
