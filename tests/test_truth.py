@@ -8,7 +8,6 @@ import shapely
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 import fieldfleet as ff
-from fieldfleet.gp.settings import Prior
 from fieldfleet.truth import make_truths
 from fieldfleet.truth.gp import GaussianProcessTruth
 from helpers import POND, write_netcdf
@@ -30,7 +29,9 @@ TIMED = {"time": (HOURS, "hours since 2015-06-01"), **AXES}
 )
 def test_the_gp_truth_has_its_kernels_variogram_down_to_fine_scales(mission, kernel, space, time_kernel, in_time):
     survey, rng = mission(), np.random.default_rng(0)
-    prior = Prior(kernel=kernel, std=2, length_scale=10, time_scale=60, time_kernel=time_kernel, mean=5)
+    prior = GaussianProcessTruth.Settings(
+        kernel=kernel, std=2, length_scale=10, time_scale=60, time_kernel=time_kernel, mean=5
+    )
     lags = np.array([[0, 0, 0], [0.3, 0, 0], [0, 3, 0], [7, 7, 0], [0, 0, 2], [0, 0, 60], [5, 0, 30]])
     values = []
     for _ in range(60):
