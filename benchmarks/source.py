@@ -155,6 +155,7 @@ def row(name: str, answers: list[dict]) -> str:
         sum(rate / 2 <= answer["value"] <= 2 * rate for rate, answer in rated),
         sum(answer["low"] <= rate <= answer["high"] for rate, answer in rated),
         sum(not answer["is_single"] for answer in found),
+        sum(any("may be another" in note for note in answer["notes"]) for answer in found),
         sum(any("outside" in note for note in answer["notes"]) for answer in found),
         f"{np.mean([answer.get('driven', 0) for answer in answers]):,.0f}",
     ]
@@ -172,7 +173,7 @@ if __name__ == "__main__":
     if options.part == "ros":
         sys.exit(on_the_graph())
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    print(HEADS, 'In its interval | "Not one source" | "May be outside" | Driven, m |')
+    print(HEADS, 'In its interval | "Not one source" | "May be another" | "May be outside" | Driven, m |')
     with ProcessPoolExecutor(options.workers) as pool:
         if options.part == "metec":
             answers = list(pool.map(mapped, releases()))

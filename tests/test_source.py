@@ -177,7 +177,7 @@ def test_the_metec_releases_are_placed_and_weighed(data):
 
 
 @pytest.mark.parametrize(
-    ("case", "words"), [("Two sources", "One source does not explain"), ("A source 20 m outside", "may lie outside")]
+    ("case", "words"), [("Two sources", "does not explain"), ("A source 20 m outside", "may lie outside")]
 )
 def test_what_the_model_cannot_explain_is_said(case, words):
     notes = [" ".join(benchmark.simulated(benchmark.LIMITS[case], seed)["notes"]) for seed in (101, 102, 103)]

@@ -1,5 +1,6 @@
 import os
 import secrets
+import time
 from pathlib import Path
 
 import pytest
@@ -25,13 +26,20 @@ def gazebo(installed, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
 
-    def left_running():
+    def running():
         found = []
         for file in Path("/proc").glob("[0-9]*/environ"):
             try:
                 found += [file.with_name("cmdline").read_text()] * (partition.encode() in file.read_bytes())
             except OSError:
                 continue
+        return found
+
+    def left_running():
+        """One that was killed a moment ago may not yet have gone."""
+        deadline = time.monotonic() + 10
+        while (found := running()) and time.monotonic() < deadline:
+            time.sleep(0.05)
         return found
 
     return left_running

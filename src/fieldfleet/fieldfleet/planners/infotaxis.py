@@ -27,6 +27,7 @@ WIND_VARIANCE = 0.02  # rad², by which the wind may have turned
 PLACED = 0.035
 RATE_ERROR = 0.2
 MAX_BLOCKS = 300
+MORE_DRAWS = 1000
 TRANSECT_RANGE = (0.07, 0.13)
 TRANSECT_ANGLE = 0.7  # radians to either side
 
@@ -82,12 +83,17 @@ def _hit_chances(situation: Situation, sources: Sources, xy: Array, wind: Array)
 
 
 def _unseen(situation: Situation, posterior: SourcePosterior) -> tuple[Sources, Array]:
-    """Further sources, each weighted by the chance that every reading so far would have missed it."""
-    sources = posterior.grid.draw(posterior.grid.prior, situation.rng, DRAWS)
-    every = len(posterior.blocks.xy) // MAX_BLOCKS + 1
-    chances = _hit_chances(situation, sources, posterior.blocks.xy[::every], posterior.blocks.wind[::every])
-    logs = every * np.log1p(-chances).sum(axis=0)
-    return sources, np.exp(np.maximum(logs - np.quantile(logs, 0.9), -50).clip(max=0))
+    """Further sources, each weighted by the chance that it gave the stray hits, and that clean air missed it."""
+    sources = posterior.grid.draw(posterior.grid.prior, situation.rng, MORE_DRAWS)
+    logs = np.zeros(MORE_DRAWS)
+    for is_hit, chosen in ((True, posterior.is_stray), (False, ~posterior.blocks.is_hit)):
+        every = int(chosen.sum()) // MAX_BLOCKS + 1
+        xy, wind = (column[chosen][::every] for column in (posterior.blocks.xy, posterior.blocks.wind))
+        chances = _hit_chances(situation, sources, xy, wind)
+        logs += every * np.log(chances if is_hit else 1 - chances).sum(axis=0)
+    best = np.argsort(logs)[-DRAWS:]
+    weights = np.exp(np.maximum(logs[best] - np.quantile(logs[best], 0.9), -50).clip(max=0))
+    return Sources(*(column[best] for column in sources)), weights
 
 
 def _best_leg(situation: Situation, sources: Sources, weights: Array, wind: Array) -> Array | None:

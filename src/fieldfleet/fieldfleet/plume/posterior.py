@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Point, as_pairs, dot, norms
+from fieldfleet.arrays import Array, Mask, Point, as_pairs, dot, norms
 from fieldfleet.plume.blocks import Blocks
 from fieldfleet.plume.hypotheses import SPREADS, SourceGrid, Sources
 from fieldfleet.plume.likelihood import BinKey
@@ -25,6 +25,7 @@ MIN_HITS = 3
 LONG_ENCOUNTER = 8  # hits
 MIN_LOG_ODDS = math.log(100)
 SECOND_SOURCE_GAIN = 0.25  # of the deviance
+STRAY = 30.0  # times the mean of the source's widest plume
 CELL_ERROR = 0.3  # cells
 POINTS_IN_A_CELL = 4
 Z95 = 1.96
@@ -72,12 +73,13 @@ class SourcePosterior:
 
     @cached_property
     def is_detected(self) -> bool:
-        """By the Bayes factor against even air, at whatever level. One short encounter could be a glitch."""
+        """By the Bayes factor against even air, at the usual level. One short encounter could be a glitch."""
         hits = self.blocks.is_hit.sum()
         if hits < (MIN_HITS if self.blocks.encounters > 1 else LONG_ENCOUNTER):
             return False
         count, level = np.sum(list(self.bins.values()), axis=0)
-        even = count * (1 + math.log(level / count)) - self.saturated
+        usual = 1 + max(float(np.median(self.blocks.excess)) / self.blocks.whiff, 0)  # if the background is wrong
+        even = level / usual + count * math.log(usual) - self.saturated
         return bool(self._normalised[1] + even / self._temperature > MIN_LOG_ODDS)
 
     @property
@@ -158,6 +160,15 @@ class SourcePosterior:
         """False if two sources explain the readings much better."""
         pair = self.two_sources
         return pair.gain < SECOND_SOURCE_GAIN or pair.drop / self._temperature < 2 * MIN_LOG_ODDS
+
+    @cached_property
+    def is_stray(self) -> Mask:
+        """The hits that the source's plume can hardly have reached."""
+        blocks = self.blocks
+        unit = self.grid.plume.concentration(
+            blocks.xy - self.place, blocks.wind, SPREADS[-1], self.height, blocks.height
+        )
+        return blocks.is_hit & (blocks.excess > STRAY * self.per_gram * self.rate[0] * unit)
 
     def draw(self, rng: np.random.Generator, count: int) -> Sources:
         return self.grid.draw(self.weights, rng, count)

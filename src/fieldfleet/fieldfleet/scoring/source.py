@@ -102,6 +102,12 @@ class SourceSeries(AnswerSeries):
                 "One source does not explain the readings, so do not rely on this place and rate. Two fit better, near "
                 f"{' and '.join(map(describe_place, places))}. A wall or a wrong wind can look the same."
             )
+        elif (is_stray := posterior.is_stray).any():
+            strongest = posterior.blocks.xy[np.argmax(posterior.blocks.excess * is_stray)]
+            cautions.append(
+                f"This source does not explain {is_stray.sum()} of the {posterior.blocks.is_hit.sum()} whiffs, such as "
+                f"one at {describe_place(self.mission.frame.locate(strongest))}. There may be another upwind of there."
+            )
         if posterior.chance_outside > MAY_BE_OUTSIDE:
             cautions.append(
                 "The source may lie outside the area, and further upwind than the region shows. Extend the area there."
