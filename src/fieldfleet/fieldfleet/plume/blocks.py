@@ -14,6 +14,7 @@ CLEAN_SHARES = (0.04, 0.2)  # at least a fifth of a probe's blocks are taken to 
 CLEAN_SCORES = (-1.751, -0.842)  # those quantiles of the normal distribution
 STEP_SCORE = 0.358  # the 0.2 quantile of the distance between two standard normal values
 MIN_STEPS = 20
+MAX_AVERAGED = 4  # readings; more in a block would not average a real probe's noise away
 NOISES_IN_A_WHIFF = 10.0
 
 
@@ -61,7 +62,8 @@ def in_blocks_of_time(
     table = np.vstack(parts)
     known = table[np.isfinite(table).all(axis=1)]
     clean, noise = np.median(airs or [(background or 0.0, 0.0)], axis=0).tolist()
-    whiff = NOISES_IN_A_WHIFF * max(noise_std, noise)
+    averaged = np.clip(round(len(rows) / max(len(table), 1)), 1, MAX_AVERAGED)
+    whiff = NOISES_IN_A_WHIFF * max(noise_std / math.sqrt(averaged), noise)
     return Blocks(known[:, :2], known[:, 2], known[:, 3:5], known[:, 5], clean, whiff, faulty), len(table) - len(known)
 
 
