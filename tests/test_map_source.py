@@ -80,6 +80,12 @@ def test_a_moving_probe_places_it_in_a_stated_wind(tmp_path, warm_up):
     assert any("under clean air" in note for note in answer["notes"]) == bool(warm_up)
 
 
+def test_two_sources_are_not_passed_off_as_one(tmp_path):
+    answer = driven(tmp_path, lambda _, xy: ppm(xy, 270) + ppm(xy + np.array([10, 35]), 270) - 2)
+    assert not answer["is_single"]
+    assert "One source does not explain" in " ".join(answer["notes"])
+
+
 def test_one_glitch_is_no_source(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.02, 2000)
     assert not driven(tmp_path, lambda time, _: 2 + noise + 30 * (np.abs(time - 905.5) < 3))["is_found"]

@@ -176,12 +176,11 @@ def test_the_metec_releases_are_placed_and_weighed(data):
     assert sum(answer["low"] <= rate <= answer["high"] for rate, answer in rates) >= 14
 
 
-@pytest.mark.parametrize(
-    ("case", "words"), [("Two sources", "does not explain"), ("A source 20 m outside", "may lie outside")]
-)
-def test_what_the_model_cannot_explain_is_said(case, words):
-    notes = [" ".join(benchmark.simulated(benchmark.LIMITS[case], seed)["notes"]) for seed in (101, 102, 103)]
-    assert sum(words in text for text in notes) >= 2
+def test_a_source_upwind_of_the_area_is_said_to_be_outside():
+    answers = [benchmark.simulated(benchmark.LIMITS["A source 20 m outside"], seed) for seed in (101, 102, 103)]
+    found = [answer for answer in answers if answer["is_found"]]
+    assert found
+    assert all("may lie outside" in " ".join(answer["notes"]) for answer in found)
 
 
 @pytest.mark.parametrize(
