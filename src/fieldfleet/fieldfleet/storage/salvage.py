@@ -44,8 +44,8 @@ def check_readings(database: sqlite3.Connection) -> None:
 
 
 def is_damage(error: Exception) -> bool:
-    """Python gives every other failure of SQLite a subclass."""
-    return type(error) is sqlite3.DatabaseError
+    """Python gives every other failure of SQLite a subclass, and one of those to text that is garbled."""
+    return type(error) is sqlite3.DatabaseError or str(error).startswith("Could not decode to UTF-8")
 
 
 def may_be_a_log(path: Path) -> bool:
