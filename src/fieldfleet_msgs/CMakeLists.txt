@@ -24,6 +24,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Reading.msg
   msg/Readings.msg
   msg/Rejection.msg
+  msg/Revision.msg
+  msg/RevisionPart.msg
   msg/Tick.msg
   srv/Query.srv
   DEPENDENCIES builtin_interfaces std_msgs

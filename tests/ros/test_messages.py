@@ -11,7 +11,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 
-from fieldfleet.messages import Beacon, Command, Envelope, Holding, Parameters, Pose, Profile, Pulse, Reading, Route
+from fieldfleet.messages import (
+    Beacon,
+    Command,
+    Envelope,
+    Holding,
+    Parameters,
+    Pose,
+    Profile,
+    Pulse,
+    Reading,
+    RevisionPart,
+    Route,
+)
 from fieldfleet.team import wire
 from fieldfleet_ros import convert
 
@@ -47,7 +59,8 @@ def up_to(most, items):
         holdings=up_to(4, st.builds(Holding, byte, word, word, up_to(5, word))),
         parameters=up_to(3, st.builds(Parameters, double, byte, byte, up_to(5, double), byte)),
         commands=up_to(3, st.builds(Command, double, byte, byte, single, single, word, st.booleans())),
-        pulse=st.none() | st.builds(Pulse, double, word, word, byte, byte),
+        pulse=st.none() | st.builds(Pulse, double, word, word, byte, byte, byte, single, word, byte),
+        revision=st.none() | st.builds(RevisionPart, word, byte, byte, byte, st.binary(max_size=9)),
         profile=st.none()
         | st.builds(Profile, st.text("abc_1", max_size=64), double, up_to(2, double), up_to(30, byte), word),
         signature=st.sampled_from([b"", bytes(range(32))]),
@@ -63,11 +76,12 @@ def test_an_envelopes_bytes_are_those_of_its_ros_message(envelope):
         envelope.settings,
         envelope.signature,
     )
-    for name in ("beacon", "readings", "holdings", "parameters", "commands", "pulse", "profile"):
+    for name in ("beacon", "readings", "holdings", "parameters", "commands", "pulse", "profile", "revision"):
         ours = getattr(envelope, name) or ()
         for item, theirs in zip([ours] if hasattr(ours, "_fields") else ours, getattr(message, name), strict=True):
             assert set(item._fields) == set(theirs.get_fields_and_field_types())
             for field, value in item._asdict().items():
+                value = list(value) if isinstance(value, bytes) else value
                 assert np.ravel(() if value is None else value).tolist() == np.ravel(getattr(theirs, field)).tolist()
     from_ros = serialize_message(message)
     assert (wire.decode(from_ros), len(from_ros)) == (envelope, wire.size(envelope))

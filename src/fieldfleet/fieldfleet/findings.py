@@ -54,8 +54,10 @@ FAULTS = {
     Fault.NO_RADIO: "has heard nothing from its consensus node",
     Fault.TWIN: "is listening for another process under its name",
     Fault.DAMAGED_LOG: "found its log damaged, and set it aside",
+    Fault.BATTERY: "has only enough charge for the way home",
+    Fault.BAD_REVISION: "cannot use the newest revision with its mission file. Its own log says why",
 }
-WARNINGS = Fault.ENDURANCE | Fault.DAMAGED_LOG
+WARNINGS = Fault.ENDURANCE | Fault.DAMAGED_LOG | Fault.BATTERY
 
 
 def of_state(subject: str, mode: int, faults: int, figures: str = "") -> Finding:

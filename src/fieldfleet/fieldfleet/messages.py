@@ -22,6 +22,7 @@ READING_BYTES = 40
 BLOCK_VALUES = 128
 SIGNATURE_BYTES = 16
 STEADY_SECONDS = 5.0  # a pose that has jumped, and stays so for this long, may be a relocalisation and not a glitch
+UNKNOWN_CHARGE = 255
 CLOSE_BEACONS = 5  # in each beat, between robots that are close, if steps allow
 
 ReadingId = tuple[int, int, int]  # robot, boot, number
@@ -142,6 +143,8 @@ class Fault(enum.IntFlag):
     NO_RADIO = 2048  # its own consensus role is silent
     TWIN = 4096  # it does not yet know that no other process runs under its name
     DAMAGED_LOG = 8192
+    BATTERY = 16384  # it has only enough charge left for the way home
+    BAD_REVISION = 32768  # the newest revision does not fit its mission file
 
 
 NO_FAULT = Fault(0)
@@ -170,6 +173,7 @@ class Progress(NamedTuple):
     on_errand: bool = False
     faults: int = 0
     sortie: Sortie = Sortie()
+    charge: int = UNKNOWN_CHARGE  # of its battery, in per cent
 
 
 class Pulse(NamedTuple):
@@ -180,6 +184,10 @@ class Pulse(NamedTuple):
     held: int  # readings
     faults: int
     mode: int
+    charge: int = UNKNOWN_CHARGE  # of its battery, in per cent
+    surveyed: float = 0.0  # seconds of this survey, without its pauses
+    digest: int = 0  # these two are of the newest `Revision` that it holds
+    revision: int = 0
 
 
 class Profile(NamedTuple):
@@ -284,6 +292,24 @@ class Command(NamedTuple):
         return self.x, self.y
 
 
+class Revision(NamedTuple):
+    """A change to the mission, whole: each replaces all before it. The greatest is in force, and zero is the file."""
+
+    number: int = 0
+    digest: int = 0  # the CRC-32 of its data, which settles a tie between two operators
+    data: bytes = b""
+
+
+class RevisionPart(NamedTuple):
+    """A stretch of a revision's data. One of no `parts` only says which revision its sender holds."""
+
+    digest: int
+    number: int
+    part: int = 0
+    parts: int = 0
+    data: bytes = b""
+
+
 @dataclass(frozen=True)
 class Envelope:
     """All that crosses the radio."""
@@ -298,6 +324,7 @@ class Envelope:
     commands: tuple[Command, ...] = ()  # from the station, to obey; from a robot, its receipts
     pulse: Pulse | None = None
     profile: Profile | None = None
+    revision: RevisionPart | None = None
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
 
@@ -325,7 +352,7 @@ class Envelope:
             and all(math.isfinite(block.time + sum(block.values)) for block in self.parameters)
             and all(math.isfinite(sum(command)) for command in self.commands)
             and all(list(holding.edges) == sorted(holding.edges) for holding in self.holdings)
-            and (not pulse or (math.isfinite(pulse.time) and pulse.mode < len(Mode)))
+            and (not pulse or (math.isfinite(pulse.time + pulse.surveyed) and pulse.mode < len(Mode)))
             and (not beacon or math.isfinite(sum(beacon[:4]) + sum(map(sum, beacon.plan))))
             and (not beacon or math.isfinite(sum(beacon.launch or ()) + beacon.speed + beacon.separation))
             and (not profile or (math.isfinite(profile.age + sum(datum)) and len(datum) in (0, 2)))

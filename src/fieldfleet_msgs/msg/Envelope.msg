@@ -13,4 +13,5 @@ Parameters[] parameters
 Command[] commands     # from the station, to obey; from a robot, its receipts
 Pulse[<=1] pulse
 Profile[<=1] profile
+RevisionPart[<=1] revision
 uint8[<=32] signature  # HMAC-SHA256 of this message in CDR with no signature, cut to 16 bytes; empty in a rehearsal

@@ -12,3 +12,4 @@ float64 began       # when this survey would have begun, had it never been held 
 float64 afield      # seconds of its endurance used
 float64[<=2] home   # x, y; empty until it is known
 float32[<=2] launch # as in Beacon
+uint8 charge 255    # as in Pulse

@@ -21,9 +21,17 @@ uint16 MISMATCH=1024   # hears a robot of its team whose mission differs
 uint16 NO_RADIO=2048   # its own consensus node is silent
 uint16 TWIN=4096       # does not yet know that no other process runs under its name
 uint16 DAMAGED_LOG=8192
+uint16 BATTERY=16384       # has only enough charge left for the way home
+uint16 BAD_REVISION=32768  # the newest revision does not fit its mission file
+
+uint8 UNKNOWN_CHARGE=255
 
 float64 time   # seconds since the mission's epoch, by its own clock
 uint32 boot    # differs each time its software starts
 uint32 held    # readings
 uint16 faults  # a sum of the second list
 uint8 mode     # one of the first
+uint8 charge 255  # of its battery, in per cent
+float32 surveyed  # seconds of this survey, without its pauses
+uint32 digest     # these two are of the newest Revision that it holds
+uint16 revision

@@ -22,6 +22,7 @@ from fieldfleet.messages import (
     Pulse,
     Reading,
     Rejection,
+    Revision,
     Route,
     Sortie,
     Velocity,
@@ -150,7 +151,7 @@ def to_progress(progress: Progress) -> msg.Progress:
 
 def from_progress(m: msg.Progress) -> Progress:
     sortie = Sortie(m.mode, m.lap, m.began, m.afield, _point(m.home), _point(m.launch))
-    return Progress(m.route_time, m.finished, m.priority, _pairs(m.plan), m.on_errand, m.faults, sortie)
+    return Progress(m.route_time, m.finished, m.priority, _pairs(m.plan), m.on_errand, m.faults, sortie, m.charge)
 
 
 def to_beacon(beacon: Beacon) -> msg.Beacon:
@@ -189,6 +190,14 @@ def to_pulse(pulse: Pulse) -> msg.Pulse:
 
 def from_pulse(message: msg.Pulse) -> Pulse:
     return _as_tuple(Pulse, message)
+
+
+def to_revision(revision: Revision) -> msg.Revision:
+    return msg.Revision(**revision._asdict())
+
+
+def from_revision(message: msg.Revision) -> Revision:
+    return Revision(message.number, message.digest, bytes(message.data))
 
 
 def _as_tuple(kind: Any, message: object) -> Any:

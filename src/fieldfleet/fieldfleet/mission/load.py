@@ -115,6 +115,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         goal=goal,
         wind=settings.wind,
         gazebo=settings.gazebo,
+        link=settings.link,
         document=document,
         notes=(*_notes(site, area, robots, formation), *warnings),
         key_file=settings.key_file or folder / "team.key",

@@ -18,6 +18,7 @@ from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.raster import Raster
 from fieldfleet.goals import Goal
 from fieldfleet.goals.source import SourceGoal
+from fieldfleet.links.base import LinkSettings
 from fieldfleet.messages import Teammate
 from fieldfleet.mission.checksums import checksums
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
@@ -127,6 +128,7 @@ class Mission:
     notes: tuple[str, ...]  # what loading changed that the user might not expect
     key_file: Path
     outline_checksum: int
+    link: LinkSettings
     goal: Choice[Goal] | None = None
     wind: WindSettings | None = None
     key: bytes | None = None  # read only for hardware

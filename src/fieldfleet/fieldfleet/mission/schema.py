@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from fieldfleet.arrays import Point
 from fieldfleet.geo import Datum
+from fieldfleet.links.base import LinkSettings
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
 from fieldfleet.pilot.vehicles import Motion
 from fieldfleet.plume.wind import WindSettings
@@ -45,6 +46,7 @@ class RadioSettings:
     loss: float = setting(0.0, "The chance that one listener misses one packet.", least=0, most=1)
     links: Literal["all", "voronoi"] = setting("all", "`voronoi`: only robots whose starts' cells adjoin can talk.")
     delay: float = setting(0.0, "Until a packet arrives; at least one step.", unit="time", least=0)
+    rate: float = setting(math.inf, "Bits a second, on one channel that all share.", above=0, infinite=True)
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,7 @@ class MissionSettings:
     planner: Block = setting({}, "Default: `survey`, or another to suit the goal and the estimator.")
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`, or `puffs` for a source.")
     wind: WindSettings | None = setting(None, "Default: none; for a source, a vane on each robot's topic `wind`.")
+    link: LinkSettings = setting(LinkSettings(), "On hardware, how the team's messages travel.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")
     output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")
     gazebo: GazeboSettings = setting(GazeboSettings(), "For the `gazebo` back end only.")

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from fieldfleet.messages import Beacon, Command, Envelope, Holding, Parameters, Profile, Pulse, Reading
+from fieldfleet.messages import Beacon, Command, Envelope, Holding, Parameters, Profile, Pulse, Reading, RevisionPart
 
 HEADER = b"\x00\x01\x00\x00"  # CDR's, for little-endian. Alignment counts from its end
 
@@ -56,6 +56,7 @@ LAYOUTS: dict[type, list[_Scalars | _Sequence]] = {
         _Sequence("commands", Command),
         _optional("pulse", Pulse),
         _optional("profile", Profile),
+        _optional("revision", RevisionPart),
         _Sequence("signature", "B", from_items=bytes),
     ],
     Beacon: [
@@ -68,7 +69,8 @@ LAYOUTS: dict[type, list[_Scalars | _Sequence]] = {
     Holding: [_scalars("boot next_boot robot", "IIB"), _Sequence("edges", "I")],
     Parameters: [_scalars("time first owner quantity", "dHBB"), _Sequence("values", "d")],
     Command: [_scalars("time boot x y kind robot by_name", "dIffBB?")],
-    Pulse: [_scalars("time boot held faults mode", "dIIHB")],
+    Pulse: [_scalars("time boot held faults mode charge", "dIIHBB"), _scalars("surveyed digest revision", "fIH")],
+    RevisionPart: [_scalars("digest number part parts", "IHBB"), _Sequence("data", "B", from_items=bytes)],
     Profile: [
         _scalars("age displaces", "dI"),
         _Sequence("datum", "d"),

@@ -1,0 +1,1 @@
+"""What carries the team's envelopes from one computer to another."""
