@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
+from fieldfleet.links.base import LinkSettings
 from fieldfleet.mission import hardware, schema
 from fieldfleet.plume.wind import WindSettings
 from fieldfleet.sensing import SensorSettings
@@ -28,6 +29,7 @@ def sections() -> Iterator[tuple[str, Any]]:
     yield "`pose`", hardware.PoseSettings
     yield "`drive`", hardware.DriveSettings
     yield "`radio`", schema.RadioSettings
+    yield "`link`", LinkSettings
     yield "`wind`", WindSettings
     yield "`output`", schema.OutputSettings
     yield "`gazebo`", schema.GazeboSettings

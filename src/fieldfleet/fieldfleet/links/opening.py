@@ -1,0 +1,62 @@
+"""From the mission's `link` block to a transport."""
+
+import math
+from functools import partial
+from typing import Protocol
+
+from fieldfleet.errors import InputError, suggest
+from fieldfleet.links.base import BAUD, UDP_PORT, LinkSettings
+from fieldfleet.links.serial_line import open_serial
+from fieldfleet.links.transport import PortTransport
+from fieldfleet.links.udp import GROUP, MulticastPort, PeersPort
+from fieldfleet.messages import STATION
+from fieldfleet.team.network import Network
+
+MIN_SHARE = 300  # bytes a second: a packet on each beat, and a little for repairs
+
+
+class _Mission(Protocol):
+    @property
+    def link(self) -> LinkSettings: ...
+
+    @property
+    def network(self) -> Network: ...
+
+
+def open_transport(mission: _Mission, member: int, is_patient: bool = False) -> PortTransport:
+    """For `udp` or `serial`. Raises `InputError`; but if it `is_patient`, it waits for a port that is not there."""
+    link = mission.link
+    _check_rate(link, len(mission.network.team))
+    if link.type == "serial":
+        return _open_serial(link, mission.network, member, is_patient)
+    if link.type != "udp":
+        raise InputError(f"link.type: '{link.type}' needs ROS. Without it, use udp or serial.")
+    port = int(link.port or UDP_PORT)
+    if link.peers:
+        label = f"UDP port {port}"
+        return PortTransport(label, partial(PeersPort, port, link.network, link.peers), [label], is_patient)
+    return PortTransport(f"{GROUP}:{port}", partial(MulticastPort, port, link.network), [], is_patient)
+
+
+def _open_serial(link: LinkSettings, network: Network, member: int, is_patient: bool) -> PortTransport:
+    members = [*(mate.name for mate in network.team), network.name(STATION)]
+    for name in link.ports:
+        if name not in members:
+            raise InputError(f"link.ports: the mission has no '{name}'; {suggest(name, members)}")
+    name = network.name(member)
+    if not (device := link.ports.get(name) or str(link.port or "")):
+        raise InputError(f"link.ports: has no device for {name}. Add one, or a link.port for all that are not listed.")
+    # The operator may give a command on a robot's computer, whose radio is not where the laptop's is.
+    others = [str(link.port or device), *link.ports.values()] if member == STATION else []
+    return PortTransport(device, partial(open_serial, device, link.baud or BAUD), [device, *others], is_patient)
+
+
+def _check_rate(link: LinkSettings, robots: int) -> None:
+    medium = link.medium
+    if (share := medium.share(robots)) < MIN_SHARE:
+        key = "rate" if link.rate else "baud"
+        needed = math.ceil(medium.rate * MIN_SHARE / share)
+        raise InputError(
+            f"link.{key}: {medium.rate:,.0f} bit/s is too little for {robots} robots and a station, "
+            f"which need {needed:,}. Use a faster link, or fewer robots."
+        )
