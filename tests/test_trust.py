@@ -19,6 +19,7 @@ from fieldfleet.messages import (
     Profile,
     Pulse,
     Reading,
+    RevisionPart,
 )
 from fieldfleet.robot import make_consensus
 from fieldfleet.station.commander import Commander
@@ -29,7 +30,8 @@ from helpers import cli
 
 UNIX = 1.8e9
 CONTENTS = {
-    "pulse": Pulse(UNIX, 7, 3, 0, 1),
+    "pulse": Pulse(UNIX, 7, 3, 0, 1, 80),
+    "revision": RevisionPart(5, 1, 0, 1, b"data"),
     "beacon": Beacon(1, UNIX, 2.0, 3.0, 1, ((4.0, 5.0),), False, (6.0, 7.0), 1.0, 2.0),
     "profile": Profile("robot2", 9.0, (47.0, 8.0), (1, 2), 3),
     "readings": (Reading(1, 7, 0, 0, UNIX, 1.0, 2.0, 3.0, 0.5, 3.0),),
@@ -46,8 +48,8 @@ def signed(mission, **contents):
 
 def altered(item):
     """Every version of a number or a nest of tuples that differs in one place."""
-    if isinstance(item, str):
-        yield f"{item}x"
+    if isinstance(item, str | bytes):
+        yield 2 * item
         return
     if not isinstance(item, tuple):
         yield (not item) if isinstance(item, bool) else item + 1
@@ -62,7 +64,7 @@ def test_no_part_of_an_envelope_can_be_changed_unnoticed(deployed):
     survey = deployed()
     link, good = Link(0, survey.network), signed(survey, **CONTENTS)
     changes = [{name: other} for name, item in {**CONTENTS, "sender": 1}.items() for other in altered(item)]
-    changes += [{name: None if name in ("pulse", "beacon", "profile") else ()} for name in CONTENTS] + [
+    changes += [{name: None if name in ("pulse", "beacon", "profile", "revision") else ()} for name in CONTENTS] + [
         {"signature": b""}
     ]
     assert link.admit([*(replace(good, **change) for change in changes), good]) == [good]

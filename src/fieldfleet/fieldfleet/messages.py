@@ -148,6 +148,7 @@ class Fault(enum.IntFlag):
 
 
 NO_FAULT = Fault(0)
+TEAM_FAULTS = Fault.MISMATCH | Fault.TWIN | Fault.BAD_REVISION  # the consensus role finds these, and tells the pilot
 MOVING = (Mode.SURVEYING, Mode.RETURNING)
 IDLE = (Mode.WAITING, Mode.HOME)
 

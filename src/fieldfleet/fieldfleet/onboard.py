@@ -11,13 +11,23 @@ from pathlib import Path
 
 from fieldfleet.messages import STATION, Parameters, Pose, Progress, Reading, Sample
 from fieldfleet.mission import Mission
-from fieldfleet.mission.logs import open_log
+from fieldfleet.mission.logs import as_logged, describe_log, open_log
 from fieldfleet.mission.mission import Member
+from fieldfleet.mission.revisions import revise
 from fieldfleet.pilot.drives.autopilot import SETPOINT_SECONDS
 from fieldfleet.pilot.drives.base import Drive
 from fieldfleet.pilot.drives.goals import GoalSettings
 from fieldfleet.pilot.supervisor import Supervisor
-from fieldfleet.robot import make_consensus, make_estimator_role, make_pilot, make_planner_role, make_sensor
+from fieldfleet.robot import (
+    make_consensus,
+    make_estimator_role,
+    make_pilot,
+    make_planner_role,
+    make_sensor,
+    revise_pilot,
+    revise_sensor,
+    revised_planner_role,
+)
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.storage.log import LogReader
@@ -34,12 +44,17 @@ MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the lo
 def open_consensus(
     mission: Mission, member: int, path: Path, boot: int, computer: Computer, disk: Executor | None = None
 ) -> Consensus:
+    """`mission` is `as_logged`."""
     log = open_log(mission, member, path)
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
     saved = LogReader(path)
     position = resume(saved, 0.0, computer).position
     logger = StateLogger(log, member, mission.beat, computer, position, recall_launches(saved))
-    return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins)
+
+    def store_revision(revised: Mission) -> None:
+        log.describe(*describe_log(revised, member))
+
+    return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins, store_revision)
 
 
 def resume_sensor(sensor: Sensor, robot: Member, before: Resumption, now: float) -> None:
@@ -64,10 +79,23 @@ class MapFeed:
     """Gives the estimators each reading once, whether it comes from another role or from the log."""
 
     def __init__(self, mission: Mission, member: int, log: Path | None) -> None:
-        self.maps = make_estimator_role(mission, member)
+        self._member = member
+        self._path = log
+        self._begin(mission)
+
+    def _begin(self, mission: Mission) -> None:
+        self.maps = make_estimator_role(mission, self._member)
         self.ledger = Ledger()
-        self._log = log and LogReader(log)
+        self._made_for = _shapes_maps(mission)
+        self._revision = mission.revision
+        self._log = self._path and LogReader(self._path)
         self._looked_at_log = -math.inf
+
+    def revise(self, mission: Mission) -> None:
+        """A new outline, goal or robot means new `maps`, which are filled from the log."""
+        if self._log and mission.revision > self._revision and _shapes_maps(mission) != self._made_for:
+            self._begin(mission)
+            self._take(self._log.new_readings())
 
     def update(self, now: float, readings: Iterable[Reading], heard: Sequence[Parameters]) -> list[Parameters]:
         """Returns this robot's own estimates, if it has new ones."""
@@ -75,9 +103,16 @@ class MapFeed:
         if self._log and now - self._looked_at_log >= SECONDS_PER_LOOK_AT_LOG:
             self._looked_at_log = now
             batches = itertools.chain(self._log.new_readings(), batches)
+        self._take(batches)
+        return self.maps.exchange(now, heard)
+
+    def _take(self, batches: Iterable[Iterable[Reading]]) -> None:
         for batch in batches:
             self.maps.update([reading for reading in batch if self.ledger.add(reading.id)])
-        return self.maps.exchange(now, heard)
+
+
+def _shapes_maps(mission: Mission) -> object:
+    return mission.network.settings, mission.document.get("goal")
 
 
 class OnboardRobot:
@@ -86,6 +121,9 @@ class OnboardRobot:
     def __init__(
         self, mission: Mission, index: int, drive: Drive, log: Path, boot: int, computer: Computer, now: float
     ) -> None:
+        mission = as_logged(mission, log)
+        self.mission = mission
+        self._index = index
         self.consensus = open_consensus(mission, index, log, boot, computer)
         before = resume(LogReader(log), now, computer)
         self.sensor = make_sensor(mission, index, boot)
@@ -110,6 +148,8 @@ class OnboardRobot:
         readings, rejections = self.sensor.step(now, (), samples)
         heard = self.consensus.link.unpack(packets)
         traffic = self.consensus.step(now, readings, heard, self._pose, self.progress, self._parameters, rejections)
+        if traffic.revision:
+            self._revise(revise(self.mission, traffic.revision))
         self._parameters = self.feed.update(now, traffic.own + traffic.readings, traffic.parameters)
         route = self.planner_role.step(now, self._pose, traffic.beacons, self.progress, self.feed.maps.belief(now))
         self.supervisor.hear_planner(now)
@@ -117,3 +157,10 @@ class OnboardRobot:
             self.supervisor.hear_consensus(now, traffic.pulse)
         self.progress = self.supervisor.step(now, self._pose, traffic.beacons, route, traffic.commands)
         return traffic
+
+    def _revise(self, mission: Mission) -> None:
+        self.mission = mission
+        revise_sensor(self.sensor, mission, self._index)
+        self.feed.revise(mission)
+        self.planner_role = revised_planner_role(self.planner_role, mission)
+        revise_pilot(self.supervisor.pilot, mission, self._index)

@@ -1,7 +1,10 @@
 """A robot is five roles. This builds each from the mission, for the simulator and for the ROS nodes alike."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+
+import shapely
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import calling
@@ -17,15 +20,18 @@ from fieldfleet.messages import (
     Progress,
     Reading,
     Rejection,
+    Revision,
     Sample,
     Sortie,
     Velocity,
 )
 from fieldfleet.mission import Mission
+from fieldfleet.mission.revisions import carry_on, revise
 from fieldfleet.pilot import Pilot
 from fieldfleet.pilot.detour import Detour
 from fieldfleet.pilot.modes import ModeMachine, SortieLimits
 from fieldfleet.pilot.path_follower import PathFollower
+from fieldfleet.pilot.vehicles import Vehicle
 from fieldfleet.planners import Planner
 from fieldfleet.planners.launches import Launches
 from fieldfleet.planners.role import PlannerRole
@@ -39,6 +45,7 @@ from fieldfleet.storage.launches import LaunchesHeard
 from fieldfleet.storage.resume import StateLogger
 from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team.consensus import POSE_GAP_BEATS, Consensus
+from fieldfleet.team.network import Network
 from fieldfleet.team.twins import TwinGuard
 
 RESPONSE_TIMES_TO_SETTLE = 3
@@ -52,7 +59,7 @@ def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
     if robot.vane and mission.wind:
         vane = ApparentWind(len(channels)) if mission.wind.relative_to == "robot" else None
         channels += [robot.vane] * 2
-    region = surroundings(mission.area, is_outdoors=mission.frame.datum is not None)
+    region = _region(mission)
     gap = POSE_GAP_BEATS * mission.beat
     if not mission.is_deployed:
         return Sensor(index, boot, channels, gap, region, mission.end, vane=vane)
@@ -62,6 +69,14 @@ def make_sensor(mission: Mission, index: int, boot: int = 0) -> Sensor:
     return Sensor(index, boot, channels, gap, region, mission.end, True, watchdog, frozen, vane)
 
 
+def revise_sensor(sensor: Sensor, mission: Mission, index: int) -> None:
+    sensor.revise(_region(mission), mission.robots[index].vehicle.speed)
+
+
+def _region(mission: Mission) -> shapely.Geometry:
+    return surroundings(mission.area, is_outdoors=mission.frame.datum is not None)
+
+
 def make_consensus(
     mission: Mission,
     member: int,
@@ -69,10 +84,17 @@ def make_consensus(
     boot: int = 0,
     logger: StateLogger | None = None,
     twins: TwinGuard | None = None,
+    on_revised: Callable[[Mission], None] = lambda _: None,
 ) -> Consensus:
+    def adopt(revision: Revision) -> Network:
+        nonlocal mission
+        mission = carry_on(mission, revision)
+        on_revised(mission)
+        return mission.network
+
     period = math.inf if member == STATION else 1 / max(sensor.rate for sensor in mission.robots[member].sensors)
     rng = mission.random("consensus", member)
-    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period, logger, twins)
+    return Consensus(member, mission.network, rng, store or ReadingStore(), boot, period, adopt, logger, twins)
 
 
 def make_estimator_role(mission: Mission, member: int) -> EstimatorRole:
@@ -107,29 +129,48 @@ def make_planner_role(mission: Mission, index: int, heard: LaunchesHeard | None 
         mission.beat,
         mission.random("planner", index),
         Launches(mission.area, crew, placed, heard or LaunchesHeard()) if mission.is_deployed else None,
+        mission.revision.number > 0,
     )
+
+
+def revised_planner_role(former: PlannerRole, mission: Mission) -> PlannerRole:
+    """It plans afresh for the time that is left."""
+    return make_planner_role(mission, former.robot, former.launches.heard if former.launches else None)
 
 
 def make_pilot(mission: Mission, index: int, now: float = 0.0, sortie: Sortie | None = None) -> Pilot:
     """On hardware it waits to be started, unless `sortie` says otherwise. In a rehearsal it starts at time zero."""
     robot = mission.robots[index]
     area = mission.area
-    vehicle = robot.vehicle
+    vehicle, limits = _vehicle_and_limits(mission, index)
     pose_life = POSE_GAP_BEATS * mission.beat
-    limits = SortieLimits(math.inf, robot.endurance, robot.start, mission.beat, robot.separation)
     if mission.is_deployed:
-        # An autopilot does its own turning. Any other base can turn, but few can drive sideways.
-        motion = "point" if robot.drive.takes_goals else vehicle.motion if robot.is_motion_given else "differential"
-        vehicle = replace(vehicle, motion=motion, tolerance=robot.drive.tolerance)
         pose_life = robot.pose.timeout if robot.drives else max(robot.pose.timeout, pose_life)
-        home = robot.start if robot.is_placed else None
-        limits = replace(limits, duration=mission.duration, home=home, is_deployed=True)
     sortie = sortie or Sortie(Mode.WAITING if mission.is_deployed else Mode.SURVEYING, began=now)
     modes = ModeMachine(area, vehicle, limits, sortie if robot.drives else sortie._replace(mode=Mode.SENSING), now)
     dwell = max(1 / sensor.rate + RESPONSE_TIMES_TO_SETTLE * sensor.response_time for sensor in robot.sensors)
     detour = Detour(area, dwell + mission.step, mission.end)
     follower = PathFollower(area, mission.team, index, vehicle, mission.beat, mission.is_deployed)
     return Pilot(area, follower, modes, detour, pose_life)
+
+
+def revise_pilot(pilot: Pilot, mission: Mission, index: int) -> None:
+    pilot.revise(mission.area, mission.team, *_vehicle_and_limits(mission, index))
+
+
+def _vehicle_and_limits(mission: Mission, index: int) -> tuple[Vehicle, SortieLimits]:
+    robot = mission.robots[index]
+    vehicle = robot.vehicle
+    limits = SortieLimits(math.inf, robot.endurance, robot.start, mission.beat, robot.separation)
+    if not mission.is_deployed:
+        return vehicle, limits
+    # An autopilot does its own turning. Any other base can turn, but few can drive sideways.
+    motion = "point" if robot.drive.takes_goals else vehicle.motion if robot.is_motion_given else "differential"
+    home = robot.start if robot.is_placed else None
+    return (
+        replace(vehicle, motion=motion, tolerance=robot.drive.tolerance),
+        replace(limits, duration=mission.duration, home=home, is_deployed=True),
+    )
 
 
 @dataclass(frozen=True)
@@ -162,6 +203,8 @@ class Robot:
         self.maps = make_estimator_role(mission, index)
         self.planner_role = make_planner_role(mission, index)
         self.pilot = make_pilot(mission, index)
+        self._mission = mission
+        self._index = index
         self._dt = mission.step
         self._progress: Progress | None = None
         self._parameters: list[Parameters] = []
@@ -169,6 +212,11 @@ class Robot:
     def step(self, now: float, inputs: Inputs) -> Outputs:
         readings, rejections = self.sensor.step(now, [inputs.pose], inputs.samples)
         traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress, self._parameters)
+        if traffic.revision:  # in a rehearsal, the maps stay as they are
+            self._mission = revise(self._mission, traffic.revision)
+            revise_sensor(self.sensor, self._mission, self._index)
+            self.planner_role = revised_planner_role(self.planner_role, self._mission)
+            revise_pilot(self.pilot, self._mission, self._index)
         self.maps.update(readings + traffic.readings)
         self._parameters = self.maps.exchange(now, traffic.parameters)
         route = self.planner_role.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))

@@ -17,7 +17,7 @@ from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
 from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.leak import check_gas, known_of_leak, with_leak_defaults, with_vanes
-from fieldfleet.mission.mission import Member, Mission, crew, prior_belief, random_stream
+from fieldfleet.mission.mission import Member, Mission, MissionSource, crew, prior_belief, random_stream
 from fieldfleet.mission.pairing import choose_goal, choose_planner, goals_quantity
 from fieldfleet.mission.quantities import QuantitiesBlock
 from fieldfleet.mission.schema import MAX_DURATION, Block, MissionSettings
@@ -43,9 +43,13 @@ def load_without_truth(path: str | Path) -> Mission:
 
 
 def load_for_hardware(path: str | Path) -> Mission:
-    """As `load_without_truth`, with the team key, and at a pace that suits real vehicles however long the mission."""
     mission = load_without_truth(path)
-    return replace(mission, key=read_key(mission.key_file), step=min(mission.step, MAX_HARDWARE_STEP))
+    return deployed(mission, read_key(mission.key_file))
+
+
+def deployed(mission: Mission, key: bytes) -> Mission:
+    """With the team key, and at a pace that suits real vehicles however long the mission."""
+    return replace(mission, key=key, step=min(mission.step, MAX_HARDWARE_STEP))
 
 
 def _load(name: str | Path, overrides: Mapping[str, Any], with_truth: bool) -> Mission:
@@ -99,8 +103,8 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         output=replace(settings.output, resolution=raster.resolution),
         **blocks.dump(quantities, fleet),
     )
-    document = dump(filled)
-    document["area"] = document.pop("area")  # last, as it can run to pages
+    source = MissionSource(path, document, dump(filled))
+    source.filled["area"] = source.filled.pop("area")  # last, as it can run to pages
     mission = Mission(
         name=settings.name,
         seed=settings.seed,
@@ -116,7 +120,8 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         wind=settings.wind,
         gazebo=settings.gazebo,
         link=settings.link,
-        document=document,
+        source=source,
+        document=source.filled,
         notes=(*_notes(site, area, robots, formation), *warnings),
         key_file=settings.key_file or folder / "team.key",
         outline_checksum=outline_checksum(area.shape, site.grid, settings.area.holes),

@@ -19,7 +19,8 @@ from fieldfleet.geo.raster import Raster
 from fieldfleet.goals import Goal
 from fieldfleet.goals.source import SourceGoal
 from fieldfleet.links.base import LinkSettings
-from fieldfleet.messages import Teammate
+from fieldfleet.messages import Revision, Teammate
+from fieldfleet.mission.changes import Changes, Drawing
 from fieldfleet.mission.checksums import checksums
 from fieldfleet.mission.hardware import DriveSettings, PoseSettings
 from fieldfleet.mission.schema import GazeboSettings, RadioSettings
@@ -109,6 +110,16 @@ def crew(robots: Sequence[Member]) -> list[Member]:
     return [robot for robot in robots if robot.drives] or list(robots)
 
 
+@dataclass
+class MissionSource:
+    """The file from which a mission and all its revisions come."""
+
+    path: Path
+    document: dict[str, Any]  # as it was written
+    filled: dict[str, Any]  # with its defaults
+    revised: "Mission | None" = None  # the last that was made of it
+
+
 @dataclass(frozen=True, repr=False)
 class Mission:
     """A checked mission: the area, the quantities, the robots and their planner. `load_mission` makes one."""
@@ -129,9 +140,13 @@ class Mission:
     key_file: Path
     outline_checksum: int
     link: LinkSettings
+    source: MissionSource = field(compare=False)
     goal: Choice[Goal] | None = None
     wind: WindSettings | None = None
     key: bytes | None = None  # read only for hardware
+    revision: Revision = field(default_factory=Revision)
+    changes: Changes = field(default_factory=Changes)  # what that says
+    settings_checksum: int | None = None  # a revised rehearsal keeps its maps, and so the file's checksum of them
 
     def __repr__(self) -> str:
         return f"<Mission {self.name!r}: {len(self.robots)} robots, {self.duration:g} s>"
@@ -139,6 +154,10 @@ class Mission:
     @property
     def duration(self) -> float:
         return self.frame.duration
+
+    @property
+    def drawing(self) -> Drawing:
+        return self.changes.drawing
 
     @property
     def is_deployed(self) -> bool:
@@ -217,7 +236,8 @@ class Mission:
         adaptive = not all("readings" in shared for shared in sharing)
         run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
         settings, by_key = checksums(self, adaptive)
-        return Network(run, settings, self.team, sharing, self.beat, self.frame.datum, by_key, self.key)
+        settings = settings if self.settings_checksum is None else self.settings_checksum
+        return Network(run, settings, self.team, sharing, self.beat, self.frame.datum, by_key, self.key, self.revision)
 
     def random(self, *purpose: str | int) -> np.random.Generator:
         return random_stream(self.seed, *purpose)

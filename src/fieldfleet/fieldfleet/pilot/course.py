@@ -47,6 +47,10 @@ class Course:
         return next(mark.xy for mark in self._marks if mark.is_goal)
 
     @property
+    def goals_left(self) -> int:
+        return sum(mark.is_goal for mark in self._marks) + len(self._unrouted)
+
+    @property
     def plan(self) -> tuple[Point, ...]:
         """The next few marks, rounded as the radio will carry them."""
         return as_pairs(np.array([mark.xy for mark in itertools.islice(self._marks, PLAN_POINTS)], dtype=np.float32))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Point
+from fieldfleet.arrays import Array, Point, as_pairs
 from fieldfleet.geo import Area
 from fieldfleet.pilot.course import Course
 
@@ -31,6 +31,12 @@ class Detour:
         """Replaces any earlier goal. At home the robot stays until the detour is called off."""
         self._asked = goal
         self.is_homeward = is_homeward
+
+    def revise(self, area: Area) -> None:
+        """The way to its goal is found again."""
+        if self._course:
+            self._asked = self._asked or as_pairs(self._course.goal)[0]
+        self._area = area
 
     def call_off(self) -> None:
         self._asked = None

@@ -44,7 +44,15 @@ class ModeMachine:
         self._is_spent = False
         self._has_told_launch = False
         self._parked_at: Point | None = None
-        self._slack = 2 * vehicle.tolerance + vehicle.speed * limits.beat
+
+    def revise(self, area: Area, vehicle: Vehicle, limits: SortieLimits) -> None:
+        self._area = area
+        self._vehicle = vehicle
+        self._limits = limits
+
+    @property
+    def _slack(self) -> float:
+        return 2 * self._vehicle.tolerance + self._vehicle.speed * self._limits.beat
 
     @property
     def faults(self) -> Fault:

@@ -41,6 +41,9 @@ class NeighbourTracker:
         self._sightings = {robot: _Sighting(beacon, 0.0, False) for robot, beacon in known.items()}
         self._homes = {robot: beacon.xy for robot, beacon in known.items()}
 
+    def revise(self, team: Sequence[Teammate]) -> None:
+        self._team = team
+
     def hear(self, now: float, beacons: Iterable[Beacon]) -> None:
         for beacon in beacons:
             is_creeping = False

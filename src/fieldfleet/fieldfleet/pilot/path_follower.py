@@ -43,7 +43,7 @@ class PathFollower:
         self._goal_was_taken = False
         self._notice = NOTICE_BEATS * beat
         self._parked_until = -math.inf
-        self._area = area
+        self.area = area
         self._index = index
         self._yielding: _Yielding | None = None
         self._steering = Steering(vehicle.speed, vehicle.time_to_turn_round)
@@ -51,13 +51,25 @@ class PathFollower:
         self._time_free = 0.0
         self._jams = 0
         self._nearest_yet = math.inf
-        # About long enough to steer past one robot.
-        self._patience = 2 * team[index].separation / vehicle.speed + 4 * beat + vehicle.time_to_turn_round
+        self._beat = beat
+
+    @property
+    def _patience(self) -> float:
+        """About long enough to steer past one robot."""
+        return 2 * self._separation / self.vehicle.speed + 4 * self._beat + self.vehicle.time_to_turn_round
 
     @property
     def priority(self) -> int:
         """A robot that makes way borrows the other's priority, so that those behind it make way too."""
         return self._yielding.priority if self._yielding else self._index
+
+    def revise(self, area: Area, team: Sequence[Teammate], vehicle: Vehicle) -> None:
+        self.area = area
+        self.vehicle = vehicle
+        self.tracker.revise(team)
+        self._separation = team[self._index].separation
+        self._steering = Steering(vehicle.speed, vehicle.time_to_turn_round)
+        self._yielding = None
 
     def note_parked(self, now: float) -> None:
         """Its beacon says that it has stopped work, so team-mates may count on its staying."""
@@ -74,7 +86,7 @@ class PathFollower:
         neighbours = self.tracker.neighbours(now, dt, pose, self.priority, bool(home) and not gives_notice)
         if gives_notice and any(neighbour.beacon.on_errand and neighbour.beacon.plan for neighbour in neighbours):
             return Velocity(), None, wanted.plan
-        around = Surroundings(self._area, np.array(pose.xy), neighbours)
+        around = Surroundings(self.area, np.array(pose.xy), neighbours)
         if self._yielding and (now > self._yielding.until or self._has_passed(self._yielding, around)):
             self._yielding = None
         if self._time_blocked > self._patience:
@@ -119,7 +131,7 @@ class PathFollower:
             target = course.next_mark
             passed = 1
         if not around.inside(target if passed else course.next_mark):  # it has strayed, and the fence is between
-            course.divert(self._area.route(here, course.goal))
+            course.divert(self.area.route(here, course.goal))
             target, passed = course.ahead(here, min(step, math.dist(here, course.next_mark)))
 
         chosen = target
@@ -147,7 +159,7 @@ class PathFollower:
         if not (self.vehicle.tolerance and (distance := math.dist(here, goal))):
             return None
         further = here + (goal - here) * max(GOAL_TOLERANCES * self.vehicle.tolerance / distance, 1)
-        return further if shapely.intersects_xy(self._area.fence, *further) else goal
+        return further if shapely.intersects_xy(self.area.fence, *further) else goal
 
     def _keep_time(self, making_way: bool, dt: float) -> None:
         self._time_free = self._time_free + dt if making_way else 0.0
@@ -163,7 +175,7 @@ class PathFollower:
             return
         here = around.position
         goal = course.goal
-        direct = shapely.LineString(self._area.route(here, goal))
+        direct = shapely.LineString(self.area.route(here, goal))
         if direct.length < self._nearest_yet - self._separation:
             self._jams = 0  # slow, but getting there
             self._nearest_yet = direct.length
@@ -189,7 +201,7 @@ class PathFollower:
             self._yielding = _Yielding(
                 to=rivals[0].beacon.robot,
                 priority=rivals[0].beacon.priority,
-                retreat=Course(self._area, here, as_pairs(retreat[1:])),
+                retreat=Course(self.area, here, as_pairs(retreat[1:])),
                 way_back=shapely.LineString(retreat),
                 until=now + 2 * lines.length(retreat) / min(self.vehicle.speed, rivals[0].speed) + 3 * self._patience,
             )

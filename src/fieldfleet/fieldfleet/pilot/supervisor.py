@@ -8,6 +8,7 @@ from fieldfleet.messages import (
     MOVING,
     NO_FAULT,
     STEADY_SECONDS,
+    TEAM_FAULTS,
     Beacon,
     Command,
     CommandKind,
@@ -35,7 +36,7 @@ class Supervisor:
 
     def __init__(self, pilot: Pilot, drive: Drive, now: float) -> None:
         self.accepting: Command | None = None  # to be obeyed once the new pose is believed
-        self._pilot = pilot
+        self.pilot = pilot
         self._drive = drive
         self._mode: int | None = None
         self._discovery_ends = now + DISCOVERY_SECONDS
@@ -51,7 +52,7 @@ class Supervisor:
 
     def hear_consensus(self, now: float, pulse: Pulse) -> None:
         self._consensus_heard = now
-        self._team_faults = Fault(pulse.faults) & (Fault.TWIN | Fault.MISMATCH)
+        self._team_faults = Fault(pulse.faults) & TEAM_FAULTS
 
     def hear_jump(self, pose: Pose) -> None:
         """The sensor role takes this pose for a jump."""
@@ -67,8 +68,11 @@ class Supervisor:
         has_jumped = math.isfinite(self._jumped_at)
         commands = self._through_jump(now, commands, has_jumped)
         faults = self._watch(now)
-        if Fault.MISMATCH in faults:
+        if faults & (Fault.MISMATCH | Fault.BAD_REVISION):
             commands = [command for command in commands if command.kind != CommandKind.START]
+        # It cannot know where the operator has just forbidden it to go.
+        if Fault.BAD_REVISION in faults and self._mode == Mode.SURVEYING:
+            commands = [Command(now, CommandKind.PAUSE, 0), *commands]
         # Until the autopilot is heard again, a robot that was driving stands still but keeps its orders.
         if self._drive.is_heard:
             self._discovery_ends = -math.inf
@@ -78,9 +82,9 @@ class Supervisor:
         usable = None if has_jumped or is_held or is_seeking_autopilot else pose
 
         if (has_arrived := self._drive.take_result()) is not None and usable:
-            self._pilot.leave_goal(usable.xy, has_arrived)
-        velocity, progress = self._pilot.step(now, HORIZON, usable, beacons, route, commands, faults)
-        self._drive.send(now, usable, velocity, self._pilot.goal)
+            self.pilot.leave_goal(usable.xy, has_arrived)
+        velocity, progress = self.pilot.step(now, HORIZON, usable, beacons, route, commands, faults)
+        self._drive.send(now, usable, velocity, self.pilot.goal)
 
         self._mode = progress.sortie.mode
         faults = Fault(progress.faults)

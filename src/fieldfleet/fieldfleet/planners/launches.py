@@ -19,7 +19,7 @@ class Launches:
         self._crew = crew
         self._given = {robot: (rounded(crew[robot].start[0]), rounded(crew[robot].start[1])) for robot in placed}
         self._told: dict[int, Point] = {}
-        self._heard = heard
+        self.heard = heard
 
     @property
     def is_complete(self) -> bool:
@@ -30,8 +30,8 @@ class Launches:
             self._told[robot] = launch
 
     def hear(self, now: float, beacons: Iterable[Beacon], progress: Progress | None) -> None:
-        self._heard.hear(now, beacons, progress)
-        for robot, launch in self._heard.points.items():
+        self.heard.hear(now, beacons, progress)
+        for robot, launch in self.heard.points.items():
             self.note(robot, launch)
 
     def team(self) -> tuple[Teammate, ...]:

@@ -19,7 +19,7 @@ from fieldfleet.sensing import SensorSettings
 
 PLAN_LIFE_BEATS = 15
 LISTENING_BEATS = 2
-RESTARTED_BEATS = 5  # a first plan any later in the survey follows a restart
+RESTARTED_BEATS = 5  # a first plan any later in the survey follows a restart or a revision
 
 
 @dataclass(eq=False)
@@ -38,6 +38,7 @@ class PlannerRole:
     beat: float
     rng: np.random.Generator
     launches: Launches | None
+    is_revised: bool = False
 
     def __post_init__(self) -> None:
         self._team = tuple(self.crew.values())
@@ -93,7 +94,7 @@ class PlannerRole:
             route = None if waypoints is None else Route(now, as_pairs(as_points(waypoints)), self._arrive_in())
             stride = float(self.planner.stride)
             self.source = None if self.planner.source is None else as_pairs(as_points(self.planner.source))[0]
-        if route and is_first and self.launches and surveyed > RESTARTED_BEATS * self.beat:
+        if route and is_first and (self.launches or self.is_revised) and surveyed > RESTARTED_BEATS * self.beat:
             route = _rejoined(route, pose, me.speed * surveyed)
         # The first stride differs from robot to robot. From then on they plan in turn, each knowing the others' plans.
         share = (self._index + 1) / len(self._team) if is_first else 1.0
@@ -145,7 +146,7 @@ class PlannerRole:
 
 
 def _rejoined(route: Route, pose: Pose, furthest: float) -> Route:
-    """The route without the part that the robot drove before it restarted, which was at most `furthest`."""
+    """The route without the part that the robot drove before it planned afresh, which was at most `furthest`."""
     if len(route.waypoints) < 2:
         return route
     line = np.array(route.waypoints)

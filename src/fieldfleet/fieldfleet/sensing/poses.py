@@ -7,7 +7,7 @@ suspect. So are those after it, until they come back, or have held steady and th
 import enum
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fieldfleet.arrays import Point
 from fieldfleet.findings import Finding, Level
@@ -44,13 +44,13 @@ class _Trajectory:
     def __init__(self, limits: PoseLimits, first: Pose, leeway: float = 0.0) -> None:
         self.began = first.time
         self.last = first
-        self._limits = limits
+        self.limits = limits
         self._leeway = leeway
         self._earlier = deque([first], maxlen=POSES_PER_WINDOW)  # so that a quick slide shows as well as a step
 
     def can_reach(self, pose: Pose, is_driven: bool) -> bool:
         """One that is paddled or towed may keep up any speed that it has. One that drives itself stops in a gap."""
-        limits = self._limits
+        limits = self.limits
         last = self.last
         speed = SPEED_FACTOR * max(limits.speed, 0.0 if is_driven else self._recent_speed())
         max_gap = limits.timeout + (STOPPING_SECONDS if is_driven else WINDOW_SECONDS)
@@ -70,7 +70,7 @@ class _Trajectory:
 
     def _recent_speed(self) -> float:
         if len(self._earlier) == 1:
-            return 0.0 if self._limits.drives else math.inf
+            return 0.0 if self.limits.drives else math.inf
         before = self._earlier[-2]
         last = self._earlier[-1]
         return math.dist(before.xy, last.xy) / (last.time - before.time)
@@ -84,6 +84,12 @@ class PoseWatchdog:
         self._believed: _Trajectory | None = None
         self._suspect: _Trajectory | None = None
         self._std = 0.0
+
+    def allow_speed(self, speed: float) -> None:
+        """The limit only rises, since an autopilot keeps to its own speed whatever a revision says."""
+        self._limits = replace(self._limits, speed=max(self._limits.speed, speed))
+        for trajectory in filter(None, (self._believed, self._suspect)):
+            trajectory.limits = self._limits
 
     def expect(self, now: float, place: Point, unattended: float) -> None:
         """After a restart: where it last was, and for how many seconds it may have driven on."""

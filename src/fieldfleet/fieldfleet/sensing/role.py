@@ -55,6 +55,11 @@ class Sensor:
         self._places: list[deque[Place]] = [deque() for _ in channels]  # of the values that each gate holds
         self._count = 0
 
+    def revise(self, region: shapely.Geometry, speed: float) -> None:
+        self._track.confine(region)
+        if self.watchdog:
+            self.watchdog.allow_speed(speed)
+
     def locate(self, pose: Pose, std: float, progress: Progress | None) -> PoseVerdict:
         """Takes a real driver's pose, if it is to be believed. `progress` is the pilot's latest."""
         verdict = self.watchdog.check(pose, std, progress) if self.watchdog else PoseVerdict.BELIEVED

@@ -46,9 +46,12 @@ class Track:
 
     def __init__(self, max_gap: float, region: shapely.Geometry | None) -> None:
         self._max_gap = max_gap
-        self._region = region
         self._poses: list[Pose] = []
         self._breaks: list[float] = []
+        self.confine(region)
+
+    def confine(self, region: shapely.Geometry | None) -> None:
+        self._region = region
         shapely.prepare(region)
 
     @property

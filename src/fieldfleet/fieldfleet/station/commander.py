@@ -10,10 +10,14 @@ import shapely
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.geo import lines
-from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope, Mode, Pose, rounded
+from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope, Fault, Mode, Pose, rounded
 from fieldfleet.mission import Mission
+from fieldfleet.mission.changes import Changes, Drawing
+from fieldfleet.mission.revisions import revise
+from fieldfleet.station.proposals import propose, with_drawing
 from fieldfleet.team.commands import COMMAND_LIFE_BEATS
 from fieldfleet.team.link import Link
+from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.roster import Address, Peer, Roster
 
 REPEAT_BEATS = 0.25  # a stop must not wait a whole beat for each lost packet
@@ -46,12 +50,18 @@ class _Pending:
 
 
 class Commander:
-    """Delivers commands reliably: it repeats each until it is acknowledged, replaced or too old."""
+    """Delivers commands reliably: it repeats each until it is acknowledged, replaced or too old.
+
+    Its `mission` follows the team's revisions.
+    """
 
     def __init__(self, mission: Mission) -> None:
         self.link = Link(STATION, mission.network)
         self.roster = Roster(mission.network)
-        self._mission = mission
+        self.mission = mission
+        self.revisions = RevisionExchange(STATION, mission.network.run, mission.beat, mission.revision)
+        self.refusal: str | None = None  # why the team's newest revision is not in force here
+        self._places: dict[str, Point] = {}
         self._latest: dict[str, _Pending] = {}  # the last order to each name, answered or not
         self._pending: dict[str, _Pending] = {}
         self._for_all: Command | None = None  # a pause or a call home, which robots not yet heard of get too
@@ -61,7 +71,7 @@ class Commander:
         """Replaces whatever these robots have not yet answered. With no names, it is for all that drive."""
         command = Command(now, kind, 0, by_name=bool(names := list(names)))
         if not names:
-            names = self._mission.driver_names
+            names = self.mission.driver_names
             self._pending.clear()
             self._latest.clear()
             self._for_all = command if kind in SAFETY_COMMANDS else None
@@ -72,16 +82,37 @@ class Commander:
     def waiting_for(self) -> list[str]:
         return list(self._pending)
 
+    def draw(self, now: float, drawing: Drawing) -> None:
+        """Sends this in place of all that was drawn before. Raises `InputError` if the team could not work in it."""
+        self.send_changes(now, with_drawing(self.mission, drawing))
+
+    def send_changes(self, now: float, changes: Changes) -> None:
+        if self.refusal or self.revisions.is_behind(now):
+            raise InputError(self.refusal or "the team has a newer revision, which is on its way here. Try again.")
+        places = {name: place for name, place in self._places.items() if name in self.roster.present(now)}
+        self._adopt(propose(self.mission, self.revisions.held, changes, places))
+        self.revisions.publish(now, self.mission.revision)
+
+    def holders(self) -> dict[str, bool]:
+        """For each robot of the mission, whether it had this revision in force when it was last heard."""
+        peers = {name: self.roster.peers.get(name) for name in self.mission.robot_names}
+        return {
+            name: bool(
+                peer and not self.roster.is_at_other_revision(peer) and not peer.pulse.faults & Fault.BAD_REVISION
+            )
+            for name, peer in peers.items()
+        }
+
     def look_at(self, now: float, goal: Point, poses: Mapping[int, Pose]) -> Command:
         """Sends the surveying robot with the shortest drive. Raises `InputError` if none can go."""
-        area = self._mission.area
+        area = self.mission.area
         if not all(map(math.isfinite, goal)):
             raise InputError("its x and y must be finite")
         if not shapely.intersects_xy(area.fence, *goal):
             raise InputError("it is in a keep-out" if area.contains(goal)[0] else "it is outside the fence")
         if not area.reaches(goal):
             raise InputError("it is cut off by the margin or a keep-out")
-        if now >= self._mission.end:
+        if now >= self.mission.end:
             raise InputError("the survey is over")
         heard = [peer for peer in self.roster.present(now).values() if not peer.differences]
         if not (heard := [peer for peer in heard if peer.address.sender in poses]):
@@ -95,26 +126,33 @@ class Commander:
             raise InputError("no robot is surveying")
         nearest = min(free, key=lambda robot: lines.length(area.route(poses[robot].xy, goal)))
         command = Command(now, CommandKind.LOOK, nearest, rounded(goal[0]), rounded(goal[1]))
-        self._issue(self._mission.robots[nearest].name, command)
+        self._issue(self.mission.robots[nearest].name, command)
         return command
 
     def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
         traffic = OrderTraffic()
-        beat = self._mission.beat
+        beat = self.mission.beat
+        held = self.revisions.held
         for envelope in self.link.admit(heard):
+            self.revisions.hear(now, envelope)
             if envelope.sender != STATION:
                 self._hear(now, envelope, traffic)
+        if self.revisions.held is not held:
+            self._follow_team()
+        parts = self.revisions.take_due(now) + self.revisions.take_request(now)
+        traffic.envelopes += self.link.seal(self.link.draft(revision=part) for part in parts)
         for name, pending in list(self._pending.items()):
             targets = self._targets(now, name, pending.given)
             unanswered = [peer for peer in targets if peer.address not in pending.answered]
+            mismatches = self.roster.mismatches(now) if pending.given.kind == CommandKind.START else []
             outcome = None
             if targets and not unanswered:
                 outcome = traffic.answered
-            elif pending.given.kind == CommandKind.START and self.roster.mismatches(now):
+            elif mismatches and (self.refusal or not all(map(self.roster.is_at_other_revision, mismatches))):
                 outcome = traffic.refused
             elif now - pending.given.time > COMMAND_LIFE_BEATS * beat:
                 outcome = traffic.abandoned
-            elif unanswered and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
+            elif unanswered and not mismatches and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
                 pending.sent = now
                 commands = tuple(self._addressed(pending, peer) for peer in unanswered)
                 traffic.envelopes += self.link.seal([self.link.draft(commands=commands)])
@@ -122,12 +160,26 @@ class Commander:
                 outcome.append(Order(name, self._pending.pop(name).given))
         return traffic
 
+    def _follow_team(self) -> None:
+        try:
+            self._adopt(revise(self.mission, self.revisions.held))
+        except InputError as error:
+            self.refusal = f"the team's revision {self.revisions.held.number} does not fit this mission: {error}"
+
+    def _adopt(self, mission: Mission) -> None:
+        self.mission = mission
+        self.refusal = None
+        self.link.revise(mission.network)
+        self.roster.revise(mission.network)
+
     def _issue(self, name: str, command: Command) -> None:
         self._latest[name] = _Pending(command)
         self._pending[name] = self._latest[name]
 
     def _hear(self, now: float, envelope: Envelope, traffic: OrderTraffic) -> None:
         if peer := self.roster.hear(now, envelope):
+            if envelope.beacon and "datum" not in peer.differences:
+                self._places[peer.name] = envelope.beacon.xy
             if self._for_all and peer.pulse.mode != Mode.SENSING:
                 self._latest.setdefault(peer.name, _Pending(self._for_all))
             if (latest := self._latest.get(peer.name)) and self._is_still_owed(now, latest, peer.address):
@@ -140,10 +192,10 @@ class Commander:
 
     def _is_still_owed(self, now: float, order: _Pending, address: Address) -> bool:
         """Another mission may have a robot of the same name, and a process may have a twin. All must stop."""
-        if now - order.given.time > COMMAND_LIFE_BEATS * self._mission.beat or address in order.answered:
+        if now - order.given.time > COMMAND_LIFE_BEATS * self.mission.beat or address in order.answered:
             return False
         # One that has restarted since it was called home must not set off when nobody expects it.
-        has_restarted = any(answered[:3] == address[:3] for answered in order.answered)
+        has_restarted = any(answered[:2] == address[:2] for answered in order.answered)
         return order.given.kind == CommandKind.PAUSE or (order.given.kind == CommandKind.HOME and not has_restarted)
 
     def _targets(self, now: float, name: str, given: Command) -> list[Peer]:

@@ -82,6 +82,11 @@ class LogWriter:
                 self.close()
                 raise
 
+    def describe(self, frame: Mapping[str, Any], about: Mapping[str, Any]) -> None:
+        """After a revision, which may have added robots."""
+        self._frame = frame
+        self.note(**frame, **about)
+
     def note(
         self,
         rejections: Iterable[Rejection] = (),

@@ -26,9 +26,16 @@ class BeaconReceiver:
         self._member = member
         self._network = network
         self._roster = roster
-        self._address = Address(network.run, network.settings, member, boot)
+        self._address = Address(network.run, member, boot)
         self._latest = {} if network.is_deployed else first_beacons(network.team, member)
         self._owners: dict[int, Address] = {}  # by number
+
+    def revise(self, network: Network) -> None:
+        """A robot that is added takes a number that a guest may have had."""
+        for number in range(len(self._network.team), len(network.team)):
+            self._latest.pop(number, None)
+            self._owners.pop(number, None)
+        self._network = network
 
     def hear(self, now: float, envelope: Envelope, peer: Peer | None) -> Beacon | None:
         """None if it has no beacon, or one older than the last."""
@@ -56,7 +63,7 @@ class BeaconReceiver:
         return False
 
     def _translated(self, now: float, envelope: Envelope, beacon: Beacon, peer: Peer) -> Beacon | None:
-        number = self._number(now, peer.address, self._network.shares_map_with(envelope))
+        number = self._number(now, peer.address, self._network.shares_map_with(envelope) or self._is_catching_up(peer))
         beacon = beacon._replace(robot=number, time=beacon.time - peer.skew)
         if number < len(self._network.team):
             return beacon
@@ -71,6 +78,12 @@ class BeaconReceiver:
             (x, y), *plan = as_pairs(points)
             beacon = beacon._replace(x=x, y=y, plan=tuple(plan))
         return beacon if beacon.speed > 0 else None
+
+    def _is_catching_up(self, peer: Peer) -> bool:
+        """A team-mate keeps its number while a revision that moves the fence, or adds a robot, is on its way."""
+        team = self._network.team
+        is_listed = peer.address.sender < len(team) and team[peer.address.sender].name == peer.name
+        return is_listed and "datum" not in peer.differences and self._roster.is_at_other_revision(peer)
 
     def _number(self, now: float, address: Address, shares_map: bool) -> int:
         owners = self._owners

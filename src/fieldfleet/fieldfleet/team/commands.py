@@ -24,6 +24,9 @@ class CommandReceiver:
         self._life = (COMMAND_LIFE_BEATS + 2) * network.beat
         self._newest: dict[bool, Command] = {}  # of looks, and of the kinds that set the mode
 
+    def revise(self, network: Network) -> None:
+        self._network = network
+
     def hear(self, now: float, envelope: Envelope) -> tuple[list[Command], list[Command]]:
         """The commands to obey, and those to answer. A repeat is only answered: its receipt was lost."""
         new = []

@@ -6,16 +6,19 @@ those broadcast as they come. A command from the station is answered each time i
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fieldfleet.errors import InputError
 from fieldfleet.messages import (
     CLOSE_BEACONS,
     DATAGRAM_BYTES,
     READING_BYTES,
     STATION,
+    TEAM_FAULTS,
+    UNKNOWN_CHARGE,
     Beacon,
     Command,
     Envelope,
@@ -28,6 +31,7 @@ from fieldfleet.messages import (
     Pulse,
     Reading,
     Rejection,
+    Revision,
     rounded,
 )
 from fieldfleet.storage.resume import StateLogger
@@ -38,6 +42,7 @@ from fieldfleet.team.commands import CommandReceiver
 from fieldfleet.team.link import Link
 from fieldfleet.team.network import Network
 from fieldfleet.team.repairs import Repairs
+from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.roster import Roster
 from fieldfleet.team.summary import Summariser
 from fieldfleet.team.twins import TwinGuard
@@ -57,10 +62,14 @@ class Traffic:
     commands: list[Command] = field(default_factory=list)
     own: list[Reading] = field(default_factory=list)  # those of this robot that are now stored
     pulse: Pulse | None = None  # on each beat, for the pilot
+    revision: Revision | None = None  # one that has just come into force, for the other roles
 
 
 class Consensus:
-    """On hardware it also has a `logger`, and a robot has a guard against `twins`."""
+    """On hardware it also has a `logger`, and a robot has a guard against `twins`.
+
+    `adopt` gives the network under a revision, or raises `InputError` if that does not fit this member's mission.
+    """
 
     def __init__(
         self,
@@ -70,12 +79,16 @@ class Consensus:
         store: ReadingStore,
         boot: int,
         reading_period: float,
+        adopt: Callable[[Revision], Network],
         logger: StateLogger | None = None,
         twins: TwinGuard | None = None,
     ) -> None:
         self.store = store
         self.link = Link(member, network)
         self.roster = Roster(network)
+        self.refusal: str | None = None  # why the newest revision is not in force
+        self._adopt = adopt
+        self._revisions = RevisionExchange(member, network.run, network.beat, network.revision)
         self._member = member
         self._network = network
         self._boot = boot
@@ -111,10 +124,15 @@ class Consensus:
         traffic = Traffic()
         receipts: list[Command] = []
         must_pulse = False
+        held = self._revisions.held
         for envelope in self.link.admit(heard):
+            self._revisions.hear(now, envelope)
             if not self._is_own(envelope):
                 receipts += self._receive(now, envelope, traffic)
                 must_pulse |= self._meet_twin(now, envelope)
+        if self._revisions.held is not held:
+            traffic.revision = self._revise(self._revisions.held)
+            must_pulse = True
         self._store_own(now, own, rejections, traffic)
 
         slot = math.floor(CLOSE_BEACONS * now / self._network.beat + 1e-3)
@@ -159,6 +177,7 @@ class Consensus:
             if "parameters" in self._network.sharing[block.quantity]:
                 self._attach(block, traffic.envelopes)
         traffic.envelopes += [self.link.draft(commands=(receipt,)) for receipt in receipts]
+        traffic.envelopes += [self.link.draft(revision=part) for part in self._revisions.take_due(now)]
         traffic.envelopes = self.link.seal(traffic.envelopes)
         return traffic
 
@@ -168,8 +187,24 @@ class Consensus:
             self._logger.sign_off()
         self.store.close()
 
+    def _revise(self, revision: Revision) -> Revision | None:
+        try:
+            network = self._adopt(revision)
+        except InputError as error:
+            self.refusal = f"revision {revision.number} is not in force here: {error}"
+            return None
+        self.refusal = None
+        self._network = network
+        for part in (self.link, self.roster, self._commands, self._beacons):
+            part.revise(network)
+        self._repairs.revise(len(network.team))
+        self._summariser.revise(len(network.team))
+        return revision
+
     def _is_own(self, envelope: Envelope) -> bool:
-        """A radio may echo. Two stations have nothing to tell each other."""
+        """A radio may echo, even from before a revision. Two stations have nothing to tell each other."""
+        if self._boot and envelope.pulse and envelope.pulse.boot == self._boot:
+            return True
         if envelope.sender != self._member or not self._network.shares_map_with(envelope):
             return False
         return not envelope.pulse or envelope.pulse.boot == self._boot or self._member == STATION
@@ -224,8 +259,7 @@ class Consensus:
         return beacon._replace(speed=rounded(me.speed), separation=rounded(me.separation))
 
     def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
-        # The pilot repeats these two from our last pulse.
-        faults = Fault(progress.faults if progress else 0) & ~(Fault.MISMATCH | Fault.TWIN) | self.store.faults(now)
+        faults = Fault(progress.faults if progress else 0) & ~TEAM_FAULTS | self.store.faults(now)
         if self._member != STATION and now - self._last_reading > self._max_silence:
             faults |= Fault.NO_READINGS
         if now - self._last_frozen < self._max_silence / 2:
@@ -234,7 +268,12 @@ class Consensus:
             faults |= Fault.MISMATCH
         if self._is_unconfirmed(now):
             faults |= Fault.TWIN
-        return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode))
+        if self.refusal:
+            faults |= Fault.BAD_REVISION
+        charge = progress.charge if progress else UNKNOWN_CHARGE
+        surveyed = rounded(max(now - progress.sortie.began, 0.0)) if progress else 0.0
+        number, digest, _ = self._revisions.held
+        return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode), charge, surveyed, digest, number)
 
     def _profile(self) -> Profile | None:
         network = self._network

@@ -27,7 +27,9 @@ def of_mission(roster: Roster, peer: Peer) -> Finding:
         return Finding(Level.OK, subject, "is the same as this one")
     if not roster.is_of_team(peer):
         return Finding(Level.WARN, subject, "is another, with the same team key, so `pause` and `home` reach it too")
-    mend = "Give every computer the same files, and restart those that had others"
+    if roster.is_at_other_revision(peer):
+        return Finding(Level.WARN, subject, f"is at revision {peer.pulse.revision}, and this one is not yet")
+    mend = "Send this file with `fieldfleet update`, or give every computer the same files and restart it"
     return Finding(Level.ERROR, subject, f"differs from this one in {', '.join(peer.differences)}. {mend}")
 
 

@@ -19,6 +19,9 @@ class Link:
         self._member = member
         self._network = network
 
+    def revise(self, network: Network) -> None:
+        self._network = network
+
     def draft(self, **contents: Any) -> Envelope:
         """Of the size that it will have when sealed."""
         blank = bytes(SIGNATURE_BYTES if self._network.key else 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fieldfleet.estimators.base import Sharing
 from fieldfleet.geo import Datum
-from fieldfleet.messages import STATION, Envelope, Profile, Teammate
+from fieldfleet.messages import STATION, Envelope, Profile, Revision, Teammate
 
 # Every key that bears on safety or on the map. A profile has a checksum for each, so only add at the end.
 COMPARED_KEYS = (
@@ -56,6 +56,7 @@ class Network:
     datum: Datum | None
     checksums: tuple[int, ...]  # of the `COMPARED_KEYS`
     key: bytes | None = field(default=None, repr=False)  # a rehearsal has none
+    revision: Revision = field(default_factory=Revision, repr=False)  # in force
 
     @property
     def carries_readings(self) -> bool:
@@ -75,5 +76,7 @@ class Network:
 
     def differences(self, profile: Profile) -> list[str]:
         """The keys in which that member's mission is not this one."""
+        if profile.checksums == self.checksums:
+            return []
         pairs = zip(COMPARED_KEYS, self.checksums, profile.checksums, strict=False)
         return [key for key, ours, theirs in pairs if ours != theirs]

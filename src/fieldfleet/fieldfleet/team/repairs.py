@@ -31,6 +31,9 @@ class Repairs:
         self._round_trip = 2 * beat
         self._stands_in = [True] * robots
 
+    def revise(self, robots: int) -> None:
+        self._stands_in += [True] * (robots - len(self._stands_in))
+
     def note_latency(self, seconds: float) -> None:
         self._round_trip = 2 * min(max(seconds, self._beat), MAX_LATENCY_BEATS * self._beat)
 

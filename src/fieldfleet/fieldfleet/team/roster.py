@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from fieldfleet.messages import STATION, Envelope, Pulse
+from fieldfleet.messages import STATION, Envelope, Profile, Pulse
 from fieldfleet.team.network import Network
 
 SKEW_PULSES = 20
@@ -16,7 +16,6 @@ class Address(NamedTuple):
     """One process of one member. `sender` is its number in its own mission."""
 
     run: int
-    settings: int
     sender: int
     boot: int
 
@@ -30,10 +29,12 @@ class Peer(NamedTuple):
     heard_at: float
     skew: float  # add this to our time to get theirs
     differences: tuple[str, ...]  # the keys in which its mission is not ours
+    settings: int
+    profile: Profile | None  # the last that it sent
 
 
 def address_of(envelope: Envelope) -> Address | None:
-    return envelope.pulse and Address(envelope.run, envelope.settings, envelope.sender, envelope.pulse.boot)
+    return envelope.pulse and Address(envelope.run, envelope.sender, envelope.pulse.boot)
 
 
 class Roster:
@@ -59,15 +60,25 @@ class Roster:
         # The quickest recent packet took next to no time, so what it seemed to take is the skew.
         skew = max(leads) if network.is_deployed else 0.0
         name = profile.name if profile else network.name(envelope.sender)
-        differences = known.differences if known else self._differences(envelope)
+        profile = profile or (known.profile if known else None)
         self.processes.pop(address, None)
-        peer = Peer(address, name, pulse, now, skew, differences)
+        peer = self._compared(Peer(address, name, pulse, now, skew, (), envelope.settings, profile))
         self.processes[address] = peer
         self.peers[name] = peer
         if len(self.processes) > MAX_PROCESSES:
             oldest = next(iter(self.processes))
             del self.processes[oldest], self._leads[oldest]
         return peer
+
+    def revise(self, network: Network) -> None:
+        self._network = network
+        self.processes |= {address: self._compared(peer) for address, peer in self.processes.items()}
+        self.peers |= {name: self._compared(peer) for name, peer in self.peers.items()}
+
+    def is_at_other_revision(self, peer: Peer) -> bool:
+        """One of the two is about to catch up, and their missions may then agree."""
+        network = self._network
+        return peer.address.run == network.run and (peer.pulse.revision, peer.pulse.digest) != network.revision[:2]
 
     def present(self, now: float) -> dict[str, Peer]:
         """The robots heard lately, whatever their missions."""
@@ -93,7 +104,10 @@ class Roster:
         """The robots of this team whose missions differ from ours."""
         return [peer for peer in self.present(now).values() if peer.differences and self.is_of_team(peer)]
 
-    def _differences(self, envelope: Envelope) -> tuple[str, ...]:
-        keys = self._network.differences(envelope.profile) if envelope.profile else []
+    def _compared(self, peer: Peer) -> Peer:
+        network = self._network
+        keys = network.differences(peer.profile) if peer.profile else []
         # The checksums of the keys are short, and may collide where that of the settings does not.
-        return tuple(keys or ([] if self._network.shares_map_with(envelope) else ["the map's settings"]))
+        if not keys and (peer.address.run, peer.settings) != (network.run, network.settings):
+            keys = ["the map's settings"]
+        return peer._replace(differences=tuple(keys)) if keys or peer.differences else peer

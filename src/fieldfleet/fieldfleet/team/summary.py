@@ -27,6 +27,9 @@ class Summariser:
         self._boot_turns: Counter[int] = Counter()
         self._offers: dict[int, Holding] = {}  # the last that a neighbour said of each robot
 
+    def revise(self, robots: int) -> None:
+        self._robots = robots
+
     def hear(self, holdings: Iterable[Holding]) -> None:
         for holding in holdings:
             self._offers[holding.robot] = holding

@@ -1,18 +1,26 @@
 """A node that belongs to one member of the team."""
 
 import secrets
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+from fieldfleet_msgs.msg import Revision
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
+from fieldfleet import messages
 from fieldfleet.messages import BOOTS, Pose
-from fieldfleet.mission.logs import usual_log
+from fieldfleet.mission import Mission
+from fieldfleet.mission.logs import as_logged, usual_log
+from fieldfleet.mission.revisions import revise
 from fieldfleet_ros import convert, qos
-from fieldfleet_ros.node import SteppedNode
+from fieldfleet_ros.node import SteppedNode, ThreadGroup
 
 POSE_TOPIC = "mission_pose"
 JUMPED_POSE_TOPIC = "jumped_pose"
+REVISION_TOPIC = "revision"
+
+_loader = ThreadPoolExecutor(1)
 
 
 def new_boot(node: SteppedNode) -> int:
@@ -20,9 +28,14 @@ def new_boot(node: SteppedNode) -> int:
     return 0 if node.lockstep else 1 + secrets.randbelow(BOOTS - 1)
 
 
-def robot_index(node: SteppedNode) -> int:
-    name = node.parameter("robot", node.get_namespace().rpartition("/")[2], "Its name in the mission.")
-    return node.mission.robot_index(name)
+def join_team(node: SteppedNode, member: int | None = None) -> int:
+    """Its number in the mission, which becomes the one that its log last had in force."""
+    if member is None:
+        name = node.parameter("robot", node.get_namespace().rpartition("/")[2], "Its name in the mission.")
+        member = node.mission.robot_index(name)
+    if node.mission.is_deployed:
+        node.mission = as_logged(node.mission, log_path(node, member))
+    return member
 
 
 def log_path(node: SteppedNode, member: int) -> Path:
@@ -39,3 +52,34 @@ class PoseFeed:
 
     def latest(self) -> Pose | None:
         return self._inbox.latest(lambda message: convert.from_odometry(message, self._origin))
+
+
+class RevisionFeed:
+    """Keeps a node's `mission` at the revision that the consensus node has put in force."""
+
+    def __init__(self, node: SteppedNode) -> None:
+        self._node = node
+        self._inbox = node.inbox(Revision, REVISION_TOPIC, qos.LATEST)
+        self._loading: Future[Mission] | None = None
+
+    def take(self) -> bool:
+        """True if the node's mission has just changed."""
+        node = self._node
+        revision = self._inbox.latest(convert.from_revision)
+        if not (revision and revision > node.mission.revision):
+            return False
+        if node.lockstep or node.thread_group != ThreadGroup.CONTROL:
+            node.mission = revise(node.mission, revision)
+            return True
+        # A large area takes seconds to load, and a vehicle must be steered meanwhile.
+        self._loading = self._loading or _loader.submit(_ready_to_drive, node.mission, revision)
+        if is_loaded := self._loading.done():
+            node.mission = self._loading.result()
+            self._loading = None
+        return is_loaded
+
+
+def _ready_to_drive(mission: Mission, revision: messages.Revision) -> Mission:
+    revised = revise(mission, revision)
+    revised.area.roadmap.prepare()
+    return revised

@@ -2,10 +2,11 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Pulse, Readings, Rejection
+from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Pulse, Readings, Rejection, Revision
 
 from fieldfleet.findings import Finding, Level, Tally
 from fieldfleet.messages import STATION, Fault
+from fieldfleet.mission.revisions import revise
 from fieldfleet.onboard import open_consensus
 from fieldfleet.robot import make_consensus
 from fieldfleet.storage.resume import Computer
@@ -14,7 +15,7 @@ from fieldfleet.team.health import of_team
 from fieldfleet.team.twins import claim_name
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import PoseFeed, log_path, new_boot, robot_index
+from fieldfleet_ros.robot.base import REVISION_TOPIC, PoseFeed, join_team, log_path, new_boot
 
 
 class ConsensusNode(SteppedNode):
@@ -24,8 +25,8 @@ class ConsensusNode(SteppedNode):
 
     def __init__(self, member: int | None = None) -> None:
         super().__init__("consensus")
+        member = join_team(self, member)
         mission = self.mission
-        member = robot_index(self) if member is None else member
         self._member = member
         if mission.is_deployed:
             self._claim = None if member == STATION else claim_name(mission.network, member)
@@ -50,6 +51,7 @@ class ConsensusNode(SteppedNode):
         self._team_readings = self.outbox(Readings, "team_readings")
         self._beacons = self.outbox(Beacons, "beacons")
         self._commands = self.outbox(Command, "commands", qos.ONCE)
+        self._revision = self.outbox(Revision, REVISION_TOPIC, qos.LATEST)
 
     def run_free(self) -> None:
         super().run_free()
@@ -66,6 +68,9 @@ class ConsensusNode(SteppedNode):
             convert.from_parameters(*self._parameters.take()),
             list(map(convert.from_rejection, self._rejected.take())) if self._rejected else (),
         )
+        if traffic.revision:
+            self.mission = revise(self.mission, traffic.revision)
+            self._revision.send(convert.to_revision(traffic.revision))
         for command in traffic.commands:
             self._commands.send(convert.to_command(command))
         for envelope in traffic.envelopes:
@@ -87,7 +92,13 @@ class ConsensusNode(SteppedNode):
     def findings(self) -> list[Finding]:
         names = self.mission.robot_names
         findings = of_team(self._consensus.roster, self.now, names, but=self.mission.network.name(self._member))
-        return [*findings, self._tally.finding(self._consensus.link.dropped), *self._of_log()]
+        return [*findings, self._tally.finding(self._consensus.link.dropped), *self._of_log(), self._of_revision()]
+
+    def _of_revision(self) -> Finding:
+        if refusal := self._consensus.refusal:
+            return Finding(Level.ERROR, "mission", refusal)
+        number = self.mission.revision.number
+        return Finding(Level.OK, "mission", f"is at revision {number}" if number else "is as its file has it")
 
     def _of_log(self) -> list[Finding]:
         if not (log := self.store.log):

@@ -7,12 +7,13 @@ from fieldfleet_msgs.msg import Answer, Estimate, Excitation, ParameterSet, Read
 from fieldfleet_msgs.srv import Query
 
 from fieldfleet.errors import InputError
+from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Parameters
 from fieldfleet.onboard import MapFeed
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
-from fieldfleet_ros.robot.base import log_path, robot_index
+from fieldfleet_ros.robot.base import RevisionFeed, join_team, log_path
 
 BEATS_PER_ESTIMATE = 10
 
@@ -38,19 +39,27 @@ class EstimatorNode(SteppedNode):
 
     def __init__(self, member: int | None = None) -> None:
         super().__init__("estimator")
-        self._inputs = MapInputs(self, robot_index(self) if member is None else member)
+        self._inputs = MapInputs(self, join_team(self, member))
+        self._revisions = RevisionFeed(self)
         self._parameters = self.outbox(ParameterSet, "parameters")
         self._excitation_published = -math.inf
-        self.maps = self._inputs.feed.maps
+        self.feed = self._inputs.feed
         endings = ["", *(f"/{name}" for name in self.mission.quantity_names[1:])]
         self._estimates = [self.create_publisher(Estimate, f"estimate{ending}", qos.LATEST) for ending in endings]
         self._excitations = [self.create_publisher(Excitation, f"excitation{ending}", qos.LATEST) for ending in endings]
         self._published = [-math.inf] * len(endings)
-        self._answers = self.create_publisher(Answer, "answer", qos.LATEST) if self.mission.goal else None
+        self._answers = self.create_publisher(Answer, "answer", qos.LATEST)
         self._answered = -math.inf
         self.create_service(Query, "query", self._answer)
 
+    @property
+    def maps(self) -> EstimatorRole:
+        """A revision may replace them."""
+        return self.feed.maps
+
     def step(self, now: float) -> None:
+        if self._revisions.take():
+            self.feed.revise(self.mission)
         if parameters := self._inputs.update(now):
             self._parameters.send(convert.to_parameters(parameters))
         if now - self._excitation_published >= BEATS_PER_ESTIMATE * self.mission.beat:
@@ -63,12 +72,12 @@ class EstimatorNode(SteppedNode):
                 publisher.publish(self._estimate(index, now))
                 self._published[index] = now
         is_due = now - self._answered >= BEATS_PER_ESTIMATE * self.mission.beat
-        if is_due and self._answers and self._answers.get_subscription_count():
+        if is_due and self.mission.goal and self._answers.get_subscription_count():
             self._answers.publish(self._goals_answer(now))
             self._answered = now
 
     def findings(self) -> list[Finding]:
-        return [Finding(Level.OK, "map", "running", f"from {self._inputs.feed.ledger.count:,} readings")]
+        return [Finding(Level.OK, "map", "running", f"from {self.feed.ledger.count:,} readings")]
 
     def _publish_excitation(self, now: float) -> None:
         for index, name in enumerate(self.mission.quantity_names):

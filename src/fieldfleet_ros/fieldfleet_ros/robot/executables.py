@@ -13,7 +13,7 @@ def robot() -> None:
     def build() -> list[SteppedNode]:
         consensus = ConsensusNode()
         estimator = EstimatorNode()
-        return [SensorNode(), consensus, estimator, PlannerNode(estimator.maps), PilotNode()]
+        return [SensorNode(), consensus, estimator, PlannerNode(estimator.feed), PilotNode()]
 
     run_nodes(build)
 

@@ -12,14 +12,15 @@ from fieldfleet import messages
 from fieldfleet.findings import Finding, of_state
 from fieldfleet.messages import MODE_AFTER, Beacon, CommandKind, Pose, Route
 from fieldfleet.onboard import make_supervisor
+from fieldfleet.pilot import Pilot
 from fieldfleet.pilot.supervisor import PERIOD, Supervisor
-from fieldfleet.robot import make_pilot
+from fieldfleet.robot import make_pilot, revise_pilot
 from fieldfleet.storage.log import LogReader
 from fieldfleet.storage.resume import Computer, resume
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, PoseFeed, log_path, robot_index
+from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, PoseFeed, RevisionFeed, join_team, log_path
 
 Inputs = tuple[Pose | None, list[Beacon], Route | None, list[messages.Command]]
 
@@ -29,11 +30,11 @@ class SimulatedControls:
 
     def __init__(self, node: SteppedNode, index: int) -> None:
         self.period = node.mission.step
-        self._pilot = make_pilot(node.mission, index)
+        self.pilot = make_pilot(node.mission, index)
         self._cmd_vel = node.outbox(Twist, "cmd_vel", qos.COMMAND)
 
     def step(self, now: float, inputs: Inputs) -> messages.Progress:
-        velocity, progress = self._pilot.step(now, self.period, *inputs)
+        velocity, progress = self.pilot.step(now, self.period, *inputs)
         self._cmd_vel.send(convert.to_twist(velocity))
         return progress
 
@@ -59,6 +60,10 @@ class HardwareControls:
         self._heartbeats = node.inbox(Empty, "heartbeat", qos.DRIVER)
         self._pulses = node.inbox(Pulse, "pulse", qos.DRIVER)
         self._jumped_poses = node.inbox(PoseStamped, JUMPED_POSE_TOPIC, qos.DRIVER)
+
+    @property
+    def pilot(self) -> Pilot | None:
+        return self.supervisor.pilot if self.supervisor else None
 
     def step(self, now: float, inputs: Inputs) -> messages.Progress:
         if not self.supervisor:  # only now has a simulated clock begun
@@ -86,7 +91,8 @@ class PilotNode(SteppedNode):
 
     def __init__(self) -> None:
         super().__init__("pilot")
-        self._index = robot_index(self)
+        self._index = join_team(self)
+        self._revisions = RevisionFeed(self)
         self._pose = PoseFeed(self)
         self._beacons = self.inbox(Beacons, "beacons")
         self._waypoints = self.inbox(Path, "waypoints", qos.LATEST)
@@ -106,6 +112,8 @@ class PilotNode(SteppedNode):
         self.every(self._controls.period, lambda: self.step(self.now))
 
     def step(self, now: float, *own_commands: messages.Command) -> None:
+        if self._revisions.take() and self._controls.pilot:
+            revise_pilot(self._controls.pilot, self.mission, self._index)
         beacons = convert.from_beacons(*self._beacons.take())
         paths = self._waypoints.take()
         route = convert.from_path(paths[-1], self.origin) if paths else None

@@ -5,30 +5,31 @@ from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Path
 from std_msgs.msg import Empty
 
-from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.findings import Finding, Level
-from fieldfleet.robot import make_planner_role
+from fieldfleet.onboard import MapFeed
+from fieldfleet.robot import make_planner_role, revised_planner_role
 from fieldfleet.storage.log import LogReader
 from fieldfleet.storage.resume import recall_launches
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode
-from fieldfleet_ros.robot.base import PoseFeed, log_path, robot_index
+from fieldfleet_ros.robot.base import PoseFeed, RevisionFeed, join_team, log_path
 from fieldfleet_ros.robot.estimator import MapInputs
 
 
 class PlannerNode(SteppedNode):
     """Runs the planner role."""
 
-    def __init__(self, maps: EstimatorRole | None = None) -> None:
-        """With no estimator in its process to lend it `maps`, it builds a replica from the same topics."""
+    def __init__(self, feed: MapFeed | None = None) -> None:
+        """With no estimator in its process to lend it a `feed`, it builds a replica from the same topics."""
         super().__init__("planner")
-        self.index = robot_index(self)
+        self.index = join_team(self)
+        self._revisions = RevisionFeed(self)
         self._pose = PoseFeed(self)
         self._replica: MapInputs | None = None
-        if maps is None:
+        if feed is None:
             self._replica = MapInputs(self, self.index)
-            maps = self._replica.feed.maps
-        self._maps = maps
+            feed = self._replica.feed
+        self._feed = feed
         heard = recall_launches(LogReader(log_path(self, self.index))) if self.mission.is_deployed else None
         self._planner_role = make_planner_role(self.mission, self.index, heard)
         self._beacons = self.inbox(Beacons, "beacons")
@@ -55,13 +56,16 @@ class PlannerNode(SteppedNode):
             self.step(self.now)
 
     def step(self, now: float) -> None:
+        if self._revisions.take():
+            self._feed.revise(self.mission)
+            self._planner_role = revised_planner_role(self._planner_role, self.mission)
         if self._replica:
             self._replica.update(now)
         now = round(now, 6)  # the route's time must come back unchanged from its stamp
         beacons = convert.from_beacons(*self._beacons.take())
         progress = self._progress.latest(convert.from_progress)
         last_source = self._planner_role.source
-        if route := self._planner_role.step(now, self._pose.latest(), beacons, progress, self._maps.belief(now)):
+        if route := self._planner_role.step(now, self._pose.latest(), beacons, progress, self._feed.maps.belief(now)):
             self._waypoints.send(convert.to_path(route, self.origin))
             if route.is_done:
                 self._done.send(Empty())

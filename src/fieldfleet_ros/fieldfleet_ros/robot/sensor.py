@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from fieldfleet.findings import Finding, Tally
 from fieldfleet.messages import Pose, Sample
 from fieldfleet.onboard import resume_sensor
-from fieldfleet.robot import make_sensor
+from fieldfleet.robot import make_sensor, revise_sensor
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.storage.log import LogReader
@@ -18,7 +18,7 @@ from fieldfleet.storage.resume import Computer, Resumption, resume
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.drivers.senses import Senses
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, POSE_TOPIC, log_path, new_boot, robot_index
+from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, POSE_TOPIC, RevisionFeed, join_team, log_path, new_boot
 
 SECONDS_PER_POSE = 0.07  # odometry may come at 100 Hz, and each message costs each listener
 
@@ -82,7 +82,9 @@ class SensorNode(SteppedNode):
 
     def __init__(self) -> None:
         super().__init__("sensor")
-        index = robot_index(self)
+        index = join_team(self)
+        self._index = index
+        self._revisions = RevisionFeed(self)
         self._sensor = make_sensor(self.mission, index, new_boot(self))
         self._senses = HardwareSenses(self, index, self._sensor) if self.mission.is_deployed else SimulatedSenses(self)
         self._readings = self.outbox(Readings, "readings")
@@ -91,6 +93,8 @@ class SensorNode(SteppedNode):
         self._tally = Tally("readings", "rejected")
 
     def step(self, now: float) -> None:
+        if self._revisions.take():
+            revise_sensor(self._sensor, self.mission, self._index)
         readings, rejections = self._sensor.step(now, *self._senses.take())
         if readings:
             self._readings.send(convert.to_readings(readings))

@@ -1,7 +1,7 @@
 """One real robot: its vehicle, drivers, computer and processes, and what can be done to each."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.messages import BOOTS, IDLE, Envelope, Pose, Reading, ReadingId, Sample, Velocity
 from fieldfleet.mission import Mission
-from fieldfleet.mission.load import load_document
+from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.onboard import MAX_CLOCK_STEP, OnboardRobot
 from fieldfleet.sim.faults.disks import abandon, damage, disk_full
 from fieldfleet.sim.faults.schedule import Event, EventKind, MissionCopy
@@ -24,7 +24,7 @@ POSE_NOISE = 0.04  # of the drive's tolerance
 
 
 def load_copy(copy: MissionCopy, folder: Path) -> Mission:
-    return replace(load_document(copy.document, folder / "mission.yaml", with_truth=False), key=KEY)
+    return deployed(load_document(copy.document, folder / "mission.yaml", with_truth=False), KEY)
 
 
 class ModelComputer(Computer):

@@ -1,0 +1,114 @@
+"""A mission as a revision changes it. That is the mission that the file would give if it were edited so."""
+
+import copy
+from dataclasses import replace
+
+import shapely
+
+from fieldfleet.arrays import as_pairs
+from fieldfleet.errors import InputError, blame
+from fieldfleet.geo.area import polygon
+from fieldfleet.messages import Revision
+from fieldfleet.mission.changes import Changes, FileKeys
+from fieldfleet.mission.changes import Drawing as Drawing
+from fieldfleet.mission.load import deployed, load_document
+from fieldfleet.mission.mission import Mission
+from fieldfleet.mission.schema import Block, MissionSettings, Ring
+from fieldfleet.mission.site import drawn_area
+from fieldfleet.settings import dump, parse
+
+OWN_GOALS = ("map", "peak", "source", "threshold", "total")  # any other type would name a plug-in
+
+
+def revise(mission: Mission, revision: Revision) -> Mission:
+    """Raises `InputError` if the revision does not fit this member's file."""
+    if revision == mission.revision:
+        return mission
+    revised = mission.source.revised  # so that the roles of one process load it once
+    if not (revised and (revised.revision, revised.key) == (revision, mission.key)):
+        revised = _load(mission, revision)
+        mission.source.revised = revised
+    return revised
+
+
+def carry_on(mission: Mission, revision: Revision) -> Mission:
+    """As `revise`, for a member that holds readings: the numbers in them must keep their meaning."""
+    revised = revise(mission, revision)
+    if revised.frame.datum != mission.frame.datum:
+        raise InputError("its datum is not this file's. Give the file the team's datum, and a new log.")
+    if revised.robot_names[: len(mission.robots)] != mission.robot_names:
+        raise InputError(f"it leaves out {mission.robot_names[-1]}. Robots can only be added.")
+    return revised
+
+
+def _load(mission: Mission, revision: Revision) -> Mission:
+    source = mission.source
+    changes = Changes.from_bytes(revision.data)
+    # A rehearsal keeps the starts that it drew, and all that its maps and scores were set up for.
+    document = copy.deepcopy(source.document if mission.key else source.filled)
+    if changes.file and not mission.key:
+        raise InputError("a rehearsal takes only what is drawn in the console.")
+    document["area"] = dict(document.get("area") or {})
+    if changes.file:
+        _put_file_keys(document, changes.file, source.filled)
+    if changes.drawing != Drawing():
+        _put_drawing(document, changes.drawing, mission)
+    revised = load_document(document, source.path, with_truth=False)
+    if revised.reading_names != mission.reading_names:
+        raise InputError("goal: a search for a source reads the wind too, so it cannot be begun or ended mid-run.")
+    revised = replace(revised, source=source, revision=revision, changes=changes)
+    if mission.key:
+        return deployed(revised, mission.key)
+    return replace(revised, step=mission.step, settings_checksum=mission.network.settings)
+
+
+def _put_file_keys(document: Block, keys: FileKeys, filled: Block) -> None:
+    document["duration"] = keys.duration
+    document["datum"] = dump(keys.datum)
+    document["area"] |= {"margin": keys.margin, "keep_out": dump(keys.keep_out)}
+    if keys.outline:
+        _put_outline(document, *keys.outline)
+    document["goal"] = _goal(keys.goal, filled.get("goal"))
+
+    fleet = dict(document.get("fleet") or {})
+    names = [robot["name"] for robot in filled["fleet"]["robots"]]
+    robots = [dict(robot or {}) for robot in fleet.get("robots") or ()]
+    robots += [{} for _ in names[len(robots) :]]
+    for name, own, theirs in zip(names, robots, keys.robots, strict=False):
+        if theirs.get("name") != name:
+            raise InputError(f"fleet.robots: it has another robot where this file has {name}. Add robots at the end.")
+        own["speed"] = theirs.get("speed")
+    robots += keys.robots[len(robots) :]
+    document["fleet"] = fleet | {"speed": keys.speed, "robots": robots, "count": len(robots)}
+
+
+def _goal(sent: Block | None, own: Block | None) -> Block | None:
+    if sent is None or sent.get("type") in OWN_GOALS:
+        return sent
+    if "type" in sent or not all(isinstance(value, int | float) for value in sent.values()):
+        raise InputError("goal: a revision cannot name a plug-in or a file.")
+    if not own or own["type"] in OWN_GOALS:
+        raise InputError("goal: it is a class of your own, which cannot be sent. Copy the files, and restart.")
+    return own | sent
+
+
+def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
+    settings = parse(MissionSettings, document, folder=mission.source.path.absolute().parent)
+    shape, datum, _ = drawn_area(settings)
+    assert shape
+    if drawing.fence:
+        with blame("the fence"):
+            fence = polygon(drawing.fence)
+        if not (mission.key or shapely.Polygon(shape.exterior).buffer(0.01).covers(fence)):
+            raise InputError("the simulated field ends at the mission's own outline. Draw the fence inside that.")
+        islands = [as_pairs(ring.coords) for ring in shape.interiors if shapely.Polygon(ring).intersects(fence)]
+        document["datum"] = dump(datum)
+        _put_outline(document, drawing.fence, *islands)
+        shape = polygon(drawing.fence, islands)
+    with blame("a keep-out"):
+        zones = [ring for ring in (*settings.area.keep_out, *drawing.keep_outs) if polygon(ring).intersects(shape)]
+    document["area"]["keep_out"] = dump(zones)
+
+
+def _put_outline(document: Block, shore: Ring, *islands: Ring) -> None:
+    document["area"] |= {"file": None, "size": None, "polygon": dump(shore), "holes": dump(islands)}

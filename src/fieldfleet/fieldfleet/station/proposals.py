@@ -1,0 +1,81 @@
+"""Makes the next revision, from a drawing or from an edited file, and refuses one that would strand a robot."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+import shapely
+from numpy.typing import ArrayLike
+
+from fieldfleet.arrays import Point, as_pairs, as_points
+from fieldfleet.errors import InputError, blame
+from fieldfleet.geo.area import polygon
+from fieldfleet.messages import Revision
+from fieldfleet.mission import Mission
+from fieldfleet.mission.changes import Changes, Drawing, FileKeys
+from fieldfleet.mission.revisions import OWN_GOALS, revise
+from fieldfleet.mission.schema import Ring
+from fieldfleet.settings import dump
+from fieldfleet.team.revisions import next_revision
+
+DECIMALS = 3  # of a metre
+
+
+def with_drawing(mission: Mission, drawing: Drawing) -> Changes:
+    """What is in force, with this in place of all that was drawn before."""
+    drawing = Drawing(tuple(map(_ring, drawing.keep_outs)), _ring(drawing.fence) if drawing.fence else None)
+    for ring in set(drawing.keep_outs) - set(mission.drawing.keep_outs):
+        with blame("the keep-out"):
+            zone = polygon(ring)
+        if not (drawing.fence or zone.intersects(mission.area.shape)):
+            raise InputError("the keep-out lies outside the area.")
+        for robot in mission.robots:
+            if (robot.is_placed or not mission.is_deployed) and shapely.intersects_xy(zone, *robot.start):
+                raise InputError(f"the keep-out covers the start of {robot.name}, which is its home.")
+    changes = mission.changes if mission.revision.number else Changes(outline_checksum=mission.outline_checksum)
+    return replace(changes, drawing=drawing)
+
+
+def with_file(edited: Mission, before: Changes, has_new_outline: bool) -> Changes:
+    """The edited file's keys, under the keep-outs that were drawn. A new outline replaces a fence that was drawn."""
+    keys = _file_keys(edited)
+    if has_new_outline or (before.file and before.file.outline):
+        shape = edited.area.shape
+        keys = replace(keys, outline=tuple(_ring(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)))
+    drawing = replace(before.drawing, fence=None) if has_new_outline else before.drawing
+    return Changes(drawing, keys, edited.outline_checksum, file_checksum(edited))
+
+
+def file_checksum(mission: Mission) -> int:
+    """Of all that `update` would send of this file."""
+    return zlib.crc32(json.dumps([dump(_file_keys(mission)), mission.outline_checksum], sort_keys=True).encode())
+
+
+def propose(mission: Mission, held: Revision, changes: Changes, places: Mapping[str, Point]) -> Mission:
+    """The mission under the next revision. `places` are where the robots were last heard."""
+    revised = revise(mission, next_revision(held, changes.to_bytes()))
+    area = revised.area
+    for name, place in places.items():
+        if shapely.intersects_xy(area.fence, *place) and mission.area.reaches(place) and not area.reaches(place):
+            raise InputError(f"that would cut {name} off from the rest of the area. Leave it a way through.")
+    return revised
+
+
+def _file_keys(mission: Mission) -> FileKeys:
+    document = mission.document
+    robots = tuple(
+        {key: value for key, value in block.items() if key != "radio" and (key != "start" or robot.is_placed)}
+        for block, robot in zip(document["fleet"]["robots"], mission.robots, strict=True)
+    )
+    goal = document.get("goal")
+    if goal and goal["type"] not in OWN_GOALS:
+        goal = {key: value for key, value in goal.items() if isinstance(value, int | float)}
+    area = document["area"]
+    keep_out = tuple(map(as_pairs, area["keep_out"]))
+    speed = document["fleet"]["speed"]
+    return FileKeys(mission.duration, area["margin"], speed, keep_out, robots, goal, mission.frame.datum)
+
+
+def _ring(corners: ArrayLike) -> Ring:
+    return as_pairs(as_points(corners).round(DECIMALS))
