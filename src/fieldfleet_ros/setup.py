@@ -18,8 +18,7 @@ setup(
         ],
         "fieldfleet.backends": ["ros = fieldfleet_ros.backend:run_on_ros"],
         "fieldfleet.hardware": [
-            "doctor = fieldfleet_ros.console:examine",
-            "order = fieldfleet_ros.console:give_order",
+            "connection = fieldfleet_ros.connection:RosConnection",
             "robot = fieldfleet_ros.deployment:run_robot",
             "station = fieldfleet_ros.deployment:run_station",
         ],

@@ -2,7 +2,7 @@
 
 import enum
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fieldfleet.messages import Fault, Mode
@@ -72,6 +72,18 @@ def of_counts(subject: str, verb: str, counts: Mapping[str, int], earlier: Mappi
     if lately := sorted(reason for reason, count in counts.items() if count > earlier.get(reason, 0)):
         return Finding(Level.WARN, subject, f"{verb} lately: {', '.join(lately)}", figures)
     return Finding(Level.OK, subject, f"none {verb} lately", figures)
+
+
+class News:
+    """Remembers what has been said, so that a log gets each finding once."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, str] = {}
+
+    def among(self, findings: Sequence[Finding]) -> list[Finding]:
+        changed = [finding for finding in findings if self._said.get(finding.subject) != finding.text]
+        self._said.update((finding.subject, finding.text) for finding in changed)
+        return changed
 
 
 class Tally:

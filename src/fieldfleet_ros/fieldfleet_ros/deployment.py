@@ -1,15 +1,14 @@
 """The process of a real robot, and of the station. The launch files and the commands both start these."""
 
 import os
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NoReturn
 
 from fieldfleet.errors import InputError, blame
-from fieldfleet.io.run import check_new_folder
 from fieldfleet.mission.document import locate
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.settings.text import printable
+from fieldfleet.station.field import new_run_folder
 from fieldfleet_ros.graph import Process
 
 ENVIRONMENT = {"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", "1")}
@@ -25,8 +24,7 @@ def robot_process(mission: str, name: str, log: Path | None, sim_time: bool) -> 
 
 def station_process(mission: str, out: Path | None, log: Path | None, sim_time: bool) -> Process:
     load_for_hardware(mission)
-    folder = (out or Path(f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S}")).expanduser().absolute()
-    check_new_folder(folder)
+    folder = new_run_folder(out)
     return Process("station", "/station", {**_parameters(mission, log, sim_time), "out": _as_parameter(folder)})
 
 

@@ -6,7 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from fieldfleet.findings import Finding, Level
+from fieldfleet.findings import Finding, Level, News
 from fieldfleet_ros import qos
 
 PERIOD_SECONDS = 1.0
@@ -21,7 +21,7 @@ class Diagnostics:
         self._examine = examine
         self._logs_news = logs_news
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.ONCE)
-        self._said: dict[str, str] = {}
+        self._news = News()
         self._periods = 0
         node.create_timer(PERIOD_SECONDS, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -34,7 +34,7 @@ class Diagnostics:
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
         if self._logs_news and self._periods > GRACE_PERIODS:
-            for finding in findings:
+            for finding in self._news.among(findings):
                 self._log(finding)
 
     def _status(self, finding: Finding) -> DiagnosticStatus:
@@ -47,11 +47,9 @@ class Diagnostics:
         )
 
     def _log(self, finding: Finding) -> None:
-        if self._said.get(finding.subject) != finding.text:
-            self._said[finding.subject] = finding.text
-            if finding.level == Level.OK:
-                self._node.get_logger().info(str(finding))
-            elif finding.level == Level.WARN:
-                self._node.get_logger().warning(str(finding))
-            else:
-                self._node.get_logger().error(str(finding))
+        if finding.level == Level.OK:
+            self._node.get_logger().info(str(finding))
+        elif finding.level == Level.WARN:
+            self._node.get_logger().warning(str(finding))
+        else:
+            self._node.get_logger().error(str(finding))

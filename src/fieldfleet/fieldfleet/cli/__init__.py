@@ -4,9 +4,8 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Optional
+from typing import Annotated, Optional
 
 import typer
 
@@ -181,7 +180,9 @@ def robot(
     sim_time: SimTime = False,
 ) -> None:
     """Run one real robot. It senses and shares at once, and drives when it is started."""
-    _from_ros("robot")(mission, name, log, sim_time)
+    from fieldfleet.cli.extras import load_extra
+
+    load_extra("hardware", "robot", "this command")(mission, name, log, sim_time)
 
 
 @app.command()
@@ -192,7 +193,20 @@ def station(
     sim_time: SimTime = False,
 ) -> None:
     """Follow a real team. Ctrl-C writes the run folder."""
-    _from_ros("station")(mission, out, log, sim_time)
+    from fieldfleet.cli.stationing import run_station
+
+    run_station(mission, out, log, sim_time)
+
+
+@app.command()
+def status(
+    mission: MissionFile,
+    wait: Annotated[float, typer.Option(min=1, max=30, help="Seconds to wait for robots not yet heard.")] = 10,
+) -> None:
+    """Print a real team's state, once."""
+    from fieldfleet.cli.commanding import show_status
+
+    raise typer.Exit(0 if show_status(mission, wait) else 1)
 
 
 def _add_order(order: str, summary: str) -> None:
@@ -202,7 +216,9 @@ def _add_order(order: str, summary: str) -> None:
         names: Annotated[Optional[list[str]], typer.Argument(metavar="[NAME]...", help="Default: all.")] = None,
         wait: Annotated[float, typer.Option(min=1, max=30, help="Seconds to wait for the robots' answers.")] = 15,
     ) -> None:
-        raise typer.Exit(0 if _from_ros("order")(mission, order, names or [], wait) else 1)
+        from fieldfleet.cli.commanding import give_order
+
+        raise typer.Exit(0 if give_order(mission, order, names or [], wait) else 1)
 
 
 _add_order("start", "Start real robots, or let them carry on.")
@@ -218,13 +234,9 @@ def doctor(
     sim_time: SimTime = False,
 ) -> None:
     """Check a real team before it starts, and name what is missing."""
-    raise typer.Exit(0 if _from_ros("doctor")(mission, name, wait, sim_time) else 1)
+    from fieldfleet.cli.commanding import examine
 
-
-def _from_ros(command: str) -> Callable[..., Any]:
-    from fieldfleet.cli.extras import load_extra
-
-    return load_extra("hardware", command, "this command")
+    raise typer.Exit(0 if examine(mission, name, wait, sim_time) else 1)
 
 
 def main() -> None:

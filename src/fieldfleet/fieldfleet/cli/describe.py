@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.geo import Area
-from fieldfleet.geo.frame import describe_place
 from fieldfleet.mission import Mission
 from fieldfleet.plume.wind import WindSettings
+from fieldfleet.report.wording import describe_answer, shown
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.units import readable
 from fieldfleet.sim.limits import count_readings, estimator_memory
@@ -72,47 +72,17 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     return "\n".join([f"The mission '{summary['name']}' {ending}.", *table(rows)])
 
 
-def describe_answer(answer: dict[str, Any] | None) -> list[tuple[str, str]]:
-    if not answer:
-        return []
-    if "is_found" in answer:
-        return _describe_source(answer)
-    line = f"{answer['question']} is {_shown(answer['value'], ',.5g', ' ' + answer['unit'])}".rstrip()
-    if answer["low"] is not None:
-        line += " (95%: {low:,.5g} to {high:,.5g})".format(**answer)
-    if "x" in answer:
-        line += f" at {describe_place(answer)}"
-    error = [] if answer["error"] is None else [f"against the truth, its error is {answer['error']:.2g}"]
-    return [("Answer", line), *(("", text) for text in [*error, *answer["notes"]])]
-
-
-def _describe_source(answer: dict[str, Any]) -> list[tuple[str, str]]:
-    lines = []
-    if answer["is_found"]:
-        lines.append(
-            f"the source is at {describe_place(answer)}, to within {readable(answer['radius'], 'length')} (95%)"
-        )
-    if answer["value"] is not None:
-        lines.append("it emits {value:.3g} g/s (95%: {low:.2g} to {high:.2g})".format(**answer))
-    if answer["is_found"] and answer["error"] is not None:
-        lines.append(
-            f"the true one is {readable(answer['error'], 'length')} away, with {answer['truth']['rate']:g} g/s"
-        )
-    rows = [("" if index else "Answer", line) for index, line in enumerate(lines + answer["notes"])]
-    return rows + [("Wind", "{speed:.2g} m/s from {from:.0f}°, on average".format(**w)) for w in [answer["wind"]] if w]
-
-
 def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
     unit = f" {of['unit']}".rstrip()
-    claimed = _shown(of["claimed_rmse"], ".3g", unit)
+    claimed = shown(of["claimed_rmse"], ".3g", unit)
     if of["has_truth"]:
-        yield f"RMSE {_shown(of['rmse'], '.3g', unit)}"
+        yield f"RMSE {shown(of['rmse'], '.3g', unit)}"
     if not of["error_bars"]:
         yield "this estimator gives no error bars"
     elif not of["has_truth"]:
         yield f"claimed RMSE {claimed}"
     else:
-        honesty = f"claimed {claimed}; the 95% interval covers {_shown(of['coverage95'], '.0%')} of the truth"
+        honesty = f"claimed {claimed}; the 95% interval covers {shown(of['coverage95'], '.0%')} of the truth"
         if of["coverage95"] is not None and of["coverage95"] < 0.8:
             honesty += ". That is too little: check that the estimator suits the field, and that the area was covered"
         yield honesty
@@ -156,7 +126,7 @@ def describe_layers(gains: dict[str, float | None]) -> Iterator[str]:
 
 def _diffusivity(value: float | None, low: float | None, high: float | None) -> str:
     interval = "" if low is None else f"; 95% interval {low:.3g} to {high:.3g}"
-    return f"diffusivity {_shown(value, '.3g', ' m²/s')}{interval}"
+    return f"diffusivity {shown(value, '.3g', ' m²/s')}{interval}"
 
 
 def _excitation(state: dict[str, Any]) -> str:
@@ -165,10 +135,6 @@ def _excitation(state: dict[str, Any]) -> str:
     places = ", ".join("[{:.4g}, {:.4g}]".format(*state["centres"][index]) for index in state["lacking"][:3])
     more = ", ..." if len(state["lacking"]) > 3 else ""
     return f"{len(state['lacking'])} of {len(state['centres'])} centres lack data: {places}{more}"
-
-
-def _shown(value: float | None, form: str, unit: str = "") -> str:
-    return "unknown" if value is None else format(value, form) + unit
 
 
 def _block(choice: Choice[Any]) -> str:

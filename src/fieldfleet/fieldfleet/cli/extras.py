@@ -6,6 +6,13 @@ from fieldfleet.errors import InputError
 from fieldfleet.settings.plugins import installed
 
 
+def has_extra(group: str, name: str) -> bool:
+    try:
+        return bool(load_extra(group, name, name))
+    except InputError:
+        return False
+
+
 def load_extra(group: str, name: str, subject: str) -> Any:
     if name not in installed(group):
         raise InputError(

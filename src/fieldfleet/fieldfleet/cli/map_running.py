@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.cli.describe import area_size, describe_answer, describe_fit, describe_layers, table
+from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
 from fieldfleet.errors import InputError
 from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.exports import check_exports, export_writers
@@ -13,6 +13,7 @@ from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.results import SurveyResults
 from fieldfleet.mapping.survey import Survey, make_survey
 from fieldfleet.readers.reading import source_of
+from fieldfleet.report.wording import describe_answer
 
 
 def run_map(request: Request, out: Path, overwrite: bool) -> None:

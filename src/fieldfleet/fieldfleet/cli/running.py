@@ -1,12 +1,10 @@
 """Runs a mission on a back end, and saves what there is however the run ends."""
 
 import gc
-import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from rich.console import Console
@@ -14,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from fieldfleet.cli.describe import describe_run
 from fieldfleet.cli.extras import load_extra
+from fieldfleet.cli.signals import StopSignals
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.io.run import Run, check_run_folder, save_somewhere
 from fieldfleet.mission import Mission, load_mission
@@ -25,7 +24,6 @@ from fieldfleet.sim.limits import check_limits
 
 Backend = Callable[[Record, Callable[[], None]], None]
 SECONDS_PER_STATUS = 0.5
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def prepare(name: str, assignments: Sequence[str]) -> Mission:
@@ -42,7 +40,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
     for note in mission.notes:
         print(note, file=sys.stderr)
     record = Record(mission, backend_name)
-    signals = _StopSignals()
+    signals = StopSignals()
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     watch = ExcitationWatch(record)
     next_look = 0.0
@@ -89,21 +87,3 @@ def _find_backend(name: str) -> Backend:
     if name not in (*backends, "ros", "gazebo"):
         raise InputError(f"--backend: '{name}' is not known; {suggest(name, backends)}")
     return load_extra("backends", name, f"--backend {name}")
-
-
-class _StopSignals:
-    """Two signals ask for a clean stop, and a third breaks into a step that is stuck. None interrupts the saving."""
-
-    def __init__(self) -> None:
-        self.received: list[int] = []
-        self.saving = False
-        for number in STOP_SIGNALS:
-            if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # leave nohup's choice alone
-                signal.signal(number, self._note)
-
-    def _note(self, number: int, _: object) -> None:
-        self.received.append(number)
-        with suppress(OSError):  # the terminal may be what has gone
-            os.write(2, b"\nSaving the run so far. Please wait.\n")
-        if len(self.received) > 2 and not self.saving:
-            raise KeyboardInterrupt

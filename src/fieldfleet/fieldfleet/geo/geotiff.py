@@ -57,7 +57,7 @@ class Band(GriddedVariable):
     def read(self, east: GridAxis, north: GridAxis, time: GridAxis | None) -> Array:
         self.check_size(len(east.order) * len(north.order))
         window = tuple((int(axis.order[0]), int(axis.order[-1]) + 1) for axis in (north, east))
-        with _opened(self.path) as file:
+        with opened(self.path) as file:
             values = file.read(self.number, window=window, masked=True).astype(float).filled(np.nan)
             values = values * file.scales[self.number - 1] + file.offsets[self.number - 1]
         return np.where(np.isfinite(values), values, np.nan)[None]
@@ -73,7 +73,7 @@ def is_tiff(path: Path) -> bool:
 
 def open_band(path: Path, name: str | None, preferred: str) -> Band:
     """Without a name: the `preferred` band, or the only one that is no uncertainty or mask."""
-    with _opened(path) as file:
+    with opened(path) as file:
         names, fields = _bands(file)
         if name is None and preferred not in names and len(fields) > 1:
             raise InputError(f"say which band to use, as the variable; {suggest(preferred, names)}")
@@ -95,7 +95,7 @@ def open_band(path: Path, name: str | None, preferred: str) -> Band:
 
 def list_bands(path: Path) -> tuple[list[str], list[str]]:
     """The names of all, and of those that are no uncertainty or mask."""
-    with _opened(path) as file:
+    with opened(path) as file:
         return _bands(file)
 
 
@@ -107,7 +107,7 @@ def _bands(file: Any) -> tuple[list[str], list[str]]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     with blame(path):
         with needing("rasterio", "a GeoTIFF"):
             import rasterio

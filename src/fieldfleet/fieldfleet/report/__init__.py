@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from fieldfleet.arrays import Array
-from fieldfleet.geo.roadmap import pieces
 from fieldfleet.report.colours import PALETTES, palette, robot_colour
+from fieldfleet.report.packing import packed, rings
 from fieldfleet.report.thinning import spots
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
@@ -23,7 +22,6 @@ SCRIPTS = ("format.js", "maps.js", "charts.js", "page.js")
 MAX_TRACK_POINTS = 3000
 MAX_CELLS_ACROSS = 300
 MAX_CURVES = 200
-LEVELS = 65535
 
 
 def render_report(results: Results) -> str:
@@ -68,8 +66,8 @@ def _page_data(results: Results) -> dict[str, Any]:
             "inside": base64.b64encode(inside.astype("u1").tobytes()).decode(),
         },
         "bounds": mission.area.shape.bounds,
-        "outline": _rings(mission.area.shape),
-        "keepOut": _rings(mission.area.shape.difference(mission.area.fence)),
+        "outline": rings(mission.area.shape),
+        "keepOut": rings(mission.area.shape.difference(mission.area.fence)),
         "robots": [
             {"name": robot.name, "stretches": stretches}
             for robot, stretches in zip(mission.robots, _tracks(results), strict=True)
@@ -81,7 +79,7 @@ def _page_data(results: Results) -> dict[str, Any]:
                 "parameters": _parameter_curves(series),
                 "lacking": [np.flatnonzero(state.lacking).tolist() for state in series.excitation],
                 "layers": {
-                    name: _packed(frames[:, cells])
+                    name: packed(frames[:, cells])
                     for name, frames in (("mean", series.mean), ("std", series.std), ("truth", series.truth))
                     if frames is not None
                 },
@@ -91,10 +89,10 @@ def _page_data(results: Results) -> dict[str, Any]:
         ],
         "answer": (answers := results.answers)
         and {
-            "probability": _packed(np.array(answers.probabilities)[:, cells]) if answers.probabilities else None,
+            "probability": packed(np.array(answers.probabilities)[:, cells]) if answers.probabilities else None,
             "label": answers.probability_label,
             "winds": [list(map(_short, wind)) for wind in answers.winds] if isinstance(answers, SourceSeries) else [],
-            "regions": [ring for region in answers.regions for ring in _rings(region)],
+            "regions": [ring for region in answers.regions for ring in rings(region)],
             "levels": None if answers.levels is None else answers.levels.tolist(),
         },
         "palettes": {role: palette(role).tolist() for role in PALETTES},
@@ -118,10 +116,6 @@ def _short(value: float) -> float | None:
     return float(f"{value:.6g}") if np.isfinite(value) else None
 
 
-def _rings(geometry: shapely.Geometry) -> list[Any]:
-    return [np.round(ring.coords, 3).tolist() for part in pieces(geometry) for ring in (part.exterior, *part.interiors)]
-
-
 def _tracks(results: Results) -> list[Any]:
     if results.record.backend != "map":
         return [_stretches(track, results.record.max_gap) for track in results.tracks]
@@ -135,15 +129,3 @@ def _stretches(track: Array, max_gap: float) -> list[list[list[float]]]:
     gaps_passed = np.cumsum(np.diff(track[:, 0], prepend=track[0, 0]) > max_gap)
     kept = np.unique(np.linspace(0, len(track) - 1, MAX_TRACK_POINTS).round().astype(int))
     return [part.tolist() for part in np.split(track[kept].round(3), 1 + np.flatnonzero(np.diff(gaps_passed[kept])))]
-
-
-def _packed(frames: Array) -> list[dict[str, Any]]:
-    """Each frame as 16-bit steps between its own extremes. The top step stands for no value."""
-    packed = []
-    for frame in frames:
-        known = np.isfinite(frame)
-        low, high = (frame[known].min(), frame[known].max()) if known.any() else (0.0, 0.0)
-        step = (high - low) / (LEVELS - 1) or 1.0
-        levels = np.where(known, np.round((frame - low) / step), LEVELS).astype("<u2")
-        packed.append({"low": float(low), "step": float(step), "levels": base64.b64encode(levels.tobytes()).decode()})
-    return packed

@@ -1,1 +1,1 @@
-"""The operator's side, with no ROS: giving commands, and checking the team."""
+"""The operator's side, with no ROS: commands, checks, the team's state and the console."""

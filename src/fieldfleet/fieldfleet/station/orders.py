@@ -8,11 +8,38 @@ from fieldfleet.messages import MODE_AFTER, CommandKind, Envelope, Fault
 from fieldfleet.mission import Mission
 from fieldfleet.station.commander import Commander
 from fieldfleet.team.health import of_mission
-from fieldfleet.team.roster import Address
+from fieldfleet.team.roster import Address, Roster
 
 REFUSAL_SECONDS = 2.0  # a robot that has heard a command, and is still in its old mode this much later, has refused it
 MIN_LISTENING = 2.0  # seconds from the first robot heard, in which one that this mission does not list can speak up
 MAX_LISTENING = 5.0  # a start waits this long for robots that are listed
+
+
+class Obedience:
+    """A receipt says only that a robot has heard. Its mode afterwards says whether it obeyed."""
+
+    def __init__(self, kind: CommandKind, roster: Roster) -> None:
+        self._kind = kind
+        self._roster = roster
+        self._receipts: dict[Address, float] = {}  # of those whose modes have yet to show it
+
+    @property
+    def awaited(self) -> list[str]:
+        return [self._roster.processes[address].name for address in self._receipts]
+
+    def step(self, now: float, receipts: Iterable[Address]) -> list[Finding]:
+        """The outcomes that have just become known. A refusal is an error."""
+        self._receipts |= dict.fromkeys(receipts, now)
+        outcomes = []
+        for address, answered in list(self._receipts.items()):
+            peer = self._roster.processes[address]
+            has_obeyed = peer.pulse.mode in MODE_AFTER[self._kind]
+            if peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
+                del self._receipts[address]
+                state = of_state(peer.name, peer.pulse.mode, peer.pulse.faults)
+                refusal = state._replace(level=Level.ERROR, text=f"refused; it is {state.text}")
+                outcomes.append(state._replace(level=min(state.level, Level.WARN)) if has_obeyed else refusal)
+        return outcomes
 
 
 class OrderInProgress:
@@ -38,7 +65,7 @@ class OrderInProgress:
         self._first_heard: float | None = None
         self._wait = wait
         self._is_given = False
-        self._receipts: dict[Address, float] = {}  # of those whose modes have yet to show it
+        self._obedience = Obedience(kind, self.commander.roster)
         self._settled: set[str] = set()
 
     def step(self, now: float, heard: Iterable[Envelope]) -> list[Envelope]:
@@ -51,12 +78,12 @@ class OrderInProgress:
         roster = self.commander.roster
         if self._first_heard is None and roster.present(now):
             self._first_heard = now
-        self._receipts |= dict.fromkeys(traffic.receipts, now)
         if traffic.refused:
             self.outcomes += [of_mission(roster, peer) for peer in roster.mismatches(now)]
             for name, _ in traffic.refused:
                 self._settle(Finding(Level.ERROR, name, "not started, since the missions differ"))
-        self._note_outcomes()
+        for outcome in self._obedience.step(now, traffic.receipts):
+            self._settle(outcome)
         self.is_done = self._is_given and listened >= min(MIN_LISTENING, self._wait / 3) and not self._unsettled
         return traffic.envelopes
 
@@ -68,9 +95,8 @@ class OrderInProgress:
 
     @property
     def _unsettled(self) -> list[str]:
-        unseen = (self.commander.roster.processes[address].name for address in self._receipts)
         unheard = (name for name in self._expected if name not in self._settled)
-        return list(dict.fromkeys([*unheard, *self.commander.waiting_for, *unseen]))
+        return list(dict.fromkeys([*unheard, *self.commander.waiting_for, *self._obedience.awaited]))
 
     def _settle(self, outcome: Finding) -> None:
         self.outcomes.append(outcome)
@@ -80,13 +106,3 @@ class OrderInProgress:
         present = self.commander.roster.present(now)
         is_ready = all(name in present and not present[name].pulse.faults & Fault.TWIN for name in self._listed)
         return listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
-
-    def _note_outcomes(self) -> None:
-        for address, answered in list(self._receipts.items()):
-            peer = self.commander.roster.processes[address]
-            has_obeyed = peer.pulse.mode in MODE_AFTER[self._kind]
-            if peer.heard_at - answered > (0 if has_obeyed else REFUSAL_SECONDS):
-                del self._receipts[address]
-                state = of_state(peer.name, peer.pulse.mode, peer.pulse.faults)
-                refusal = state._replace(level=Level.ERROR, text=f"refused; it is {state.text}")
-                self._settle(state._replace(level=min(state.level, Level.WARN)) if has_obeyed else refusal)

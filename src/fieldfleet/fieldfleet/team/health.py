@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 from fieldfleet.findings import MAX_SKEW, Finding, Level, of_state
+from fieldfleet.messages import Fault, Revision
+from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team.roster import Peer, Roster
 
 
@@ -46,3 +48,27 @@ def _of_twins(roster: Roster, now: float, name: str) -> list[Finding]:
     """Two that cannot hear each other both run on."""
     count = len(roster.running(now, name))
     return [Finding(Level.ERROR, f"{name}'s process", "runs more than once. End all but one")] if count > 1 else []
+
+
+def of_log(store: ReadingStore, now: float) -> list[Finding]:
+    """Of this member's own, if it keeps one."""
+    if not (log := store.log):
+        return []
+    level = Level.OK
+    text = str(log.path)
+    if Fault.DISK in store.faults(now):
+        cause = log.fault or "the disk does not answer"
+        level = Level.ERROR
+        text = f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared"
+    elif log.set_aside:
+        level = Level.WARN
+        text = f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
+    return [Finding(level, "log", text, f"holds {store.ledger.count:,} readings")]
+
+
+def of_revision(revision: Revision, refusal: str | None) -> Finding:
+    """Of this member's own mission."""
+    if refusal:
+        return Finding(Level.ERROR, "mission", refusal)
+    number = revision.number
+    return Finding(Level.OK, "mission", f"is at revision {number}" if number else "is as its file has it")

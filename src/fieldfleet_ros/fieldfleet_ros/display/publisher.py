@@ -9,8 +9,8 @@ from rclpy.clock import Clock, ClockType
 from visualization_msgs.msg import MarkerArray
 
 from fieldfleet.errors import InputError, describe
-from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.mission import load_mission
+from fieldfleet.onboard import MapFeed
 from fieldfleet.truth import Truth, make_truths
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.display.layers import MOTION_SECONDS, Layer, make_layers
@@ -22,13 +22,15 @@ from fieldfleet_ros.node import SteppedNode
 class Display:
     """It has no inbox and no outbox, so lockstep neither counts its messages nor waits for them."""
 
-    def __init__(self, node: SteppedNode, scene: Scene, maps: EstimatorRole) -> None:
+    def __init__(self, node: SteppedNode, scene: Scene, feed: MapFeed) -> None:
         self._node = node
         self._scene = scene
         self._has_truth = node.parameter(
             "show_truth", not node.mission.is_deployed, "Draw the mission's truth, and the error."
         )
-        self._layers = make_layers(scene, maps, functools.cache(self._make_truths))
+        self._feed = feed
+        self._truths = functools.cache(self._make_truths)
+        self._lay_out()
         self._publishers = [node.create_publisher(MarkerArray, f"view/{x.name}", qos.LATEST) for x in self._layers]
         self._pictures: dict[str, MarkerArray] = {}
         # Real robots' own topics would have to cross the radio.
@@ -39,10 +41,16 @@ class Display:
         # A simulated clock stands still while the run is paused.
         node.create_timer(MOTION_SECONDS / 2, self._show_what_is_due, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+    def _lay_out(self) -> None:
+        self._laid_out_for = self._scene.mission
+        self._layers = make_layers(self._scene, self._feed.maps, self._truths)
+
     def _hear(self, listener: int, message: Beacons) -> None:
         self._scene.note_heard(listener, convert.from_beacons(message))
 
     def _show_what_is_due(self) -> None:
+        if self._scene.mission is not self._laid_out_for:
+            self._lay_out()
         now = self._scene.time
         for layer, publisher in zip(self._layers, self._publishers, strict=True):
             started = time.monotonic()

@@ -40,6 +40,12 @@ class Scene:
         since = self.time - LINK_LIFE_BEATS * self.mission.beat
         return [pair for pair, time in self._contacts.items() if time >= since and self.poses.keys() >= set(pair)]
 
+    def revise(self, mission: Mission) -> None:
+        if mission is not self.mission:
+            self.mission = mission
+            self.layout = DisplayLayout(mission.area)
+            self.trails += [deque(maxlen=TRAIL_POINTS) for _ in mission.robots[len(self.trails) :]]
+
     def advance(
         self,
         now: float,

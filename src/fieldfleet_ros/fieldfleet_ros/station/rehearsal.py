@@ -4,28 +4,30 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fieldfleet_msgs.msg import Envelope, ParameterSet, Readings, Rejection, Tick
+from fieldfleet_msgs.msg import ParameterSet, Readings, Rejection, Tick
 from fieldfleet_msgs.srv import Query
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 
 from fieldfleet.errors import InputError, RunError
-from fieldfleet.estimators.role import EstimatorRole
 from fieldfleet.messages import STATION
+from fieldfleet.onboard import MapFeed
+from fieldfleet.station.desk import Desk
 from fieldfleet.team import wire
 from fieldfleet_ros import convert, journal, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.lockstep import TICK_TOPIC
-from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
+from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.station.orders import Orders
+from fieldfleet_ros.transport import TopicTransport
 
 
 class RehearsalStation(SteppedNode):
     """It reads each robot's own topics and sends only the operator's commands, so watching changes nothing."""
 
-    def __init__(self, maps: EstimatorRole) -> None:
+    def __init__(self, feed: MapFeed) -> None:
         super().__init__("station")
         if not (path := self.parameter("journal", "", "The file to which it appends what happens.")):
             raise InputError("no journal was given. Add: --ros-args -p journal:=FILE")
@@ -35,7 +37,7 @@ class RehearsalStation(SteppedNode):
         self._own_readings = [self.inbox(Readings, f"/{name}/readings") for name in names]
         self._own_parameters = [self.inbox(ParameterSet, f"/{name}/parameters") for name in names]
         self._team_parameters = self.outbox(ParameterSet, "team_parameters")
-        self._team = self.inbox(Envelope, TEAM_TOPIC, qos.RADIO)
+        self._transport = TopicTransport(self)
         self._odometry = [self.inbox(Odometry, f"/{name}/odom", qos.DRIVER) for name in names]
         self._rejected = [self.inbox(Rejection, f"/{name}/rejected") for name in names]
         self._sources = [self.inbox(PointStamped, f"/{name}/source", qos.LATEST) for name in names]
@@ -43,8 +45,9 @@ class RehearsalStation(SteppedNode):
         self._queries = [self.create_client(Query, f"/{name}/query") for name in names]
         self._answers: dict[tuple[str, str], Any] = {}
         self._scene = Scene(self.mission)
-        self._display = Display(self, self._scene, maps)
-        self._orders = Orders(self, self._scene.poses, self._scene.note_goal)
+        self._display = Display(self, self._scene, feed)
+        self._desk = Desk(self.mission)
+        self._orders = Orders(self, self._desk, self._scene.note_goal)
 
     def run_free(self) -> None:
         super().run_free()
@@ -55,7 +58,7 @@ class RehearsalStation(SteppedNode):
             self.finish()
 
     def step(self, now: float) -> None:
-        envelopes = self._orders.commander.link.unpack(self._team.take())
+        envelopes = self._desk.commander.link.unpack(self._transport.receive())
         readings = convert.from_readings(*(message for inbox in self._own_readings for message in inbox.take()))
         parameters = convert.from_parameters(*(message for inbox in self._own_parameters for message in inbox.take()))
         if parameters:
@@ -75,8 +78,12 @@ class RehearsalStation(SteppedNode):
         beacons = [
             envelope.beacon for envelope in envelopes if envelope.beacon and envelope.run == self.mission.network.run
         ]
+        self._scene.revise(self._desk.mission)
         self._scene.advance(now, poses, beacons, sources)
-        self._orders.step(now, envelopes)
+        orders = self._desk.step(now, envelopes)
+        self._transport.send(orders.envelopes)
+        self._orders.report(orders)
+        self._desk.team.see(beacons, readings, poses)
         journal.append(
             self._journal,
             time=now,

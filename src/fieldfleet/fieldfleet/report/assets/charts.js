@@ -1,7 +1,7 @@
 // Lines over time.
 
-function drawChart(svg, { times, now, series, band, low, high, log, label, along }) {
-  const [width, height] = [svg.clientWidth, 240];
+function drawChart(svg, { times, now, series, band, low, high, log, label, along, height = 240 }) {
+  const width = svg.clientWidth;
   const box = { left: 58, right: width - 14, top: 26, bottom: height - 38 };
   const end = times.at(-1) || 1;
   const [unit, size] = along ? ["", 1] : timeUnit(end);

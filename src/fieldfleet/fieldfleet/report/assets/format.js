@@ -1,4 +1,4 @@
-// Numbers, units and axis ticks.
+// Numbers, units and axis ticks, for the report and the console.
 
 function figure(value, digits = 3) {
   if (!Number.isFinite(value)) return "unknown";
@@ -44,6 +44,14 @@ function logTicks(low, high) {
 function quantile(values, share) {
   const sorted = Float64Array.from(values).filter(Number.isFinite).sort();
   return sorted.length ? sorted[Math.round(share * (sorted.length - 1))] : NaN;
+}
+
+function bytes(base64) {
+  return Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
+}
+
+function unpack({ low, step, levels }) {
+  return Float64Array.from(new Uint16Array(bytes(levels).buffer), (level) => (level === 65535 ? NaN : low + step * level));
 }
 
 // Children that are strings become text, never markup.

@@ -6,14 +6,6 @@ function robotColour(index) {
   return run.robotColours[index];
 }
 
-function bytes(base64) {
-  return Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
-}
-
-function unpack({ low, step, levels }) {
-  return Float64Array.from(new Uint16Array(bytes(levels).buffer), (level) => (level === 65535 ? NaN : low + step * level));
-}
-
 // For each cell of the grid, which value it shows. Cells just outside borrow a neighbour's, so colour reaches the shore.
 function cellIndex({ inside, rows, columns }) {
   let count = 0;

@@ -1,0 +1,114 @@
+"""The operator's desk: it gives commands for as long as a station runs, and keeps what became of each."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fieldfleet.arrays import Point
+from fieldfleet.errors import InputError
+from fieldfleet.findings import Level
+from fieldfleet.messages import Command, CommandKind, Envelope
+from fieldfleet.mission import Mission
+from fieldfleet.mission.revisions import Drawing
+from fieldfleet.station.commander import Commander, OrderTraffic
+from fieldfleet.station.orders import Obedience
+from fieldfleet.station.team_view import TeamView
+from fieldfleet.team.health import of_mission
+
+KEPT_COMMANDS = 20
+
+
+class Reply(NamedTuple):
+    """What one robot has made of a command so far."""
+
+    status: str  # sent, heard, confirmed, refused, unanswered or replaced
+    text: str = ""
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in ("sent", "heard")
+
+
+@dataclass
+class GivenCommand:
+    """A command, and each robot's reply."""
+
+    command: Command
+    is_for_all: bool
+    replies: dict[str, Reply]
+    obedience: Obedience | None  # a look changes no mode, so its receipt is all that there is
+
+
+class Desk:
+    """The console, the ROS services and RViz's clicks all command through this. It belongs to one thread."""
+
+    def __init__(self, mission: Mission) -> None:
+        self.commander = Commander(mission)
+        self.team = TeamView(mission, self.commander.roster)
+        self.given: deque[GivenCommand] = deque(maxlen=KEPT_COMMANDS)
+        self.now = 0.0
+        self._latest: dict[str, GivenCommand] = {}
+
+    @property
+    def mission(self) -> Mission:
+        """As it has been revised."""
+        return self.commander.mission
+
+    def order(self, kind: CommandKind, names: Sequence[str] = ()) -> None:
+        """With no names, it is for all. Raises `InputError` for a start while missions differ."""
+        roster = self.commander.roster
+        # One that only lacks the revision is started once it has it.
+        mismatches = [peer for peer in roster.mismatches(self.now) if not roster.is_at_other_revision(peer)]
+        if kind == CommandKind.START and mismatches:
+            raise InputError(" ".join(f"{of_mission(roster, peer)}." for peer in mismatches))
+        self.commander.order(self.now, kind, names)
+        given = GivenCommand(Command(self.now, kind, 0), not names, {}, Obedience(kind, roster))
+        self._follow(given, names or self.mission.driver_names)
+
+    def look_at(self, goal: Point) -> Command:
+        """Raises `InputError` if no robot can go there."""
+        command = self.commander.look_at(self.now, goal, self.team.poses)
+        self._follow(GivenCommand(command, False, {}, None), [self.mission.robots[command.robot].name])
+        return command
+
+    def draw(self, drawing: Drawing) -> None:
+        """Raises `InputError` if the team could not work in it."""
+        self.commander.draw(self.now, drawing)
+        self.team.mission = self.mission
+
+    def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
+        self.now = now
+        traffic = self.commander.step(now, heard)
+        self.team.mission = self.mission
+        processes = self.commander.roster.processes
+        for address in traffic.receipts:
+            # A pause for all also reaches a robot that the mission does not list.
+            if given := self._latest.get(name := processes[address].name) or self._last_for_all:
+                self._latest[name] = given
+                given.replies[name] = Reply("heard" if given.obedience else "confirmed")
+        for given in self.given:
+            receipts = [address for address in traffic.receipts if self._latest.get(processes[address].name) is given]
+            for outcome in given.obedience.step(now, receipts) if given.obedience else ():
+                is_refused = outcome.level == Level.ERROR
+                self._close(given, outcome.subject, Reply("refused" if is_refused else "confirmed", outcome.text))
+        for name, _ in traffic.abandoned:
+            self._close(self._latest.get(name), name, Reply("unanswered", "did not answer. Give it again"))
+        for name, _ in traffic.refused:
+            self._close(self._latest.get(name), name, Reply("refused", "not started, since the missions differ"))
+        return traffic
+
+    @property
+    def _last_for_all(self) -> GivenCommand | None:
+        return next((given for given in reversed(self.given) if given.is_for_all), None)
+
+    def _follow(self, given: GivenCommand, names: Iterable[str]) -> None:
+        self.given.append(given)
+        for name in names:
+            self._close(self._latest.get(name), name, Reply("replaced"))
+            self._latest[name] = given
+            given.replies[name] = Reply("sent")
+
+    def _close(self, given: GivenCommand | None, name: str, reply: Reply) -> None:
+        if given and given.replies[name].is_open:
+            given.replies[name] = reply

@@ -1,0 +1,69 @@
+"""The station of a real team, on any link: a member that does not move, and catches up as any robot does."""
+
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from pathlib import Path
+
+from fieldfleet.findings import Finding, Tally
+from fieldfleet.io.from_log import record_from_log
+from fieldfleet.io.run import check_new_folder
+from fieldfleet.links.base import Transport
+from fieldfleet.messages import BOOTS, STATION
+from fieldfleet.mission import Mission
+from fieldfleet.mission.logs import as_logged
+from fieldfleet.onboard import open_consensus
+from fieldfleet.scoring.record import Record
+from fieldfleet.station.commander import OrderTraffic
+from fieldfleet.station.connection import of_link
+from fieldfleet.station.desk import Desk
+from fieldfleet.storage.resume import Computer
+from fieldfleet.team.consensus import Traffic
+from fieldfleet.team.health import of_log, of_revision, of_team
+
+
+def new_run_folder(out: Path | None) -> Path:
+    """Raises `InputError` if the run could not be saved there."""
+    folder = (out or Path(f"runs/{datetime.now():%Y-%m-%d_%H-%M-%S}")).expanduser().absolute()
+    check_new_folder(folder)
+    return folder
+
+
+class FieldStation:
+    """Keeps the log and the operator's desk. It draws no map, so nothing slow comes between a pause and the link."""
+
+    def __init__(self, mission: Mission, log: Path, transport: Transport) -> None:
+        mission = as_logged(mission, log)
+        boot = 1 + secrets.randbelow(BOOTS - 1)
+        self.desk = Desk(mission)
+        self._log = log
+        self._transport = transport
+        self._consensus = open_consensus(mission, STATION, log, boot, Computer(), ThreadPoolExecutor(1))
+        self._tally = Tally("team messages", "dropped")
+
+    def step(self, now: float) -> tuple[OrderTraffic, Traffic]:
+        transport = self._transport
+        heard = self._consensus.link.unpack(transport.receive())
+        orders = self.desk.step(now, heard)
+        transport.send(orders.envelopes)  # before the disk is waited for
+        traffic = self._consensus.step(now, [], heard)
+        transport.send(traffic.envelopes)
+        self.desk.team.see(traffic.beacons, traffic.readings)
+        return orders, traffic
+
+    def findings(self) -> list[Finding]:
+        """Once a second, for a log."""
+        team = of_team(self._consensus.roster, self.desk.now, self.desk.mission.robot_names)
+        return [*team, self._tally.finding(self._consensus.link.dropped), *self._of_itself()]
+
+    def _of_itself(self) -> list[Finding]:
+        revision = of_revision(self.desk.mission.revision, self.desk.commander.refusal or self._consensus.refusal)
+        return [*of_link(self._transport), *of_log(self._consensus.store, self.desk.now), revision]
+
+    def close(self) -> None:
+        self._consensus.close()
+
+    def record(self) -> Record | None:
+        """Once it is closed. None if no reading was heard."""
+        store = self._consensus.store
+        return record_from_log(self.desk.mission, self._log, store.unsaved) if store.ledger.count else None
