@@ -17,6 +17,8 @@ from functools import partial
 from pathlib import Path
 from unittest import mock
 
+from fieldfleet.messages import STATION
+from fieldfleet.mission import logs
 from fieldfleet.sensing.frozen import FrozenGate
 from fieldfleet.sensing.poses import PoseVerdict, PoseWatchdog
 from fieldfleet.sim.faults import draw_schedule, run_schedule
@@ -24,13 +26,19 @@ from fieldfleet.sim.faults.invariants import Violation
 from fieldfleet.sim.faults.trial import Outcome
 from fieldfleet.storage import log
 from fieldfleet.team.link import Link
+from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.twins import TwinGuard
 
 _admit = Link.admit
+_take_due = RevisionExchange.take_due
 
 
 def _admit_only_equals(link: Link, heard):
     return [envelope for envelope in _admit(link, heard) if link._network.shares_map_with(envelope)]
+
+
+def _only_from_the_station(exchange: RevisionExchange, now: float):
+    return _take_due(exchange, now) if exchange._member == STATION else []
 
 
 # Each takes out one defence.
@@ -42,6 +50,8 @@ OLD_FAULTS = {
     "any fresh pose is believed": partial(mock.patch.object, PoseWatchdog, "check", lambda *_: PoseVerdict.BELIEVED),
     "no probe is frozen": partial(mock.patch.object, FrozenGate, "is_frozen", lambda *_: False),
     "a twin runs on": partial(mock.patch.object, TwinGuard, "hear", lambda *_: False),
+    "no robot passes a revision on": partial(mock.patch.object, RevisionExchange, "take_due", _only_from_the_station),
+    "a revision is not stored": partial(mock.patch.object, logs, "revisions_in", lambda _: {}),
 }
 
 
@@ -87,6 +97,7 @@ def main() -> int:
     schedules = [draw_schedule(seed) for seed in seeds]
     print(dict(Counter(event.kind.name.lower() for schedule in schedules for event in schedule.events)))
     print(f"{sum(bool(schedule.edit) for schedule in schedules)} with unequal missions")
+    print(f"{sum(bool(outcome.revision) for outcome in outcomes)} ended under a revision")
     print(f"{sum(o.distance for o in outcomes) / 1000:.1f} km driven, {sum(o.readings for o in outcomes):,} readings")
     print(f"{len(seeds) - failed} passed, {failed} failed")
     return int(failed > 0)

@@ -28,6 +28,7 @@ def sections() -> Iterator[tuple[str, Any]]:
     yield "`sensor`", SensorSettings
     yield "`pose`", hardware.PoseSettings
     yield "`drive`", hardware.DriveSettings
+    yield "`battery`", hardware.BatterySettings
     yield "`radio`", schema.RadioSettings
     yield "`link`", LinkSettings
     yield "`wind`", WindSettings

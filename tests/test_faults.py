@@ -33,6 +33,8 @@ CAUGHT = {
     "any fresh pose is believed": {"fence", "misplaced"},
     "no probe is frozen": {"frozen"},
     "a twin runs on": {"twin", "doubled"},
+    "no robot passes a revision on": {"revision"},
+    "a revision is not stored": {"revision"},
 }
 
 

@@ -31,6 +31,15 @@ class Finding(NamedTuple):
         return f"{self.subject}: {self.text}" + (f" ({self.figures})" if self.figures else "")
 
 
+class Incident(NamedTuple):
+    """Something that happened to a robot, and when this member learnt of it."""
+
+    time: float
+    robot: str
+    kind: str  # mode, fault, cleared, contact, restart or revision
+    text: str
+
+
 MODES = {
     Mode.SURVEYING: "surveying",
     Mode.WAITING: "waiting to be started",

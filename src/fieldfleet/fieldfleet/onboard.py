@@ -3,13 +3,12 @@
 Each ROS node builds one role from here. `OnboardRobot` wires all five by plain calls, for the fault simulator.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
-from fieldfleet.messages import STATION, Parameters, Pose, Progress, Reading, Sample
+from fieldfleet.messages import STATION, Parameters, Pose, Progress, Reading, ReadingId, Sample
 from fieldfleet.mission import Mission
 from fieldfleet.mission.logs import as_logged, describe_log, open_log
 from fieldfleet.mission.mission import Member
@@ -44,8 +43,10 @@ MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the lo
 def open_consensus(
     mission: Mission, member: int, path: Path, boot: int, computer: Computer, disk: Executor | None = None
 ) -> Consensus:
-    """`mission` is `as_logged`."""
-    log = open_log(mission, member, path)
+    """It carries on under the revision in its log, which `as_logged` gives the other roles."""
+    log = open_log(as_logged(mission, path), member, path)
+    mission = as_logged(mission, path)  # a damaged log has only now been salvaged
+    log.describe(*describe_log(mission, member))
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
     saved = LogReader(path)
     position = resume(saved, 0.0, computer).position
@@ -81,34 +82,47 @@ class MapFeed:
     def __init__(self, mission: Mission, member: int, log: Path | None) -> None:
         self._member = member
         self._path = log
+        self._looked_at_log = -math.inf
+        self._unlogged: dict[ReadingId, Reading] = {}
         self._begin(mission)
+
+    def revise(self, mission: Mission) -> None:
+        """A new outline, goal or robot means new `maps`, which are filled from the log."""
+        if (
+            self._log
+            and mission.revision > self._mission.revision
+            and _shapes_maps(mission) != _shapes_maps(self._mission)
+        ):
+            self._begin(mission)
+            self._read_log()
+            self._take(self._unlogged.values())
+
+    def update(self, now: float, readings: Iterable[Reading], heard: Sequence[Parameters]) -> list[Parameters]:
+        """Returns this robot's own estimates, if it has new ones."""
+        if now - self._looked_at_log >= SECONDS_PER_LOOK_AT_LOG:
+            self._looked_at_log = now
+            self._read_log()
+        readings = [reading for reading in readings if reading.id not in self.ledger]
+        self._unlogged.update((reading.id, reading) for reading in readings if self._log)
+        self._take(readings)
+        return self.maps.exchange(now, [block for block in heard if block.owner < len(self._mission.robots)])
 
     def _begin(self, mission: Mission) -> None:
         self.maps = make_estimator_role(mission, self._member)
         self.ledger = Ledger()
-        self._made_for = _shapes_maps(mission)
-        self._revision = mission.revision
+        self._mission = mission
         self._log = self._path and LogReader(self._path)
-        self._looked_at_log = -math.inf
 
-    def revise(self, mission: Mission) -> None:
-        """A new outline, goal or robot means new `maps`, which are filled from the log."""
-        if self._log and mission.revision > self._revision and _shapes_maps(mission) != self._made_for:
-            self._begin(mission)
-            self._take(self._log.new_readings())
+    def _read_log(self) -> None:
+        for batch in self._log.new_readings() if self._log else ():
+            self._take(batch)
+            for reading in batch:
+                self._unlogged.pop(reading.id, None)
 
-    def update(self, now: float, readings: Iterable[Reading], heard: Sequence[Parameters]) -> list[Parameters]:
-        """Returns this robot's own estimates, if it has new ones."""
-        batches: Iterable[Iterable[Reading]] = [readings]
-        if self._log and now - self._looked_at_log >= SECONDS_PER_LOOK_AT_LOG:
-            self._looked_at_log = now
-            batches = itertools.chain(self._log.new_readings(), batches)
-        self._take(batches)
-        return self.maps.exchange(now, heard)
-
-    def _take(self, batches: Iterable[Iterable[Reading]]) -> None:
-        for batch in batches:
-            self.maps.update([reading for reading in batch if self.ledger.add(reading.id)])
+    def _take(self, readings: Iterable[Reading]) -> None:
+        """Those of a robot that has just been added wait for the revision that adds it."""
+        robots = len(self._mission.robots)
+        self.maps.update([reading for reading in readings if reading.robot < robots and self.ledger.add(reading.id)])
 
 
 def _shapes_maps(mission: Mission) -> object:
@@ -121,10 +135,10 @@ class OnboardRobot:
     def __init__(
         self, mission: Mission, index: int, drive: Drive, log: Path, boot: int, computer: Computer, now: float
     ) -> None:
+        self.consensus = open_consensus(mission, index, log, boot, computer)
         mission = as_logged(mission, log)
         self.mission = mission
         self._index = index
-        self.consensus = open_consensus(mission, index, log, boot, computer)
         before = resume(LogReader(log), now, computer)
         self.sensor = make_sensor(mission, index, boot)
         resume_sensor(self.sensor, mission.robots[index], before, now)

@@ -167,9 +167,10 @@ def _vehicle_and_limits(mission: Mission, index: int) -> tuple[Vehicle, SortieLi
     # An autopilot does its own turning. Any other base can turn, but few can drive sideways.
     motion = "point" if robot.drive.takes_goals else vehicle.motion if robot.is_motion_given else "differential"
     home = robot.start if robot.is_placed else None
+    reserve = robot.battery.reserve if robot.battery else None
     return (
         replace(vehicle, motion=motion, tolerance=robot.drive.tolerance),
-        replace(limits, duration=mission.duration, home=home, is_deployed=True),
+        replace(limits, duration=mission.duration, home=home, is_deployed=True, reserve=reserve),
     )
 
 

@@ -10,6 +10,7 @@ from fieldfleet.destinations import try_writing_in, writing_to
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.fitted import fitted_mission
+from fieldfleet.io.history import HISTORY_FILES, history_writers
 from fieldfleet.io.netcdf import write_map
 from fieldfleet.io.tables import table_writers
 from fieldfleet.io.writers import Writers, text_writer
@@ -39,9 +40,8 @@ class Run:
 def save_results(results: Results, folder: Path, overwrite: bool, more: Writers | None = None) -> None:
     check_run_folder(folder, overwrite)
     save_files(writers := _writers(results) | answer_writers(results) | (more or {}), folder)
-    for name in {quantity + ending for quantity in results.mission.quantity_names for ending in OCCASIONAL} - {
-        *writers
-    }:
+    occasional = {quantity + ending for quantity in results.mission.quantity_names for ending in OCCASIONAL}
+    for name in {*occasional, *HISTORY_FILES} - {*writers}:
         (folder / name).unlink(missing_ok=True)  # it is from the run that this one replaces
 
 
@@ -80,6 +80,7 @@ def _writers(results: Results) -> Writers:
         "mission.yaml": text_writer(mission.to_yaml),
         "summary.json": text_writer(lambda: json.dumps(results.summary, indent=2) + "\n"),
         **table_writers(results),
+        **history_writers(results.record),
         "fitted.yaml": text_writer(lambda: fitted_mission(mission, [series.fitted for series in results.maps])),
         "map.nc": lambda path: write_map(path, results),
         "report.html": text_writer(lambda: render_report(results)),

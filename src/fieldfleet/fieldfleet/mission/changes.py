@@ -30,7 +30,6 @@ class FileKeys:
     keep_out: tuple[Ring, ...] = ()
     robots: tuple[Block, ...] = ()  # of those that a member's file lists, it takes only the speeds
     goal: Block | None = None  # with no type, it gives the numbers of a goal whose class each member has itself
-    datum: Datum | None = None
     outline: tuple[Ring, ...] = ()  # the shore and then the islands. Left out until it has changed, as it may be long
 
 
@@ -40,6 +39,7 @@ class Changes:
 
     drawing: Drawing = Drawing()
     file: FileKeys | None = None
+    datum: Datum | None = None  # of all its metres
     outline_checksum: int = 0  # these two are of the operator's file, to tell what has been edited since
     file_checksum: int = 0
 

@@ -57,6 +57,7 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         "motion": [robot.vehicle.motion if robot.is_motion_given else None for robot in robots],
         "turn_rate": [robot.vehicle.turn_rate for robot in robots],
         "endurance": [robot.endurance for robot in robots],
+        "battery": [robot.battery and robot.battery.reserve for robot in robots],
         "pose": [[r.pose.type, r.pose.timeout, r.pose.max_jump, r.pose.max_std] for r in robots],
         "drive": [[robot.drive.type, robot.drive.tolerance] for robot in robots],
     }

@@ -121,6 +121,7 @@ class FleetBlock:
             radio=robot.radio,
             pose=pose,
             drive=drive,
+            battery=robot.battery and robot.battery.wired(name, drive),
         )
 
     def dump(self, area: Area, members: Sequence[Member]) -> Block:

@@ -66,6 +66,18 @@ class DriveSettings:
         return self.type in ("nav2", "mavros")
 
 
+@dataclass(frozen=True)
+class BatterySettings:
+    """The `battery` block."""
+
+    topic: str = setting(None, "Of a `sensor_msgs/BatteryState`. Default: `battery_state`; with MAVROS, its `battery`.")
+    reserve: float = setting(0.25, "The share of a full charge that is to be left on getting home.", least=0, most=0.9)
+
+    def wired(self, robot: str, drive: DriveSettings) -> "BatterySettings":
+        usual = f"{drive.topic}/battery" if drive.type == "mavros" else "battery_state"
+        return replace(self, topic=topic_for(robot, self.topic or usual, "battery.topic"))
+
+
 def topic_for(robot: str, topic: str, key: str) -> str:
     """With `{robot}` filled in."""
     if not TOPIC.fullmatch(filled := topic.replace("{robot}", robot)) or len(filled) > 200:

@@ -3,10 +3,12 @@
 import os
 import re
 import zlib
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.errors import InputError, blame
+from fieldfleet.errors import blame
 from fieldfleet.messages import Revision
 from fieldfleet.mission.changes import Changes
 from fieldfleet.mission.mission import Mission
@@ -33,20 +35,28 @@ def describe_log(mission: Mission, member: int) -> tuple[dict[str, Any], dict[st
         "quantities": mission.reading_names,
     }
     number, _, data = mission.revision
-    revision = {"revision": {"number": number, "data": data.hex()}} if number else {}
-    return frame, {"mission": mission.to_yaml(), **revision}
+    return frame, {"mission": mission.to_yaml(), **({f"revision {number}": data.hex()} if number else {})}
+
+
+def revisions_in(about: Mapping[str, Any]) -> dict[Revision, Changes]:
+    """Those that a log's member has had in force. One that is damaged is left out, and the team sends it again."""
+    found = {}
+    for name, text in about.items():
+        if numbered := re.fullmatch(r"revision (\d+)", name):
+            with suppress(TypeError, ValueError):
+                data = bytes.fromhex(text)
+                found[Revision(int(numbered[1]), zlib.crc32(data), data)] = Changes.from_bytes(data)
+    return dict(sorted(found.items()))
 
 
 def as_logged(mission: Mission, log: Path) -> Mission:
     """Under the revision that this member had in force when it last ran."""
-    about = LogReader(log).about()
-    if "revision" not in about or [about.get("name"), about.get("seed")] != [mission.name, mission.seed]:
-        return mission
     try:
-        number = int(about["revision"]["number"])
-        data = bytes.fromhex(about["revision"]["data"])
-        Changes.from_bytes(data)
-    except (InputError, KeyError, TypeError, ValueError):
-        return mission  # the log is damaged, and the team will send it again
-    with blame(f"{log}: holds revision {number}, which does not fit this mission"):
-        return revise(mission, Revision(number, zlib.crc32(data), data))
+        about = LogReader(log).about()
+    except (TypeError, ValueError):
+        return mission  # until the writer has salvaged it
+    is_same_run = all(about.get(key, value) == value for key, value in (("name", mission.name), ("seed", mission.seed)))
+    if not is_same_run or (revision := max([mission.revision, *revisions_in(about)])) == mission.revision:
+        return mission
+    with blame(f"{log}: holds revision {revision.number}, which does not fit this mission"):
+        return revise(mission, revision)

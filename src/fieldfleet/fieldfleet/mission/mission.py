@@ -22,7 +22,7 @@ from fieldfleet.links.base import LinkSettings
 from fieldfleet.messages import Revision, Teammate
 from fieldfleet.mission.changes import Changes, Drawing
 from fieldfleet.mission.checksums import checksums
-from fieldfleet.mission.hardware import DriveSettings, PoseSettings
+from fieldfleet.mission.hardware import BatterySettings, DriveSettings, PoseSettings
 from fieldfleet.mission.schema import GazeboSettings, RadioSettings
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet.pilot.vehicles import Vehicle
@@ -85,6 +85,7 @@ class Member:
     radio: RadioSettings
     pose: PoseSettings
     drive: DriveSettings
+    battery: BatterySettings | None
     steering: int = 0  # the quantity that its planner goes by
     vane: SensorChannel | None = None  # of each of its two axes
 

@@ -49,6 +49,7 @@ def _load(mission: Mission, revision: Revision) -> Mission:
     if changes.file and not mission.key:
         raise InputError("a rehearsal takes only what is drawn in the console.")
     document["area"] = dict(document.get("area") or {})
+    document["datum"] = dump(changes.datum)
     if changes.file:
         _put_file_keys(document, changes.file, source.filled)
     if changes.drawing != Drawing():
@@ -64,7 +65,6 @@ def _load(mission: Mission, revision: Revision) -> Mission:
 
 def _put_file_keys(document: Block, keys: FileKeys, filled: Block) -> None:
     document["duration"] = keys.duration
-    document["datum"] = dump(keys.datum)
     document["area"] |= {"margin": keys.margin, "keep_out": dump(keys.keep_out)}
     if keys.outline:
         _put_outline(document, *keys.outline)
@@ -94,7 +94,7 @@ def _goal(sent: Block | None, own: Block | None) -> Block | None:
 
 def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
     settings = parse(MissionSettings, document, folder=mission.source.path.absolute().parent)
-    shape, datum, _ = drawn_area(settings)
+    shape, *_ = drawn_area(settings)
     assert shape
     if drawing.fence:
         with blame("the fence"):
@@ -102,7 +102,6 @@ def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
         if not (mission.key or shapely.Polygon(shape.exterior).buffer(0.01).covers(fence)):
             raise InputError("the simulated field ends at the mission's own outline. Draw the fence inside that.")
         islands = [as_pairs(ring.coords) for ring in shape.interiors if shapely.Polygon(ring).intersects(fence)]
-        document["datum"] = dump(datum)
         _put_outline(document, drawing.fence, *islands)
         shape = polygon(drawing.fence, islands)
     with blame("a keep-out"):

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from fieldfleet.arrays import Point
 from fieldfleet.geo import Datum
 from fieldfleet.links.base import LinkSettings
-from fieldfleet.mission.hardware import DriveSettings, PoseSettings
+from fieldfleet.mission.hardware import BatterySettings, DriveSettings, PoseSettings
 from fieldfleet.pilot.vehicles import Motion
 from fieldfleet.plume.wind import WindSettings
 from fieldfleet.sensing import SensorSettings
@@ -70,6 +70,7 @@ class VehicleSettings:
     sensor: SensorSettings = setting(SensorSettings(), "The probe.")
     pose: PoseSettings = setting(PoseSettings(), "On hardware, where its position comes from.")
     drive: DriveSettings = setting(DriveSettings(), "On hardware, how it is steered.")
+    battery: BatterySettings | None = setting(None, "On hardware, it goes home when its charge demands. Default: none.")
     radio: RadioSettings = setting(RadioSettings(), "The simulated radio. A link is as bad as its worse end.")
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Point
 from fieldfleet.geo import Area, lines
-from fieldfleet.messages import DETOUR, IDLE, MOVING, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie, rounded
+from fieldfleet.messages import DETOUR, IDLE, MOVING, NO_FAULT, RESERVE_BEATS, CommandKind, Fault, Mode, Sortie, rounded
+from fieldfleet.pilot.battery import BatteryGauge
 from fieldfleet.pilot.surroundings import CREEP
 from fieldfleet.pilot.vehicles import Vehicle
 
@@ -28,10 +29,11 @@ class SortieLimits:
     beat: float
     separation: float
     is_deployed: bool = False  # then only the robot can tell the team where it was launched
+    reserve: float | None = None  # of its battery, if it has a gauge
 
 
 class ModeMachine:
-    """The state machine of a robot's `Mode`, driven by commands, faults and the endurance left."""
+    """The state machine of a robot's `Mode`, driven by commands, faults, and the endurance and charge left."""
 
     def __init__(self, area: Area, vehicle: Vehicle, limits: SortieLimits, sortie: Sortie, now: float) -> None:
         """`sortie` is as it stands at `now`."""
@@ -41,7 +43,8 @@ class ModeMachine:
         self._limits = limits
         self._time = now
         self._next_range_check = -math.inf
-        self._is_spent = False
+        self.battery = None if limits.reserve is None else BatteryGauge(limits.reserve)
+        self.faults = NO_FAULT  # what has only enough left for the way home
         self._has_told_launch = False
         self._parked_at: Point | None = None
 
@@ -53,10 +56,6 @@ class ModeMachine:
     @property
     def _slack(self) -> float:
         return 2 * self._vehicle.tolerance + self._vehicle.speed * self._limits.beat
-
-    @property
-    def faults(self) -> Fault:
-        return Fault.ENDURANCE if self._is_spent else Fault(0)
 
     def step(
         self, now: float, position: Point | None, kinds: Iterable[int], faults: Fault, pace: float, delay: Delay
@@ -72,8 +71,8 @@ class ModeMachine:
             self._enter(Mode.RETURNING)
         elif mode in (Mode.SURVEYING, Mode.PAUSED) and position and now >= self._next_range_check:
             self._next_range_check = now + self._limits.beat
-            self._is_spent = self._must_turn_back(position, pace, delay)
-            if self._is_spent and mode == Mode.SURVEYING:
+            self.faults = self._running_out(position, pace, delay)
+            if self.faults and mode == Mode.SURVEYING:
                 self._enter(Mode.RETURNING)
 
     def finish(self) -> None:
@@ -107,6 +106,8 @@ class ModeMachine:
         sortie = self.sortie
         passed = max(now - self._time, 0.0)
         self._time = now
+        if self.battery and sortie.mode in MOVING:
+            self.battery.note_driving(passed)
         self.sortie = sortie._replace(
             began=sortie.began + passed * (sortie.mode != Mode.SURVEYING),
             afield=sortie.afield + passed * (sortie.mode not in IDLE),
@@ -152,10 +153,10 @@ class ModeMachine:
             return True
         return any(math.dist(position, place) <= self._slack for place in (home, self._parked_at or home))
 
-    def _must_turn_back(self, position: Point, pace: float, delay: Delay) -> bool:
+    def _running_out(self, position: Point, pace: float, delay: Delay) -> Fault:
         limits = self._limits
-        if math.isinf(limits.endurance) or not self.sortie.home:
-            return False
+        if (math.isinf(limits.endurance) and not self.battery) or not self.sortie.home:
+            return NO_FAULT
         way = self._area.route(position, self.sortie.home)
         driving = lines.length(way) / (pace * self._vehicle.speed)
         headings = np.unwrap(np.arctan2(*np.diff(way, axis=0).T[::-1]))
@@ -164,4 +165,5 @@ class ModeMachine:
         creeping = driving / CREEP + MIN_CROWD_RESERVE * limits.endurance
         passing = min(delay(way), creeping, MAX_CROWD_RESERVE * limits.endurance)
         needed = DETOUR * driving + turning + passing + RESERVE_BEATS * limits.beat
-        return self.sortie.afield + needed >= limits.endurance
+        faults = Fault.ENDURANCE if self.sortie.afield + needed >= limits.endurance else NO_FAULT
+        return faults | (Fault.BATTERY if self.battery and self.battery.must_turn_back(needed) else NO_FAULT)

@@ -54,6 +54,10 @@ class Supervisor:
         self._consensus_heard = now
         self._team_faults = Fault(pulse.faults) & TEAM_FAULTS
 
+    def hear_battery(self, now: float, share: float) -> None:
+        if battery := self.pilot.modes.battery:
+            battery.hear(now, share)
+
     def hear_jump(self, pose: Pose) -> None:
         """The sensor role takes this pose for a jump."""
         self._jumped_at = min(self._jumped_at, pose.time)
@@ -93,7 +97,8 @@ class Supervisor:
         # Without this fault, the sensor role takes a steady new pose for the true one.
         if has_jumped and self._mode not in (*IDLE, Mode.SENSING) and not self.accepting:
             faults |= Fault.POSE_JUMP
-        return progress._replace(faults=faults)
+        battery = self.pilot.modes.battery
+        return progress._replace(faults=faults, charge=battery.percent if battery else progress.charge)
 
     def _watch(self, now: float) -> Fault:
         faults = self._drive.poll(now) | self._team_faults

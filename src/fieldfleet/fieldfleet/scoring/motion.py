@@ -18,9 +18,9 @@ def distance_driven(tracks: Sequence[Array], times: Array) -> Array:
     return np.sum(each, axis=0) if each else np.full(len(times), np.nan)
 
 
-def fence_violations(tracks: Sequence[Array], area: Area, max_gap: float = math.inf) -> int | None:
-    """How many steps left the fence at any point along them. Of a gap, only the ends count."""
-    fence = area.fence.buffer(1e-6 * area.width)
+def fence_violations(tracks: Sequence[Array], *areas: Area, max_gap: float = math.inf) -> int | None:
+    """How many steps left all of the fences at any point along them. Of a gap, only the ends count."""
+    fence = shapely.union_all([area.fence.buffer(1e-6 * area.width) for area in areas])
     shapely.prepare(fence)
 
     def count(track: Array) -> int:

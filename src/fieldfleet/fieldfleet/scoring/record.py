@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Point, as_pairs
+from fieldfleet.findings import Incident
 from fieldfleet.messages import Parameters, Pose, Reading, Rejection
 from fieldfleet.mission import Mission
+from fieldfleet.mission.changes import Changes
 
 INTERRUPTED = "interrupted"
 MIN_INTERVALS = 40
@@ -38,6 +40,9 @@ class Record:
         self.rejections: list[Rejection] | None = None if overheard else []
         self.bytes_sent: int | None = None if overheard else 0
         self.disagreement: dict[str, float] = {}
+        self.incidents: list[Incident] = []
+        self.revisions: dict[int, Changes] = {}  # by number
+        self.areas = [mission.area]  # every one that was in force
         self.stopped: str | None = None  # why, if the run was cut short
         self._parameters: dict[tuple[int, ...], Parameters] = {}
         self._sources: defaultdict[int, dict[int, Point | None]] = defaultdict(dict)  # by moment, then robot

@@ -45,7 +45,7 @@ class Results:
 
     def _safety(self) -> dict[str, Any]:
         return {
-            "fence_violations": motion.fence_violations(self.tracks, self.mission.area, self.record.max_gap),
+            "fence_violations": motion.fence_violations(self.tracks, *self.record.areas, max_gap=self.record.max_gap),
             "min_separation": motion.min_separation(self.tracks, self.record.max_gap),
             "cautions": list(late_robots(self.record)),
         }

@@ -84,11 +84,13 @@ class Commander:
 
     def draw(self, now: float, drawing: Drawing) -> None:
         """Sends this in place of all that was drawn before. Raises `InputError` if the team could not work in it."""
+        if self.refusal:
+            raise InputError(self.refusal)
         self.send_changes(now, with_drawing(self.mission, drawing))
 
     def send_changes(self, now: float, changes: Changes) -> None:
-        if self.refusal or self.revisions.is_behind(now):
-            raise InputError(self.refusal or "the team has a newer revision, which is on its way here. Try again.")
+        if self.revisions.is_behind(now):
+            raise InputError("the team has a newer revision, which is on its way here. Try again.")
         places = {name: place for name, place in self._places.items() if name in self.roster.present(now)}
         self._adopt(propose(self.mission, self.revisions.held, changes, places))
         self.revisions.publish(now, self.mission.revision)

@@ -7,6 +7,7 @@ from fieldfleet.findings import Finding, Level, of_state
 from fieldfleet.messages import MODE_AFTER, CommandKind, Envelope, Fault
 from fieldfleet.mission import Mission
 from fieldfleet.station.commander import Commander
+from fieldfleet.station.proposals import of_file
 from fieldfleet.team.health import of_mission
 from fieldfleet.team.roster import Address, Roster
 
@@ -59,6 +60,7 @@ class OrderInProgress:
         unlisted = f"is none of the mission's: {', '.join(self._listed)}. Listening for it all the same"
         self.outcomes += [Finding(Level.WARN, name, unlisted) for name in names if name not in self._listed]
         self.is_done = False
+        self._file = mission
         self._kind = kind
         self._names = names
         self._expected = names or drivers
@@ -73,7 +75,7 @@ class OrderInProgress:
         listened = 0.0 if self._first_heard is None else now - self._first_heard
         if not self._is_given and (self._kind != CommandKind.START or self._may_start(now, listened)):
             self._is_given = True
-            self.commander.order(now, self._kind, self._names)
+            self._give(now)
         traffic = self.commander.step(now, heard)
         roster = self.commander.roster
         if self._first_heard is None and roster.present(now):
@@ -98,6 +100,14 @@ class OrderInProgress:
         unheard = (name for name in self._expected if name not in self._settled)
         return list(dict.fromkeys([*unheard, *self.commander.waiting_for, *self._obedience.awaited]))
 
+    def _give(self, now: float) -> None:
+        if self._kind == CommandKind.START and (unsent := of_file(self._file, self.commander.mission)):
+            self.outcomes += unsent
+            for name in self._expected:
+                self._settle(Finding(Level.ERROR, name, "not started, since the missions differ"))
+        else:
+            self.commander.order(now, self._kind, self._names)
+
     def _settle(self, outcome: Finding) -> None:
         self.outcomes.append(outcome)
         self._settled.add(outcome.subject)
@@ -105,4 +115,5 @@ class OrderInProgress:
     def _may_start(self, now: float, listened: float) -> bool:
         present = self.commander.roster.present(now)
         is_ready = all(name in present and not present[name].pulse.faults & Fault.TWIN for name in self._listed)
-        return listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
+        has_listened = listened >= min(MIN_LISTENING if is_ready else MAX_LISTENING, self._wait / 3)
+        return has_listened and not self.commander.revisions.is_behind(now)

@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Point, as_pairs, as_points
 from fieldfleet.errors import InputError, blame
+from fieldfleet.findings import Finding, Level
+from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
 from fieldfleet.messages import Revision
 from fieldfleet.mission import Mission
 from fieldfleet.mission.changes import Changes, Drawing, FileKeys
+from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.mission.revisions import OWN_GOALS, revise
 from fieldfleet.mission.schema import Ring
 from fieldfleet.settings import dump
@@ -34,7 +37,7 @@ def with_drawing(mission: Mission, drawing: Drawing) -> Changes:
             if (robot.is_placed or not mission.is_deployed) and shapely.intersects_xy(zone, *robot.start):
                 raise InputError(f"the keep-out covers the start of {robot.name}, which is its home.")
     changes = mission.changes if mission.revision.number else Changes(outline_checksum=mission.outline_checksum)
-    return replace(changes, drawing=drawing)
+    return replace(changes, drawing=drawing, datum=mission.frame.datum)
 
 
 def with_file(edited: Mission, before: Changes, has_new_outline: bool) -> Changes:
@@ -44,12 +47,34 @@ def with_file(edited: Mission, before: Changes, has_new_outline: bool) -> Change
         shape = edited.area.shape
         keys = replace(keys, outline=tuple(_ring(ring.coords[:-1]) for ring in (shape.exterior, *shape.interiors)))
     drawing = replace(before.drawing, fence=None) if has_new_outline else before.drawing
-    return Changes(drawing, keys, edited.outline_checksum, file_checksum(edited))
+    return Changes(drawing, keys, edited.frame.datum, edited.outline_checksum, file_checksum(edited))
 
 
 def file_checksum(mission: Mission) -> int:
     """Of all that `update` would send of this file."""
     return zlib.crc32(json.dumps([dump(_file_keys(mission)), mission.outline_checksum], sort_keys=True).encode())
+
+
+def on_datum(file: Mission, datum: Datum | None) -> Mission:
+    """The file's mission in the team's frame, unless the file gives a datum of its own."""
+    source = file.source
+    if source.document.get("datum") or file.frame.datum in (None, datum) or not file.key:
+        return file
+    return deployed(load_document(source.document | {"datum": dump(datum)}, source.path, with_truth=False), file.key)
+
+
+def of_file(file: Mission, in_force: Mission) -> list[Finding]:
+    """A revision overrides the file, so an edit that was never sent would otherwise pass unnoticed."""
+    changes = in_force.changes
+    if file.revision.number or not (changes.file or changes.drawing.fence):
+        return []
+    file = on_datum(file, in_force.frame.datum)
+    if changes.outline_checksum == file.outline_checksum and changes.file_checksum in (0, file_checksum(file)):
+        return []
+    text = f"is not the file from which revision {in_force.revision.number} was made, and the team follows that"
+    return [
+        Finding(Level.ERROR, file.source.path.name, f"{text}. If this one is newer, send it with `fieldfleet update`")
+    ]
 
 
 def propose(mission: Mission, held: Revision, changes: Changes, places: Mapping[str, Point]) -> Mission:
@@ -74,7 +99,7 @@ def _file_keys(mission: Mission) -> FileKeys:
     area = document["area"]
     keep_out = tuple(map(as_pairs, area["keep_out"]))
     speed = document["fleet"]["speed"]
-    return FileKeys(mission.duration, area["margin"], speed, keep_out, robots, goal, mission.frame.datum)
+    return FileKeys(mission.duration, area["margin"], speed, keep_out, robots, goal)
 
 
 def _ring(corners: ArrayLike) -> Ring:

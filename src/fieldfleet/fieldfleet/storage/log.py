@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError, blame
+from fieldfleet.findings import Incident
 from fieldfleet.messages import Parameters, Pose, Reading, ReadingId, Rejection
 from fieldfleet.storage.salvage import (
     check_integrity,
@@ -46,6 +47,8 @@ CREATE TABLE tracks (robot INTEGER, time REAL, x REAL, y REAL);
 CREATE TABLE parameters (time REAL, owner INTEGER, first INTEGER, vector TEXT, quantity INTEGER);
 COMMIT;
 """
+# The first release wrote logs without this one.
+INCIDENTS = "CREATE TABLE IF NOT EXISTS incidents (time REAL, robot TEXT, kind TEXT, text TEXT)"
 
 
 class LogWriter:
@@ -65,7 +68,7 @@ class LogWriter:
         self._about = {**frame, **about}
         self._written_about: dict[str, Any] = {}
         self._rows: dict[str, deque[tuple[Any, ...]]] = {
-            table: deque(maxlen=MAX_UNWRITTEN) for table in ("rejected", "tracks", "parameters")
+            table: deque(maxlen=MAX_UNWRITTEN) for table in ("rejected", "tracks", "parameters", "incidents")
         }
         self._database: sqlite3.Connection | None = None
         self._lock: int | None = None
@@ -92,12 +95,14 @@ class LogWriter:
         rejections: Iterable[Rejection] = (),
         poses: Iterable[tuple[int, Pose]] = (),
         parameters: Iterable[Parameters] = (),
+        incidents: Iterable[Incident] = (),
         **about: Any,
     ) -> None:
         """These go with the next `write`."""
         self._rows["rejected"] += rejections
         self._rows["tracks"] += ((robot, *pose[:3]) for robot, pose in poses)
         self._rows["parameters"] += ((*block[:3], json.dumps(block.values), block.quantity) for block in parameters)
+        self._rows["incidents"] += incidents
         self._about = self._about | about
 
     def write(self, now: float, readings: Iterable[Reading]) -> bool:
@@ -209,6 +214,7 @@ class LogWriter:
                 check_readings(database)
             else:
                 database.executescript(SCHEMA)
+            database.execute(INCIDENTS)
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
         except Exception:
             database.close()
@@ -250,6 +256,9 @@ class LogReader:
     def parameters(self) -> list[Parameters]:
         rows = self._select("SELECT * FROM parameters")
         return [Parameters(*row)._replace(values=tuple(json.loads(row[3]))) for row in rows]
+
+    def incidents(self) -> list[Incident]:
+        return [Incident(*row) for row in self._select("SELECT * FROM incidents")]
 
     def _select(self, query: str, *values: Any) -> list[Any]:
         with suppress(sqlite3.Error), closing(connect_to_read(self._path)) as database:

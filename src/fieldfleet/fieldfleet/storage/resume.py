@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fieldfleet.arrays import Point
+from fieldfleet.findings import Incident
 from fieldfleet.messages import (
     IDLE,
     SAFETY_COMMANDS,
@@ -104,6 +105,9 @@ class StateLogger:
             poses=[(robot, pose) for robot, pose in poses if self._is_due(robot, pose.time, 1)],
             parameters=[block for block in parameters if self._is_due(block.key, block.time, PARAMETER_BEATS)],
         )
+
+    def note_incidents(self, incidents: Iterable[Incident]) -> None:
+        self._log.note(incidents=incidents)
 
     def sign_off(self) -> None:
         """After this, the robot will wait to be started."""

@@ -17,7 +17,14 @@ PAGE_BYTES = 4096
 PAGE_COUNT = slice(28, 32)  # in the header
 MIN_ROW_BYTES = 16
 UNREAD = ".unread"  # ends the name of a damaged file until it is salvaged, which a full disk may put off
-COLUMNS = {"about": "ss", "readings": "iiiiffffff", "rejected": "iif???s", "tracks": "ifff", "parameters": "fiisi"}
+COLUMNS = {
+    "about": "ss",
+    "readings": "iiiiffffff",
+    "rejected": "iif???s",
+    "tracks": "ifff",
+    "parameters": "fiisi",
+    "incidents": "fsss",
+}
 READING = struct.Struct("<BIIBd5f")
 TYPES = {"s": str, "i": int, "f": float, "?": object}
 
@@ -87,7 +94,7 @@ def _opened_to_salvage(damaged: Path, like: sqlite3.Connection) -> Iterator[sqli
     schema = like.execute(query).fetchall()
     with closing(connect_to_read(damaged)) as source:
         try:
-            is_whole = source.execute(query).fetchall() == schema
+            is_whole = source.execute(query).fetchall() in (schema, schema[:-1])  # the last table is the newest
         except (sqlite3.Error, UnicodeError):
             is_whole = False
         if is_whole:
@@ -96,13 +103,15 @@ def _opened_to_salvage(damaged: Path, like: sqlite3.Connection) -> Iterator[sqli
     with tempfile.TemporaryDirectory(dir=damaged.parent) as folder:
         with closing(sqlite3.connect(copy := Path(folder, "copy"))) as fresh:
             fresh.executescript(";".join(sql for (sql,) in schema))
-        page = bytearray(copy.read_bytes()[:PAGE_BYTES])
+        empty = copy.read_bytes()
+        page = bytearray(empty[:PAGE_BYTES])
         page[PAGE_COUNT] = bytes(4)  # so the file's own size counts
         for ending in ("-wal", ""):
             with suppress(FileNotFoundError):
                 shutil.copyfile(f"{damaged}{ending}", f"{copy}{ending}")
         with copy.open("r+b") as file:
             file.write(page)
+            file.truncate(max(len(empty), copy.stat().st_size))
         with closing(connect_to_read(copy)) as source:
             yield source
 

@@ -39,6 +39,7 @@ from fieldfleet.storage.store import ReadingStore
 from fieldfleet.team import wire
 from fieldfleet.team.beacons import BeaconReceiver
 from fieldfleet.team.commands import CommandReceiver
+from fieldfleet.team.incidents import IncidentWatch
 from fieldfleet.team.link import Link
 from fieldfleet.team.network import Network
 from fieldfleet.team.repairs import Repairs
@@ -88,12 +89,13 @@ class Consensus:
         self.roster = Roster(network)
         self.refusal: str | None = None  # why the newest revision is not in force
         self._adopt = adopt
-        self._revisions = RevisionExchange(member, network.run, network.beat, network.revision)
+        self.revisions = RevisionExchange(member, network.run, network.beat, network.revision)
         self._member = member
         self._network = network
         self._boot = boot
         self._logger = logger
         self._twins = twins
+        self._incidents = IncidentWatch()
         self._commands = CommandReceiver(member, network, boot, self.link.dropped)
         self._beacons = BeaconReceiver(member, network, self.roster, boot)
         self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
@@ -124,14 +126,14 @@ class Consensus:
         traffic = Traffic()
         receipts: list[Command] = []
         must_pulse = False
-        held = self._revisions.held
+        held = self.revisions.held
         for envelope in self.link.admit(heard):
-            self._revisions.hear(now, envelope)
+            self.revisions.hear(now, envelope)
             if not self._is_own(envelope):
                 receipts += self._receive(now, envelope, traffic)
                 must_pulse |= self._meet_twin(now, envelope)
-        if self._revisions.held is not held:
-            traffic.revision = self._revise(self._revisions.held)
+        if self.revisions.held is not held:
+            traffic.revision = self._revise(self.revisions.held)
             must_pulse = True
         self._store_own(now, own, rejections, traffic)
 
@@ -158,6 +160,9 @@ class Consensus:
             # On hardware a beacon means nothing without its sender's clock and mission.
             has_pulse = is_beat or must_pulse or self._network.is_deployed
             pulse = self._pulse(now, mode, progress) if has_pulse else None
+            if self._logger and pulse:
+                own_state = None if self._member == STATION else (self._name, pulse)
+                self._logger.note_incidents(self._incidents.hear(now, self.roster, own_state))
             traffic.envelopes = [self.link.draft(beacon=beacon, pulse=pulse, profile=self._profile())]
         if is_beat:
             traffic.pulse = pulse
@@ -177,7 +182,7 @@ class Consensus:
             if "parameters" in self._network.sharing[block.quantity]:
                 self._attach(block, traffic.envelopes)
         traffic.envelopes += [self.link.draft(commands=(receipt,)) for receipt in receipts]
-        traffic.envelopes += [self.link.draft(revision=part) for part in self._revisions.take_due(now)]
+        traffic.envelopes += [self.link.draft(revision=part) for part in self.revisions.take_due(now)]
         traffic.envelopes = self.link.seal(traffic.envelopes)
         return traffic
 
@@ -272,7 +277,7 @@ class Consensus:
             faults |= Fault.BAD_REVISION
         charge = progress.charge if progress else UNKNOWN_CHARGE
         surveyed = rounded(max(now - progress.sortie.began, 0.0)) if progress else 0.0
-        number, digest, _ = self._revisions.held
+        number, digest, _ = self.revisions.held
         return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode), charge, surveyed, digest, number)
 
     def _profile(self) -> Profile | None:

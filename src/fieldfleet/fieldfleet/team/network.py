@@ -41,6 +41,7 @@ COMPARED_KEYS = (
     "goal",
     "sensor.height",
     "wind",
+    "battery",
 )
 
 

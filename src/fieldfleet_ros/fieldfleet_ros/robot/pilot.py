@@ -18,6 +18,7 @@ from fieldfleet.robot import make_pilot, revise_pilot
 from fieldfleet.storage.log import LogReader
 from fieldfleet.storage.resume import Computer, resume
 from fieldfleet_ros import convert, qos
+from fieldfleet_ros.drivers.battery import BatteryDriver
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.base import JUMPED_POSE_TOPIC, PoseFeed, RevisionFeed, join_team, log_path
@@ -55,6 +56,8 @@ class HardwareControls:
         self._index = index
         self._drive = make_drive(node, node.mission.robots[index])
         self._drive.connect()
+        battery = node.mission.robots[index].battery
+        self._battery = BatteryDriver(node, battery) if battery else None
         self._log = LogReader(log_path(node, index))
         node.mission.area.roadmap.prepare()
         self._heartbeats = node.inbox(Empty, "heartbeat", qos.DRIVER)
@@ -75,13 +78,15 @@ class HardwareControls:
             self.supervisor.hear_consensus(now, convert.from_pulse(message))
         for message in self._jumped_poses.take():
             self.supervisor.hear_jump(convert.from_odometry(message, self._node.origin))
+        if self._battery and (share := self._battery.take()) is not None:
+            self.supervisor.hear_battery(now, share)
         return self.supervisor.step(now, *inputs)
 
     def stop(self) -> None:
         self._drive.stop()
 
     def findings(self) -> list[Finding]:
-        return self._drive.findings()
+        return self._drive.findings() + ([self._battery.finding()] if self._battery else [])
 
 
 class PilotNode(SteppedNode):

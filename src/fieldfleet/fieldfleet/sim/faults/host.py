@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
-from fieldfleet.messages import BOOTS, IDLE, Envelope, Pose, Reading, ReadingId, Sample, Velocity
+from fieldfleet.messages import BOOTS, IDLE, Envelope, Pose, Reading, ReadingId, Revision, Sample, Velocity
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.onboard import MAX_CLOCK_STEP, OnboardRobot
@@ -69,7 +69,8 @@ class Host:
     def __init__(self, copy: MissionCopy, start: Point, folder: Path, rng: np.random.Generator) -> None:
         self.name = copy.name
         self.origin = copy.origin
-        self.mission = load_copy(copy, folder)
+        self.file = load_copy(copy, folder)
+        self.mission = self.file  # as its process last had it in force
         self.index = self.mission.robot_index(copy.name)
         self.member = self.mission.robots[self.index]
         self.vehicle = ModelVehicle(start, self.member.vehicle.speed)
@@ -77,6 +78,7 @@ class Host:
         self.process: HostProcess | None = None
         self.twin: HostProcess | None = None
         self.on_disk: set[Reading] = set()  # as its process has promised, since the log was last damaged
+        self.stored_revision = Revision()  # likewise
         self.frozen_value: float | None = None
         self.is_probing = True
         self._rng = rng
@@ -86,6 +88,7 @@ class Host:
         self._down_until = rng.uniform(0, 2)
         self._pose_error = np.zeros(2)
         self._last_value = 0.0
+        self._is_damaged = False
         self._next_sample = 0.0
 
     @property
@@ -128,6 +131,8 @@ class Host:
                 self.kill(time, event.seconds)
             damage(self.log, self._rng)
             self.on_disk = set()
+            self.stored_revision = Revision()
+            self._is_damaged = True
 
     def kill(self, time: float, seconds: float, torn_tail: bytes = b"") -> None:
         if self.process and (log := self.process.robot.consensus.store.log):
@@ -180,6 +185,10 @@ class Host:
         output.taken += [(process, reading) for reading in traffic.own]
         process.given.update(reading.id for reading in traffic.own + traffic.readings)
         process.unsaved += traffic.own + traffic.readings
+        if process is self.process:
+            self.mission = process.robot.mission
+            if traffic.revision and not (self._is_damaged or process.robot.consensus.store.faults(now)):
+                self.stored_revision = traffic.revision
         if process is self.process and not process.robot.consensus.store.unsaved:
             self.on_disk.update(process.unsaved)
             process.unsaved = []
@@ -187,7 +196,7 @@ class Host:
     def _launch(self, time: float, log: Path) -> HostProcess:
         drive = ModelAutopilot(self.vehicle, self.member) if self.member.drive.takes_goals else ModelBase(self.vehicle)
         boot = int(self._rng.integers(1, BOOTS))
-        robot = OnboardRobot(self.mission, self.index, drive, log, boot, self._computer, time + self._lead)
+        robot = OnboardRobot(self.file, self.index, drive, log, boot, self._computer, time + self._lead)
         return HostProcess(robot, boot, time, self._lead)
 
     def _restart_for_clock(self, time: float, seconds: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from fieldfleet.arrays import Point
-from fieldfleet.messages import Reading, rounded
+from fieldfleet.messages import Reading, Revision, rounded
 from fieldfleet.robot import make_estimator_role
 from fieldfleet.sim.faults.host import Host, HostProcess
 from fieldfleet.storage.log import LogReader
@@ -24,6 +24,7 @@ MAX_PAUSED_DRIFT = 0.1  # metres
 MAX_MISPLACEMENT = 1.0
 MAX_FROZEN_VALUES = 20
 MAX_TWIN_SECONDS = 6.0
+MAX_WAY_OUT = 5.0  # margins, driven on ground that a revision has closed
 
 
 class Violation(NamedTuple):
@@ -31,6 +32,31 @@ class Violation(NamedTuple):
 
     promise: str
     text: str
+
+
+class _Fence:
+    """Where one robot may be. Caught out by a revision, it keeps to the old ground until it is well inside the new."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._area = host.mission.area
+        self._ground = self._area.fence
+        self._trespass = 0.0
+
+    def breach(self, moved: float) -> str | None:
+        host = self._host
+        place = np.subtract(host.vehicle.pose.xy, host.origin)
+        if (area := host.mission.area) is not self._area:
+            self._area = area
+            self._ground = self._ground.union(area.fence)
+            self._trespass = 0.0
+        if not shapely.intersects_xy(self._ground, *place):
+            return "left its fence"
+        if shapely.intersects_xy(area.allowed, *place):
+            self._ground = area.fence
+        self._trespass += moved * (not shapely.intersects_xy(area.fence, *place))
+        is_lingering = self._trespass > MAX_WAY_OUT * host.mission.document["area"]["margin"]
+        return "drove on in ground that was closed" if is_lingering else None
 
 
 class InvariantMonitor:
@@ -42,6 +68,7 @@ class InvariantMonitor:
         self.distance = 0.0
         self._hosts = hosts
         self._tracks: dict[Host, list[tuple[float, float, float]]] = {host: [] for host in hosts}
+        self._fences = {host: _Fence(host) for host in hosts}
         self._heard: dict[tuple[Host, Host], tuple[float, float]] = {}  # the first and last of a spell
         self._paused_at: dict[Host, float] = {}
         self._paused_place: dict[Host, Point] = {}
@@ -93,10 +120,15 @@ class InvariantMonitor:
         for host in self._hosts:
             track = self._tracks[host]
             place = host.vehicle.pose.xy
-            self.distance += math.dist(track[-1][1:], place) if track else 0.0
+            moved = math.dist(track[-1][1:], place) if track else 0.0
+            self.distance += moved
             track.append((time, *place))
-            if not shapely.intersects_xy(host.mission.area.fence, *np.subtract(place, host.origin)):
-                self.fail("fence", f"{host.name} left its fence at {time:.1f} s")
+            if breach := self._fences[host].breach(moved):
+                self.fail("fence", f"{host.name} {breach} at {time:.1f} s")
+            if host.mission.revision < host.stored_revision:
+                self.fail(
+                    "revision", f"{host.name} had forgotten revision {host.stored_revision.number} at {time:.1f} s"
+                )
             is_stopped = time - self._paused_at.get(host, math.inf) > REACTION
             if is_stopped and math.dist(self._paused_place.setdefault(host, place), place) > MAX_PAUSED_DRIFT:
                 self.fail("pause", f"{host.name} drove at {time:.1f} s, paused since {self._paused_at[host]:.1f} s")
@@ -116,6 +148,7 @@ class InvariantMonitor:
     def conclude(self) -> None:
         """Once all robots have had time to catch up."""
         self._check_readings()
+        self._check_revisions()
         for _, group in itertools.groupby(sorted(self._hosts, key=_map_of), _map_of):
             self._check_maps(list(group))
 
@@ -128,6 +161,17 @@ class InvariantMonitor:
         closing = (math.dist(was, other.vehicle.pose.xy) - gap) / (time - before)
         if gap < CONTACT * max(host.member.separation, other.member.separation) and closing > MIN_CLOSING_SPEED:
             self.fail("separation", f"{host.name} drove at {other.name} from {gap:.2f} m, at {time:.1f} s")
+
+    def _check_revisions(self) -> None:
+        """The robots of one run hold the same. It is in force on each, unless that says that it cannot use it."""
+        held: dict[int, Revision] = {}
+        for host in self._hosts:
+            if consensus := host.process and host.process.robot.consensus:
+                revision = consensus.revisions.held
+                if held.setdefault(host.mission.network.run, revision) != revision:
+                    self.fail("revision", f"{host.name} holds revision {revision.number}, and a team-mate another")
+                if host.mission.revision != revision and not consensus.refusal:
+                    self.fail("revision", f"{host.name} holds revision {revision.number}, but does not follow it")
 
     def _check_readings(self) -> None:
         takers: dict[tuple[Host, float], int] = {}

@@ -9,12 +9,13 @@ import numpy as np
 
 from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.geo import Datum
-from fieldfleet.mission.schema import Block
+from fieldfleet.mission.schema import Block, Ring
 
 FIRST_FAULT = 12.0  # seconds; by then the team has been started
 LAST_FAULT = 50.0
 DURATION = 70.0
 DATUM = Datum(47.0, 8.0)
+MARGIN = 1.6
 DATUM_SHIFT = (60.0, -35.0)
 
 
@@ -34,6 +35,8 @@ class EventKind(enum.Enum):
     PAUSE = enum.auto()
     HOME = enum.auto()
     START = enum.auto()
+    DRAW = enum.auto()  # a keep-out, in the console
+    UPDATE = enum.auto()  # from an edited file
 
 
 SECONDS = {
@@ -60,6 +63,8 @@ EDITS = (
     "datum",
     "name",
 )
+
+UPDATES = ("area", "speed", "duration", "goal", "fleet.robots")
 
 
 class Event(NamedTuple):
@@ -119,8 +124,46 @@ def draw_schedule(seed: int) -> FaultSchedule:
     events += [Event(time, stop, 0, 0, 0), Event(time + rng.uniform(10, 16), EventKind.START, 0, 0, 0)]
     loss = float(rng.choice([0, 0.1, 0.3, 0.5]))
     max_delay = float(rng.choice([0, 0, 0.5]))
+    events += _draw_revisions(np.random.default_rng([seed, 2]), may_update=not edit)
     events.sort(key=lambda event: event.time)
     return FaultSchedule(seed, tuple(copies), edit, starts, loss, max_delay, tuple(events))
+
+
+def _draw_revisions(rng: np.random.Generator, may_update: bool) -> list[Event]:
+    """Some come together, as from two operators who have not heard each other."""
+    events: list[Event] = []
+    for _ in range(rng.choice(4, p=[0.4, 0.2, 0.2, 0.2])):
+        time = events[-1].time if events and rng.random() < 0.3 else rng.uniform(FIRST_FAULT, LAST_FAULT)
+        kind = EventKind.UPDATE if may_update and rng.random() < 0.6 else EventKind.DRAW
+        events.append(Event(time, kind, 0, 0, rng.random()))
+    return events
+
+
+def drawn_keep_out(document: Block, draw: float) -> Ring:
+    """A square on the robots' usual way, so that one is often caught in it."""
+    scale = document["area"]["margin"] / MARGIN
+    corner = (6 + 14 * draw, 6 + 3 * (100 * draw % 1))
+    return as_pairs(scale * (np.array([(0, 0), (3, 0), (3, 3), (0, 3)]) + corner))
+
+
+def updated(document: Block, draw: float) -> Block:
+    """The operator's file after one more edit."""
+    document = copy.deepcopy(document)
+    fleet = document["fleet"]
+    key = UPDATES[int(draw * len(UPDATES))]
+    if key == "area":  # it gains ground in the west, and loses some in the east
+        document["area"]["polygon"] = np.subtract(
+            document["area"]["polygon"], (2 * document["area"]["margin"], 0)
+        ).tolist()
+    elif key == "speed":
+        fleet["speed"] *= 1.2
+    elif key == "duration":
+        document["duration"] += 100
+    elif key == "goal":
+        document["goal"] = {"type": "threshold", "below": draw}
+    else:
+        fleet["robots"].append({"name": f"spare{len(fleet['robots'])}"})
+    return document
 
 
 def _past_excuse(event: Event, events: list[Event]) -> Event:
@@ -147,7 +190,7 @@ def _draw_mission(rng: np.random.Generator, seed: int, count: int, scale: float,
         "area": {
             "polygon": scaled((0, 0), (30, 0), (30, 18), (0, 18)),
             "keep_out": [scaled((13, 13), (17, 13), (17, 18), (13, 18))],
-            "margin": 1.6 * scale,
+            "margin": MARGIN * scale,
         },
         "fleet": {
             "speed": 1.5 if has_autopilot else 1.0,

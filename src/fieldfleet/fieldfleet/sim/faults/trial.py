@@ -7,17 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fieldfleet.errors import InputError
 from fieldfleet.messages import CommandKind, Envelope, Fault, Mode
-from fieldfleet.sim.faults.host import UNIX, Host, HostProcess
+from fieldfleet.mission import Mission
+from fieldfleet.sim.faults.host import UNIX, Host, HostProcess, load_copy
 from fieldfleet.sim.faults.invariants import InvariantMonitor, Violation
-from fieldfleet.sim.faults.schedule import DURATION, FIRST_FAULT, Event, EventKind, FaultSchedule
+from fieldfleet.sim.faults.operator import WAIT, DrawingInProgress, OperatorProcess
+from fieldfleet.sim.faults.schedule import (
+    DURATION,
+    FIRST_FAULT,
+    Event,
+    EventKind,
+    FaultSchedule,
+    MissionCopy,
+    drawn_keep_out,
+    updated,
+)
 from fieldfleet.station.orders import OrderInProgress
+from fieldfleet.station.updating import UpdateInProgress
 from fieldfleet.team import wire
 
 STEP = 0.2
 SETTLING_STEP = 1.0
 MAX_SETTLING = 90.0
-WAIT = 15.0  # seconds that the operator's command runs for
 ORDERS = {EventKind.PAUSE: CommandKind.PAUSE, EventKind.HOME: CommandKind.HOME, EventKind.START: CommandKind.START}
 
 
@@ -28,25 +40,14 @@ class Outcome(NamedTuple):
     distance: float  # metres, of all robots
     readings: int
     fingerprint: int  # of every packet sent
-
-
-class _Console:
-    """One run of the operator's command, with the mission of `host`."""
-
-    def __init__(self, host: Host, kind: CommandKind, names: list[str], time: float) -> None:
-        self.host = host
-        self.kind = kind
-        self.ends = time + WAIT
-        self.order = OrderInProgress(host.mission, kind, names, WAIT)
-        self.inbox: list[Envelope] = []
-        self.has_heard_edit = False
+    revision: int = 0  # the highest in force at the end
 
 
 class _Packet(NamedTuple):
     arrival: float
     envelope: Envelope
     sender: tuple[Host, HostProcess] | None  # none for the operator
-    listener: tuple[Host, HostProcess] | _Console
+    listener: tuple[Host, HostProcess] | OperatorProcess
 
 
 def run_schedule(schedule: FaultSchedule, folder: Path) -> Outcome:
@@ -60,7 +61,10 @@ def run_schedule(schedule: FaultSchedule, folder: Path) -> Outcome:
         for process in (process for host in trial.hosts for process in host.processes):
             process.robot.consensus.close()
     readings = len(set().union(*(host.on_disk for host in trial.hosts)))
-    return Outcome(list(trial.monitor.violations.values()), trial.monitor.distance, readings, trial.fingerprint)
+    revision = max(host.mission.revision.number for host in trial.hosts)
+    return Outcome(
+        list(trial.monitor.violations.values()), trial.monitor.distance, readings, trial.fingerprint, revision
+    )
 
 
 class _Trial:
@@ -71,15 +75,16 @@ class _Trial:
         self.hosts = [Host(copy, start, folder, rng) for copy, start, rng in parts]
         self.monitor = InvariantMonitor(self.hosts)
         self.fingerprint = 0
+        self._file = self.hosts[0].file  # the operator's
         self._time = 0.0
         self._loss = 0.0  # none until the team has set off, and once it has stopped
-        self._consoles: list[_Console] = []
+        self._consoles: list[OperatorProcess] = []
         self._in_flight: list[_Packet] = []
 
     def survey(self) -> None:
         # Missions that differ are started apart, as from two banks of a lake.
         starters = [self.hosts[0], self.hosts[-1]] if self._schedule.edit else [self.hosts[0]]
-        self._consoles = [_Console(host, CommandKind.START, [], 0.0) for host in starters]
+        self._consoles = [self._order(host, host.file, CommandKind.START, []) for host in starters]
         events = deque(self._schedule.events)
         while self._time < DURATION:
             self._loss = self._schedule.loss * (self._time >= FIRST_FAULT)
@@ -98,6 +103,7 @@ class _Trial:
             self._step(STEP)
         for _ in range(round(2 / STEP)):
             self._step(STEP)
+        self._consoles = [console for console in self._consoles if console.kind]
         self.monitor.check_live_maps()
         for host in self.hosts:
             host.kill(self._time, 0.0)
@@ -112,11 +118,19 @@ class _Trial:
             network = host.mission.network
             store = host.process and host.process.robot.consensus.store
             counts.setdefault((network.run, network.settings), set()).add(store.ledger.count if store else -1)
-        return all(len(held) == 1 for held in counts.values())
+        revisions = {
+            (host.mission.network.run, host.process.robot.consensus.revisions.held)
+            for host in self.hosts
+            if host.process
+        }
+        return all(len(held) == 1 for held in counts.values()) and len(revisions) == len({run for run, _ in counts})
 
     def _happen(self, event: Event) -> None:
         if event.kind in ORDERS:
             self._give(ORDERS[event.kind], [])
+            return
+        if event.kind in (EventKind.DRAW, EventKind.UPDATE):
+            self._revise(event)
             return
         host = self.hosts[event.robot]
         if event.kind == EventKind.DAMAGED_PAGE:
@@ -137,11 +151,27 @@ class _Trial:
         return not any(self.hosts[event.robot] is host and event.time > self._time for event in jumps)
 
     def _give(self, kind: CommandKind, names: list[str]) -> None:
-        self._consoles = [_Console(self.hosts[0], kind, names, self._time)]
+        self._consoles = [
+            *(console for console in self._consoles if not console.kind),
+            self._order(self.hosts[0], self._file, kind, names),
+        ]
         # What is still on the air would come after this order, and muddle which one a robot is under.
         self._in_flight = [packet for packet in self._in_flight if packet.sender]
         if kind != CommandKind.PAUSE:
             self.monitor.note_release(host for host in self.hosts if not names or host.name in names)
+
+    def _order(self, host: Host, file: Mission, kind: CommandKind, names: list[str]) -> OperatorProcess:
+        return OperatorProcess(host, OrderInProgress(file, kind, names, WAIT), kind, self._time)
+
+    def _revise(self, event: Event) -> None:
+        source = self._file.source
+        order: UpdateInProgress | DrawingInProgress
+        if event.kind == EventKind.UPDATE:
+            self._file = load_copy(MissionCopy("operator", updated(source.document, event.draw)), source.path.parent)
+            order = UpdateInProgress(self._file, WAIT)
+        else:
+            order = DrawingInProgress(self._file, drawn_keep_out(source.document, event.draw))
+        self._consoles.append(OperatorProcess(self.hosts[0], order, None, self._time))
 
     def _step(self, dt: float) -> None:
         self._deliver()
@@ -156,15 +186,24 @@ class _Trial:
             self._step_console(console)
         self._time = round(self._time + dt, 6)
 
-    def _step_console(self, console: _Console) -> None:
+    def _step_console(self, console: OperatorProcess) -> None:
         heard = console.inbox
         console.inbox = []
-        for envelope in console.order.step(UNIX + self._time, heard):
-            if console.kind == CommandKind.START and console.has_heard_edit:
+        try:
+            envelopes = console.order.step(UNIX + self._time, heard)
+        except InputError:  # an update that another has overtaken
+            self._consoles.remove(console)
+            return
+        for envelope in envelopes:
+            if envelope.commands and console.kind == CommandKind.START and console.has_heard_edit:
                 self.monitor.fail("start", f"it was sent at {self._time:.1f} s, though {self._schedule.edit} differs")
             self._send(envelope, console.host, None)
-        refusals = [found.text for found in console.order.outcomes if found.subject.endswith("mission")]
-        if refusals and not any(f" {self._schedule.edit}" in text for text in refusals):
+        refusals = [found.text for found in console.order.outcomes if found.subject.endswith("'s mission")]
+        if (
+            refusals
+            and self._file is self.hosts[0].file
+            and not any(f" {self._schedule.edit}" in text for text in refusals)
+        ):
             self.monitor.fail("start", f"it does not name {self._schedule.edit}: {refusals[0]}")
         if console.order.is_done or self._time > console.ends:
             self._consoles.remove(console)
@@ -174,13 +213,13 @@ class _Trial:
         self.fingerprint = zlib.crc32(wire.encode(envelope), self.fingerprint)
         sender = (host, process) if process else None
         is_cut_off = bool(process) and host.suffers(EventKind.PARTITION, self._time)
-        listeners: list[tuple[tuple[Host, HostProcess] | _Console, Host, bool]]
+        listeners: list[tuple[tuple[Host, HostProcess] | OperatorProcess, Host, bool]]
         listeners = [(console, console.host, False) for console in self._consoles if process]
         for other in self.hosts:
             is_deaf = other.suffers(EventKind.PARTITION, self._time)
             listeners += [((other, each), other, is_deaf) for each in other.processes if each is not process]
         for listener, other, is_deaf in listeners:
-            if process and other is host and not isinstance(listener, _Console):  # on one computer
+            if process and other is host and not isinstance(listener, OperatorProcess):  # on one computer
                 self._in_flight.append(_Packet(self._time, envelope, sender, listener))
             elif not (is_cut_off or is_deaf or self._are_apart(host, other) or self._rng.random() < self._loss):
                 delay = self._rng.uniform(0, self._schedule.max_delay)
@@ -194,7 +233,7 @@ class _Trial:
         due = [packet for packet in self._in_flight if packet.arrival <= self._time]
         self._in_flight = [packet for packet in self._in_flight if packet.arrival > self._time]
         for _, envelope, sender, listener in due:
-            if isinstance(listener, _Console):
+            if isinstance(listener, OperatorProcess):
                 self._tell_operator(listener, envelope, sender)
                 continue
             host, process = listener
@@ -205,7 +244,9 @@ class _Trial:
             if is_pause and not sender and process is host.process:
                 self.monitor.note_pause_heard(self._time, host)
 
-    def _tell_operator(self, console: _Console, envelope: Envelope, sender: tuple[Host, HostProcess] | None) -> None:
+    def _tell_operator(
+        self, console: OperatorProcess, envelope: Envelope, sender: tuple[Host, HostProcess] | None
+    ) -> None:
         console.inbox.append(envelope)
         if not (sender and envelope.pulse):
             return
