@@ -18,6 +18,7 @@ from fieldfleet.mission.logs import usual_log
 from fieldfleet.robot import make_sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.station.connection import POLL_SECONDS, Connection
+from fieldfleet_ros.drivers.battery import BatteryDriver
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.drivers.drives.mavros import check_system_ids
 from fieldfleet_ros.drivers.senses import Senses
@@ -68,11 +69,15 @@ class _RobotCheck:
         robot = node.mission.robots[index]
         self._senses = Senses(node, robot, make_sensor(node.mission, index), self._note_pose)
         self._drive = make_drive(node, robot)
+        self._batteries = [BatteryDriver(node, robot.battery)] if robot.battery else []
 
     def findings(self) -> list[Finding]:
         self._senses.take()
         self._drive.poll(self._node.now)
-        return [*self._senses.findings(), *self._position(), *self._drive.findings(), self._disk()]
+        for battery in self._batteries:
+            battery.take()
+        batteries = (battery.finding() for battery in self._batteries)
+        return [*self._senses.findings(), *self._position(), *self._drive.findings(), *batteries, self._disk()]
 
     def _note_pose(self, pose: Pose, _: PoseVerdict) -> None:
         self._pose = pose

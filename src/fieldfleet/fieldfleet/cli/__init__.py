@@ -227,6 +227,17 @@ _add_order("home", "Send real robots home.")
 
 
 @app.command()
+def update(
+    mission: MissionFile,
+    wait: Annotated[float, typer.Option(min=1, max=600, help="Seconds to wait for the robots to have it.")] = 30,
+) -> None:
+    """Send an edited area, keep-outs, speeds, duration, goal or added robots to the running team."""
+    from fieldfleet.cli.commanding import send_update
+
+    raise typer.Exit(0 if send_update(mission, wait) else 1)
+
+
+@app.command()
 def doctor(
     mission: MissionFile,
     name: Annotated[Optional[str], typer.Argument(help="Check this robot's drivers too. Run it on that robot.")] = None,

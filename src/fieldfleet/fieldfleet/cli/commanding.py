@@ -1,4 +1,4 @@
-"""The operator's short commands: start, pause, home, status and doctor. None needs a station."""
+"""The operator's short commands: start, pause, home, update, status and doctor. None needs a station."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -18,8 +18,10 @@ from fieldfleet.station.commander import Commander
 from fieldfleet.station.connection import Connection
 from fieldfleet.station.desk import Desk
 from fieldfleet.station.orders import OrderInProgress
+from fieldfleet.station.proposals import of_file
 from fieldfleet.station.team_view import RobotState
-from fieldfleet.team.health import of_team
+from fieldfleet.station.updating import UpdateInProgress
+from fieldfleet.team.health import of_revision, of_team
 from fieldfleet.team.link import Link
 
 MIN_LISTENING = 3.0
@@ -45,7 +47,14 @@ def give_order(path: str, word: str, names: Sequence[str], wait: float) -> bool:
     return see_through(mission, order, wait)
 
 
-def see_through(mission: Mission, order: OrderInProgress, wait: float) -> bool:
+def send_update(path: str, wait: float) -> bool:
+    """Prints who has the edited mission. True if all do."""
+    mission = load_for_hardware(path)
+    with blame(path):
+        return see_through(mission, UpdateInProgress(mission, wait), wait)
+
+
+def see_through(mission: Mission, order: OrderInProgress | UpdateInProgress, wait: float) -> bool:
     """Prints each outcome as it becomes known. True if none is an error."""
     link = order.commander.link
     shown = 0
@@ -94,6 +103,8 @@ def examine(path: str, name: str | None, wait: float, sim_time: bool) -> bool:
             return time.monotonic() - began > MIN_LISTENING and not any(finding.level for finding in findings)
 
         connection.listen(wait, look)
+    if commander.revisions.held.number:
+        findings += [of_revision(commander.mission.revision, commander.refusal), *of_file(mission, commander.mission)]
     show(findings)
     return not any(finding.level for finding in findings)
 

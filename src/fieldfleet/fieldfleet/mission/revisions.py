@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import shapely
 
-from fieldfleet.arrays import as_pairs
+from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo.area import polygon
+from fieldfleet.geo.area import Area, polygon
 from fieldfleet.messages import Revision
 from fieldfleet.mission.changes import Changes, FileKeys
 from fieldfleet.mission.changes import Drawing as Drawing
@@ -107,6 +107,17 @@ def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
     with blame("a keep-out"):
         zones = [ring for ring in (*settings.area.keep_out, *drawing.keep_outs) if polygon(ring).intersects(shape)]
     document["area"]["keep_out"] = dump(zones)
+    if settings.planner.get("type") == "waypoints":  # in a file, a point on closed ground is taken for a mistake
+        area = Area(shape, settings.area.margin, list(map(polygon, zones)))
+        document["planner"] = settings.planner | {
+            "points": _reachable(mission.source.filled["planner"]["points"], area)
+        }
+
+
+def _reachable(points: list[Point] | dict[str, list[Point]], area: Area) -> object:
+    if isinstance(points, dict):
+        return {name: _reachable(route, area) for name, route in points.items()}
+    return [point for point in points if area.reaches(point)]
 
 
 def _put_outline(document: Block, shore: Ring, *islands: Ring) -> None:
