@@ -19,9 +19,9 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import BatteryState, NavSatFix
 
-from fieldfleet.messages import CommandKind, Mode
+from fieldfleet.messages import CommandKind, Fault, Mode
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.station.commander import Commander
 from fieldfleet.storage.log import LogReader
@@ -173,6 +173,33 @@ def test_the_doctor_and_a_refused_start_name_the_cause(bench, mission_file):
     bench.node.create_subscription(TwistStamped, "wheels", print, latched)
     mission = mission_file(fleet={"count": 1, "drive": {"type": "twist_stamped", "topic": "wheels"}})
     bench.run_until(lambda: is_said(["demands transient local durability"], "doctor", mission, "robot1", "--wait", 3))
+
+
+def test_a_running_robot_takes_an_edited_mission_and_goes_home_by_its_battery(bench, mission_file):
+    fleet = {"count": 1, "battery": {"reserve": 0.3}}
+    planner = {"type": "waypoints", "points": [[25, 5]]}
+    mission = mission_file(name="pond", duration="1 h", fleet=fleet, planner=planner)
+    speeds, progress, battery = [], [], BatteryState(percentage=0.8)
+    bench.node.create_subscription(Twist, "cmd_vel", lambda message: speeds.append(message.linear.x), 10)
+    bench.node.create_subscription(Progress, "progress", progress.append, 10)
+    gauge = bench.node.create_publisher(BatteryState, "battery_state", qos_profile_sensor_data)
+    bench.node.create_timer(0.2, lambda: gauge.publish(battery))
+    bench.stand_at(5.0, 5.0, simulated=False)
+    robot = bench.start("robot", mission, "robot1", "--log", bench.log)
+    bench.run_until(lambda: bench.call("start").success and progress and progress[-1].charge == 80)
+    bench.run_until(lambda: speeds[-1] > 0.9 and bench.readings())
+    before = bench.readings()
+
+    area = {"size": [32, 20], "keep_out": [[[14, 0], [16, 0], [16, 9], [14, 9]]]}
+    edited = mission_file(name="pond", duration="1 h", fleet=fleet | {"speed": 0.5}, planner=planner, area=area)
+    bench.run_until(lambda: "robot1: has revision 1" in bench.command("update", edited)[1])
+    bench.run_until(lambda: 0 < speeds[-1] <= 0.5 and progress[-1].plan[:2] == pytest.approx([14, 9], abs=0.3))
+    assert robot.poll() is None
+    assert set(before) < set(bench.readings())
+    assert {reading.boot for reading in bench.readings()} == {before[0].boot}
+
+    battery.percentage = 0.29
+    bench.run_until(lambda: progress[-1].mode in (Mode.RETURNING, Mode.HOME) and progress[-1].faults & Fault.BATTERY)
 
 
 def test_when_its_clock_is_set_it_restarts_and_carries_on(bench, mission_file, tmp_path):

@@ -81,8 +81,11 @@ def propose(mission: Mission, held: Revision, changes: Changes, places: Mapping[
     """The mission under the next revision. `places` are where the robots were last heard."""
     revised = revise(mission, next_revision(held, changes.to_bytes()))
     area = revised.area
-    for name, place in places.items():
-        if shapely.intersects_xy(area.fence, *place) and mission.area.reaches(place) and not area.reaches(place):
+    is_update = changes.file != mission.changes.file  # then `mission` is the edited one, and says nothing of before
+    for name in filter(places.__contains__, revised.driver_names):
+        place = places[name]
+        was_joined = is_update or mission.area.reaches(place)
+        if was_joined and shapely.intersects_xy(area.fence, *place) and not area.reaches(place):
             raise InputError(f"that would cut {name} off from the rest of the area. Leave it a way through.")
     return revised
 

@@ -30,7 +30,7 @@ def of_mission(roster: Roster, peer: Peer) -> Finding:
     if not roster.is_of_team(peer):
         return Finding(Level.WARN, subject, "is another, with the same team key, so `pause` and `home` reach it too")
     if roster.is_at_other_revision(peer):
-        return Finding(Level.WARN, subject, f"is at revision {peer.pulse.revision}, and this one is not yet")
+        return Finding(Level.WARN, subject, f"is at another revision than this one, number {peer.pulse.revision}")
     mend = "Send this file with `fieldfleet update`, or give every computer the same files and restart it"
     return Finding(Level.ERROR, subject, f"differs from this one in {', '.join(peer.differences)}. {mend}")
 
