@@ -25,11 +25,11 @@ RUN . /opt/ros/jazzy/setup.bash \
 FROM ros:jazzy-ros-core
 COPY --from=build /runtime-packages /opt/runtime-packages
 # The messages were compiled against today's ROS, which the base image's may predate: hence the upgrade.
-# Without OpenBLAS, apt gives NumPy the reference BLAS, which is many times slower.
+# Without OpenBLAS, apt gives NumPy the reference BLAS, which is many times slower. Leaflet is for the console.
 RUN apt-get update \
     && apt-get upgrade --yes --with-new-pkgs --no-install-recommends \
     && xargs --arg-file /opt/runtime-packages apt-get install --yes --no-install-recommends \
-        libopenblas0-pthread ros-jazzy-mavros-msgs ros-jazzy-tf2-msgs \
+        libjs-leaflet libopenblas0-pthread ros-jazzy-mavros-msgs ros-jazzy-tf2-msgs \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/fieldfleet /opt/fieldfleet
 COPY docker/entrypoint.sh /entrypoint.sh

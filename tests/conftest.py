@@ -1,5 +1,7 @@
 import itertools
 import os
+import shutil
+from contextlib import closing
 
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -18,6 +20,7 @@ import yaml
 from hypothesis import HealthCheck, settings
 
 import fieldfleet as ff
+from consoles import Visitor
 from fieldfleet.gp.learnt.file import write_model
 from fieldfleet.learning.history import read_history
 from fieldfleet.learning.site import learn_site
@@ -31,6 +34,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 SMALL = {"duration": 30, "area": {"size": [30, 20]}, "output": {"resolution": 1}}
 
 
@@ -77,3 +81,21 @@ def lagoon_model(tmp_path_factory):
     history = read_history([write_lagoon(folder / "field.nc", HOURS)], None, None)
     write_model(folder / "lagoon.model", learn_site(history)[0])
     return folder / "lagoon.model"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright  # the tests on Ubuntu's own versions run without it
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (executable := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=QUIET_CHROMIUM)
+
+
+@pytest.fixture
+def visitor(browser):
+    with closing(Visitor(browser)) as visitor:
+        yield visitor
+    assert visitor.troubles == []

@@ -1,13 +1,11 @@
 """report.html in a real browser."""
 
-import os
 import re
 import shutil
 from unittest import mock
 
 import netCDF4
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fieldfleet as ff
 from fieldfleet.io.run import Run
@@ -16,15 +14,6 @@ from surveys import lines, run_map, written
 
 HOSTILE = "</script><img src=x onerror=alert(1)> $title <!--"
 PANELS = ("estimate", "uncertainty", "truth", "error")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (executable := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@
   <maintainer email="maintainers@fieldfleet.invalid">The fieldfleet maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>python3-aiohttp</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-netcdf4</exec_depend>

@@ -17,7 +17,16 @@ setup(
     name=project["name"],
     version=project["version"],
     packages=find_packages(),
-    package_data={"fieldfleet": ["py.typed", "mission/*.json", "mission/examples/*", "cli/*.yaml", "report/assets/*"]},
+    package_data={
+        "fieldfleet": [
+            "py.typed",
+            "mission/*.json",
+            "mission/examples/*",
+            "cli/*.yaml",
+            "report/assets/*",
+            "station/console/assets/*",
+        ]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/fieldfleet"]),
         ("share/fieldfleet", ["package.xml"]),

@@ -12,6 +12,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.mission import Mission
 from fieldfleet.scoring.record import Record
 from fieldfleet.settings.units import readable
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet_gazebo.installation import check_installation
 from fieldfleet_gazebo.sdf.window import window_config
 from fieldfleet_gazebo.sdf.world import PHYSICS_STEP, world_sdf
@@ -23,8 +24,8 @@ PACKAGE = "fieldfleet_gazebo"
 MAX_RUN = 86400  # seconds of physics
 
 
-def run_in_gazebo(record: Record, on_progress: Callable[[], None]) -> None:
-    with closing(GazeboGraph(record)) as graph:
+def run_in_gazebo(record: Record, on_progress: Callable[[], None], watch: ConsoleOptions | None = None) -> None:
+    with closing(GazeboGraph(record, watch)) as graph:
         supervise(graph, on_progress)
 
 

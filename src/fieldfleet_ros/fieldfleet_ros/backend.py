@@ -11,6 +11,7 @@ from domain_coordinator import domain_id
 
 from fieldfleet.errors import RunError
 from fieldfleet.scoring.record import Record
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet_ros.graph import Process, ProcessGraph
 from fieldfleet_ros.parent import discard_output, is_orphaned
 
@@ -18,8 +19,8 @@ POLL_SECONDS = 0.1
 GRACE_SECONDS = 6.0
 
 
-def run_on_ros(record: Record, on_progress: Callable[[], None]) -> None:
-    with closing(ProcessGraph(record)) as graph:
+def run_on_ros(record: Record, on_progress: Callable[[], None], watch: ConsoleOptions | None = None) -> None:
+    with closing(ProcessGraph(record, watch)) as graph:
         supervise(graph, on_progress)
 
 

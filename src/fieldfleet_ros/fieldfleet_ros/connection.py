@@ -18,10 +18,12 @@ from fieldfleet.mission.logs import usual_log
 from fieldfleet.robot import make_sensor
 from fieldfleet.sensing.poses import PoseVerdict
 from fieldfleet.station.connection import POLL_SECONDS, Connection
+from fieldfleet_ros.deployment import graph_environment
 from fieldfleet_ros.drivers.battery import BatteryDriver
 from fieldfleet_ros.drivers.drives import make_drive
 from fieldfleet_ros.drivers.drives.mavros import check_system_ids
 from fieldfleet_ros.drivers.senses import Senses
+from fieldfleet_ros.isolation import of_privacy
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.transport import operators_transport
 
@@ -32,6 +34,7 @@ class RosConnection(Connection):
     """The node of one short command. With a `robot`, it listens to that one's drivers, and sends them nothing."""
 
     def __init__(self, mission: Mission, robot: int | None, sim_time: bool) -> None:
+        os.environ.update(graph_environment(mission))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self._node = SteppedNode(
             f"console_{secrets.token_hex(3)}",
@@ -77,7 +80,15 @@ class _RobotCheck:
         for battery in self._batteries:
             battery.take()
         batteries = (battery.finding() for battery in self._batteries)
-        return [*self._senses.findings(), *self._position(), *self._drive.findings(), *batteries, self._disk()]
+        privacy = [] if self._mission.link.type == "ros" else [of_privacy()]
+        return [
+            *self._senses.findings(),
+            *self._position(),
+            *self._drive.findings(),
+            *batteries,
+            self._disk(),
+            *privacy,
+        ]
 
     def _note_pose(self, pose: Pose, _: PoseVerdict) -> None:
         self._pose = pose

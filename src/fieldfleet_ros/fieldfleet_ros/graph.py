@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,10 @@ from ament_index_python.packages import get_package_prefix
 
 from fieldfleet.errors import InputError
 from fieldfleet.scoring.record import Record
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet_ros.isolation import isolated_environment
 from fieldfleet_ros.journal import JournalReader
+from fieldfleet_ros.parameters import console_parameters
 from fieldfleet_ros.parent import child_environment
 from fieldfleet_ros.process import FAILURE_FILE
 
@@ -30,6 +32,7 @@ class Process:
     namespace: str
     parameters: dict[str, Any]
     package: str = PACKAGE
+    environment: dict[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -49,7 +52,7 @@ class ProcessGraph:
 
     timing = "lockstep"  # the parameter that tells the nodes where their time comes from
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, watch: ConsoleOptions | None = None) -> None:
         mission = record.mission
         if len(mission.robots) > MAX_ROBOTS:
             raise InputError(f"fleet.count: one machine's ROS graph takes {MAX_ROBOTS} robots. Use the sim back end.")
@@ -72,9 +75,11 @@ class ProcessGraph:
         }
         self._shared = {"mission": str(self.mission_file), "rehearsal": True, self.timing: True}
         try:
+            station = {"timeout": self.timeout, "journal": str(journal)}
+            station |= {"watch": True, **console_parameters(watch)} if watch else {}
             self.processes = [
                 *self._nature(),
-                Process("station", "/station", {**self._shared, "timeout": self.timeout, "journal": str(journal)}),
+                Process("station", "/station", self._shared | station),
                 *(Process("robot", f"/{name}", {**self._shared, "listen_on": "radio"}) for name in mission.robot_names),
             ]
         except InputError:

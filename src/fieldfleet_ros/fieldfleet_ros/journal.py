@@ -7,7 +7,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fieldfleet.messages import Parameters, Pose, Reading, Rejection
+from fieldfleet.findings import Incident
+from fieldfleet.messages import Parameters, Pose, Reading, Rejection, Revision
 from fieldfleet.scoring.record import Record
 
 
@@ -46,3 +47,6 @@ class JournalReader:
             sources=[(robot, place and tuple(place)) for robot, place in entry["sources"]],
             bytes_sent=entry["bytes_sent"],
         )
+        number, digest, data = entry["revision"]
+        incidents = [Incident(*incident) for incident in entry["incidents"]]
+        self._record.add_history(incidents, Revision(number, digest, bytes.fromhex(data)))

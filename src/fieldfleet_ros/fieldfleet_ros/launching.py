@@ -42,7 +42,7 @@ def as_node(process: Process, **options: Any) -> Action:
         parameters=[
             {name: ParameterValue(value, value_type=type(value)) for name, value in process.parameters.items()}
         ],
-        additional_env=ENVIRONMENT | child_environment(),
+        additional_env=ENVIRONMENT | process.environment | child_environment(),
         output="screen",
         **options,
     )

@@ -12,6 +12,7 @@ import typer
 from fieldfleet.cli.mapping import compare_logs, map_logs
 from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
+from fieldfleet.station.console.options import LOOPBACK, ConsoleOptions
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -24,6 +25,16 @@ LogFile = Annotated[
     Optional[Path], typer.Option(metavar="FILE", help="Its log. Default: in ~/.local/state/fieldfleet.")
 ]
 SimTime = Annotated[bool, typer.Option("--sim-time", help="Follow /clock, from a bag or your own simulator.")]
+Port = Annotated[
+    Optional[int],
+    typer.Option(metavar="N", min=0, max=65535, help="The console's. Default: 8470, or any that is free."),
+]
+Listen = Annotated[
+    Optional[str], typer.Option(metavar="ADDRESS", help="Serve the console there, for a phone. Default: only loopback.")
+]
+BackdropFile = Annotated[
+    Optional[Path], typer.Option(metavar="FILE", help="A GeoTIFF to show under the console's map.")
+]
 Assignments = Annotated[
     Optional[list[str]], typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override one key. May be repeated.")
 ]
@@ -76,11 +87,18 @@ def run(
     ] = "sim",
     assignments: Assignments = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in DIR.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve the console, and keep to the wall clock.")] = False,
+    port: Port = None,
+    listen: Listen = None,
+    backdrop: BackdropFile = None,
 ) -> None:
     """Run a mission and write its run folder."""
     from fieldfleet.cli.running import prepare, run_mission
 
-    run_mission(prepare(mission, assignments or []), backend, out, overwrite)
+    if not watch and (port is not None or listen or backdrop):
+        raise InputError("--port, --listen and --backdrop are for the console. Add --watch.")
+    console = ConsoleOptions(port, listen or LOOPBACK, backdrop) if watch else None
+    run_mission(prepare(mission, assignments or []), backend, out, overwrite, console)
 
 
 app.command("map")(map_logs)
@@ -191,11 +209,14 @@ def station(
     out: Annotated[Optional[Path], typer.Option(metavar="DIR", help="The run folder. Default: in runs/.")] = None,
     log: LogFile = None,
     sim_time: SimTime = False,
+    port: Port = None,
+    listen: Listen = None,
+    backdrop: BackdropFile = None,
 ) -> None:
-    """Follow a real team. Ctrl-C writes the run folder."""
+    """Follow a real team, and serve the console. Ctrl-C writes the run folder."""
     from fieldfleet.cli.stationing import run_station
 
-    run_station(mission, out, log, sim_time)
+    run_station(mission, out, log, sim_time, ConsoleOptions(port, listen or LOOPBACK, backdrop))
 
 
 @app.command()

@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -21,8 +22,9 @@ from fieldfleet.scoring.record import INTERRUPTED, Record
 from fieldfleet.scoring.watch import ExcitationWatch
 from fieldfleet.settings.plugins import installed
 from fieldfleet.sim.limits import check_limits
+from fieldfleet.station.console.options import ConsoleOptions
 
-Backend = Callable[[Record, Callable[[], None]], None]
+Backend = Callable[..., None]  # it takes the record, a function to call between steps, and perhaps `watch`
 SECONDS_PER_STATUS = 0.5
 
 
@@ -34,19 +36,28 @@ def prepare(name: str, assignments: Sequence[str]) -> Mission:
     return mission
 
 
-def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bool) -> None:
+def run_mission(
+    mission: Mission, backend_name: str, folder: Path, overwrite: bool, watch: ConsoleOptions | None = None
+) -> None:
     backend = _find_backend(backend_name)
     check_run_folder(folder, overwrite)
+    if watch:
+        from fieldfleet.station.console.console import check_console
+
+        check_console(watch, mission)
+        backend = partial(backend, watch=watch)
     for note in mission.notes:
         print(note, file=sys.stderr)
     record = Record(mission, backend_name)
     signals = StopSignals()
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    watch = ExcitationWatch(record)
+    excitation = ExcitationWatch(record)
     next_look = 0.0
     failure: BaseException | None = None
 
-    with Progress(*columns, TextColumn("{task.fields[status]}"), console=Console(stderr=True)) as progress:
+    status = TextColumn("{task.fields[status]}")
+    # The console shows the time left, and a bar would be drawn over its address.
+    with Progress(*columns, status, console=Console(stderr=True), disable=bool(watch)) as progress:
         task = progress.add_task("Starting", total=mission.duration, status="")
 
         def on_progress() -> None:
@@ -56,7 +67,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
             progress.update(task, completed=record.surveyed, description=stage)
             nonlocal next_look
             if time.monotonic() > next_look:
-                progress.update(task, status=watch.status())
+                progress.update(task, status=excitation.status())
                 next_look = time.monotonic() + SECONDS_PER_STATUS
 
         try:
@@ -70,7 +81,7 @@ def run_mission(mission: Mission, backend_name: str, folder: Path, overwrite: bo
             record.stopped = str(error) or type(error).__name__
             failure = error
         signals.saving = True
-        progress.update(task, description="Drawing maps", status=watch.status())
+        progress.update(task, description="Drawing maps", status=excitation.status())
         run = Run(record)
         saved_in = save_somewhere(run, folder, overwrite)
         progress.update(task, description="Stopped" if failure else "Done")

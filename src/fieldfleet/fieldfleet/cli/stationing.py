@@ -13,21 +13,24 @@ from fieldfleet.io.run import Run, save_somewhere
 from fieldfleet.messages import STATION
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.mission.logs import usual_log
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet.station.field import FieldStation, new_run_folder
 
 SECONDS_PER_REPORT = 1.0
 GRACE_SECONDS = 5.0  # before anybody is said to be missing
 
 
-def run_station(path: str, out: Path | None, log: Path | None, sim_time: bool) -> None:
+def run_station(path: str, out: Path | None, log: Path | None, sim_time: bool, console: ConsoleOptions) -> None:
     mission = load_for_hardware(path)
     if mission.link.type == "ros" or sim_time or has_extra("hardware", "station"):
         subject = "--sim-time" if sim_time else "link: {type: ros}, the default"
-        load_extra("hardware", "station", subject)(path, out, log, sim_time)  # it does not return
+        load_extra("hardware", "station", subject)(path, out, log, sim_time, console)  # it does not return
     folder = new_run_folder(out)
     news = News()
     with connect(mission) as connection:
-        station = FieldStation(mission, log.expanduser() if log else usual_log(mission, STATION), connection.transport)
+        station = FieldStation(
+            mission, log.expanduser() if log else usual_log(mission, STATION), connection.transport, console
+        )
         signals = StopSignals()
         next_report = connection.now + GRACE_SECONDS
 

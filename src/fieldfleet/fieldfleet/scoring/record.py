@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fieldfleet.arrays import Array, Point, as_pairs
 from fieldfleet.findings import Incident
-from fieldfleet.messages import Parameters, Pose, Reading, Rejection
+from fieldfleet.messages import Parameters, Pose, Reading, Rejection, Revision
 from fieldfleet.mission import Mission
 from fieldfleet.mission.changes import Changes
 
@@ -101,6 +101,12 @@ class Record:
             self._sources[self._moment(time)].update(sources)
         if self.bytes_sent is not None:
             self.bytes_sent += bytes_sent
+
+    def add_history(self, incidents: Iterable[Incident], revision: Revision) -> None:
+        """Of a rehearsal with an operator."""
+        self.incidents += incidents
+        if revision.number and revision.number not in self.revisions:
+            self.revisions[revision.number] = Changes.from_bytes(revision.data)
 
     def source(self, time: float) -> Point | None:
         """The median of the positions that the robots had last reported."""

@@ -1,7 +1,7 @@
 """The `sim` back end: every robot and the world in one process, in lockstep."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 
 from fieldfleet.errors import InputError
 from fieldfleet.io.run import Run
@@ -11,6 +11,8 @@ from fieldfleet.scoring.record import Record
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.sim.settling import Phase
 from fieldfleet.sim.world import World
+from fieldfleet.station.console.options import ConsoleOptions
+from fieldfleet.station.rehearsal import RehearsalDesk
 from fieldfleet.team import wire
 
 
@@ -25,16 +27,17 @@ def simulate(mission: Mission) -> Run:
         return Run(record)
 
 
-def run_in_process(record: Record, on_progress: Callable[[], None]) -> None:
+def run_in_process(record: Record, on_progress: Callable[[], None], watch: ConsoleOptions | None = None) -> None:
     """A back end runs the record's mission and fills the record as it goes, so a run cut short keeps what it had."""
     mission = record.mission
-    robots = drive(record, on_progress)
+    with closing(RehearsalDesk(mission, watch)) if watch else nullcontext() as operator:
+        robots = drive(record, on_progress, operator)
     for index, quantity in enumerate(mission.quantities):
         maps = [robot.maps.estimators[index].mean(mission.raster.points, mission.duration) for robot in robots]
         record.compare_final_maps(quantity.name, maps)
 
 
-def drive(record: Record, on_progress: Callable[[], None]) -> list[Robot]:
+def drive(record: Record, on_progress: Callable[[], None], operator: RehearsalDesk | None = None) -> list[Robot]:
     """The run itself, without the cost of drawing each robot's own map at the end."""
     mission = record.mission
     world = World(mission)
@@ -42,15 +45,22 @@ def drive(record: Record, on_progress: Callable[[], None]) -> list[Robot]:
     while world.phase != Phase.FINISHED:
         outputs = [robot.step(world.time, inputs) for robot, inputs in zip(robots, world.inputs, strict=True)]
         envelopes = [envelope for output in outputs for envelope in output.envelopes]
+        poses = [(index, inputs.pose) for index, inputs in enumerate(world.inputs)]
+        readings = [reading for output in outputs for reading in output.readings]
+        parameters = [block for output in outputs for block in output.parameters]
         record.add(
             world.time,
-            poses=[(index, inputs.pose) for index, inputs in enumerate(world.inputs)],
-            readings=[reading for output in outputs for reading in output.readings],
+            poses=poses,
+            readings=readings,
             rejections=[rejection for output in outputs for rejection in output.rejections],
-            parameters=[block for output in outputs for block in output.parameters],
+            parameters=parameters,
             sources=[(index, output.source) for index, output in enumerate(outputs)],
             bytes_sent=sum(map(wire.size, envelopes)),
         )
+        if operator:
+            operator.keep_pace(world.time)
+            envelopes += operator.step(world.time, envelopes, poses, readings, parameters).envelopes
+            record.add_history(*operator.take_history())
         world.advance([output.velocity for output in outputs], envelopes)
         on_progress()
     return robots

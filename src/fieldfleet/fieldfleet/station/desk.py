@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
-from fieldfleet.findings import Level
+from fieldfleet.findings import Incident, Level
 from fieldfleet.messages import Command, CommandKind, Envelope
 from fieldfleet.mission import Mission
 from fieldfleet.mission.revisions import Drawing
@@ -15,6 +15,7 @@ from fieldfleet.station.commander import Commander, OrderTraffic
 from fieldfleet.station.orders import Obedience
 from fieldfleet.station.team_view import TeamView
 from fieldfleet.team.health import of_mission
+from fieldfleet.team.incidents import IncidentWatch
 
 KEPT_COMMANDS = 20
 
@@ -47,7 +48,9 @@ class Desk:
         self.commander = Commander(mission)
         self.team = TeamView(mission, self.commander.roster)
         self.given: deque[GivenCommand] = deque(maxlen=KEPT_COMMANDS)
+        self.incidents: list[Incident] = []
         self.now = 0.0
+        self._watch = IncidentWatch()
         self._latest: dict[str, GivenCommand] = {}
 
     @property
@@ -81,6 +84,7 @@ class Desk:
         self.now = now
         traffic = self.commander.step(now, heard)
         self.team.mission = self.mission
+        self.incidents += self._watch.hear(now, self.commander.roster)
         processes = self.commander.roster.processes
         for address in traffic.receipts:
             # A pause for all also reaches a robot that the mission does not list.
@@ -102,10 +106,11 @@ class Desk:
     def _last_for_all(self) -> GivenCommand | None:
         return next((given for given in reversed(self.given) if given.is_for_all), None)
 
-    def _follow(self, given: GivenCommand, names: Iterable[str]) -> None:
+    def _follow(self, given: GivenCommand, names: Sequence[str]) -> None:
         self.given.append(given)
+        for name in list(self._latest) if given.is_for_all else names:
+            self._close(self._latest.pop(name, None), name, Reply("replaced"))
         for name in names:
-            self._close(self._latest.get(name), name, Reply("replaced"))
             self._latest[name] = given
             given.replies[name] = Reply("sent")
 

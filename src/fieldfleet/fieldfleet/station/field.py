@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 
+from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding, Tally
 from fieldfleet.io.from_log import record_from_log
 from fieldfleet.io.run import check_new_folder
@@ -16,6 +17,8 @@ from fieldfleet.onboard import open_consensus
 from fieldfleet.scoring.record import Record
 from fieldfleet.station.commander import OrderTraffic
 from fieldfleet.station.connection import of_link
+from fieldfleet.station.console.console import Console, find_libraries
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet.station.desk import Desk
 from fieldfleet.storage.resume import Computer
 from fieldfleet.team.consensus import Traffic
@@ -30,9 +33,9 @@ def new_run_folder(out: Path | None) -> Path:
 
 
 class FieldStation:
-    """Keeps the log and the operator's desk. It draws no map, so nothing slow comes between a pause and the link."""
+    """Keeps the log, the operator's desk and the console."""
 
-    def __init__(self, mission: Mission, log: Path, transport: Transport) -> None:
+    def __init__(self, mission: Mission, log: Path, transport: Transport, options: ConsoleOptions) -> None:
         mission = as_logged(mission, log)
         boot = 1 + secrets.randbelow(BOOTS - 1)
         self.desk = Desk(mission)
@@ -40,15 +43,29 @@ class FieldStation:
         self._transport = transport
         self._consensus = open_consensus(mission, STATION, log, boot, Computer(), ThreadPoolExecutor(1))
         self._tally = Tally("team messages", "dropped")
+        self._console = self._serve(options)
+
+    def _serve(self, options: ConsoleOptions) -> Console | None:
+        """An installation by colcon may lack the console's libraries, and must still keep the log."""
+        try:
+            find_libraries()
+        except InputError as error:
+            print(f"Running without a console: {error}", flush=True)
+            return None
+        return Console(self.desk, options, self._log, self._of_itself)
 
     def step(self, now: float) -> tuple[OrderTraffic, Traffic]:
         transport = self._transport
         heard = self._consensus.link.unpack(transport.receive())
+        if self._console:
+            self._console.attend()
         orders = self.desk.step(now, heard)
         transport.send(orders.envelopes)  # before the disk is waited for
         traffic = self._consensus.step(now, [], heard)
         transport.send(traffic.envelopes)
         self.desk.team.see(traffic.beacons, traffic.readings)
+        if self._console:
+            self._console.show(traffic.readings, traffic.parameters)
         return orders, traffic
 
     def findings(self) -> list[Finding]:
@@ -62,6 +79,8 @@ class FieldStation:
 
     def close(self) -> None:
         self._consensus.close()
+        if self._console:
+            self._console.close()
 
     def record(self) -> Record | None:
         """Once it is closed. None if no reading was heard."""

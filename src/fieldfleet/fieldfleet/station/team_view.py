@@ -29,6 +29,7 @@ class RobotState(NamedTuple):
     charge: int | None = None
     pose: Pose | None = None
     plan: tuple[Point, ...] = ()
+    on_errand: bool = False
     readings: tuple[Reading, ...] = ()  # the latest of each quantity
     skew: float = 0.0  # its readings are dated by its own clock, which is this far ahead of ours
 
@@ -40,7 +41,7 @@ class TeamView:
         self.mission = mission
         self.roster = roster
         self.poses: dict[int, Pose] = {}
-        self._plans: dict[int, tuple[Point, ...]] = {}
+        self._beacons: dict[int, Beacon] = {}
         self._latest: defaultdict[int, dict[int, Reading]] = defaultdict(dict)
         self._beats: defaultdict[str, deque[tuple[int, float]]] = defaultdict(lambda: deque(maxlen=LINK_BEATS))
         self._first_heard: dict[str, float] = {}
@@ -50,7 +51,7 @@ class TeamView:
     ) -> None:
         """A rehearsal knows the `poses`. Otherwise they are the beacons'."""
         beacons = [beacon for beacon in beacons if beacon.robot < len(self.mission.robots)]
-        self._plans.update((beacon.robot, beacon.plan) for beacon in beacons)
+        self._beacons.update((beacon.robot, beacon) for beacon in beacons)
         poses = poses_in(beacons) if poses is None else poses
         self.poses.update((robot, pose) for robot, pose in poses if math.isfinite(sum(pose)))
         for reading in readings:
@@ -84,9 +85,9 @@ class TeamView:
             if is_listed:
                 latest = sorted(self._latest[index].items())
                 readings = tuple(reading for quantity, reading in latest if quantity < len(self.mission.quantities))
-                state = state._replace(
-                    pose=self.poses.get(index), plan=self._plans.get(index, ()), readings=readings, skew=peer.skew
-                )
+                state = state._replace(pose=self.poses.get(index), readings=readings, skew=peer.skew)
+            if is_listed and (beacon := self._beacons.get(index)):
+                state = state._replace(plan=beacon.plan, on_errand=beacon.on_errand)
             states.append(state)
         return states
 

@@ -16,6 +16,7 @@ from fieldfleet_ros import convert, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
+from fieldfleet_ros.parameters import console_options
 from fieldfleet_ros.robot.base import REVISION_TOPIC, log_path
 from fieldfleet_ros.robot.estimator import EstimatorNode
 from fieldfleet_ros.station.orders import Orders
@@ -30,7 +31,7 @@ class StationNode(SteppedNode):
     def __init__(self) -> None:
         super().__init__("consensus")
         self._transport = operators_transport(self)
-        self.station = FieldStation(self.mission, log_path(self, STATION), self._transport)
+        self.station = FieldStation(self.mission, log_path(self, STATION), self._transport, console_options(self))
         self._readings = self.outbox(Readings, "team_readings")
         self._parameters = self.outbox(ParameterSet, "team_parameters")
         self._beacons = self.outbox(Beacons, "beacons")

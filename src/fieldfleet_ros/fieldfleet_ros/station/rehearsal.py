@@ -13,15 +13,18 @@ from rclpy.clock import Clock, ClockType
 from fieldfleet.errors import InputError, RunError
 from fieldfleet.messages import STATION
 from fieldfleet.onboard import MapFeed
-from fieldfleet.station.desk import Desk
+from fieldfleet.station.rehearsal import RehearsalDesk
 from fieldfleet.team import wire
 from fieldfleet_ros import convert, journal, qos
 from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.lockstep import TICK_TOPIC
 from fieldfleet_ros.node import SteppedNode
+from fieldfleet_ros.parameters import console_options
 from fieldfleet_ros.station.orders import Orders
 from fieldfleet_ros.transport import TopicTransport
+
+SECONDS_PER_ATTENTION = 0.1
 
 
 class RehearsalStation(SteppedNode):
@@ -46,7 +49,13 @@ class RehearsalStation(SteppedNode):
         self._answers: dict[tuple[str, str], Any] = {}
         self._scene = Scene(self.mission)
         self._display = Display(self, self._scene, feed)
-        self._desk = Desk(self.mission)
+        is_watched = self.parameter("watch", False, "Serve the console, and hold a lockstep run to the wall clock.")
+        self._operator = RehearsalDesk(self.mission, console_options(self) if is_watched else None)
+        self._desk = self._operator.desk
+        if is_watched:  # the simulated clock may stand still
+            self.create_timer(
+                SECONDS_PER_ATTENTION, self._operator.attend, clock=Clock(clock_type=ClockType.STEADY_TIME)
+            )
         self._orders = Orders(self, self._desk, self._scene.note_goal)
 
     def run_free(self) -> None:
@@ -80,10 +89,12 @@ class RehearsalStation(SteppedNode):
         ]
         self._scene.revise(self._desk.mission)
         self._scene.advance(now, poses, beacons, sources)
-        orders = self._desk.step(now, envelopes)
+        if self.lockstep:
+            self._operator.keep_pace(now)
+        orders = self._operator.step(now, envelopes, poses, readings, parameters)
         self._transport.send(orders.envelopes)
         self._orders.report(orders)
-        self._desk.team.see(beacons, readings, poses)
+        incidents, revision = self._operator.take_history()
         journal.append(
             self._journal,
             time=now,
@@ -92,8 +103,13 @@ class RehearsalStation(SteppedNode):
             rejections=[convert.from_rejection(message) for inbox in self._rejected for message in inbox.take()],
             parameters=parameters,
             sources=sources,
+            incidents=incidents,
+            revision=[*revision[:2], revision.data.hex()],
             bytes_sent=sum(wire.size(envelope) for envelope in envelopes if envelope.sender != STATION),
         )
+
+    def stop(self) -> None:
+        self._operator.close()
 
     def finish(self) -> None:
         self._deadline = time.monotonic() + self._timeout
