@@ -384,3 +384,12 @@ def test_a_rehearsal_obeys_a_drawing_and_carries_on(mission, planner):
         commander.draw(world.time, Drawing(fence=box(0, 0, 70, 40)))
     with pytest.raises(InputError, match="covers the start of robot1"):
         commander.draw(world.time, Drawing((box(4, 4, 6, 6),)))
+
+
+def test_closing_ground_keeps_the_agreed_routes_and_opening_it_plans_afresh(team, deployed):
+    planner = team.robots["a"].planner_role.planner
+    team.draw(deployed(**USUAL), Drawing((box(18, 8, 22, 12),)))
+    assert team.robots["a"].planner_role.planner is planner
+    team.said(UpdateInProgress(deployed(**edited(area__size=[70, 20])), 15))
+    team.run(150)
+    assert max(x for track in team.tracks.values() for x, _ in track) > 60

@@ -173,8 +173,8 @@ class OnboardRobot:
         return traffic
 
     def _revise(self, mission: Mission) -> None:
-        self.mission = mission
         revise_sensor(self.sensor, mission, self._index)
         self.feed.revise(mission)
-        self.planner_role = revised_planner_role(self.planner_role, mission)
+        self.planner_role = revised_planner_role(self.planner_role, self.mission, mission)
         revise_pilot(self.supervisor.pilot, mission, self._index)
+        self.mission = mission

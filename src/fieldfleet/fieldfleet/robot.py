@@ -133,8 +133,16 @@ def make_planner_role(mission: Mission, index: int, heard: LaunchesHeard | None 
     )
 
 
-def revised_planner_role(former: PlannerRole, mission: Mission) -> PlannerRole:
-    """It plans afresh for the time that is left."""
+def revised_planner_role(former: PlannerRole, before: Mission, mission: Mission) -> PlannerRole:
+    """A route that the team has agreed on is kept if only ground is closed: a new one would cross the old tracks."""
+
+    def task(of: Mission) -> object:
+        return of.duration, of.planner.name, of.document.get("goal"), [robot.vehicle for robot in of.robots]
+
+    is_within = before.area.fence.buffer(before.area.width / 1000).covers(mission.area.fence)
+    if former.planner.divides_by_starts and task(before) == task(mission) and is_within:
+        former.area = mission.area
+        return former
     return make_planner_role(mission, former.robot, former.launches.heard if former.launches else None)
 
 
@@ -214,9 +222,10 @@ class Robot:
         readings, rejections = self.sensor.step(now, [inputs.pose], inputs.samples)
         traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress, self._parameters)
         if traffic.revision:  # in a rehearsal, the maps stay as they are
-            self._mission = revise(self._mission, traffic.revision)
+            before = self._mission
+            self._mission = revise(before, traffic.revision)
             revise_sensor(self.sensor, self._mission, self._index)
-            self.planner_role = revised_planner_role(self.planner_role, self._mission)
+            self.planner_role = revised_planner_role(self.planner_role, before, self._mission)
             revise_pilot(self.pilot, self._mission, self._index)
         self.maps.update(readings + traffic.readings)
         self._parameters = self.maps.exchange(now, traffic.parameters)

@@ -56,9 +56,10 @@ class PlannerNode(SteppedNode):
             self.step(self.now)
 
     def step(self, now: float) -> None:
+        before = self.mission
         if self._revisions.take():
             self._feed.revise(self.mission)
-            self._planner_role = revised_planner_role(self._planner_role, self.mission)
+            self._planner_role = revised_planner_role(self._planner_role, before, self.mission)
         if self._replica:
             self._replica.update(now)
         now = round(now, 6)  # the route's time must come back unchanged from its stamp
