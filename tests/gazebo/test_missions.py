@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fieldfleet as ff
+from consoles import Client, link_in, practise
 from diffusion_paper import misses
 from fieldfleet.scoring.record import Record
 from fieldfleet_gazebo.graph import GazeboGraph
@@ -132,3 +133,16 @@ def test_rovers_with_vanes_find_a_leak(gazebo, mission_file, tmp_path):
     answer = summary_in(tmp_path / "run")["answer"]
     assert answer["error"] < 4
     assert answer["wind"] == {"speed": pytest.approx(2, abs=0.8), "from": pytest.approx(270, abs=30)}
+
+
+def test_a_watched_run_serves_the_console(gazebo, mission_file, tmp_path):
+    fleet = {"robots": [{"start": [3, 3]}]}
+    mission = mission_file(duration="1 h", fleet=fleet, planner={"type": "random"}, output={"frames": 2})
+    command = [*COMMAND, "run", mission, "--backend", "gazebo", "--watch", "--out", tmp_path / "run"]
+    with (output := tmp_path / "output").open("w") as file, subprocess.Popen(command, stdout=file) as process:
+        try:
+            practise(Client(link_in(output)))
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert (process.returncode, gazebo()) == (128 + signal.SIGINT, [])
+    assert (tmp_path / "run" / "revisions.json").exists()

@@ -150,14 +150,20 @@ function showState() {
   byId("contact").classList.toggle("short", heard < state.robots.length);
   byId("time-left").textContent = state.timeLeft === null ? "–" : clock(state.timeLeft);
   for (const node of document.querySelectorAll(".commands")) node.disabled = !state.mayCommand;
-  showRobotCards(state.robots, site, send, state.mayCommand);
-  showLatestCommand(state.commands[0]);
+  showAged(0);
   showRevision(state.revision);
-  showEvents(state);
   map.extendTracks(state.tracks, state.robots);
   trackCursor = state.tracks.cursor;
   map.showRobots(state.robots);
   map.showGoals(state.robots.filter(({ goal }) => goal).map(({ goal, colour }) => ({ place: goal, colour })));
+}
+
+// What has an age goes on ageing while the station is silent.
+function showAged(seconds) {
+  const aged = (item) => ({ ...item, age: item.age + seconds });
+  showRobotCards(state.robots.map(aged), site, send, state.mayCommand);
+  showLatestCommand(state.commands.map(aged)[0]);
+  showEvents(state.commands.map(aged), state.incidents.map(aged));
 }
 
 // A later command for another robot must not hide this.
@@ -196,6 +202,7 @@ function showAlarms() {
     for (const { level, text } of state.cautions) raise(level, text);
     if (isMapOld) raise("warn", state.mapTrouble ?? `The map is ${span(mapAge)} old.`);
   }
+  if (state && isStale) showAged(silence + state.age);
   document.body.classList.toggle("stale", isStale);
   document.body.classList.toggle("old", isMapOld);
   fill(byId("alarms"), alarms);

@@ -4,6 +4,7 @@ const POOR_LINK = 0.5;
 const LOW_CHARGE = 30;
 const AGED_VALUE_SECONDS = 15;
 const MAX_EVENTS = 30;
+const MAX_TICKS = 3;
 const REPLY_WORDS = { sent: "sending…", heard: "heard…", unanswered: "no answer", replaced: "replaced" };
 
 const byId = (id) => document.getElementById(id);
@@ -100,8 +101,14 @@ function tally({ replies }) {
 function showLatestCommand(command) {
   if (!command) return;
   byId("latest-title").textContent = `${commandTitle(command)}: ${tally(command)}` + (command.age >= 10 ? `, ${span(command.age)} ago` : "");
-  const troubledFirst = [...command.replies].sort((a, b) => (a.status === "confirmed") - (b.status === "confirmed"));
-  fill(byId("replies"), troubledFirst.map(({ name, status, text }) => chip(status, status === "confirmed" ? name : `${name}: ${REPLY_WORDS[status] ?? text}`)));
+  const confirmed = command.replies.filter(({ status }) => status === "confirmed").map(({ name }) => name);
+  const others = command.replies.filter(({ status }) => status !== "confirmed");
+  // In a large team, a row of ticks would crowd out the robots that need attention.
+  const ticked = confirmed.length > MAX_TICKS ? [others.length ? `the other ${confirmed.length}` : "every robot"] : confirmed;
+  fill(byId("replies"), [
+    ...others.map(({ name, status, text }) => chip(status, `${name}: ${REPLY_WORDS[status] ?? text}`)),
+    ...ticked.map((name) => chip("confirmed", name)),
+  ]);
 }
 
 function showRevision({ number, holders }) {
@@ -118,7 +125,7 @@ function showDrawn(site, ask) {
   );
 }
 
-function showEvents({ commands, incidents }) {
+function showEvents(commands, incidents) {
   const events = [...commands.map((command) => ({ age: command.age, text: `${commandTitle(command)}: ${tally(command)}` })), ...incidents];
   byId("history").hidden = !events.length;
   const newest = events.sort((a, b) => a.age - b.age).slice(0, MAX_EVENTS);

@@ -59,7 +59,7 @@ class MapTools {
     const casing = L.polygon(toLatLngs(corners), { color: "#fff", weight: 6, fill: false, interactive: false }).addTo(this.sketch);
     const outline = L.polygon(toLatLngs(corners), look).addTo(this.sketch);
     const handle = (place, className, size, index) => {
-      const marker = L.marker(toLatLng(place), { draggable: true, icon: L.divIcon({ className, iconSize: [size, size] }), zIndexOffset: 1000 + size });
+      const marker = L.marker(toLatLng(place), { draggable: true, autoPanOnFocus: false, icon: L.divIcon({ className, iconSize: [size, size] }), zIndexOffset: 1000 + size });
       marker.on("drag", ({ latlng }) => {
         corners[index] = toPlace(latlng);
         for (const shape of [casing, outline]) shape.setLatLngs(toLatLngs(corners));
