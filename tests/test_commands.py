@@ -128,11 +128,13 @@ def test_the_station_repeats_until_it_is_answered_or_gives_up(mission):
     survey = mission(duration=100, fleet={"count": 2})
     commander, poses = commander_of(survey), {0: Pose(0, 3, 3, 0), 1: Pose(0, 27, 3, 0)}
     first, second = (commander.look_at(0.0, goal, poses) for goal in ((5.0, 5.0), (25.0, 5.0)))
-    sent = commander.step(0.0, []).envelopes
-    assert commander.step(0.1, sent).envelopes == []  # hearing itself is no answer
-    assert commander.step(1.0, [replace(sent[0], sender=0)]).answered == [("robot1", first)]
+    (sent,) = commander.step(0.0, []).envelopes
+    assert commander.step(0.1, [sent]).envelopes == []  # hearing itself is no answer
+    assert commander.step(1.0, [replace(sent, sender=0, commands=(first,))]).answered == [("robot1", first)]
     later = [commander.step(float(now), []) for now in range(2, 50)]
-    assert [envelope for step in later for envelope in step.envelopes] == [sent[1]] * (COMMAND_LIFE_BEATS - 1)
+    assert [envelope.commands for step in later for envelope in step.envelopes] == [(second,)] * (
+        COMMAND_LIFE_BEATS - 1
+    )
     assert [command for step in later for command in step.abandoned] == [("robot2", second)]
 
 

@@ -143,6 +143,7 @@ class LoggedBoat:
 
     def __init__(self, mission, index, log, boot=1, now=UNIX):
         self.mission, self.place = mission, PLACES[index]
+        boot += 10 * index  # no two processes have the same
         self.robot = OnboardRobot(mission, index, ModelBase(ModelVehicle(self.place, 1.0)), log, boot, Computer(), now)
         self.sent = []
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import fieldfleet as ff
 from fieldfleet.messages import (
     DATAGRAM_BYTES,
+    HAIL,
     Beacon,
     Command,
     CommandKind,
@@ -37,6 +38,7 @@ CONTENTS = {
     "readings": (Reading(1, 7, 0, 0, UNIX, 1.0, 2.0, 3.0, 0.5, 3.0),),
     "holdings": (Holding(1, 7, 7, (0, 1)),),
     "parameters": (Parameters(UNIX, 1, 0, (1.0, 2.0)),),
+    "roll": (7, 9),
     "commands": (Command(UNIX, 1, 0, 1.0, 2.0, 9),),
 }
 
@@ -63,7 +65,11 @@ def altered(item):
 def test_no_part_of_an_envelope_can_be_changed_unnoticed(deployed):
     survey = deployed()
     link, good = Link(0, survey.network), signed(survey, **CONTENTS)
-    changes = [{name: other} for name, item in {**CONTENTS, "sender": 1}.items() for other in altered(item)]
+    changes = [
+        {name: other}
+        for name, item in {**CONTENTS, "sender": 1, "via": 1, "depth": 1}.items()
+        for other in altered(item)
+    ]
     changes += [{name: None if name in ("pulse", "beacon", "profile", "revision") else ()} for name in CONTENTS] + [
         {"signature": b""}
     ]
@@ -143,7 +149,7 @@ def test_a_command_waits_for_its_robot_and_follows_it_through_a_restart(deployed
     survey = deployed()
     commander = Commander(survey)
     commander.order(UNIX, CommandKind.HOME, ["robot1"])
-    assert commander.step(UNIX, []).envelopes == []
+    assert [command.kind for sent in commander.step(UNIX, []).envelopes for command in sent.commands] == [HAIL]
     for now, boot in ((UNIX + 1, 11), (UNIX + 4, 12)):
         robot = make_consensus(survey, 0, boot=boot)
         sent = commander.step(now, robot.step(now, [], []).envelopes).envelopes

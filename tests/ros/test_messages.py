@@ -62,7 +62,10 @@ def up_to(most, items):
         pulse=st.none() | st.builds(Pulse, double, word, word, byte, byte, byte, single, word, byte),
         revision=st.none() | st.builds(RevisionPart, word, byte, byte, byte, st.binary(max_size=9)),
         profile=st.none()
-        | st.builds(Profile, st.text("abc_1", max_size=64), double, up_to(2, double), up_to(30, byte), word),
+        | st.builds(Profile, st.text("abc_1", max_size=64), double, up_to(2, double), up_to(30, byte), word, word),
+        roll=up_to(3, word),
+        via=byte,
+        depth=byte,
         signature=st.sampled_from([b"", bytes(range(32))]),
     )
 )
@@ -76,6 +79,7 @@ def test_an_envelopes_bytes_are_those_of_its_ros_message(envelope):
         envelope.settings,
         envelope.signature,
     )
+    assert (message.via, message.depth, tuple(message.roll)) == (envelope.via, envelope.depth, envelope.roll)
     for name in ("beacon", "readings", "holdings", "parameters", "commands", "pulse", "profile", "revision"):
         ours = getattr(envelope, name) or ()
         for item, theirs in zip([ours] if hasattr(ours, "_fields") else ours, getattr(message, name), strict=True):

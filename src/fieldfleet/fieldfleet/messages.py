@@ -13,6 +13,8 @@ from fieldfleet.arrays import Array, Point
 
 PROTOCOL_VERSION = 2
 STATION = 255
+DIRECT = 254  # in place of a relay's number
+HAIL = 0  # in place of a command's kind: it asks for a pulse at once, and if `by_name` for the checksums too
 BOOTS = 2**32
 PLAN_POINTS = 4
 DETOUR = 1.25  # the way home may take this much longer than it should
@@ -197,8 +199,9 @@ class Profile(NamedTuple):
     name: str
     age: float  # seconds that this process has run
     datum: tuple[float, ...]  # the latitude and longitude at which its x and y are zero, if it has them
-    checksums: tuple[int, ...]  # of its mission's keys, in the order of `team.network.COMPARED_KEYS`
+    checksums: tuple[int, ...]  # of its mission's keys, in the order of `team.network.COMPARED_KEYS`; often left out
     displaces: int = 0  # the boot of a younger process under the same name, which is to end
+    fingerprint: int = 0  # the CRC-32 of all the checksums
 
 
 class Beacon(NamedTuple):
@@ -326,8 +329,15 @@ class Envelope:
     pulse: Pulse | None = None
     profile: Profile | None = None
     revision: RevisionPart | None = None
+    roll: tuple[int, ...] = ()  # from the station: the boots of the robots that it hears directly
+    via: int = DIRECT  # the robot that has passed it on
+    depth: int = 0  # hops from the station to whoever transmitted it, if that is known
     signature: bytes = b""
     version: int = PROTOCOL_VERSION
+
+    @property
+    def is_relayed(self) -> bool:
+        return self.via != DIRECT
 
     # In the simulator all listeners share one envelope, and so the work and memory of what is cached.
     @cached_property

@@ -15,8 +15,8 @@ from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode
 class TopicTransport:
     """It hears only while its node is spun."""
 
-    def __init__(self, node: SteppedNode) -> None:
-        self._heard = node.inbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
+    def __init__(self, node: SteppedNode, listen_on: str = TEAM_TOPIC) -> None:
+        self.heard = node.inbox(EnvelopeMessage, listen_on, qos.RADIO)
         self._radio = node.outbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
 
     def send(self, envelopes: Sequence[Envelope]) -> None:
@@ -24,7 +24,7 @@ class TopicTransport:
             self._radio.send(wire.encode(envelope))
 
     def receive(self) -> list[bytes]:
-        return self._heard.take()
+        return self.heard.take()
 
     def close(self) -> None:
         """The topic ends with the node."""

@@ -1,18 +1,15 @@
 """From the mission's `link` block to a transport."""
 
-import math
 from functools import partial
 from typing import Protocol
 
-from fieldfleet.errors import InputError, suggest
+from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.links.base import BAUD, UDP_PORT, LinkSettings
 from fieldfleet.links.serial_line import open_serial
 from fieldfleet.links.transport import PortTransport
 from fieldfleet.links.udp import GROUP, MulticastPort, PeersPort
 from fieldfleet.messages import STATION
 from fieldfleet.team.network import Network
-
-MIN_SHARE = 300  # bytes a second: a packet on each beat, and a little for repairs
 
 
 class _Mission(Protocol):
@@ -26,7 +23,8 @@ class _Mission(Protocol):
 def open_transport(mission: _Mission, member: int, is_patient: bool = False) -> PortTransport:
     """For `udp` or `serial`. Raises `InputError`; but if it `is_patient`, it waits for a port that is not there."""
     link = mission.link
-    _check_rate(link, len(mission.network.team))
+    with blame("link.rate" if link.rate else "link.baud"):
+        link.medium.check(len(mission.network.team), mission.network.beat)
     if link.type == "serial":
         return _open_serial(link, mission.network, member, is_patient)
     if link.type != "udp":
@@ -49,14 +47,3 @@ def _open_serial(link: LinkSettings, network: Network, member: int, is_patient: 
     # The operator may give a command on a robot's computer, whose radio is not where the laptop's is.
     others = [str(link.port or device), *link.ports.values()] if member == STATION else []
     return PortTransport(device, partial(open_serial, device, link.baud or BAUD), [device, *others], is_patient)
-
-
-def _check_rate(link: LinkSettings, robots: int) -> None:
-    medium = link.medium
-    if (share := medium.share(robots)) < MIN_SHARE:
-        key = "rate" if link.rate else "baud"
-        needed = math.ceil(medium.rate * MIN_SHARE / share)
-        raise InputError(
-            f"link.{key}: {medium.rate:,.0f} bit/s is too little for {robots} robots and a station, "
-            f"which need {needed:,}. Use a faster link, or fewer robots."
-        )

@@ -35,6 +35,7 @@ from fieldfleet.sensing.vane import VANE_AXES
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.text import format_yaml
 from fieldfleet.team.network import Network
+from fieldfleet.team.pacing import Medium
 
 
 def random_stream(seed: int, *purpose: str | int) -> np.random.Generator:
@@ -238,7 +239,9 @@ class Mission:
         run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
         settings, by_key = checksums(self, adaptive)
         settings = settings if self.settings_checksum is None else self.settings_checksum
-        return Network(run, settings, self.team, sharing, self.beat, self.frame.datum, by_key, self.key, self.revision)
+        medium = self.link.medium if self.is_deployed else Medium(min(robot.radio.rate for robot in self.robots))
+        datum = self.frame.datum
+        return Network(run, settings, self.team, sharing, self.beat, datum, by_key, self.key, self.revision, medium)
 
     def random(self, *purpose: str | int) -> np.random.Generator:
         return random_stream(self.seed, *purpose)

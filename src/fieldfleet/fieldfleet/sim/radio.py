@@ -1,5 +1,6 @@
-"""A broadcast radio with a range, loss and delay."""
+"""A broadcast radio with a range, loss, delay and rate."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -8,12 +9,17 @@ import numpy as np
 from fieldfleet.arrays import Array, Mask, norms
 from fieldfleet.messages import STATION, Envelope, ReadingId
 from fieldfleet.mission.schema import RadioSettings
+from fieldfleet.team.pacing import Medium
 
 SETTLED = 1e-8
+BUFFER_BYTES = 8192  # of all the radios together. What would wait behind more is lost
 
 
 class Radio:
-    """A disc model: a packet reaches each robot in range after a fixed delay, unless it is lost, independently."""
+    """A disc model: a packet reaches each robot in range after a fixed delay, unless it is lost, independently.
+
+    With a rate, all share one channel however far apart they are. Packets take their turns on it, and never collide.
+    """
 
     def __init__(self, radios: Sequence[RadioSettings], rng: np.random.Generator, wired: Mask | bool = True) -> None:
         """Only pairs that are `wired` can ever hear each other."""
@@ -24,6 +30,8 @@ class Radio:
         # The station has no place, so range cannot part it from a robot that has a radio at all.
         self._station_loss = np.where(reach > 0, loss, 1.0)
         self._station_delay = delay
+        self._medium = Medium(min(radio.rate for radio in radios))
+        self._busy_until = -math.inf
         self._rng = rng
         self._in_flight: defaultdict[float, list[tuple[Envelope, Mask]]] = defaultdict(list)  # by time of arrival
         self._estimates: dict[tuple[int, ...], Array] = {}
@@ -41,7 +49,7 @@ class Radio:
             return
         links = self.links(positions)
         for envelope in envelopes:
-            sender = envelope.sender
+            sender = envelope.via if envelope.is_relayed else envelope.sender
             if sender == STATION:
                 loss = self._station_loss
                 delay = self._station_delay
@@ -52,9 +60,11 @@ class Radio:
                 delay = self._delay[sender]
             else:
                 continue  # not of this team
+            if (sent := self._transmit(time, envelope)) is None:
+                continue
             reached = self._rng.random(len(links)) >= loss
             for wait in set(delay[reached].tolist()):
-                self._in_flight[time + wait].append((envelope, reached & (delay == wait)))
+                self._in_flight[sent + wait].append((envelope, reached & (delay == wait)))
 
     def deliver(self, time: float) -> list[list[Envelope]]:
         """What has reached each robot since the last call."""
@@ -74,6 +84,16 @@ class Radio:
             for seen in {self._seen_by[key] for key in self._unshared}
             for robot, others in enumerate(contacts)
         )
+
+    def _transmit(self, time: float, envelope: Envelope) -> float | None:
+        """When its last byte leaves."""
+        medium = self._medium
+        if math.isinf(medium.rate):
+            return time
+        if (self._busy_until - time) * medium.rate > BUFFER_BYTES * medium.bits:
+            return None
+        self._busy_until = max(self._busy_until, time) + medium.seconds(envelope)
+        return self._busy_until
 
     def _note_parameters(self, envelope: Envelope) -> None:
         for block in envelope.parameters:

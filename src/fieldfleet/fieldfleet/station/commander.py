@@ -10,17 +10,37 @@ import shapely
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
 from fieldfleet.geo import lines
-from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope, Fault, Mode, Pose, rounded
+from fieldfleet.messages import (
+    HAIL,
+    SAFETY_COMMANDS,
+    STATION,
+    Command,
+    CommandKind,
+    Envelope,
+    Fault,
+    Mode,
+    Pose,
+    rounded,
+)
 from fieldfleet.mission import Mission
 from fieldfleet.mission.changes import Changes, Drawing
 from fieldfleet.mission.revisions import revise
 from fieldfleet.station.proposals import propose, with_drawing
 from fieldfleet.team.commands import COMMAND_LIFE_BEATS
 from fieldfleet.team.link import Link
+from fieldfleet.team.network import UNNAMED_KEY
+from fieldfleet.team.pacing import Throttle
+from fieldfleet.team.relay import LATELY_BEATS
 from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.roster import Address, Peer, Roster
 
 REPEAT_BEATS = 0.25  # a stop must not wait a whole beat for each lost packet
+HAILING_BEATS = 3  # a robot that is still silent is off, or out of range
+DEAF_BEATS = 2  # a robot that has not answered by then gets its commands through team-mates too
+FIRST_ROLL_BEATS = 1.5  # after the first robot is heard. Until then, the others are missing for no reason
+NAMING_BEATS = 8  # for which a refused start waits to learn which keys differ
+COMMANDS_PER_ENVELOPE = 28
+MAX_ROLL = 100  # with those, it fills a datagram
 
 
 class Order(NamedTuple):
@@ -46,12 +66,13 @@ class _Pending:
     given: Command
     addressed: dict[Address, Command] = field(default_factory=dict)  # to each process, and by its clock
     answered: set[Address] = field(default_factory=set)
-    sent: float = -math.inf
+    first_sent: float = math.inf
 
 
 class Commander:
     """Delivers commands reliably: it repeats each until it is acknowledged, replaced or too old.
 
+    On hardware it also calls the roll, so that robots relay for those that it cannot hear.
     Its `mission` follows the team's revisions.
     """
 
@@ -66,6 +87,10 @@ class Commander:
         self._pending: dict[str, _Pending] = {}
         self._for_all: Command | None = None  # a pause or a call home, which robots not yet heard of get too
         self._last_addressed: dict[Address, float] = {}
+        self._throttle = Throttle(mission.network.medium, STATION, len(mission.robots), mission.beat)
+        self._first_heard = math.inf
+        self._last_roll = -math.inf
+        self._last_repeat = -math.inf
 
     def order(self, now: float, kind: CommandKind, names: Iterable[str] = ()) -> None:
         """Replaces whatever these robots have not yet answered. With no names, it is for all that drive."""
@@ -141,8 +166,9 @@ class Commander:
                 self._hear(now, envelope, traffic)
         if self.revisions.held is not held:
             self._follow_team()
-        parts = self.revisions.take_due(now) + self.revisions.take_request(now)
-        traffic.envelopes += self.link.seal(self.link.draft(revision=part) for part in parts)
+        commands: list[Command] = []
+        # All repeats go together, and so in one packet.
+        may_repeat = now - self._last_repeat > 0.999 * REPEAT_BEATS * beat
         for name, pending in list(self._pending.items()):
             targets = self._targets(now, name, pending.given)
             unanswered = [peer for peer in targets if peer.address not in pending.answered]
@@ -151,16 +177,61 @@ class Commander:
             if targets and not unanswered:
                 outcome = traffic.answered
             elif mismatches and (self.refusal or not all(map(self.roster.is_at_other_revision, mismatches))):
-                outcome = traffic.refused
+                is_unnamed = any(UNNAMED_KEY in peer.differences for peer in mismatches)
+                outcome = None if is_unnamed and now - pending.given.time < NAMING_BEATS * beat else traffic.refused
             elif now - pending.given.time > COMMAND_LIFE_BEATS * beat:
                 outcome = traffic.abandoned
-            elif unanswered and not mismatches and now - pending.sent > 0.999 * REPEAT_BEATS * beat:
-                pending.sent = now
-                commands = tuple(self._addressed(pending, peer) for peer in unanswered)
-                traffic.envelopes += self.link.seal([self.link.draft(commands=commands)])
+            elif unanswered and not mismatches and (may_repeat or now < pending.first_sent):
+                pending.first_sent = min(pending.first_sent, now)
+                commands += [self._addressed(pending, peer) for peer in unanswered]
+            elif not targets and may_repeat:
+                commands += self._hail(now, name, pending.given)
             if outcome is not None:
                 outcome.append(Order(name, self._pending.pop(name).given))
+        if may_repeat:
+            unnamed = (peer for peer in self.roster.present(now).values() if UNNAMED_KEY in peer.differences)
+            heard_lately = (peer for peer in unnamed if now - peer.heard_directly_at < beat)
+            commands += [Command(0.0, HAIL, peer.address.sender, by_name=True) for peer in heard_lately]
+        if commands and may_repeat:
+            self._last_repeat = now
+        traffic.envelopes = self._compose(now, commands)
         return traffic
+
+    def _compose(self, now: float, commands: list[Command]) -> list[Envelope]:
+        is_due = commands or now - self._last_roll > 0.999 * self.mission.beat
+        roll = self._roll(now) if is_due else ()
+        self._last_roll = now if roll else self._last_roll
+        firsts = range(0, max(len(commands), bool(roll)), COMMANDS_PER_ENVELOPE)
+        drafts = [self.link.draft(commands=tuple(commands[i : i + COMMANDS_PER_ENVELOPE]), roll=roll) for i in firsts]
+        drafts += [self.link.draft(revision=part) for part in self.revisions.take_request(now)]
+        self._throttle.advance(now)
+        drafts += self._throttle.meter(
+            lambda: [self.link.draft(revision=p) for p in self.revisions.take_due(now)], drafts
+        )
+        envelopes = self.link.seal(drafts)
+        self._throttle.charge(envelopes)
+        return envelopes
+
+    def _roll(self, now: float) -> tuple[int, ...]:
+        """The robots that need no relay."""
+        beat = self.mission.beat
+        if not self.mission.is_deployed or now - self._first_heard < FIRST_ROLL_BEATS * beat:
+            return ()
+        overdue = [pending for pending in self._pending.values() if now - pending.first_sent >= DEAF_BEATS * beat]
+        deaf = {address for pending in overdue for address in pending.addressed if address not in pending.answered}
+        boots = [
+            address.boot
+            for address, peer in self.roster.processes.items()
+            if now - peer.heard_directly_at < LATELY_BEATS * beat and address not in deaf
+        ]
+        return tuple(boots) if len(boots) <= MAX_ROLL else ()
+
+    def _hail(self, now: float, name: str, given: Command) -> list[Command]:
+        """A command that has just been typed knows no robot's boot, and a stop must not wait for the next beat."""
+        mission = self.mission
+        is_new = now - given.time < HAILING_BEATS * mission.beat
+        is_wanted = mission.is_deployed and is_new and given.kind in SAFETY_COMMANDS and name in mission.robot_names
+        return [Command(0.0, HAIL, mission.robot_index(name))] if is_wanted else []
 
     def _follow_team(self) -> None:
         try:
@@ -180,6 +251,7 @@ class Commander:
 
     def _hear(self, now: float, envelope: Envelope, traffic: OrderTraffic) -> None:
         if peer := self.roster.hear(now, envelope):
+            self._first_heard = min(self._first_heard, now)
             if envelope.beacon and "datum" not in peer.differences:
                 self._places[peer.name] = envelope.beacon.xy
             if self._for_all and peer.pulse.mode != Mode.SENSING:

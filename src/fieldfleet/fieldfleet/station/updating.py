@@ -12,6 +12,7 @@ from fieldfleet.mission.changes import Changes
 from fieldfleet.station.commander import Commander
 from fieldfleet.station.orders import MAX_LISTENING, MIN_LISTENING
 from fieldfleet.station.proposals import file_checksum, on_datum, with_file
+from fieldfleet.team.network import UNNAMED_KEY
 from fieldfleet.team.roster import Peer
 
 REVISABLE = {"area", "area.keep_out", "area.margin", "duration", "fleet.robots", "goal", "speed"}
@@ -34,6 +35,8 @@ class UpdateInProgress:
         """Returns what to transmit. Raises `InputError` if the edit cannot be sent."""
         envelopes = self.commander.step(now, heard).envelopes
         team = self._team(now)
+        if any(UNNAMED_KEY in peer.differences for peer in team.values()):
+            return envelopes  # the commander is asking which
         if self._awaited is not None:
             self._note_outcomes(team, self._awaited)
         elif team and not self._has_moved_datum(team.values()) and self._has_listened(now, team):

@@ -11,7 +11,7 @@ import numpy as np
 
 from fieldfleet.arrays import as_pairs
 from fieldfleet.geo import Datum
-from fieldfleet.messages import STATION, Beacon, Envelope, first_beacons
+from fieldfleet.messages import MOVING, STATION, Beacon, Envelope, first_beacons
 from fieldfleet.team.network import Network
 from fieldfleet.team.repairs import NEIGHBOUR_BEATS
 from fieldfleet.team.roster import Address, Peer, Roster
@@ -29,6 +29,7 @@ class BeaconReceiver:
         self._address = Address(network.run, member, boot)
         self._latest = {} if network.is_deployed else first_beacons(network.team, member)
         self._owners: dict[int, Address] = {}  # by number
+        self._at_rest: set[int] = set()
 
     def revise(self, network: Network) -> None:
         """A robot that is added takes a number that a guest may have had."""
@@ -48,13 +49,18 @@ class BeaconReceiver:
         if beacon.robot == self._member or (last and beacon.time < min(last.time, now)):
             return None
         self._latest[beacon.robot] = beacon
+        is_at_rest = self._network.is_deployed and peer and peer.pulse.mode not in MOVING
+        (self._at_rest.add if is_at_rest else self._at_rest.discard)(beacon.robot)
         return beacon
 
-    def is_anybody_close(self, own: Beacon) -> bool:
+    def is_anybody_close(self, own: Beacon, is_driving: bool) -> bool:
+        """Two that both wait on the bank have no use for more beacons."""
         team = self._network.team
         beat = self._network.beat
         me = team[self._member]
         for other in self._latest.values():
+            if not is_driving and other.robot in self._at_rest:
+                continue
             mate = other if other.speed else team[other.robot]
             separation = max(me.separation, mate.separation)
             reach = separation + CLOSE_BEATS * beat * (me.speed + mate.speed)

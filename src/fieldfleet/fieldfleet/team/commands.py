@@ -7,7 +7,7 @@ after a restart, after a newer command, or once it has aged, whatever any other 
 import math
 from collections import Counter
 
-from fieldfleet.messages import SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope
+from fieldfleet.messages import HAIL, SAFETY_COMMANDS, STATION, Command, CommandKind, Envelope
 from fieldfleet.team.network import Network
 
 COMMAND_LIFE_BEATS = 30
@@ -32,6 +32,8 @@ class CommandReceiver:
         new = []
         receipts = []
         for command in envelope.commands if envelope.sender == STATION else ():
+            if command.kind == HAIL:
+                continue
             # The sender's list of robots may not be ours, but a boot means the same to all.
             if command.boot != self._boot or (command.robot != self._member and not self._network.is_deployed):
                 continue
@@ -44,6 +46,9 @@ class CommandReceiver:
                 new.append(command)
             receipts.append(command)
         return new, receipts
+
+    def hails(self, envelope: Envelope) -> list[Command]:
+        return [command for command in envelope.commands if (command.kind, command.robot) == (HAIL, self._member)]
 
     def _fault(self, now: float, command: Command, envelope: Envelope) -> str | None:
         if command.kind not in set(CommandKind):

@@ -3,6 +3,8 @@
 On each beat a robot sends its new readings, its beacon and a summary of what it holds. Whoever hears that a neighbour
 lacks something sends it, so readings cross any chain of contacts. Estimators that exchange parameters instead have
 those broadcast as they come. A command from the station is answered each time it is heard, and obeyed once.
+
+On a thin link, commands and positions go first, then parts of a revision, new readings, repairs and estimates.
 """
 
 import math
@@ -11,10 +13,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import (
     CLOSE_BEACONS,
     DATAGRAM_BYTES,
+    MOVING,
     READING_BYTES,
     STATION,
     TEAM_FAULTS,
@@ -42,6 +45,8 @@ from fieldfleet.team.commands import CommandReceiver
 from fieldfleet.team.incidents import IncidentWatch
 from fieldfleet.team.link import Link
 from fieldfleet.team.network import Network
+from fieldfleet.team.pacing import Throttle
+from fieldfleet.team.relay import Relay
 from fieldfleet.team.repairs import Repairs
 from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.roster import Roster
@@ -50,6 +55,8 @@ from fieldfleet.team.twins import TwinGuard
 
 SILENT_PROBE = 10  # beats or readings' periods, whichever are longer
 POSE_GAP_BEATS = 3
+CHECKSUM_BEATS = 5  # between profiles with all their checksums, while nobody's mission differs
+HAIL_BEATS = 0.3  # a pulse this recent may have crossed the hail
 
 
 @dataclass
@@ -100,7 +107,15 @@ class Consensus:
         self._beacons = BeaconReceiver(member, network, self.roster, boot)
         self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
         self._summariser = Summariser(member, len(network.team), store.ledger, rng)
+        self._relay = Relay(member, boot, network.beat)
+        if not network.is_deployed:  # a real link is checked when it is opened
+            with blame("fleet.radio.rate"):
+                network.medium.check(len(network.team), network.beat)
+        self._throttle = Throttle(network.medium, member, len(network.team), network.beat)
         self._unsent: list[Reading] = []
+        self._estimates: dict[tuple[int, int, int], Parameters] = {}  # that wait for room, the longest first
+        self._last_pulse = -math.inf
+        self._last_checksums = -math.inf
         self._began: float | None = None
         self._age = 0.0
         self._last_slot = -1
@@ -124,20 +139,24 @@ class Consensus:
         self._began = self._began or now  # a simulated clock reads zero until it is first heard
         self._age = now - self._began
         traffic = Traffic()
-        receipts: list[Command] = []
+        urgent: list[Envelope] = []
         must_pulse = False
+        hails: list[Command] = []
         held = self.revisions.held
         for envelope in self.link.admit(heard):
             self.revisions.hear(now, envelope)
             if not self._is_own(envelope):
-                receipts += self._receive(now, envelope, traffic)
+                urgent += self._receive(now, envelope, traffic)
                 must_pulse |= self._meet_twin(now, envelope)
+                hails += self._commands.hails(envelope)
         if self.revisions.held is not held:
             traffic.revision = self._revise(self.revisions.held)
             must_pulse = True
+        if traffic.revision or any(hail.by_name for hail in hails):
+            self._last_checksums = -math.inf
         self._store_own(now, own, rejections, traffic)
 
-        slot = math.floor(CLOSE_BEACONS * now / self._network.beat + 1e-3)
+        slot = math.floor(CLOSE_BEACONS * (now / self._network.beat - self._throttle.phase) + 1e-3)
         is_beat = slot // CLOSE_BEACONS != self._last_slot // CLOSE_BEACONS
         mode = Mode(progress.sortie.mode) if progress else self._mode
         has_jumped = progress is not None and bool(progress.faults & Fault.POSE_JUMP)
@@ -155,7 +174,9 @@ class Consensus:
             self.store.save(now)  # before anybody is told
 
         beacon = self._beacon(now, pose, progress)
-        is_close = slot != self._last_slot and beacon is not None and self._beacons.is_anybody_close(beacon)
+        is_close = slot != self._last_slot and beacon and self._beacons.is_anybody_close(beacon, mode in MOVING)
+        self._throttle.advance(now)
+        position = None
         if is_beat or must_pulse or is_close:
             # On hardware a beacon means nothing without its sender's clock and mission.
             has_pulse = is_beat or must_pulse or self._network.is_deployed
@@ -163,28 +184,28 @@ class Consensus:
             if self._logger and pulse:
                 own_state = None if self._member == STATION else (self._name, pulse)
                 self._logger.note_incidents(self._incidents.hear(now, self.roster, own_state))
-            traffic.envelopes = [self.link.draft(beacon=beacon, pulse=pulse, profile=self._profile())]
-        if is_beat:
-            traffic.pulse = pulse
-            holdings = self._summariser.holdings() if self._network.carries_readings else ()
-            first = replace(traffic.envelopes[0], holdings=holdings)
-            if self._network.is_deployed and wire.size(first) > DATAGRAM_BYTES:  # with a profile, and many gaps
-                first = self.link.draft(holdings=holdings)
+            profile = self._profile(now, is_beat)
+            position = self.link.draft(beacon=beacon, pulse=pulse, profile=profile, depth=self._relay.depth(now))
+            if is_beat or must_pulse or self._throttle.allows_position(position):
+                self._last_pulse = now
+                traffic.pulse = pulse if is_beat else None
             else:
-                traffic.envelopes = []
-            traffic.envelopes += self._pack(first, self._repairs.take_due(now, self._unsent))
-            self._unsent = []
+                position = None
+        if hails and now - self._last_pulse > HAIL_BEATS * self._network.beat:
+            self._last_pulse = now
+            position = self.link.draft(pulse=self._pulse(now, mode, progress), profile=self._profile(now, False))
         self._last_slot = slot
         self._mode = mode
         self._has_jumped = has_jumped
-        # An estimate goes at once, and once: the next one replaces it, so a loss needs no repair.
-        for block in parameters:
-            if "parameters" in self._network.sharing[block.quantity]:
-                self._attach(block, traffic.envelopes)
-        traffic.envelopes += [self.link.draft(commands=(receipt,)) for receipt in receipts]
-        traffic.envelopes += [self.link.draft(revision=part) for part in self.revisions.take_due(now)]
-        traffic.envelopes = self.link.seal(traffic.envelopes)
+        urgent += self._relay.positions(now, self._throttle.allows_position)
+        traffic.envelopes = self.link.seal(self._compose(now, urgent, position, is_beat, parameters))
+        self._throttle.charge(traffic.envelopes)
         return traffic
+
+    @property
+    def backlog(self) -> int:
+        """This robot's readings that have yet to be sent for the first time."""
+        return len(self._unsent)
 
     def close(self, will_restart: bool = False) -> None:
         """Unless it `will_restart` at once, the robot then waits to be started."""
@@ -204,6 +225,7 @@ class Consensus:
             part.revise(network)
         self._repairs.revise(len(network.team))
         self._summariser.revise(len(network.team))
+        self._throttle = Throttle(network.medium, self._member, len(network.team), network.beat)
         return revision
 
     def _is_own(self, envelope: Envelope) -> bool:
@@ -214,20 +236,21 @@ class Consensus:
             return False
         return not envelope.pulse or envelope.pulse.boot == self._boot or self._member == STATION
 
-    def _receive(self, now: float, envelope: Envelope, traffic: Traffic) -> list[Command]:
-        """Returns the receipts. Beacons and commands count whatever the sender's mission."""
+    def _receive(self, now: float, envelope: Envelope, traffic: Traffic) -> list[Envelope]:
+        """Returns receipts, and what to relay at once. Beacons and commands count whatever the sender's mission."""
         beacon = self._beacons.hear(now, envelope, self.roster.hear(now, envelope))
         commands, receipts = self._commands.hear(now, envelope)
         traffic.beacons += [beacon] if beacon else []
         traffic.commands += commands
-        if self._network.shares_map_with(envelope):
+        if self._network.shares_map_with(envelope) and not envelope.is_relayed:
             traffic.readings += self.store.add_all(envelope.reading_ids, envelope.readings)
             traffic.parameters += envelope.parameters
             if beacon:
                 self._repairs.note_latency(now - beacon.time)
             self._repairs.hear(now, envelope)
             self._summariser.hear(envelope.holdings)
-        return receipts
+        relayed = self._relay.hear(now, envelope) if self._member != STATION else []
+        return [self.link.draft(commands=(receipt,), depth=self._relay.depth(now)) for receipt in receipts] + relayed
 
     def _meet_twin(self, now: float, envelope: Envelope) -> bool:
         """A namesake on another run may be another team's robot, and is only kept clear of."""
@@ -280,12 +303,47 @@ class Consensus:
         number, digest, _ = self.revisions.held
         return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode), charge, surveyed, digest, number)
 
-    def _profile(self) -> Profile | None:
+    def _profile(self, now: float, is_beat: bool) -> Profile | None:
+        """The fingerprint shows at once that a mission differs. The checksums are needed only to say in what."""
         network = self._network
         if not network.is_deployed:
             return None
+        is_due = now - self._last_checksums > (CHECKSUM_BEATS - 0.5) * network.beat
+        checksums = network.checksums if is_due or (is_beat and self.roster.mismatches(now)) else ()
+        self._last_checksums = now if checksums else self._last_checksums
         datum = (network.datum.lat, network.datum.lon) if network.datum else ()
-        return Profile(self._name, self._age, datum, network.checksums, self._twins.displaces if self._twins else 0)
+        displaces = self._twins.displaces if self._twins else 0
+        # Its last 29 bits would be noise, which does not deflate.
+        return Profile(self._name, rounded(self._age), datum, checksums, displaces, network.fingerprint)
+
+    def _compose(
+        self,
+        now: float,
+        urgent: list[Envelope],
+        position: Envelope | None,
+        is_beat: bool,
+        estimates: Sequence[Parameters],
+    ) -> list[Envelope]:
+        """All that leaves in this step. Each kind gets the room that the more pressing ones have left."""
+        own = [position] if position else []
+        if position and is_beat:
+            holdings = self._summariser.holdings() if self._network.carries_readings else ()
+            own = [replace(position, holdings=holdings)]
+            if self._network.is_deployed and wire.size(own[0]) > DATAGRAM_BYTES:  # with a profile, and many gaps
+                own = [position, self.link.draft(holdings=holdings)]
+        parts = self._throttle.meter(
+            lambda: [self.link.draft(revision=part) for part in self.revisions.take_due(now)], urgent + own
+        )
+        if is_beat:
+            room = self._throttle.room_for_readings(urgent + own + parts)
+            new = self._unsent[:room]
+            del self._unsent[:room]
+            own[-1:] = self._pack(own[-1], self._repairs.take_due(now, new, room - len(new)))
+        # An estimate goes once: the next one replaces it, so a loss needs no repair.
+        self._estimates |= {b.key: b for b in estimates if "parameters" in self._network.sharing[b.quantity]}
+        while self._estimates and self._throttle.has_plenty(urgent + own + parts):
+            self._attach(self._estimates.pop(next(iter(self._estimates))), own)
+        return urgent + own + parts
 
     def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
         envelopes: list[Envelope] = []

@@ -1,11 +1,15 @@
 """What a member knows of its team, and how it tells that another's mission differs."""
 
+import struct
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from fieldfleet.estimators.base import Sharing
 from fieldfleet.geo import Datum
 from fieldfleet.messages import STATION, Envelope, Profile, Revision, Teammate
+from fieldfleet.team.pacing import Medium
 
 # Every key that bears on safety or on the map. A profile has a checksum for each, so only add at the end.
 COMPARED_KEYS = (
@@ -43,6 +47,7 @@ COMPARED_KEYS = (
     "wind",
     "battery",
 )
+UNNAMED_KEY = "a key that it has yet to name"
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,12 @@ class Network:
     checksums: tuple[int, ...]  # of the `COMPARED_KEYS`
     key: bytes | None = field(default=None, repr=False)  # a rehearsal has none
     revision: Revision = field(default_factory=Revision, repr=False)  # in force
+    medium: Medium = field(default_factory=Medium)
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Four bytes that show whether any of the checksums differs."""
+        return zlib.crc32(struct.pack(f"<{len(self.checksums)}H", *self.checksums))
 
     @property
     def carries_readings(self) -> bool:
@@ -77,7 +88,10 @@ class Network:
 
     def differences(self, profile: Profile) -> list[str]:
         """The keys in which that member's mission is not this one."""
-        if profile.checksums == self.checksums:
+        if profile.fingerprint == self.fingerprint:
             return []
+        if not profile.checksums:
+            datum = (self.datum.lat, self.datum.lon) if self.datum else ()
+            return ["datum"] * (profile.datum != datum) + [UNNAMED_KEY]
         pairs = zip(COMPARED_KEYS, self.checksums, profile.checksums, strict=False)
         return [key for key, ours, theirs in pairs if ours != theirs]

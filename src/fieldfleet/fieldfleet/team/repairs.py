@@ -24,7 +24,7 @@ class Repairs:
         self._beat = beat
         self._store = store
         self._rng = rng
-        self._owed: dict[ReadingId, None] = {}
+        self._owed: dict[ReadingId, int] = {}  # with its place among those that one holding lacks
         self._aired: dict[ReadingId, float] = {}
         self._unanswered: dict[ReadingId, float] = {}  # when each was first seen to be lacking
         self._last_heard: dict[int, float] = {}
@@ -50,11 +50,13 @@ class Repairs:
                 # What was on the air after this may have crossed their summary.
                 in_flight = now - self._round_trip - ((not mine) - 0.5) * self._beat
                 overdue = (key for key in self._lacking(holding) if self._aired.get(key, -math.inf) < in_flight)
-                self._owed.update(dict.fromkeys(itertools.islice(overdue, REPAIRS_PER_BEAT)))
+                self._owed.update(zip(overdue, range(REPAIRS_PER_BEAT), strict=False))
 
-    def take_due(self, now: float, unsent: list[Reading]) -> list[Reading]:
-        """What to send on this beat."""
-        due = list(dict.fromkeys(unsent + self._store.find(itertools.islice(self._owed, REPAIRS_PER_BEAT))))
+    def take_due(self, now: float, unsent: list[Reading], room: int = REPAIRS_PER_BEAT) -> list[Reading]:
+        """What to send on this beat: the `unsent`, and as many repairs as there is `room` for."""
+        # Where there is little, all who ask get some. Else one that is deaf could take it all, for ever.
+        owed = sorted(self._owed, key=self._owed.__getitem__) if room < REPAIRS_PER_BEAT else self._owed
+        due = list(dict.fromkeys(unsent + self._store.find(itertools.islice(owed, min(room, REPAIRS_PER_BEAT)))))
         horizon = now - self._round_trip - self._beat
         self._owed = {}
         self._aired = {key: time for key, time in self._aired.items() if time > horizon}

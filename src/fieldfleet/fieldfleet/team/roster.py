@@ -1,5 +1,6 @@
 """Who has been heard, in what state, with what mission, and how far each one's clock is from ours."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ class Peer(NamedTuple):
     skew: float  # add this to our time to get theirs
     differences: tuple[str, ...]  # the keys in which its mission is not ours
     settings: int
-    profile: Profile | None  # the last that it sent
+    profile: Profile | None  # the last that it sent, with the checksums that it last gave for that fingerprint
+    heard_directly_at: float = -math.inf  # before `heard_at`, if a team-mate relays it
 
 
 def address_of(envelope: Envelope) -> Address | None:
@@ -60,9 +62,14 @@ class Roster:
         # The quickest recent packet took next to no time, so what it seemed to take is the skew.
         skew = max(leads) if network.is_deployed else 0.0
         name = profile.name if profile else network.name(envelope.sender)
-        profile = profile or (known.profile if known else None)
+        earlier = known.profile if known else None
+        if profile and earlier and not profile.checksums and profile.fingerprint == earlier.fingerprint:
+            profile = profile._replace(checksums=earlier.checksums)
+        directly = now if not envelope.is_relayed else known.heard_directly_at if known else -math.inf
         self.processes.pop(address, None)
-        peer = self._compared(Peer(address, name, pulse, now, skew, (), envelope.settings, profile))
+        peer = self._compared(
+            Peer(address, name, pulse, now, skew, (), envelope.settings, profile or earlier, directly)
+        )
         self.processes[address] = peer
         self.peers[name] = peer
         if len(self.processes) > MAX_PROCESSES:

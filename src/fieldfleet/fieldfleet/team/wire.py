@@ -47,7 +47,7 @@ def _pairs(flat: Sequence[float]) -> tuple[tuple[float, float], ...]:
 
 LAYOUTS: dict[type, list[_Scalars | _Sequence]] = {
     Envelope: [
-        _scalars("version sender", "BB"),
+        _scalars("version sender via depth", "BBBB"),
         _scalars("run settings", "II"),
         _optional("beacon", Beacon),
         _Sequence("readings", Reading),
@@ -57,6 +57,7 @@ LAYOUTS: dict[type, list[_Scalars | _Sequence]] = {
         _optional("pulse", Pulse),
         _optional("profile", Profile),
         _optional("revision", RevisionPart),
+        _Sequence("roll", "I"),
         _Sequence("signature", "B", from_items=bytes),
     ],
     Beacon: [
@@ -74,6 +75,7 @@ LAYOUTS: dict[type, list[_Scalars | _Sequence]] = {
     Profile: [
         _scalars("age displaces", "dI"),
         _Sequence("datum", "d"),
+        _scalars("fingerprint", "I"),
         _Sequence("checksums", "H"),
         _Sequence("name", "B", lambda name: f"{name}\0".encode(), lambda codes: bytes(codes[:-1]).decode()),
     ],

@@ -1,21 +1,25 @@
-"""The consensus node: the team topic, both ways. On hardware it also keeps the log."""
+"""The consensus node: the team's link, both ways. On hardware it also keeps the log."""
 
 from concurrent.futures import ThreadPoolExecutor
 
-from fieldfleet_msgs.msg import Beacons, Command, Envelope, ParameterSet, Progress, Pulse, Readings, Rejection, Revision
+from fieldfleet_msgs.msg import Beacons, Command, ParameterSet, Progress, Pulse, Readings, Rejection, Revision
 
 from fieldfleet.findings import Finding, Level, Tally
+from fieldfleet.links import open_transport
 from fieldfleet.messages import STATION, Fault
 from fieldfleet.mission.revisions import revise
 from fieldfleet.onboard import open_consensus
 from fieldfleet.robot import make_consensus
 from fieldfleet.storage.resume import Computer
-from fieldfleet.team import wire
 from fieldfleet.team.health import of_team
 from fieldfleet.team.twins import claim_name
 from fieldfleet_ros import convert, qos
+from fieldfleet_ros.isolation import of_privacy
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
 from fieldfleet_ros.robot.base import REVISION_TOPIC, PoseFeed, join_team, log_path, new_boot
+from fieldfleet_ros.transport import TopicTransport
+
+BACKLOG_SECONDS = 10  # of its own readings. More than that is no passing burst
 
 
 class ConsensusNode(SteppedNode):
@@ -40,14 +44,15 @@ class ConsensusNode(SteppedNode):
         self._tally = Tally("team messages", "dropped")
 
         listen_on = self.parameter("listen_on", TEAM_TOPIC, "In simulation, what the world's radio lets through.")
-        self._heard = self.inbox(Envelope, listen_on, qos.RADIO)
+        is_on_ros = mission.link.type == "ros" or not mission.is_deployed
+        # A robot that restarts while its radio is away must still sense, and come home.
+        self._link = TopicTransport(self, listen_on) if is_on_ros else open_transport(mission, member, is_patient=True)
         self._pose = PoseFeed(self)
         self._own = self.inbox(Readings, "readings")
         self._rejected = self.inbox(Rejection, "rejected") if mission.is_deployed else None
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._parameters = self.inbox(ParameterSet, "parameters")
         self._team_parameters = self.outbox(ParameterSet, "team_parameters")
-        self._radio = self.outbox(Envelope, TEAM_TOPIC, qos.RADIO)
         self._team_readings = self.outbox(Readings, "team_readings")
         self._beacons = self.outbox(Beacons, "beacons")
         self._commands = self.outbox(Command, "commands", qos.ONCE)
@@ -56,13 +61,17 @@ class ConsensusNode(SteppedNode):
     def run_free(self) -> None:
         super().run_free()
         # Each envelope is dealt with as it comes, so that a stop does not wait and its time of arrival is known.
-        self.on_message = lambda: self.step(self.now) if self._heard.has_news and self.mission.is_deployed else None
+        link = self._link
+        if not isinstance(link, TopicTransport):
+            link.on_arrival = self.create_guard_condition(lambda: self.step(self.now)).trigger
+        elif self.mission.is_deployed:
+            self.on_message = lambda: self.step(self.now) if link.heard.has_news else None
 
     def step(self, now: float) -> None:
         traffic = self._consensus.step(
             now,
             convert.from_readings(*self._own.take()),
-            self._consensus.link.unpack(self._heard.take()),
+            self._consensus.link.unpack(self._link.receive()),
             self._pose.latest(),
             self._progress.latest(convert.from_progress),
             convert.from_parameters(*self._parameters.take()),
@@ -73,8 +82,7 @@ class ConsensusNode(SteppedNode):
             self._revision.send(convert.to_revision(traffic.revision))
         for command in traffic.commands:
             self._commands.send(convert.to_command(command))
-        for envelope in traffic.envelopes:
-            self._radio.send(wire.encode(envelope))
+        self._link.send(traffic.envelopes)
         if traffic.readings:
             self._team_readings.send(convert.to_readings(traffic.readings))
         if traffic.parameters:
@@ -87,12 +95,24 @@ class ConsensusNode(SteppedNode):
             self._pulse.send(convert.to_pulse(traffic.pulse))
 
     def stop(self) -> None:
+        self._link.close()
         self._consensus.close(self.will_restart)
 
     def findings(self) -> list[Finding]:
         names = self.mission.robot_names
         findings = of_team(self._consensus.roster, self.now, names, but=self.mission.network.name(self._member))
-        return [*findings, self._tally.finding(self._consensus.link.dropped), *self._of_log(), self._of_revision()]
+        findings += [self._tally.finding(self._consensus.link.dropped), *self._of_link()]
+        return [*findings, *self._of_log(), self._of_revision()]
+
+    def _of_link(self) -> list[Finding]:
+        if isinstance(self._link, TopicTransport):
+            return []
+        state = self._link.finding()
+        backlog = self._consensus.backlog
+        usual = BACKLOG_SECONDS * max(sum(probe.rate for probe in self.mission.robots[self._member].probes), 1)
+        if state.level == Level.OK and backlog > usual:
+            state = Finding(Level.WARN, "link", "is too slow for this robot's readings", f"{backlog:,} wait")
+        return [state, of_privacy()]
 
     def _of_revision(self) -> Finding:
         if refusal := self._consensus.refusal:
