@@ -1,4 +1,4 @@
-"""Three robots as separate hosts, on real DDS and the wall clock, while everything that can go wrong does."""
+"""Three robots as separate hosts, on a real link and the wall clock, while everything that can go wrong does."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
-from hosts import Lan, shifted_clock, wait_for
+from hosts import Lan, python_without_ros, shifted_clock, wait_for
 
 import fieldfleet as ff
 from fieldfleet.storage.log import LogReader
@@ -37,7 +37,8 @@ while True:
 
 
 @pytest.mark.long
-def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(mission_file, tmp_path):
+@pytest.mark.parametrize("link", ["ros", "udp"])
+def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(mission_file, tmp_path, link):
     mission = mission_file(
         duration="1 h",
         area={"size": [30, 20], "margin": 1},
@@ -48,9 +49,12 @@ def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(miss
         },
         estimator={"fit": [], "length_scale": 16, "time_scale": 600},
         planner={"type": "random"},
+        link={"type": link},
     )
     write_key(tmp_path / "team.key")
     clocks = {"a": {}, "b": {}, "c": shifted_clock(FAKETIME="+5")}
+    drivers = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"} if link == "udp" else {}
+    laptop = {"python": python_without_ros(tmp_path / "venv"), "PYTHONPATH": ""} if link == "udp" else {}
 
     def held(name):
         return {reading for batch in LogReader(tmp_path / f"{name}.db").new_readings() for reading in batch}
@@ -67,14 +71,14 @@ def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(miss
     with closing(Lan(tmp_path)) as lan:
 
         def command(host, *words):
-            return lan.start(host, "-m", "fieldfleet", words[0], mission, *words[1:], **clocks.get(host, {}))
+            return lan.start(host, "-m", "fieldfleet", words[0], mission, *words[1:], **clocks.get(host, laptop))
 
         def robot(name):
             return command(name, "robot", name, "--log", tmp_path / f"{name}.db")
 
         for name in [*STARTS, "laptop"]:
             lan.add(name, loss=30)
-        vehicles = [lan.start(name, VEHICLE, name, x, **clocks[name]) for name, x in STARTS.items()]
+        vehicles = [lan.start(name, VEHICLE, name, x, **clocks[name], **drivers) for name, x in STARTS.items()]
         robots = {name: robot(name) for name in STARTS}
 
         wait_for(lambda: all({reading.robot for reading in held(name)} == {0, 1, 2} for name in STARTS))
@@ -107,7 +111,7 @@ def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(miss
         wait_for(lambda: held("a") == held("b") == held("c") == held("laptop"))
         readings = sorted(held("a"))
         now = max(reading.time for reading in readings)
-        asked = [lan.start(name, "-c", ASK, f"/{name}", json.dumps(POINTS), now) for name in STARTS]
+        asked = [lan.start(name, "-c", ASK, f"/{name}", json.dumps(POINTS), now, **drivers) for name in STARTS]
         assert [process.wait(200) for process in asked] == [0, 0, 0]
         station.send_signal(signal.SIGINT)
         assert station.wait(200) == 0, station.output.read_text()
