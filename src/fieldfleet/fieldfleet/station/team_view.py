@@ -30,6 +30,7 @@ class RobotState(NamedTuple):
     pose: Pose | None = None
     plan: tuple[Point, ...] = ()
     on_errand: bool = False
+    is_relayed: bool = False  # lately it has been heard only through team-mates
     readings: tuple[Reading, ...] = ()  # the latest of each quantity
     skew: float = 0.0  # its readings are dated by its own clock, which is this far ahead of ours
 
@@ -82,6 +83,7 @@ class TeamView:
             state = RobotState(
                 name, drives, contact, age, self._link(now, name), Mode(pulse.mode), pulse.faults, charge
             )
+            state = state._replace(is_relayed=peer.heard_at - peer.heard_directly_at > LATE_BEATS * self.mission.beat)
             if is_listed:
                 latest = sorted(self._latest[index].items())
                 readings = tuple(reading for quantity, reading in latest if quantity < len(self.mission.quantities))

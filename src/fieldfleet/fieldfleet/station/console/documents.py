@@ -76,6 +76,7 @@ def _robot(index: int, robot: RobotState, now: float) -> dict[str, Any]:
         "contact": robot.contact,
         "age": robot.age,
         "link": robot.link,
+        "isRelayed": robot.is_relayed,
         "charge": robot.charge,
         "mode": None if robot.mode is None else robot.mode.name.lower(),
         "doing": None if robot.mode is None else MODES[robot.mode],

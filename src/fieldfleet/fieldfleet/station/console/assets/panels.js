@@ -79,7 +79,7 @@ function robotFigures(robot, site) {
   return [
     robot.contact !== "fresh" && item("Was", robot.doing),
     robot.charge !== null && item("Battery", `${robot.charge}%`, robot.charge < LOW_CHARGE ? "poor" : ""),
-    item("Link", `${Math.round(100 * robot.link)}%`, robot.link < POOR_LINK ? "poor" : ""),
+    item("Link", `${Math.round(100 * robot.link)}%${robot.isRelayed ? ", relayed" : ""}`, robot.link < POOR_LINK ? "poor" : ""),
     item("Heard", `${span(robot.age)} ago`),
     ...values,
   ].filter(Boolean);
