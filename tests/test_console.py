@@ -228,6 +228,7 @@ def test_the_tools_on_the_map(watch, visitor, mission, tmp_path):
     onlooker = visitor.open(client.link.partition("#")[0], PHONE)
     shows(onlooker, "#alarms", "Watching only")
     assert onlooker.is_disabled("#start-all")
+    shows(onlooker, "#claimed", HOSTILE)
     for width, height in [(320, 568), (667, 375), (360, 640)]:
         onlooker.set_viewport_size({"width": width, "height": height})
         assert can_pause_all(onlooker), width
