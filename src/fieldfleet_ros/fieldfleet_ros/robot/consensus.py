@@ -6,12 +6,12 @@ from fieldfleet_msgs.msg import Beacons, Command, ParameterSet, Progress, Pulse,
 
 from fieldfleet.findings import Finding, Level, Tally
 from fieldfleet.links import open_transport
-from fieldfleet.messages import STATION, Fault
+from fieldfleet.messages import STATION
 from fieldfleet.mission.revisions import revise
 from fieldfleet.onboard import open_consensus
 from fieldfleet.robot import make_consensus
 from fieldfleet.storage.resume import Computer
-from fieldfleet.team.health import of_team
+from fieldfleet.team.health import of_log, of_revision, of_team
 from fieldfleet.team.twins import claim_name
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.isolation import of_privacy
@@ -102,7 +102,8 @@ class ConsensusNode(SteppedNode):
         names = self.mission.robot_names
         findings = of_team(self._consensus.roster, self.now, names, but=self.mission.network.name(self._member))
         findings += [self._tally.finding(self._consensus.link.dropped), *self._of_link()]
-        return [*findings, *self._of_log(), self._of_revision()]
+        revision = of_revision(self.mission.revision, self._consensus.refusal)
+        return [*findings, *of_log(self.store, self.now), revision]
 
     def _of_link(self) -> list[Finding]:
         if isinstance(self._link, TopicTransport):
@@ -113,23 +114,3 @@ class ConsensusNode(SteppedNode):
         if state.level == Level.OK and backlog > usual:
             state = Finding(Level.WARN, "link", "is too slow for this robot's readings", f"{backlog:,} wait")
         return [state, of_privacy()]
-
-    def _of_revision(self) -> Finding:
-        if refusal := self._consensus.refusal:
-            return Finding(Level.ERROR, "mission", refusal)
-        number = self.mission.revision.number
-        return Finding(Level.OK, "mission", f"is at revision {number}" if number else "is as its file has it")
-
-    def _of_log(self) -> list[Finding]:
-        if not (log := self.store.log):
-            return []
-        level = Level.OK
-        text = str(log.path)
-        if Fault.DISK in self.store.faults(self.now):
-            cause = log.fault or "the disk does not answer"
-            level = Level.ERROR
-            text = f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared"
-        elif log.set_aside:
-            level = Level.WARN
-            text = f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
-        return [Finding(level, "log", text, f"holds {self.store.ledger.count:,} readings")]
