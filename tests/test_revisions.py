@@ -25,6 +25,7 @@ from fieldfleet.robot import Robot, make_estimator_role
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.sim.world import World
 from fieldfleet.station.commander import Commander
+from fieldfleet.station.desk import Desk
 from fieldfleet.station.orders import OrderInProgress
 from fieldfleet.station.updating import UpdateInProgress
 from fieldfleet.storage.log import LogReader
@@ -223,6 +224,18 @@ def test_an_update_keeps_what_was_drawn_and_start_refuses_an_edit_that_was_not_s
     said = team.start(deployed(**edited(duration=400, area__keep_out=[box(1, 1, 3, 3)])))
     assert "is not the file from which revision 2 was made" in said[0]
     assert said[1:] == [f"ERROR {name}: not started, since the missions differ" for name in "ab"]
+
+
+def test_a_station_with_an_edit_that_was_not_sent_starts_nobody_until_it_is(team, deployed):
+    running = team.run(3, Desk(deployed(**USUAL)))
+    team.said(UpdateInProgress(deployed(**edited(duration=400)), 15))
+    team.run(3, running).order(CommandKind.START)
+    desk = team.run(3, Desk(newer := deployed(**edited(duration=500))))
+    with pytest.raises(InputError, match="not the file from which revision 1"):
+        desk.order(CommandKind.START)
+    team.said(UpdateInProgress(newer, 15))
+    team.run(3, desk).order(CommandKind.START)
+    assert {reply.status for reply in team.run(4, desk).given[-1].replies.values()} == {"confirmed"}
 
 
 def test_a_fence_moved_in_a_file_with_no_datum_stays_in_the_teams_frame(deployed, tmp_path):

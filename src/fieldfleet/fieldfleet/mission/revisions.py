@@ -9,8 +9,7 @@ from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo.area import Area, polygon
 from fieldfleet.messages import Revision
-from fieldfleet.mission.changes import Changes, FileKeys
-from fieldfleet.mission.changes import Drawing as Drawing
+from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.mission.mission import Mission
 from fieldfleet.mission.schema import Block, MissionSettings, Ring

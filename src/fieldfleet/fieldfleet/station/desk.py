@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError
-from fieldfleet.findings import Incident, Level
+from fieldfleet.findings import Finding, Incident, Level
 from fieldfleet.messages import Command, CommandKind, Envelope
 from fieldfleet.mission import Mission
-from fieldfleet.mission.revisions import Drawing
+from fieldfleet.mission.changes import Drawing, FileKeys
 from fieldfleet.station.commander import Commander, OrderTraffic
 from fieldfleet.station.orders import Obedience
+from fieldfleet.station.proposals import of_file
 from fieldfleet.station.team_view import TeamView
 from fieldfleet.team.health import of_mission
 from fieldfleet.team.incidents import IncidentWatch
@@ -44,8 +45,11 @@ class GivenCommand:
 class Desk:
     """The console, the ROS services and RViz's clicks all command through this. It belongs to one thread."""
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, file: Mission | None = None) -> None:
+        """`file` is the mission as its file has it, if a log's revision has since been laid over that."""
         self.commander = Commander(mission)
+        self._file = file or mission
+        self._unsent: tuple[FileKeys | None, list[Finding]] | None = None  # and the keys that the team then had
         self.team = TeamView(mission, self.commander.roster)
         self.given: deque[GivenCommand] = deque(maxlen=KEPT_COMMANDS)
         self.incidents: list[Incident] = []
@@ -58,13 +62,18 @@ class Desk:
         """As it has been revised."""
         return self.commander.mission
 
+    @property
+    def unsent_edit(self) -> list[Finding]:
+        """Whether the team's revision overrode this file when they met. A later `update` settles that."""
+        return self._unsent[1] if self._unsent and self._unsent[0] == self.mission.changes.file else []
+
     def order(self, kind: CommandKind, names: Sequence[str] = ()) -> None:
         """With no names, it is for all. Raises `InputError` for a start while missions differ."""
         roster = self.commander.roster
         # One that only lacks the revision is started once it has it.
         mismatches = [peer for peer in roster.mismatches(self.now) if not roster.is_at_other_revision(peer)]
-        if kind == CommandKind.START and mismatches:
-            raise InputError(" ".join(f"{of_mission(roster, peer)}." for peer in mismatches))
+        if kind == CommandKind.START and (found := self.unsent_edit + [of_mission(roster, p) for p in mismatches]):
+            raise InputError(" ".join(f"{finding}." for finding in found))
         self.commander.order(self.now, kind, names)
         given = GivenCommand(Command(self.now, kind, 0), not names, {}, Obedience(kind, roster))
         self._follow(given, names or self.mission.driver_names)
@@ -83,6 +92,8 @@ class Desk:
     def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
         self.now = now
         traffic = self.commander.step(now, heard)
+        if not self._unsent and self.commander.roster.peers and not self.commander.revisions.is_behind(now):
+            self._unsent = self.mission.changes.file, of_file(self._file, self.mission)
         self.team.mission = self.mission
         self.incidents += self._watch.hear(now, self.commander.roster)
         processes = self.commander.roster.processes

@@ -36,9 +36,8 @@ class FieldStation:
     """Keeps the log, the operator's desk and the console."""
 
     def __init__(self, mission: Mission, log: Path, transport: Transport, options: ConsoleOptions) -> None:
-        mission = as_logged(mission, log)
         boot = 1 + secrets.randbelow(BOOTS - 1)
-        self.desk = Desk(mission)
+        self.desk = Desk(as_logged(mission, log), mission)
         self._log = log
         self._transport = transport
         self._consensus = open_consensus(mission, STATION, log, boot, Computer(), ThreadPoolExecutor(1))
@@ -75,7 +74,12 @@ class FieldStation:
 
     def _of_itself(self) -> list[Finding]:
         revision = of_revision(self.desk.mission.revision, self.desk.commander.refusal or self._consensus.refusal)
-        return [*of_link(self._transport), *of_log(self._consensus.store, self.desk.now), revision]
+        return [
+            *of_link(self._transport),
+            *of_log(self._consensus.store, self.desk.now),
+            revision,
+            *self.desk.unsent_edit,
+        ]
 
     def close(self) -> None:
         self._consensus.close()

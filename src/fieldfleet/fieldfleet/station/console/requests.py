@@ -5,7 +5,7 @@ from typing import Any
 from fieldfleet.arrays import Point
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.messages import MODE_AFTER
-from fieldfleet.mission.revisions import Drawing
+from fieldfleet.mission.changes import Drawing
 from fieldfleet.station.desk import Desk
 
 ORDERS = {kind.name.lower(): kind for kind in MODE_AFTER}
