@@ -195,7 +195,7 @@ class _Trial:
             self._consoles.remove(console)
             return
         for envelope in envelopes:
-            if envelope.commands and console.kind == CommandKind.START and console.has_heard_edit:
+            if console.has_heard_edit and any(command.kind == CommandKind.START for command in envelope.commands):
                 self.monitor.fail("start", f"it was sent at {self._time:.1f} s, though {self._schedule.edit} differs")
             self._send(envelope, console.host, None)
         refusals = [found.text for found in console.order.outcomes if found.subject.endswith("'s mission")]
