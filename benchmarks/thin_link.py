@@ -38,17 +38,17 @@ UDP = {"type": "udp"}
 
 
 class Fleet:
-    """Boats with their keys, logs and watchdogs, on a lake of 400 by 200 m. Each reads one quantity at 1 Hz."""
+    """Boats on a lake, with their keys, logs and watchdogs. Each reads one quantity at 1 Hz."""
 
-    def __init__(self, seed, robots, link, loss, folder):
+    def __init__(self, seed, robots, link, loss, folder, length=400):
         self._rng = rng = np.random.default_rng(seed)
-        starts = [(400 * (index + 0.5) / robots + rng.normal(), 10 + rng.normal()) for index in range(robots)]
+        starts = [(length * (index + 0.5) / robots + rng.normal(), 10 + rng.normal()) for index in range(robots)]
         document = {
             "name": "lake",
             "seed": seed,
             "duration": "2 h",
             "datum": {"lat": 47.223417, "lon": 8.816391},
-            "area": {"size": [400, 200], "margin": 3},
+            "area": {"size": [length, length / 2], "margin": 3},
             "fleet": {"speed": 1.5, "separation": 6, "robots": [{"name": f"boat{i + 1}"} for i in range(robots)]},
             "estimator": {"fit": [], "length_scale": 120, "spacing": 80},
             "planner": {"type": "lawnmower", "spacing": 20},
@@ -163,9 +163,9 @@ def trial(seed, pauses=26, robots=10, loss=0.2, link=SERIAL):
         return Trial(*landed, agreement, float(np.ptp(maps, axis=0).max()), load, fleet.closest)
 
 
-def bytes_over_udp(seed, seconds=300):
+def bytes_over_udp(seed, seconds=300, length=400):
     """Each second, of each of three robots: while they wait, and while they survey."""
-    with tempfile.TemporaryDirectory() as folder, closing(Fleet(seed, 3, UDP, 0.0, Path(folder))) as fleet:
+    with tempfile.TemporaryDirectory() as folder, closing(Fleet(seed, 3, UDP, 0.0, Path(folder), length)) as fleet:
         fleet.run(5)
         rates = []
         for span in (20, seconds):
@@ -185,10 +185,10 @@ def main():
     first, _, last = arguments.seeds.partition("-")
     seeds = range(int(first), int(last or first) + 1)
     if arguments.link == "udp":
-        for name, rates in zip(
-            ("waiting", "surveying"), np.swapaxes(list(map(bytes_over_udp, seeds)), 0, 1), strict=True
-        ):
-            print(f"{name}: mean {rates.mean():.0f} B/s, most {rates.max():.0f} B/s")
+        for length in (400, 60):
+            waiting, surveying = np.swapaxes([bytes_over_udp(seed, length=length) for seed in seeds], 0, 1)
+            for name, rates in (("waiting", waiting), ("surveying", surveying)):
+                print(f"a lake {length} m long, {name}: mean {rates.mean():.0f} B/s, most {rates.max():.0f} B/s")
         return
     trials = Trial(*zip(*map(trial, seeds), strict=True))
     for name, times in (("from a running station", trials.from_station), ("newly typed", trials.typed)):

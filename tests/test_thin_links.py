@@ -5,18 +5,31 @@ import pytest
 
 import fieldfleet as ff
 from fieldfleet.links.framing import frame
-from fieldfleet.messages import STATION, Envelope, Holding, Parameters, Pose, Progress, Reading, Sortie, rounded
+from fieldfleet.messages import (
+    STATION,
+    CommandKind,
+    Envelope,
+    Holding,
+    Parameters,
+    Pose,
+    Progress,
+    Reading,
+    Sortie,
+    rounded,
+)
 from fieldfleet.mission.schema import RadioSettings
 from fieldfleet.robot import make_consensus
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.radio import BUFFER_BYTES, Radio
 from fieldfleet.sim.simulator import drive
 from fieldfleet.station.commander import Commander
+from fieldfleet.station.orders import OrderInProgress
 from fieldfleet.team.compression import deflate
 from fieldfleet.team.link import Link
 from fieldfleet.team.network import UNNAMED_KEY
 from fieldfleet.team.pacing import Medium, Throttle
 from fieldfleet.team.roster import Roster
+from test_unequal_missions import USUAL, Pond
 from thin_link import bytes_over_udp, trial
 
 UNIX, TICK = 1.8e9, 0.1
@@ -134,3 +147,12 @@ def test_ten_robots_on_one_lossy_radio_are_paused_in_time_and_agree():
 
 def test_three_robots_each_send_under_300_bytes_a_second_over_udp():
     assert np.max(bytes_over_udp(seed=1, seconds=60)) < 300
+
+
+def test_robots_that_meet_head_on_keep_apart_on_the_thinnest_link(deployed, tmp_path):
+    mission = deployed(**USUAL, link=THIN | {"baud": 10_000})
+    pond = Pond(tmp_path, (mission, "a", (5, 10)), (mission, "b", (30, 10)))
+    pond.run(15, OrderInProgress(mission, CommandKind.START, [], 15))
+    pond.run(40)
+    assert 3 < pond.closest < 8
+    assert pond.vehicles[0].pose.x > pond.vehicles[1].pose.x
