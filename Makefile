@@ -2,8 +2,8 @@ SHELL := bash
 MISSION ?= lake
 BACKEND ?= ros
 export MISSION BACKEND PYTHON
-ROBOT_TESTS := battery commands consensus cooperative diffusion modes geo gp gradient learnt_estimators linalg log long_runs \
-    mission nav2_map pairs periodic pilot planners rbf revisions self_tuning sensing stored survey tiles trust unequal_missions \
+ROBOT_TESTS := battery commands consensus cooperative diffusion modes geo gp gradient learnt_estimators linalg links log long_runs \
+    mission nav2_map pairs periodic pilot planners rbf relay revisions self_tuning sensing stored survey tiles trust unequal_missions \
     watchdogs
 ENTER := . install/env.sh &&
 
