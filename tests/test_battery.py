@@ -8,7 +8,7 @@ import pytest
 from fieldfleet.errors import InputError
 from fieldfleet.messages import UNKNOWN_CHARGE, Command, CommandKind, Fault, Mode, Pulse, Route
 from fieldfleet.onboard import make_supervisor
-from fieldfleet.pilot.battery import share_left
+from fieldfleet.pilot.battery import ChargeReader
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.storage.resume import Resumption
 
@@ -38,6 +38,10 @@ def sortie(deployed, charge, drain, gauge=lambda time, charge: math.floor(100 * 
         charge -= drain(now) * TICK
         furthest = max(furthest, vehicle.pose.x - 10)
         if progress.sortie.mode == Mode.HOME:
+            for later in now + np.arange(1, 8):
+                supervisor.hear_battery(later, 1.0)
+            fresh = supervisor.step(later, vehicle.pose._replace(time=later), [], None, [])
+            assert (fresh.charge, fresh.faults & Fault.BATTERY) == (100, 0)
             return charge, furthest, progress
     raise AssertionError("it never came home")
 
@@ -85,8 +89,9 @@ def test_with_no_word_from_the_gauge_its_charge_is_unknown(deployed):
 
 def test_a_message_gives_its_share_however_its_driver_fills_it():
     nan = math.nan
-    assert [share_left(*fields) for fields in [(0.4, nan, nan), (40, 0, 0), (nan, 2, 5), (1.02, 1, 1)]] == [0.4] * 3 + [
-        1
-    ]
+    messages = [(0.4, nan, nan), (40, 0, 0), (nan, 2, 5), (0, 2, 5), (1.02, 1, 1), (0, 0, 0)]
+    assert [ChargeReader().read(*fields) for fields in messages] == [0.4] * 4 + [1, 0]
+    in_per_cent = ChargeReader()
+    assert [in_per_cent.read(percentage, nan, nan) for percentage in (3, 1)] == [0.03, 0.01]
     with pytest.raises(InputError, match="neither a percentage"):
-        share_left(-0.01, nan, nan)  # MAVROS, when the autopilot has no estimate
+        ChargeReader().read(-0.01, nan, nan)  # MAVROS, when the autopilot has no estimate

@@ -4,6 +4,8 @@ import copy
 import json
 import math
 import shutil
+import threading
+import time
 import zlib
 from pathlib import Path
 
@@ -17,11 +19,13 @@ from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
 from fieldfleet.io.from_log import record_from_log
 from fieldfleet.messages import CommandKind, Envelope, Fault, Mode, Pulse, Revision, Sample
+from fieldfleet.mission import revisions
 from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.mission.revisions import revise
+from fieldfleet.mission.stopping import load_to_stop
 from fieldfleet.onboard import OnboardRobot
-from fieldfleet.robot import Robot, make_estimator_role
+from fieldfleet.robot import Robot, make_consensus, make_estimator_role
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.sim.world import World
 from fieldfleet.station.commander import Commander
@@ -204,8 +208,11 @@ def test_a_robot_caught_in_a_keep_out_leaves_by_water_and_stays_out(deployed, tm
     shore = [(0, 0), (40, 0), (40, 20), (0, 20), (0, 11), (28, 11), (28, 9), (0, 9)]
     planner = {"type": "waypoints", "points": [[5, 7], [5, 3], [35, 3]], "loop": True}
     mission = deployed(**edited(area={"polygon": shore, "margin": 1}, fleet__robots=[{"name": "a"}], planner=planner))
-    team, zone = Team(tmp_path, mission, {"a": (6, 6)}), box(-1, -1, 20, 10)
+    team, zone = Team(tmp_path, mission, {"a": (30, 5)}), box(-1, -1, 20, 10)
     team.start(mission)
+    while team.tracks["a"][-1][0] > 8:
+        team.run(1)
+    team.tracks["a"].clear()
     team.draw(mission, Drawing((zone,)))
     assert team.robots["a"].progress.faults == Fault.OUTSIDE_FENCE
     team.run(120)
@@ -213,6 +220,100 @@ def test_a_robot_caught_in_a_keep_out_leaves_by_water_and_stays_out(deployed, tm
     inside = shapely.intersects_xy(shapely.Polygon(zone), *np.transpose(team.tracks["a"]))
     assert inside.argmin() * TICK < 40
     assert not inside[inside.argmin() :].any()
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_the_way_out_of_a_keep_out_crosses_no_other(deployed, tmp_path, restarts):
+    planner = {"type": "waypoints", "points": [[55, 30], [30, 30], [55, 55]]}
+    mission = deployed(**edited(area={"size": [60, 60], "margin": 1}, fleet__robots=[{"name": "a"}], planner=planner))
+    team, rocks = Team(tmp_path, mission, {"a": (55, 28)}), box(32, 16, 35, 44)
+    team.start(mission)
+    while team.tracks["a"][-1][0] > 31.5:
+        team.run(TICK)
+    team.said(OrderInProgress(mission, CommandKind.PAUSE, [], 15))
+    team.draw(mission, Drawing((rocks,)))
+    team.draw(mission, Drawing((rocks, box(18, 18, 33, 42))))
+    if restarts:
+        team.switch_on(mission, "a")
+    team.tracks["a"].clear()
+    team.start(mission)
+    team.run(60)
+    assert not shapely.LineString(team.tracks["a"]).intersects(shapely.Polygon(rocks))
+    assert team.tracks["a"][-1][0] > 40
+
+
+def test_a_robot_that_was_not_heard_and_is_cut_off_stays_and_says_so(team, deployed):
+    team.said(OrderInProgress(deployed(**USUAL), CommandKind.PAUSE, [], 15))
+    team.hears = lambda *pair: set(pair) != {None, "a"} and set(pair) != {"a", "b"}
+    team.draw(deployed(**USUAL), Drawing((box(12, -1, 15, 21),)))
+    team.hears = lambda *_: True
+    team.start(deployed(**USUAL))
+    team.run(40)
+    assert max(x for x, _ in team.tracks["a"]) < 12
+    assert team.robots["a"].progress.faults == Fault.STUCK
+
+
+def test_a_keep_out_may_not_cut_a_robot_off_from_its_launch_point(team, deployed):
+    with pytest.raises(InputError, match="cut a off from where it was launched"):
+        team.draw(deployed(**USUAL), Drawing((box(3, 3, 5, 5),)))
+
+
+def test_a_desk_whose_keep_out_is_overruled_says_so(team, deployed):
+    desk = team.run(4, Desk(deployed(**USUAL)))
+    for seconds in (400, 500):
+        team.said(UpdateInProgress(deployed(**edited(duration=seconds)), 15))
+    desk.draw(drawing := Drawing((box(18, 8, 22, 12),)))
+    assert desk.findings() == []
+    assert "revision 2: came from elsewhere, and lacks a keep-out" in str(team.run(5, desk).findings()[0])
+    desk.draw(drawing)
+    assert team.run(5, desk).findings() == []
+
+
+def test_a_robot_that_the_others_do_not_send_to_is_not_started(deployed, tmp_path):
+    def on_peers(names):
+        peers = [f"127.0.0.{number}" for number in range(2, 3 + len(names))]
+        return deployed(
+            **edited(fleet__robots=[{"name": name} for name in names], link={"type": "udp", "peers": peers})
+        )
+
+    team = Team(tmp_path, on_peers("ab"))
+    team.switch_on(on_peers("abc"), "c", STARTS["c"])
+    assert any("a: differs in link.peers" in line for line in team.said(UpdateInProgress(on_peers("abc"), 15)))
+    assert "ERROR c: not started, since the missions differ" in team.start(on_peers("abc"))
+
+
+def test_a_pause_gets_through_a_half_edited_file(team, mission_file):
+    path = mission_file(**edited(area__keep_out=[[[1, 1]]], estimator__lenght_scale=3))
+    with pytest.raises(InputError):
+        load_for_hardware(path)
+    said = team.said(OrderInProgress(load_to_stop(path), CommandKind.PAUSE, [], 15))
+    assert sorted(said) == ["OK a: paused", "OK b: paused"]
+
+
+def test_a_pause_does_not_wait_for_a_revision_to_load(deployed, tmp_path, monkeypatch):
+    may_load, load = threading.Event(), revisions._load
+    commander, mission = Commander(deployed(**USUAL)), deployed(**USUAL)
+    commander.draw(UNIX, Drawing((box(18, 8, 22, 12),)))
+    monkeypatch.setattr(revisions, "_load", lambda *arguments: may_load.wait(60) and load(*arguments))
+    robot = make_consensus(mission, 0, boot=7, in_background=True)
+    traffic = robot.step(UNIX, [], commander.step(UNIX, []).envelopes)
+    commander.order(UNIX, CommandKind.PAUSE)
+    traffic = robot.step(UNIX + 0.5, [], commander.step(UNIX + 0.5, traffic.envelopes).envelopes)
+    assert ([command.kind for command in traffic.commands], traffic.revision) == ([CommandKind.PAUSE], None)
+    assert not commander.holders()["a"]
+    may_load.set()
+    while not (traffic := robot.step(UNIX + 1, [], [])).revision:
+        time.sleep(0.01)
+    commander.step(UNIX + 1, traffic.envelopes)
+    assert commander.holders()["a"]
+
+
+def test_the_run_folder_is_written_though_an_old_revision_no_longer_fits(team, deployed, tmp_path):
+    for drawing in (Drawing((box(18, 8, 22, 12),)), Drawing()):
+        team.draw(deployed(**USUAL), drawing)
+    new = deployed(**edited(fleet__robots=[{"name": "a"}, {"name": "b"}, {"name": "c", "start": [20, 10]}]))
+    team.said(UpdateInProgress(new, 15))
+    assert list(record_from_log(new, tmp_path / "a.db").revisions) == [1, 2, 3]
 
 
 def test_an_update_keeps_what_was_drawn_and_start_refuses_an_edit_that_was_not_sent(team, deployed):
@@ -342,7 +443,7 @@ def test_a_long_revision_crosses_a_lossy_chain_and_the_greater_of_two_wins(seed)
 
 
 def test_the_log_and_the_run_folder_record_revisions_and_incidents(team, deployed, tmp_path):
-    mission, zone = deployed(**USUAL), box(2, 1, 8, 8)  # over water that a has been in
+    mission, zone = deployed(**USUAL), box(1.2, 8, 3.5, 12)  # over water that a has been in
     team.run(20)
     team.draw(mission, Drawing((zone,)))
     team.said(OrderInProgress(mission, CommandKind.PAUSE, ["b"], 15))
@@ -357,7 +458,7 @@ def test_the_log_and_the_run_folder_record_revisions_and_incidents(team, deploye
         row["text"] for row in table(run / "incidents.csv") if row["robot"] == "b" and "readings" not in row["text"]
     ]
     assert of_b == ["is waiting to be started", "is surveying", "has revision 1", "is paused", "has fallen silent"]
-    assert ff.load_mission(run / "mission.yaml", {"fleet.robots": []}).area.fence.area == 800 - 42
+    assert ff.load_mission(run / "mission.yaml", {"fleet.robots": []}).area.fence.area == pytest.approx(800 - 9.2)
     assert summary_in(run)["fence_violations"] == 0
 
 

@@ -43,7 +43,10 @@ MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the lo
 def open_consensus(
     mission: Mission, member: int, path: Path, boot: int, computer: Computer, disk: Executor | None = None
 ) -> Consensus:
-    """It carries on under the revision in its log, which `as_logged` gives the other roles."""
+    """It carries on under the revision in its log, which `as_logged` gives the other roles.
+
+    With a `disk` thread it runs on the wall clock, and so loads revisions in the background too.
+    """
     log = open_log(as_logged(mission, path), member, path)
     mission = as_logged(mission, path)  # a damaged log has only now been salvaged
     log.describe(*describe_log(mission, member))
@@ -55,7 +58,7 @@ def open_consensus(
     def store_revision(revised: Mission) -> None:
         log.describe(*describe_log(revised, member))
 
-    return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins, store_revision)
+    return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins, store_revision, bool(disk))
 
 
 def resume_sensor(sensor: Sensor, robot: Member, before: Resumption, now: float) -> None:

@@ -26,9 +26,10 @@ from fieldfleet.messages import (
     Velocity,
 )
 from fieldfleet.mission import Mission
-from fieldfleet.mission.revisions import carry_on, revise
+from fieldfleet.mission.revisions import RevisionLoader, check_carries_on, outline_in_file, revise
 from fieldfleet.pilot import Pilot
 from fieldfleet.pilot.detour import Detour
+from fieldfleet.pilot.escape import Escape
 from fieldfleet.pilot.modes import ModeMachine, SortieLimits
 from fieldfleet.pilot.path_follower import PathFollower
 from fieldfleet.pilot.vehicles import Vehicle
@@ -85,10 +86,16 @@ def make_consensus(
     logger: StateLogger | None = None,
     twins: TwinGuard | None = None,
     on_revised: Callable[[Mission], None] = lambda _: None,
+    in_background: bool = False,
 ) -> Consensus:
-    def adopt(revision: Revision) -> Network:
+    loader = RevisionLoader(in_background)
+
+    def adopt(revision: Revision) -> Network | None:
         nonlocal mission
-        mission = carry_on(mission, revision)
+        if not (revised := loader.poll(mission, revision)):
+            return None
+        check_carries_on(mission, revised)
+        mission = revised
         on_revised(mission)
         return mission.network
 
@@ -159,7 +166,8 @@ def make_pilot(mission: Mission, index: int, now: float = 0.0, sortie: Sortie | 
     dwell = max(1 / sensor.rate + RESPONSE_TIMES_TO_SETTLE * sensor.response_time for sensor in robot.sensors)
     detour = Detour(area, dwell + mission.step, mission.end)
     follower = PathFollower(area, mission.team, index, vehicle, mission.beat, mission.is_deployed)
-    return Pilot(area, follower, modes, detour, pose_life)
+    escape = Escape(area, area.shape.union(outline_in_file(mission))) if mission.revision.number else None
+    return Pilot(area, follower, modes, detour, pose_life, escape)
 
 
 def revise_pilot(pilot: Pilot, mission: Mission, index: int) -> None:

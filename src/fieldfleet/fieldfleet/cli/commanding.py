@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 
 from fieldfleet.cli.extras import load_extra
-from fieldfleet.errors import blame
+from fieldfleet.errors import InputError, blame
 from fieldfleet.findings import Finding, Level, of_counts, of_state
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.links import open_transport
-from fieldfleet.messages import STATION, CommandKind
+from fieldfleet.messages import SAFETY_COMMANDS, STATION, CommandKind
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_for_hardware
+from fieldfleet.mission.stopping import load_to_stop
 from fieldfleet.robot import make_consensus
 from fieldfleet.settings.units import readable
 from fieldfleet.station.commander import Commander
@@ -41,10 +42,24 @@ def connect(mission: Mission, robot: int | None = None, sim_time: bool = False) 
 
 def give_order(path: str, word: str, names: Sequence[str], wait: float) -> bool:
     """Prints what became of each robot. True if all did as they were told."""
-    mission = load_for_hardware(path)
+    kind = CommandKind[word.upper()]
+    mission = _load_for(kind, path)
     with blame(path):
-        order = OrderInProgress(mission, CommandKind[word.upper()], names, wait)
+        order = OrderInProgress(mission, kind, names, wait, in_background=True)
     return see_through(mission, order, wait)
+
+
+def _load_for(kind: CommandKind, path: str) -> Mission:
+    """A mistake in a file that is being edited must not keep anybody from stopping the robots."""
+    try:
+        return load_for_hardware(path)
+    except InputError as error:
+        if kind in SAFETY_COMMANDS:
+            with suppress(InputError):
+                mission = load_to_stop(path)
+                show([Finding(Level.WARN, "the mission", f"has a mistake, and only its link is used. {error}")])
+                return mission
+        raise
 
 
 def send_update(path: str, wait: float) -> bool:

@@ -83,6 +83,8 @@ class Area:
         if not all(zone.intersects(shape) for zone in keep_out):
             raise InputError("a keep-out lies outside the area. Its corners are [x, y] in metres, not degrees.")
         self.shape = shape
+        self.margin = margin
+        self.keep_out = keep_out
         self.fence = shape.difference(shapely.union_all(keep_out)) if keep_out else shape
         self.allowed = buffered(self.fence, -margin) if margin else self.fence
         self.width: float = 2 * shape.area / shape.length  # of a channel; half the side of a square

@@ -1,10 +1,12 @@
 """A real run's record, from the log of one who heard it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+from fieldfleet.errors import InputError
 from fieldfleet.messages import Pose, Reading
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_document
@@ -20,7 +22,10 @@ def record_from_log(mission: Mission, path: Path, unsaved: Iterable[Reading] = (
     log = LogReader(path)
     revisions = revisions_in(log.about())
     file = load_document(mission.source.document, mission.source.path, with_truth=False) if revisions else mission
-    areas = [file.area, *(revise(mission, revision).area for revision in revisions)]
+    areas = [file.area]
+    for revision in revisions:
+        with suppress(InputError):  # an old one need not fit the file as it is now
+            areas.append(revise(mission, revision).area)
     mission = as_logged(mission, path)
     readings = list(
         {r.id: r for batch in (*log.new_readings(), unsaved) for r in batch if r.robot < len(mission.robots)}.values()

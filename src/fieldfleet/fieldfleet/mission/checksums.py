@@ -72,6 +72,7 @@ def _compared_values(mission: "Mission") -> dict[str, Any]:
         "area.margin": document["area"]["margin"],
         "quantities": mission.reading_names,
         "wind": mission.wind and [mission.wind.speed, mission.wind.from_, mission.wind.rate],
+        "link.peers": len(mission.link.peers),  # one that is left off a list hears nobody. Addresses may rightly differ
         "valid": [quantity.valid for quantity in mission.quantities],
         "planner": [planner.cls.__name__, _keys(planner.settings)],
         "goal": mission.goal and [mission.goal.cls.__name__, _keys(mission.goal.settings)],

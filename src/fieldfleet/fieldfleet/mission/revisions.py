@@ -1,6 +1,7 @@
 """A mission as a revision changes it. That is the mission that the file would give if it were edited so."""
 
 import copy
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import shapely
@@ -18,6 +19,8 @@ from fieldfleet.settings import dump, parse
 
 OWN_GOALS = ("map", "peak", "source", "threshold", "total")  # any other type would name a plug-in
 
+_BACKGROUND = ThreadPoolExecutor(1, "revisions")
+
 
 def revise(mission: Mission, revision: Revision) -> Mission:
     """Raises `InputError` if the revision does not fit this member's file."""
@@ -30,14 +33,35 @@ def revise(mission: Mission, revision: Revision) -> Mission:
     return revised
 
 
-def carry_on(mission: Mission, revision: Revision) -> Mission:
-    """As `revise`, for a member that holds readings: the numbers in them must keep their meaning."""
-    revised = revise(mission, revision)
-    if revised.frame.datum != mission.frame.datum:
+class RevisionLoader:
+    """A detailed area takes seconds to load. On the wall clock that is done `in_background`, so no pause waits."""
+
+    def __init__(self, in_background: bool) -> None:
+        self._in_background = in_background
+        self._loading: tuple[Revision, Future[Mission]] | None = None
+
+    def poll(self, mission: Mission, revision: Revision) -> Mission | None:
+        """As `revise`, but None until it is ready."""
+        if not self._in_background:
+            return revise(mission, revision)
+        if not self._loading or self._loading[0] != revision:
+            self._loading = revision, _BACKGROUND.submit(revise, mission, revision)
+        return self._loading[1].result() if self._loading[1].done() else None
+
+
+def check_carries_on(before: Mission, revised: Mission) -> None:
+    """For a member that holds readings: the numbers in them must keep their meaning."""
+    if revised.frame.datum != before.frame.datum:
         raise InputError("its datum is not this file's. Give the file the team's datum, and a new log.")
-    if revised.robot_names[: len(mission.robots)] != mission.robot_names:
-        raise InputError(f"it leaves out {mission.robot_names[-1]}. Robots can only be added.")
-    return revised
+    if revised.robot_names[: len(before.robots)] != before.robot_names:
+        raise InputError(f"it leaves out {before.robot_names[-1]}. Robots can only be added.")
+
+
+def outline_in_file(mission: Mission) -> shapely.Polygon:
+    """Empty if the file has it in another frame."""
+    filled = mission.source.filled
+    is_same_frame = filled.get("datum") == mission.document.get("datum")
+    return polygon(filled["area"]["polygon"], filled["area"]["holes"]) if is_same_frame else shapely.Polygon()
 
 
 def _load(mission: Mission, revision: Revision) -> Mission:
@@ -58,6 +82,7 @@ def _load(mission: Mission, revision: Revision) -> Mission:
         raise InputError("goal: a search for a source reads the wind too, so it cannot be begun or ended mid-run.")
     revised = replace(revised, source=source, revision=revision, changes=changes)
     if mission.key:
+        revised.area.roadmap.prepare()  # or the pilot would, at its first corner
         return deployed(revised, mission.key)
     return replace(revised, step=mission.step, settings_checksum=mission.network.settings)
 

@@ -12,18 +12,25 @@ from fieldfleet.messages import UNKNOWN_CHARGE
 QUANTUM = 0.01  # autopilots report whole per cents, so this much more may have gone unseen
 MIN_WINDOW = 60.0  # seconds of driving over which the drain is judged
 MAX_HISTORY = 7200  # seconds of driving
+RECHARGED = 0.1  # a rise that is more than a battery regains by resting
 MEDIAN_OF = 5  # seconds. A gauge that goes by voltage dips at every burst of throttle
 
 
-def share_left(percentage: float, charge: float, capacity: float) -> float:
-    """From the fields of a `BatteryState`. What is not measured is NaN, or from MAVROS, negative."""
-    if percentage >= 0:
-        return min(percentage / (100 if percentage > 1.5 else 1), 1.0)  # some drivers count to 100, and not to 1
-    if charge >= 0 and capacity > 0:
-        return min(charge / capacity, 1.0)
-    raise InputError(
-        "it gives neither a percentage nor a charge and capacity. Set the battery's capacity in its driver"
-    )
+class ChargeReader:
+    """Reads the share of a full charge from the fields of one driver's `BatteryState`s."""
+
+    def __init__(self) -> None:
+        self._full = 1.0
+
+    def read(self, percentage: float, charge: float, capacity: float) -> float:
+        """What is not measured is NaN, or from MAVROS negative, or from a careless driver zero."""
+        if percentage > 1.5:
+            self._full = 100.0  # some drivers count to 100
+        if not percentage > 0 and charge >= 0 and capacity > 0:
+            return min(charge / capacity, 1.0)
+        if percentage >= 0:
+            return min(percentage / self._full, 1.0)
+        raise InputError("it gives neither a percentage nor a charge and capacity. Set the capacity in its driver")
 
 
 class BatteryGauge:
@@ -34,6 +41,7 @@ class BatteryGauge:
         self._samples: deque[float] = deque(maxlen=MEDIAN_OF)
         self._sampled = -math.inf
         self._charge = math.nan
+        self._after_driving = math.nan
         self._driven = 0.0
         self._history: deque[tuple[float, float]] = deque([(0.0, 0.0)], MAX_HISTORY)  # seconds driven, charge so used
 
@@ -41,7 +49,12 @@ class BatteryGauge:
     def percent(self) -> int:
         return UNKNOWN_CHARGE if math.isnan(self._charge) else max(round(100 * self._left), 0)
 
+    @property
+    def is_recharged(self) -> bool:
+        return self._charge > self._after_driving + RECHARGED
+
     def note_driving(self, seconds: float) -> None:
+        self._after_driving = self._charge
         self._driven += seconds
 
     def hear(self, now: float, share: float) -> None:

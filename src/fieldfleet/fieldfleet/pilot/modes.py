@@ -65,6 +65,8 @@ class ModeMachine:
         for kind in kinds:
             self._obey(now, kind, position, faults)
         mode = self.sortie.mode
+        if self.battery and self.battery.is_recharged:
+            self.faults &= ~Fault.BATTERY
         if mode in MOVING and Fault.AUTOPILOT in faults:
             self._enter(Mode.PAUSED)  # and it stays so when control is handed back
         elif mode == Mode.SURVEYING and now - self.sortie.began >= self._limits.duration:

@@ -26,6 +26,7 @@ from fieldfleet.messages import (
 )
 from fieldfleet.pilot.course import Course
 from fieldfleet.pilot.detour import Detour
+from fieldfleet.pilot.escape import Escape
 from fieldfleet.pilot.modes import ModeMachine, SortieLimits
 from fieldfleet.pilot.path_follower import PathFollower
 from fieldfleet.pilot.stall import StallDetector
@@ -41,6 +42,7 @@ class Pilot:
     modes: ModeMachine
     detour: Detour
     pose_life: float
+    escape: Escape | None = None  # once the mission has been revised
 
     def __post_init__(self) -> None:
         self.goal: Point | None = None  # for an autopilot: the end of a safe straight leg, or None to stand still
@@ -51,8 +53,6 @@ class Pilot:
         self._velocity = Velocity()
         self._last_place: tuple[Point, ...] = ()
         self._time = math.inf
-        self._former_area: Area | None = None  # from before a revision, until the robot is known to be in the new one
-        self._way_out: Course | None = None
 
     def revise(self, area: Area, team: Sequence[Teammate], vehicle: Vehicle, limits: SortieLimits) -> None:
         """It carries on with the waypoints that are left, until the planner has new ones."""
@@ -61,8 +61,7 @@ class Pilot:
             self._route = self._route._replace(waypoints=waypoints[max(len(waypoints) - self._course.goals_left, 0) :])
         self._course = None
         self._driven = None
-        self._way_out = None
-        self._former_area = self._former_area or self.area
+        self.escape = Escape(area, area.shape.union(self.escape.water if self.escape else self.area.shape))
         self.area = area
         self.follower.revise(area, team, vehicle)
         self.modes.revise(area, vehicle, limits)
@@ -104,15 +103,19 @@ class Pilot:
         self._last_place = as_pairs(np.array(pose.xy, dtype=np.float32))
         # Outside lockstep the pose is a little old. Steering by it as it stands would overshoot every turn.
         pose = moved(pose, self._velocity, min(max(now - pose.time, 0.0), dt))
-        course = self._leaving(np.array(pose.xy)) or self._wanted_course(now, np.array(pose.xy), faults)
+        way_out = self.escape.course(np.array(pose.xy)) if self.escape else None
+        if self.escape:
+            self.follower.area = self.escape.area
+            faults |= Fault.STUCK if self.escape.is_cut_off else NO_FAULT
+        course = self._wanted_course(now, np.array(pose.xy), faults) if way_out is None else way_out
         self._driven = course
         # A simulated vehicle does as it is told, and needs no watching.
         if self.follower.vehicle.tolerance and self._stall.note(pose.xy, asked) and course:
             course.skip_goal(np.array(pose.xy))
         due = self._route.time + self._route.arrive_in if course is self._course else -math.inf
-        home = self.modes.sortie.home if self.detour.is_homeward else None
+        home = self.modes.sortie.home if self.detour.is_homeward and way_out is None else None
         self._velocity, self.goal, plan = self.follower.steer(now, dt, passed or dt, pose, course, due, home)
-        is_finished = not (self._course or self._way_out or self.detour.is_under_way)
+        is_finished = way_out is None and not (self._course or self.detour.is_under_way)
         return self._velocity, self._progress(now, is_finished, plan, faults)
 
     def leave_goal(self, position: Point, has_arrived: bool) -> None:
@@ -154,20 +157,6 @@ class Pilot:
             and not (self.detour.is_homeward and before.mode == sortie.mode)
         ):
             self.detour.ask(sortie.home, is_homeward=True)
-
-    def _leaving(self, here: Array) -> Course | None:
-        """The way out of ground that a revision has closed. A straight line might cross land, or an older keep-out."""
-        if not (former := self._former_area):
-            return None
-        if self._way_out is None:
-            self._way_out = Course(former, here, as_pairs(self.area.roadmap.nearest(here)))
-        if self._way_out and not self.area.reaches(here):
-            self.follower.area = former
-            return self._way_out
-        self.follower.area = self.area
-        self._former_area = None
-        self._way_out = None
-        return None
 
     def _wanted_course(self, now: float, here: Array, faults: Fault) -> Course:
         if self._course is None:

@@ -14,6 +14,7 @@ from fieldfleet.messages import (
     HAIL,
     SAFETY_COMMANDS,
     STATION,
+    Beacon,
     Command,
     CommandKind,
     Envelope,
@@ -24,7 +25,7 @@ from fieldfleet.messages import (
 )
 from fieldfleet.mission import Mission
 from fieldfleet.mission.changes import Changes, Drawing
-from fieldfleet.mission.revisions import revise
+from fieldfleet.mission.revisions import RevisionLoader
 from fieldfleet.station.proposals import propose, with_drawing
 from fieldfleet.team.commands import COMMAND_LIFE_BEATS
 from fieldfleet.team.link import Link
@@ -76,13 +77,15 @@ class Commander:
     Its `mission` follows the team's revisions.
     """
 
-    def __init__(self, mission: Mission) -> None:
+    def __init__(self, mission: Mission, in_background: bool = False) -> None:
+        """On the wall clock, the team's revisions are loaded `in_background`."""
+        self._loader = RevisionLoader(in_background)
         self.link = Link(STATION, mission.network)
         self.roster = Roster(mission.network)
         self.mission = mission
         self.revisions = RevisionExchange(STATION, mission.network.run, mission.beat, mission.revision)
         self.refusal: str | None = None  # why the team's newest revision is not in force here
-        self._places: dict[str, Point] = {}
+        self._beacons: dict[str, Beacon] = {}
         self._latest: dict[str, _Pending] = {}  # the last order to each name, answered or not
         self._pending: dict[str, _Pending] = {}
         self._for_all: Command | None = None  # a pause or a call home, which robots not yet heard of get too
@@ -116,8 +119,8 @@ class Commander:
     def send_changes(self, now: float, changes: Changes) -> None:
         if self.revisions.is_behind(now):
             raise InputError("the team has a newer revision, which is on its way here. Try again.")
-        places = {name: place for name, place in self._places.items() if name in self.roster.present(now)}
-        self._adopt(propose(self.mission, self.revisions.held, changes, places))
+        beacons = {name: beacon for name, beacon in self._beacons.items() if name in self.roster.present(now)}
+        self._adopt(propose(self.mission, self.revisions.held, changes, beacons))
         self.revisions.publish(now, self.mission.revision)
 
     def holders(self) -> dict[str, bool]:
@@ -159,12 +162,11 @@ class Commander:
     def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
         traffic = OrderTraffic()
         beat = self.mission.beat
-        held = self.revisions.held
         for envelope in self.link.admit(heard):
             self.revisions.hear(now, envelope)
             if envelope.sender != STATION:
                 self._hear(now, envelope, traffic)
-        if self.revisions.held is not held:
+        if self.revisions.held is not self.revisions.settled:
             self._follow_team()
         commands: list[Command] = []
         # All repeats go together, and so in one packet.
@@ -235,9 +237,12 @@ class Commander:
 
     def _follow_team(self) -> None:
         try:
-            self._adopt(revise(self.mission, self.revisions.held))
+            if not (revised := self._loader.poll(self.mission, self.revisions.held)):
+                return
+            self._adopt(revised)
         except InputError as error:
             self.refusal = f"the team's revision {self.revisions.held.number} does not fit this mission: {error}"
+        self.revisions.settled = self.revisions.held
 
     def _adopt(self, mission: Mission) -> None:
         self.mission = mission
@@ -253,7 +258,7 @@ class Commander:
         if peer := self.roster.hear(now, envelope):
             self._first_heard = min(self._first_heard, now)
             if envelope.beacon and "datum" not in peer.differences:
-                self._places[peer.name] = envelope.beacon.xy
+                self._beacons[peer.name] = envelope.beacon
             if self._for_all and peer.pulse.mode != Mode.SENSING:
                 self._latest.setdefault(peer.name, _Pending(self._for_all))
             if (latest := self._latest.get(peer.name)) and self._is_still_owed(now, latest, peer.address):

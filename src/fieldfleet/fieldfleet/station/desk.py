@@ -10,7 +10,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding, Incident, Level
 from fieldfleet.messages import Command, CommandKind, Envelope
 from fieldfleet.mission import Mission
-from fieldfleet.mission.changes import Drawing, FileKeys
+from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.station.commander import Commander, OrderTraffic
 from fieldfleet.station.orders import Obedience
 from fieldfleet.station.proposals import of_file
@@ -45,10 +45,11 @@ class GivenCommand:
 class Desk:
     """The console, the ROS services and RViz's clicks all command through this. It belongs to one thread."""
 
-    def __init__(self, mission: Mission, file: Mission | None = None) -> None:
+    def __init__(self, mission: Mission, file: Mission | None = None, in_background: bool = False) -> None:
         """`file` is the mission as its file has it, if a log's revision has since been laid over that."""
-        self.commander = Commander(mission)
+        self.commander = Commander(mission, in_background)
         self._file = file or mission
+        self._drawn = Changes()  # as this desk last left them
         self._unsent: tuple[FileKeys | None, list[Finding]] | None = None  # and the keys that the team then had
         self.team = TeamView(mission, self.commander.roster)
         self.given: deque[GivenCommand] = deque(maxlen=KEPT_COMMANDS)
@@ -62,8 +63,19 @@ class Desk:
         """As it has been revised."""
         return self.commander.mission
 
+    def findings(self) -> list[Finding]:
+        """Where the team follows something else than this operator would suppose."""
+        ours = self._drawn
+        theirs = self.mission.changes
+        has_new_outline = ours.outline_checksum != theirs.outline_checksum
+        lost = ["a keep-out"] * bool(set(ours.drawing.keep_outs) - set(theirs.drawing.keep_outs))
+        lost += ["the fence"] * (ours.drawing.fence not in (None, theirs.drawing.fence) and not has_new_outline)
+        text = f"came from elsewhere, and lacks {' and '.join(lost)} that was drawn here. Draw it again"
+        overruled = [Finding(Level.ERROR, f"revision {self.mission.revision.number}", text)] if lost else []
+        return overruled + self._unsent_edit
+
     @property
-    def unsent_edit(self) -> list[Finding]:
+    def _unsent_edit(self) -> list[Finding]:
         """Whether the team's revision overrode this file when they met. A later `update` settles that."""
         return self._unsent[1] if self._unsent and self._unsent[0] == self.mission.changes.file else []
 
@@ -72,7 +84,7 @@ class Desk:
         roster = self.commander.roster
         # One that only lacks the revision is started once it has it.
         mismatches = [peer for peer in roster.mismatches(self.now) if not roster.is_at_other_revision(peer)]
-        if kind == CommandKind.START and (found := self.unsent_edit + [of_mission(roster, p) for p in mismatches]):
+        if kind == CommandKind.START and (found := self._unsent_edit + [of_mission(roster, p) for p in mismatches]):
             raise InputError(" ".join(f"{finding}." for finding in found))
         self.commander.order(self.now, kind, names)
         given = GivenCommand(Command(self.now, kind, 0), not names, {}, Obedience(kind, roster))
@@ -87,6 +99,7 @@ class Desk:
     def draw(self, drawing: Drawing) -> None:
         """Raises `InputError` if the team could not work in it."""
         self.commander.draw(self.now, drawing)
+        self._drawn = self.mission.changes
         self.team.mission = self.mission
 
     def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:

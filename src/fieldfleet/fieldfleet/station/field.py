@@ -37,7 +37,7 @@ class FieldStation:
 
     def __init__(self, mission: Mission, log: Path, transport: Transport, options: ConsoleOptions) -> None:
         boot = 1 + secrets.randbelow(BOOTS - 1)
-        self.desk = Desk(as_logged(mission, log), mission)
+        self.desk = Desk(as_logged(mission, log), mission, in_background=True)
         self._log = log
         self._transport = transport
         self._consensus = open_consensus(mission, STATION, log, boot, Computer(), ThreadPoolExecutor(1))
@@ -78,7 +78,7 @@ class FieldStation:
             *of_link(self._transport),
             *of_log(self._consensus.store, self.desk.now),
             revision,
-            *self.desk.unsent_edit,
+            *self.desk.findings(),
         ]
 
     def close(self) -> None:

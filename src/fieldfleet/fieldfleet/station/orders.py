@@ -46,7 +46,9 @@ class Obedience:
 class OrderInProgress:
     """Gives one command, and gathers each robot's outcome."""
 
-    def __init__(self, mission: Mission, kind: CommandKind, names: Sequence[str], wait: float) -> None:
+    def __init__(
+        self, mission: Mission, kind: CommandKind, names: Sequence[str], wait: float, in_background: bool = False
+    ) -> None:
         """With no `names`, it is for all. A robot that the mission does not list can still be stopped by name."""
         drivers = mission.driver_names
         self._listed = mission.robot_names
@@ -54,7 +56,7 @@ class OrderInProgress:
             names = [self._listed[mission.robot_index(name)] for name in names]
         if not (names or drivers) or any(name in self._listed and name not in drivers for name in names):
             raise InputError(f"a robot with drive: {{type: none}} only senses, and takes no '{kind.name.lower()}'.")
-        self.commander = Commander(mission)
+        self.commander = Commander(mission, in_background)
         self.outcomes: list[Finding] = []  # in the order in which they became known
         # Said at once: if the name is mistyped, the robot that was meant drives on while this one is awaited.
         unlisted = f"is none of the mission's: {', '.join(self._listed)}. Listening for it all the same"

@@ -13,7 +13,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.findings import Finding, Level
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
-from fieldfleet.messages import Revision
+from fieldfleet.messages import Beacon, Revision
 from fieldfleet.mission import Mission
 from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import deployed, load_document
@@ -77,16 +77,23 @@ def of_file(file: Mission, in_force: Mission) -> list[Finding]:
     ]
 
 
-def propose(mission: Mission, held: Revision, changes: Changes, places: Mapping[str, Point]) -> Mission:
-    """The mission under the next revision. `places` are where the robots were last heard."""
+def propose(mission: Mission, held: Revision, changes: Changes, beacons: Mapping[str, Beacon]) -> Mission:
+    """The mission under the next revision. `beacons` are the last of the robots that are heard."""
     revised = revise(mission, next_revision(held, changes.to_bytes()))
     area = revised.area
     is_update = changes.file != mission.changes.file  # then `mission` is the edited one, and says nothing of before
-    for name in filter(places.__contains__, revised.driver_names):
-        place = places[name]
-        was_joined = is_update or mission.area.reaches(place)
-        if was_joined and shapely.intersects_xy(area.fence, *place) and not area.reaches(place):
+
+    def is_lost(place: Point) -> bool:
+        return (is_update or mission.area.reaches(place)) and not area.reaches(place)
+
+    for name in filter(beacons.__contains__, revised.driver_names):
+        beacon = beacons[name]
+        if shapely.intersects_xy(area.fence, *beacon.xy) and is_lost(beacon.xy):
             raise InputError(f"that would cut {name} off from the rest of the area. Leave it a way through.")
+        if beacon.launch and is_lost(beacon.launch):
+            raise InputError(f"that would cut {name} off from where it was launched. Leave it a way home.")
+    with blame("link"):
+        revised.network.medium.check(len(revised.robots), revised.beat)
     return revised
 
 

@@ -104,7 +104,7 @@ class TeamView:
         waiting = [pulse for pulse in pulses if pulse.mode == Mode.WAITING]
         if not pulses:
             return None
-        return max([0.0, *(mission.duration - pulse.surveyed for pulse in out or waiting)])
+        return max([0.0, *(mission.duration - pulse.surveyed for pulse in out or waiting or pulses)])
 
     def _link(self, now: float, name: str) -> float:
         beat = self.mission.beat

@@ -3,25 +3,19 @@
 On each beat a robot sends its new readings, its beacon and a summary of what it holds. Whoever hears that a neighbour
 lacks something sends it, so readings cross any chain of contacts. Estimators that exchange parameters instead have
 those broadcast as they come. A command from the station is answered each time it is heard, and obeyed once.
-
-On a thin link, commands and positions go first, then parts of a revision, new readings, repairs and estimates.
 """
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import (
     CLOSE_BEACONS,
-    DATAGRAM_BYTES,
     MOVING,
-    READING_BYTES,
     STATION,
-    TEAM_FAULTS,
-    UNKNOWN_CHARGE,
     Beacon,
     Command,
     Envelope,
@@ -29,33 +23,27 @@ from fieldfleet.messages import (
     Mode,
     Parameters,
     Pose,
-    Profile,
     Progress,
     Pulse,
     Reading,
     Rejection,
     Revision,
-    rounded,
 )
 from fieldfleet.storage.resume import StateLogger
 from fieldfleet.storage.store import ReadingStore
-from fieldfleet.team import wire
+from fieldfleet.team.announcing import Announcer
 from fieldfleet.team.beacons import BeaconReceiver
 from fieldfleet.team.commands import CommandReceiver
+from fieldfleet.team.composing import Composer
 from fieldfleet.team.incidents import IncidentWatch
 from fieldfleet.team.link import Link
 from fieldfleet.team.network import Network
-from fieldfleet.team.pacing import Throttle
 from fieldfleet.team.relay import Relay
-from fieldfleet.team.repairs import Repairs
 from fieldfleet.team.revisions import RevisionExchange
 from fieldfleet.team.roster import Roster
-from fieldfleet.team.summary import Summariser
 from fieldfleet.team.twins import TwinGuard
 
-SILENT_PROBE = 10  # beats or readings' periods, whichever are longer
 POSE_GAP_BEATS = 3
-CHECKSUM_BEATS = 5  # between profiles with all their checksums, while nobody's mission differs
 HAIL_BEATS = 0.3  # a pulse this recent may have crossed the hail
 
 
@@ -76,7 +64,8 @@ class Traffic:
 class Consensus:
     """On hardware it also has a `logger`, and a robot has a guard against `twins`.
 
-    `adopt` gives the network under a revision, or raises `InputError` if that does not fit this member's mission.
+    `adopt` gives the network under a revision, or None while that is loading. It raises `InputError` if that does
+    not fit this member's mission.
     """
 
     def __init__(
@@ -87,7 +76,7 @@ class Consensus:
         store: ReadingStore,
         boot: int,
         reading_period: float,
-        adopt: Callable[[Revision], Network],
+        adopt: Callable[[Revision], Network | None],
         logger: StateLogger | None = None,
         twins: TwinGuard | None = None,
     ) -> None:
@@ -105,25 +94,16 @@ class Consensus:
         self._incidents = IncidentWatch()
         self._commands = CommandReceiver(member, network, boot, self.link.dropped)
         self._beacons = BeaconReceiver(member, network, self.roster, boot)
-        self._repairs = Repairs(member, len(network.team), network.beat, store, rng)
-        self._summariser = Summariser(member, len(network.team), store.ledger, rng)
         self._relay = Relay(member, boot, network.beat)
         if not network.is_deployed:  # a real link is checked when it is opened
             with blame("fleet.radio.rate"):
                 network.medium.check(len(network.team), network.beat)
-        self._throttle = Throttle(network.medium, member, len(network.team), network.beat)
-        self._unsent: list[Reading] = []
-        self._estimates: dict[tuple[int, int, int], Parameters] = {}  # that wait for room, the longest first
+        self._announcer = Announcer(member, network, boot, reading_period, store, self.roster, twins)
+        self._composer = Composer(member, network, rng, store, self.link, self.revisions)
         self._last_pulse = -math.inf
-        self._last_checksums = -math.inf
-        self._began: float | None = None
-        self._age = 0.0
         self._last_slot = -1
         self._mode = Mode.WAITING if network.is_deployed else Mode.SURVEYING
         self._has_jumped = False
-        self._last_reading = -math.inf
-        self._last_frozen = -math.inf
-        self._max_silence = SILENT_PROBE * max(reading_period, network.beat)
 
     def step(
         self,
@@ -136,27 +116,27 @@ class Consensus:
         rejections: Sequence[Rejection] = (),
     ) -> Traffic:
         """Raises `InputError` if an older process runs under this robot's name."""
-        self._began = self._began or now  # a simulated clock reads zero until it is first heard
-        self._age = now - self._began
+        own = list(own)
+        self._announcer.advance(now, own, rejections)
         traffic = Traffic()
         urgent: list[Envelope] = []
         must_pulse = False
         hails: list[Command] = []
-        held = self.revisions.held
         for envelope in self.link.admit(heard):
             self.revisions.hear(now, envelope)
             if not self._is_own(envelope):
                 urgent += self._receive(now, envelope, traffic)
                 must_pulse |= self._meet_twin(now, envelope)
                 hails += self._commands.hails(envelope)
-        if self.revisions.held is not held:
+        if self.revisions.held is not self.revisions.settled:
             traffic.revision = self._revise(self.revisions.held)
-            must_pulse = True
-        if traffic.revision or any(hail.by_name for hail in hails):
-            self._last_checksums = -math.inf
-        self._store_own(now, own, rejections, traffic)
+            must_pulse |= self.revisions.held is self.revisions.settled
+        if any(hail.by_name for hail in hails):
+            self._announcer.ask_for_checksums()
+        self._store_own(now, own, traffic)
+        throttle = self._composer.throttle
 
-        slot = math.floor(CLOSE_BEACONS * (now / self._network.beat - self._throttle.phase) + 1e-3)
+        slot = math.floor(CLOSE_BEACONS * (now / self._network.beat - throttle.phase) + 1e-3)
         is_beat = slot // CLOSE_BEACONS != self._last_slot // CLOSE_BEACONS
         mode = Mode(progress.sortie.mode) if progress else self._mode
         has_jumped = progress is not None and bool(progress.faults & Fault.POSE_JUMP)
@@ -173,39 +153,42 @@ class Consensus:
         if traffic.own or traffic.commands or is_beat or must_pulse:
             self.store.save(now)  # before anybody is told
 
-        beacon = self._beacon(now, pose, progress)
+        beacon = self._announcer.beacon(now, pose, progress)
         is_close = slot != self._last_slot and beacon and self._beacons.is_anybody_close(beacon, mode in MOVING)
-        self._throttle.advance(now)
+        throttle.advance(now)
         position = None
         if is_beat or must_pulse or is_close:
             # On hardware a beacon means nothing without its sender's clock and mission.
             has_pulse = is_beat or must_pulse or self._network.is_deployed
-            pulse = self._pulse(now, mode, progress) if has_pulse else None
+            pulse = self._announcer.pulse(now, mode, progress, self.revisions.settled) if has_pulse else None
             if self._logger and pulse:
                 own_state = None if self._member == STATION else (self._name, pulse)
                 self._logger.note_incidents(self._incidents.hear(now, self.roster, own_state))
-            profile = self._profile(now, is_beat)
+            profile = self._announcer.profile(now, is_beat)
             position = self.link.draft(beacon=beacon, pulse=pulse, profile=profile, depth=self._relay.depth(now))
-            if is_beat or must_pulse or self._throttle.allows_position(position):
+            if is_beat or must_pulse or throttle.allows_position(position):
                 self._last_pulse = now
                 traffic.pulse = pulse if is_beat else None
             else:
                 position = None
         if hails and now - self._last_pulse > HAIL_BEATS * self._network.beat:
             self._last_pulse = now
-            position = self.link.draft(pulse=self._pulse(now, mode, progress), profile=self._profile(now, False))
+            position = self.link.draft(
+                pulse=self._announcer.pulse(now, mode, progress, self.revisions.settled),
+                profile=self._announcer.profile(now, False),
+            )
         self._last_slot = slot
         self._mode = mode
         self._has_jumped = has_jumped
-        urgent += self._relay.positions(now, self._throttle.allows_position)
-        traffic.envelopes = self.link.seal(self._compose(now, urgent, position, is_beat, parameters))
-        self._throttle.charge(traffic.envelopes)
+        urgent += self._relay.positions(now, throttle.allows_position)
+        traffic.envelopes = self.link.seal(self._composer.compose(now, urgent, position, is_beat, parameters))
+        throttle.charge(traffic.envelopes)
         return traffic
 
     @property
     def backlog(self) -> int:
         """This robot's readings that have yet to be sent for the first time."""
-        return len(self._unsent)
+        return len(self._composer.unsent)
 
     def close(self, will_restart: bool = False) -> None:
         """Unless it `will_restart` at once, the robot then waits to be started."""
@@ -215,17 +198,17 @@ class Consensus:
 
     def _revise(self, revision: Revision) -> Revision | None:
         try:
-            network = self._adopt(revision)
+            if not (network := self._adopt(revision)):
+                return None
         except InputError as error:
+            self.revisions.settled = revision
             self.refusal = f"revision {revision.number} is not in force here: {error}"
             return None
+        self.revisions.settled = revision
         self.refusal = None
         self._network = network
-        for part in (self.link, self.roster, self._commands, self._beacons):
+        for part in (self.link, self.roster, self._commands, self._beacons, self._announcer, self._composer):
             part.revise(network)
-        self._repairs.revise(len(network.team))
-        self._summariser.revise(len(network.team))
-        self._throttle = Throttle(network.medium, self._member, len(network.team), network.beat)
         return revision
 
     def _is_own(self, envelope: Envelope) -> bool:
@@ -246,9 +229,9 @@ class Consensus:
             traffic.readings += self.store.add_all(envelope.reading_ids, envelope.readings)
             traffic.parameters += envelope.parameters
             if beacon:
-                self._repairs.note_latency(now - beacon.time)
-            self._repairs.hear(now, envelope)
-            self._summariser.hear(envelope.holdings)
+                self._composer.repairs.note_latency(now - beacon.time)
+            self._composer.repairs.hear(now, envelope)
+            self._composer.summariser.hear(envelope.holdings)
         relayed = self._relay.hear(now, envelope) if self._member != STATION else []
         return [self.link.draft(commands=(receipt,), depth=self._relay.depth(now)) for receipt in receipts] + relayed
 
@@ -257,107 +240,15 @@ class Consensus:
         pulse = envelope.pulse
         profile = envelope.profile
         if self._twins and pulse and profile and (profile.name, envelope.run) == (self._name, self._network.run):
-            return self._twins.hear(now, self._age, pulse.boot, profile)
+            return self._twins.hear(now, self._announcer.age, pulse.boot, profile)
         return False
 
-    def _store_own(self, now: float, own: Iterable[Reading], rejections: Sequence[Rejection], traffic: Traffic) -> None:
-        own = list(own)
-        if own:
-            self._last_reading = now
-        if any(rejection.reason == "frozen" for rejection in rejections):
-            self._last_frozen = now
-        traffic.own = list(filter(self.store.add, self._twins.release(now, self._age, own) if self._twins else own))
-        self._unsent += traffic.own if self._network.carries_readings else ()
+    def _store_own(self, now: float, own: Iterable[Reading], traffic: Traffic) -> None:
+        traffic.own = list(
+            filter(self.store.add, self._twins.release(now, self._announcer.age, own) if self._twins else own)
+        )
+        self._composer.unsent += traffic.own if self._network.carries_readings else ()
 
     @property
     def _name(self) -> str:
         return self._network.name(self._member)
-
-    def _is_unconfirmed(self, now: float) -> bool:
-        return self._twins is not None and self._twins.is_unconfirmed(now, self._age)
-
-    def _beacon(self, now: float, pose: Pose | None, progress: Progress | None) -> Beacon | None:
-        if not (pose and math.isfinite(pose.time + pose.x + pose.y)) or self._is_unconfirmed(now):
-            return None
-        intent = (progress.priority, progress.plan, progress.on_errand, progress.sortie.launch) if progress else ()
-        beacon = Beacon(self._member, pose.time, rounded(pose.x), rounded(pose.y), *(intent or (self._member,)))
-        if not self._network.is_deployed:
-            return beacon
-        me = self._network.team[self._member]
-        return beacon._replace(speed=rounded(me.speed), separation=rounded(me.separation))
-
-    def _pulse(self, now: float, mode: Mode, progress: Progress | None) -> Pulse:
-        faults = Fault(progress.faults if progress else 0) & ~TEAM_FAULTS | self.store.faults(now)
-        if self._member != STATION and now - self._last_reading > self._max_silence:
-            faults |= Fault.NO_READINGS
-        if now - self._last_frozen < self._max_silence / 2:
-            faults |= Fault.FROZEN_PROBE
-        if self._network.is_deployed and not all(map(self.roster.is_at_other_revision, self.roster.mismatches(now))):
-            faults |= Fault.MISMATCH
-        if self._is_unconfirmed(now):
-            faults |= Fault.TWIN
-        if self.refusal:
-            faults |= Fault.BAD_REVISION
-        charge = progress.charge if progress else UNKNOWN_CHARGE
-        surveyed = rounded(max(now - progress.sortie.began, 0.0)) if progress else 0.0
-        number, digest, _ = self.revisions.held
-        return Pulse(now, self._boot, self.store.ledger.count, int(faults), int(mode), charge, surveyed, digest, number)
-
-    def _profile(self, now: float, is_beat: bool) -> Profile | None:
-        """The fingerprint shows at once that a mission differs. The checksums are needed only to say in what."""
-        network = self._network
-        if not network.is_deployed:
-            return None
-        is_due = now - self._last_checksums > (CHECKSUM_BEATS - 0.5) * network.beat
-        checksums = network.checksums if is_due or (is_beat and self.roster.mismatches(now)) else ()
-        self._last_checksums = now if checksums else self._last_checksums
-        datum = (network.datum.lat, network.datum.lon) if network.datum else ()
-        displaces = self._twins.displaces if self._twins else 0
-        # Its last 29 bits would be noise, which does not deflate.
-        return Profile(self._name, rounded(self._age), datum, checksums, displaces, network.fingerprint)
-
-    def _compose(
-        self,
-        now: float,
-        urgent: list[Envelope],
-        position: Envelope | None,
-        is_beat: bool,
-        estimates: Sequence[Parameters],
-    ) -> list[Envelope]:
-        """All that leaves in this step. Each kind gets the room that the more pressing ones have left."""
-        own = [position] if position else []
-        if position and is_beat:
-            holdings = self._summariser.holdings() if self._network.carries_readings else ()
-            own = [replace(position, holdings=holdings)]
-            if self._network.is_deployed and wire.size(own[0]) > DATAGRAM_BYTES:  # with a profile, and many gaps
-                own = [position, self.link.draft(holdings=holdings)]
-        parts = self._throttle.meter(
-            lambda: [self.link.draft(revision=part) for part in self.revisions.take_due(now)], urgent + own
-        )
-        if is_beat:
-            room = self._throttle.room_for_readings(urgent + own + parts)
-            new = self._unsent[:room]
-            del self._unsent[:room]
-            own[-1:] = self._pack(own[-1], self._repairs.take_due(now, new, room - len(new)))
-        # An estimate goes once: the next one replaces it, so a loss needs no repair.
-        self._estimates |= {b.key: b for b in estimates if "parameters" in self._network.sharing[b.quantity]}
-        while self._estimates and self._throttle.has_plenty(urgent + own + parts):
-            self._attach(self._estimates.pop(next(iter(self._estimates))), own)
-        return urgent + own + parts
-
-    def _pack(self, first: Envelope, readings: list[Reading]) -> list[Envelope]:
-        envelopes: list[Envelope] = []
-        blank = first
-        while readings or not envelopes:
-            room = max(DATAGRAM_BYTES - wire.size(blank) - 8, 0) // READING_BYTES if readings else 0
-            envelopes.append(replace(blank, readings=tuple(readings[:room])))
-            readings = readings[room:]
-            blank = self.link.draft()
-        return envelopes
-
-    def _attach(self, block: Parameters, envelopes: list[Envelope]) -> None:
-        fuller = envelopes and replace(envelopes[-1], parameters=(*envelopes[-1].parameters, block))
-        if fuller and wire.size(fuller) <= DATAGRAM_BYTES:
-            envelopes[-1] = fuller
-        else:
-            envelopes.append(self.link.draft(parameters=(block,)))

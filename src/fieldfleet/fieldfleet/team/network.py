@@ -46,6 +46,7 @@ COMPARED_KEYS = (
     "sensor.height",
     "wind",
     "battery",
+    "link.peers",
 )
 UNNAMED_KEY = "a key that it has yet to name"
 

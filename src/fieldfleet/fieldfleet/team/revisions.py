@@ -37,6 +37,7 @@ class RevisionExchange:
 
     def __init__(self, member: int, run: int, beat: float, held: Revision) -> None:
         self.held = held
+        self.settled = held  # the last that its owner has loaded, or found that it cannot use
         self._member = member
         self._run = run
         self._beat = beat
@@ -53,30 +54,34 @@ class RevisionExchange:
         self._turn = 0
 
     def is_behind(self, now: float) -> bool:
-        """Whether a member that was heard lately holds a newer one."""
+        """Whether a newer one is being loaded, or is held by a member that was heard lately."""
+        return self.settled is not self.held or self._lacks_newest(now)
+
+    def _lacks_newest(self, now: float) -> bool:
         return self._newest > self.held[:2] and now - self._newest_heard < ASKING_BEATS * self._beat
 
     def publish(self, now: float, revision: Revision) -> None:
         self._hold(revision)
+        self.settled = revision
         self._due = now
 
-    def hear(self, now: float, envelope: Envelope) -> bool:
-        """True if that completes a newer revision. It needs only the same run, whatever else differs."""
+    def hear(self, now: float, envelope: Envelope) -> None:
+        """It needs only the same run, whatever else differs."""
         part = envelope.revision
         pulse = envelope.pulse
         theirs = (part.number, part.digest) if part else (pulse.revision, pulse.digest) if pulse else None
         if theirs is None or envelope.run != self._run:
-            return False
+            return
         if theirs < self.held[:2]:
             self._note_asker(now, envelope.sender)
         elif theirs > self.held[:2]:
-            if theirs >= self._newest or not self.is_behind(now):
+            if theirs >= self._newest or not self._lacks_newest(now):
                 self._newest = theirs
                 self._newest_heard = now
-            return part is not None and theirs == self._newest and self._gather(part)
+            if part and theirs == self._newest:
+                self._gather(part)
         elif part and part.parts and envelope.sender != self._member:
             self._overheard = now
-        return False
 
     def take_due(self, now: float) -> list[RevisionPart]:
         if now < self._due:
@@ -94,7 +99,7 @@ class RevisionExchange:
 
     def take_request(self, now: float) -> list[RevisionPart]:
         """For a member that sends no pulses."""
-        if not self.is_behind(now) or now - self._requested < self._beat / 2:
+        if not self._lacks_newest(now) or now - self._requested < self._beat / 2:
             return []
         self._requested = now
         return [RevisionPart(self.held.digest, self.held.number)]
@@ -112,20 +117,19 @@ class RevisionExchange:
             turn = now + self._member % TURNS / TURNS * self._beat / 2
             self._due = min(self._due, max(turn, self._sent + 0.9 * self._beat))
 
-    def _gather(self, part: RevisionPart) -> bool:
+    def _gather(self, part: RevisionPart) -> None:
         if self._gathering != self._newest:
             self._gathering = self._newest
             self._parts = {}
         if not part.part < part.parts <= MAX_PARTS:
-            return False
+            return
         self._parts[part.part] = part.data
         if any(index not in self._parts for index in range(part.parts)):
-            return False
+            return
         data = b"".join(self._parts[index] for index in range(part.parts))
         self._parts = {}
-        if is_whole := bool(data) and zlib.crc32(data) == part.digest:
+        if data and zlib.crc32(data) == part.digest:
             self._hold(Revision(part.number, part.digest, data))
-        return is_whole
 
     def _hold(self, revision: Revision) -> None:
         self.held = revision

@@ -4,7 +4,7 @@ from sensor_msgs.msg import BatteryState
 
 from fieldfleet.findings import Finding, Level
 from fieldfleet.mission.hardware import BatterySettings
-from fieldfleet.pilot.battery import share_left
+from fieldfleet.pilot.battery import ChargeReader
 from fieldfleet_ros.drivers.topics import DriverHost, DriverTopic
 
 MAX_SILENCE = 15.0  # seconds; some bases report only every few
@@ -16,6 +16,7 @@ class BatteryDriver:
     def __init__(self, node: DriverHost, settings: BatterySettings) -> None:
         self._topic = DriverTopic(node, "battery", settings.topic, ["sensor_msgs/msg/BatteryState"], self._receive)
         self._reserve = settings.reserve
+        self._reader = ChargeReader()
         self._latest = 0.0
         self._is_new = False
 
@@ -35,5 +36,5 @@ class BatteryDriver:
         return found._replace(figures=f"{found.figures}, {self._latest:.0%}")
 
     def _receive(self, message: BatteryState) -> None:
-        self._latest = share_left(message.percentage, message.charge, message.capacity)
+        self._latest = self._reader.read(message.percentage, message.charge, message.capacity)
         self._is_new = True

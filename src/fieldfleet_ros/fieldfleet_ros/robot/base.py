@@ -1,26 +1,21 @@
 """A node that belongs to one member of the team."""
 
 import secrets
-from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from fieldfleet_msgs.msg import Revision
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from fieldfleet import messages
 from fieldfleet.messages import BOOTS, Pose
-from fieldfleet.mission import Mission
 from fieldfleet.mission.logs import as_logged, usual_log
-from fieldfleet.mission.revisions import revise
+from fieldfleet.mission.revisions import RevisionLoader
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
 
 POSE_TOPIC = "mission_pose"
 JUMPED_POSE_TOPIC = "jumped_pose"
 REVISION_TOPIC = "revision"
-
-_loader = ThreadPoolExecutor(1)
 
 
 def new_boot(node: SteppedNode) -> int:
@@ -60,26 +55,12 @@ class RevisionFeed:
     def __init__(self, node: SteppedNode) -> None:
         self._node = node
         self._inbox = node.inbox(Revision, REVISION_TOPIC, qos.LATEST)
-        self._loading: Future[Mission] | None = None
+        self._loader = RevisionLoader(node.thread_group == ThreadGroup.CONTROL and not node.lockstep)
 
     def take(self) -> bool:
         """True if the node's mission has just changed."""
-        node = self._node
+        mission = self._node.mission
         revision = self._inbox.latest(convert.from_revision)
-        if not (revision and revision > node.mission.revision):
-            return False
-        if node.lockstep or node.thread_group != ThreadGroup.CONTROL:
-            node.mission = revise(node.mission, revision)
-            return True
-        # A large area takes seconds to load, and a vehicle must be steered meanwhile.
-        self._loading = self._loading or _loader.submit(_ready_to_drive, node.mission, revision)
-        if is_loaded := self._loading.done():
-            node.mission = self._loading.result()
-            self._loading = None
-        return is_loaded
-
-
-def _ready_to_drive(mission: Mission, revision: messages.Revision) -> Mission:
-    revised = revise(mission, revision)
-    revised.area.roadmap.prepare()
-    return revised
+        if revision and revision > mission.revision:
+            self._node.mission = self._loader.poll(mission, revision) or mission
+        return self._node.mission is not mission
