@@ -2,7 +2,11 @@
 
 import os
 import pty
+import signal
 import socket
+import subprocess
+import sys
+import termios
 import time
 import tty
 import zlib
@@ -15,8 +19,10 @@ from hypothesis import strategies as st
 
 import fieldfleet as ff
 from fieldfleet.findings import Level
-from fieldfleet.links import open_transport
+from fieldfleet.links import open_transport, sharing
 from fieldfleet.links.framing import END, ESC, MAX_FRAME_BYTES, Deframer, frame
+from fieldfleet.links.serial_line import open_serial
+from fieldfleet.links.transport import PortTransport
 from fieldfleet.messages import STATION, Envelope, Pose, Reading
 from fieldfleet.robot import make_consensus
 from fieldfleet.team import wire
@@ -25,6 +31,15 @@ from fieldfleet.team.link import Link
 
 UNIX = 1.8e9
 LOOPBACK = {"type": "udp", "network": "127.0.0.0/8"}
+HOST = """
+import sys
+from fieldfleet.links.serial_line import open_serial
+from fieldfleet.links.transport import PortTransport
+
+PortTransport("radio", lambda: open_serial(sys.argv[1], 57600), sys.argv[1:], False)
+print(flush=True)
+sys.stdin.read()
+"""
 noise = st.lists(st.sampled_from([END, ESC, b"\xdc", b"\xdd", b"\0"]) | st.binary(max_size=9)).map(b"".join)
 
 
@@ -149,6 +164,42 @@ def test_a_robot_waits_for_its_radio_and_outlives_it(deployed, opened, tmp_path)
             assert robot.finding().level == Level.OK
 
 
+def test_a_stopped_process_that_holds_the_port_is_named(deployed, opened, tmp_path, monkeypatch):
+    radio = opened(FarRadio(tmp_path / "radio"))
+    mission = deployed(link={"type": "serial", "port": str(radio.path)})
+    monkeypatch.setattr(sharing, "STUCK_SECONDS", 60)
+    with subprocess.Popen([sys.executable, "-c", HOST, radio.path], stdin=-1, stdout=-1) as host:
+        try:
+            host.stdout.readline()
+            station = opened(open_transport(mission, STATION))
+            host.send_signal(signal.SIGSTOP)
+            os.waitpid(host.pid, os.WUNTRACED)
+            monkeypatch.setattr(sharing, "STUCK_SECONDS", 0.3)
+            with pytest.raises(ff.InputError, match=f"held by process {host.pid}, .*kill -CONT {host.pid}"):
+                open_transport(mission, STATION)
+            robot = opened(open_transport(mission, 0, is_patient=True))
+            until(lambda: all(f"process {host.pid}" in guest.finding().text for guest in (station, robot)))
+            host.send_signal(signal.SIGCONT)
+            until(lambda: station.finding().level == Level.OK)
+            assert reaches(robot, 1, radio, station)
+        finally:
+            host.kill()
+
+
+def test_whatever_a_driver_raises_the_link_tries_again(opened, tmp_path):
+    radio, errors = opened(FarRadio(tmp_path / "radio")), [termios.error(5, "Input/output error")]
+
+    def open_port():
+        if errors:
+            raise errors[0]
+        return open_serial(str(radio.path), 57600)
+
+    robot = opened(PortTransport("radio", open_port, [], is_patient=True))
+    assert "Input/output error" in robot.finding().text
+    errors.clear()
+    assert reaches(radio, 1, robot)
+
+
 def test_a_radio_that_takes_nothing_holds_nobody_up(deployed, opened, tmp_path):
     radio = opened(FarRadio(tmp_path / "radio"))
     robot = opened(open_transport(deployed(link={"type": "serial", "port": str(radio.path)}), 0))
@@ -187,6 +238,7 @@ def test_so_is_a_port_that_cannot_be_used(deployed, opened, tmp_path, port):
     assert "is in use by another program" in refusal(port=radios[0])
     assert f"matches {radios[0]} and {radios[1]}" in refusal(port=str(tmp_path / "tty*"))
     assert "is no serial port" in refusal(port=str(tmp_path / "team.key"))
+    assert "takes 5760000000 baud" in refusal(port=radios[1], baud=5_760_000_000)
     assert "did you mean 'robot1'" in refusal(ports={"robot_1": radios[1]})
     assert "has no device for robot1" in refusal(ports={"robot2": radios[1]})
     assert "too little for 3 robots and a station, which need 13,334" in refusal(port=radios[1], baud=9600)

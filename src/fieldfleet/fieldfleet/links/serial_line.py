@@ -22,7 +22,7 @@ def open_serial(pattern: str, baud: int) -> StreamPort:
         raise InputError(f"{pattern} matches {' and '.join(paths)}. Make link.port name only the radio.")
     try:
         return StreamPort(Serial(paths[0], baud, timeout=0, exclusive=True))
-    except (OSError, ValueError) as error:
+    except Exception as error:  # pyserial lets through termios.error, OverflowError and more
         raise InputError(f"{paths[0]} {_cause(error, baud)}.") from None
 
 

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, describe
 from fieldfleet.findings import Finding, Level
 from fieldfleet.links import sharing
 from fieldfleet.links.ports import READ_BYTES, Port, StreamPort
@@ -26,7 +26,7 @@ class PortTransport:
     """Outlives its port: while that is away, packets are lost, as they are out of range."""
 
     def __init__(self, label: str, open_port: Callable[[], Port], shared_as: Sequence[str], is_patient: bool) -> None:
-        """Raises `InputError` if the port cannot be opened, unless it `is_patient`.
+        """Raises `InputError` if the port cannot be opened or its host is stuck, unless it `is_patient`.
 
         The port is shared under the first name of `shared_as`. Failing that, it joins a process under any other.
         """
@@ -42,6 +42,7 @@ class PortTransport:
         self._outgoing: deque[bytes] = deque(maxlen=QUEUED_PACKETS)
         self._closed = threading.Event()
         self._next_try = 0.0
+        self._next_greeting = 0.0
         for _ in range(FIRST_TRIES):
             time.sleep(max(self._next_try - time.monotonic(), 0))
             if self._connect() or is_patient:
@@ -52,6 +53,8 @@ class PortTransport:
         self._ringer.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="link", daemon=True)
         self._thread.start()
+        if not is_patient:
+            self._await_greeting()
 
     def send(self, envelopes: Sequence[Envelope]) -> None:
         if envelopes:
@@ -72,11 +75,20 @@ class PortTransport:
     def finding(self) -> Finding:
         if not (port := self._port):
             return Finding(Level.ERROR, "link", f"is down: {self._fault}")
+        if isinstance(port, sharing.HostPort) and (fault := port.fault(self._label)):
+            return Finding(Level.ERROR, "link", f"is down: {fault}")
         if isinstance(port, PeersPort) and (unreachable := port.unreachable.copy()):
             causes = ", ".join(f"{peer} ({cause})" for peer, cause in sorted(unreachable.items()))
             return Finding(Level.WARN, "link", f"cannot send to {causes}")
         noise = f"damaged frames: {port.damaged:,}" if port.damaged else ""
         return Finding(Level.OK, "link", f"is open on {self._label}", noise)
+
+    def _await_greeting(self) -> None:
+        while isinstance(port := self._port, sharing.HostPort) and not port.has_greeted:
+            if fault := port.fault(self._label):
+                self.close()
+                raise InputError(f"link: {fault}")
+            time.sleep(0.005)
 
     def _ring(self) -> None:
         with contextlib.suppress(OSError):  # it is ringing already, or closed
@@ -93,6 +105,7 @@ class PortTransport:
                     self._welcome()
                 elif source is self._port or source in self._guests:  # else it has gone meanwhile
                     self._read(source)
+            self._greet()
             self._flush()
         self._flush()
         self._disconnect("it was closed.")
@@ -101,7 +114,14 @@ class PortTransport:
         with selectors.DefaultSelector() as selector:
             for source in filter(None, (self._bell, self._listener, self._port, *self._guests)):
                 selector.register(source, selectors.EVENT_READ, source)
-            return [key.data for key, _ in selector.select(None if self._port else RETRY_SECONDS)]
+            is_idle = self._port and not self._guests
+            return [key.data for key, _ in selector.select(None if is_idle else RETRY_SECONDS)]
+
+    def _greet(self) -> None:
+        if time.monotonic() >= self._next_greeting:
+            self._next_greeting = time.monotonic() + sharing.GREETING_SECONDS
+            for guest in self._guests:
+                sharing.greet(guest)
 
     def _flush(self) -> None:
         while self._outgoing:
@@ -132,6 +152,7 @@ class PortTransport:
         assert self._listener
         with contextlib.suppress(OSError):
             self._guests.append(StreamPort(self._listener.accept()[0]))
+            sharing.greet(self._guests[-1])
 
     def _connect(self) -> bool:
         self._next_try = time.monotonic() + RETRY_SECONDS
@@ -139,8 +160,9 @@ class PortTransport:
         if not self._port:
             try:
                 self._port = self._open_port()
-            except InputError as error:
-                self._fault = str(error)
+            except Exception as error:  # whatever a driver raises, the link must go on trying
+                is_worded = isinstance(error, InputError)
+                self._fault = str(error) if is_worded else f"{self._label} cannot be opened: {describe(error, None)}."
                 self._port = self._join(self._shared_as[1:])
             else:
                 with contextlib.suppress(OSError):  # it then has the port to itself
