@@ -20,11 +20,13 @@ from PIL import Image
 import fieldfleet as ff
 from consoles import LINK, PHONE, Client, can_pause_all, link_in, on_screen, press, shows, tap, until
 from fieldfleet.messages import CommandKind, Mode, Pose, Progress, Sortie
+from fieldfleet.mission.changes import Drawing
+from fieldfleet.report.wording import describe_answer
 from fieldfleet.robot import make_consensus
 from fieldfleet.scoring.record import Record
-from fieldfleet.sim.simulator import run_in_process
+from fieldfleet.sim.simulator import drive, run_in_process
 from fieldfleet.station import rehearsal
-from fieldfleet.station.console import server, tracks
+from fieldfleet.station.console import fence, server, tracks
 from fieldfleet.station.console.access import kept_token
 from fieldfleet.station.console.backdrop import read_backdrop
 from fieldfleet.station.console.console import Console
@@ -104,6 +106,32 @@ def write_orthophoto(path, survey, crs="EPSG:32631", shift=0.0):
     return path
 
 
+def lake(corners):
+    angle = np.linspace(0, 2 * np.pi, corners, endpoint=False)
+    radius = 300 + 40 * np.sin(7 * angle) + 12 * np.sin(23 * angle)
+    return {
+        "area": {"polygon": (radius * [np.cos(angle), np.sin(angle)]).T.round(3).tolist(), "margin": 3},
+        "output": {"resolution": 30},
+        "estimator": {"fit": [], "length_scale": 100, "time_scale": 600},
+    }
+
+
+@contextmanager
+def attended(console):
+    stop = threading.Event()
+
+    def attend():
+        while not stop.wait(0.01):
+            console.attend()
+
+    (thread := threading.Thread(target=attend)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
 def test_only_its_own_page_with_the_token_can_command(watch):
     client, _ = watch()
     host, port = client.address.split(":")
@@ -153,6 +181,94 @@ def test_a_command_that_is_held_up_is_dropped_unless_it_is_a_pause(idle, monkeyp
     assert client.command("start")[0] in (422, 503)
     console.attend()
     assert [given.command.kind for given in desk.given] == [CommandKind.PAUSE]
+
+
+def test_a_command_that_a_pause_has_overtaken_is_refused_and_one_just_after_it_is_not(idle, visitor, monkeypatch):
+    desk, console, client = idle
+    monkeypatch.setattr(server, "COMMAND_SECONDS", 1000)
+
+    def is_overtaken(kind, **keys):
+        return "a pause has been given since" in client.command(kind, seen=before, **keys)[1]
+
+    with attended(console):
+        before = client.read("state")["stamp"]
+        client.command("pause", robot="ann")
+        assert is_overtaken("start") and is_overtaken("home", robot="ann") and is_overtaken("look", place=[9, 9])
+        assert client.command("start", robot="bob", seen=before)[0] == 204
+        client.command("pause")
+        assert is_overtaken("start", robot="bob")
+        assert client.command("add_keep_out", corners=[[12, 12], [18, 12], [18, 18]], seen=before)[0] == 204
+        assert client.command("home", seen=client.read("state")["stamp"])[0] == 204
+
+        page = visitor.open(client.link)
+        page.route("**/state*", lambda route: route.abort())
+        with page.expect_response("**/command"):
+            press(page, "Pause all")
+        with page.expect_response("**/command") as answer:
+            press(page, "Start ann")
+        assert answer.value.status == 204
+    assert [given.command.kind for given in desk.given][-2:] == [CommandKind.PAUSE, CommandKind.START]
+
+
+def test_dragging_the_fence_moves_the_shore_only_there_and_no_further_than_the_drag(deployed, visitor, capsys):
+    desk = Desk(deployed(**TEAM | lake(400)))
+    with closing(Console(desk, ConsoleOptions(0))) as console, attended(console):
+        page = visitor.open(LINK.search(capsys.readouterr().out)[1])
+        for number, handle, pixels in [(1, ".handle:not(.middle)", 6), (2, ".handle.middle", -6), (3, ".handle", 150)]:
+            before = desk.mission.area.shape
+            press(page, "Fence")
+            assert 20 < page.locator(".handle.middle").count() <= fence.MAX_HANDLES
+            boxes = page.locator(handle).evaluate_all("all => all.map((node) => node.getBoundingClientRect())")
+            box = max(boxes, key=lambda box: box["x"])
+            x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+            page.mouse.move(x, y)
+            page.mouse.down()
+            page.mouse.move(x + pixels, y, steps=2)
+            page.mouse.up()
+            metres = abs(pixels) * 100 / math.dist(on_screen(page, 0, 0), on_screen(page, 100, 0))
+            preview = page.evaluate("tools.sketch.getLayers()[0].getLatLngs()[0].map(toPlace)")
+            press(page, "Send fence")
+            shows(page, "#revision", f"Revision {number}")
+            after = desk.mission.area.shape
+            assert after.hausdorff_distance(shapely.Polygon(preview)) < 0.01
+            assert 0.3 * metres < after.hausdorff_distance(before) < 1.05 * metres
+            assert len(set(before.exterior.coords) - set(after.exterior.coords)) < 40
+        assert page.evaluate("map.leaflet.getBounds().contains(toBounds(site.bounds))")
+        assert page.evaluate("map.isFitted"), "the larger area is shown whole"
+
+
+def test_a_shore_too_long_to_send_is_simplified_inwards(deployed):
+    desk = Desk(survey := deployed(**TEAM | lake(12_000)))
+    desk.draw(Drawing((), fence.fence_corners(survey)))
+    assert survey.area.shape.covers(desk.mission.area.shape)
+    assert desk.mission.area.shape.area > 0.999 * survey.area.shape.area
+
+
+def test_three_replies_and_a_whole_robot_are_in_view(mission, visitor, capsys):
+    desk = Desk(mission(fleet={"count": 3}))
+    desk.order(CommandKind.PAUSE)
+    with closing(Console(desk, ConsoleOptions(0))) as console, attended(console):
+        link = LINK.search(capsys.readouterr().out)[1]
+        for page, frame in [(visitor.open(link), "aside"), (visitor.open(link, PHONE), "main")]:
+            page.evaluate("document.getElementById('alarms').style.height = 0")
+            for inner, outer in [("#replies > :last-child", "#latest"), ("#robots > :first-child", frame)]:
+                part, whole = (page.locator(selector).bounding_box() for selector in (inner, outer))
+                assert part["y"] + part["height"] <= whole["y"] + whole["height"] + 0.5, inner
+
+
+@pytest.mark.parametrize(
+    ("figures", "said"),
+    [
+        ((853.06, 405.71, 1417.4), "850 m (95%: 410 to 1,420)"),
+        ((1013.2512, 1013.2203, 1013.2821), "1,013.251 m (95%: 1,013.220 to 1,013.282)"),
+        ((-0.001, -2.04, 2.04), "0.0 m (95%: -2.0 to 2.0)"),
+        ((600, 600, 600), "600 m (95%: 600 to 600)"),
+        ((None, None, None), "unknown"),
+    ],
+)
+def test_an_answer_has_the_digits_that_its_interval_justifies(figures, said):
+    answer = dict(zip(("value", "low", "high"), figures, strict=True), question="it", unit="m", error=None, notes=[])
+    assert describe_answer(answer) == [("Answer", f"it is {said}")]
 
 
 def test_a_mapper_that_hangs_or_dies_holds_up_no_pause(watch):
@@ -241,16 +357,35 @@ def test_the_tools_on_the_map(watch, visitor, mission, tmp_path):
     shows(page, "#latest", "Home all: 2 of 2 confirmed")
 
 
+class Clock:
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += max(seconds, 1e-9)
+
+
+def test_a_pause_is_confirmed_within_a_second_though_steps_are_long_and_the_radio_is_poor(mission, monkeypatch):
+    monkeypatch.setattr(rehearsal, "time", clock := Clock())
+    survey = mission(duration=40, step=2, fleet={"count": 6, "radio": {"loss": 0.4}}, planner={"type": "random"})
+    confirmed = []
+
+    def attend():
+        if clock.now > 5 and not desk.given:
+            desk.order(CommandKind.PAUSE)
+        if desk.given and {reply.status for reply in desk.given[0].replies.values()} == {"confirmed"}:
+            confirmed.append(clock.now)
+
+    with closing(rehearsal.RehearsalDesk(survey, ConsoleOptions(0))) as operator:
+        desk, operator.attend = operator.desk, attend
+        drive(Record(survey, "sim"), lambda: None, operator)
+    assert confirmed[0] < 5.6
+    assert clock.now > 34
+
+
 def test_a_watched_run_keeps_to_the_wall_clock_and_is_the_run_that_it_would_have_been(mission, monkeypatch):
-    class Clock:
-        now = 0.0
-
-        def monotonic(self):
-            return self.now
-
-        def sleep(self, seconds):
-            self.now += max(seconds, 1e-9)
-
     monkeypatch.setattr(rehearsal, "time", clock := Clock())
     survey = mission(duration=12, fleet={"radio": {"loss": 0.3}})
     run_in_process(watched := Record(survey, "sim"), lambda: None, ConsoleOptions(0))

@@ -13,12 +13,12 @@ from fieldfleet.mission import Mission
 from fieldfleet.report.colours import palette, robot_colour
 from fieldfleet.report.packing import rings
 from fieldfleet.station.console.backdrop import Backdrop
+from fieldfleet.station.console.fence import fence_corners, fence_handles
 from fieldfleet.station.desk import Desk, GivenCommand
 from fieldfleet.station.team_view import RobotState
 
 WORLD_PIXELS = 256  # of web Mercator, at zoom 0
 MAX_TILED_LATITUDE = 85
-MAX_HANDLES = 40
 MAX_INCIDENTS = 30
 
 
@@ -27,6 +27,7 @@ def site_document(mission: Mission, backdrop: Backdrop | None, session: str) -> 
     area = mission.area
     datum = mission.frame.datum
     has_tiles = datum is not None and abs(datum.lat) < MAX_TILED_LATITUDE
+    corners = fence_corners(mission)
     return {
         "session": session,
         "version": f"{session}-{mission.revision.number}-{mission.revision.digest}",
@@ -40,7 +41,8 @@ def site_document(mission: Mission, backdrop: Backdrop | None, session: str) -> 
         "keepOut": rings(area.shape.difference(area.fence)),
         "drawnKeepOuts": mission.drawing.keep_outs,
         "isFenceDrawn": bool(mission.drawing.fence),
-        "fenceCorners": mission.drawing.fence or _few_corners(mission),
+        "fenceCorners": corners,
+        "fenceHandles": fence_handles(corners),
         "mercator": _mercator(datum if datum and has_tiles else Datum(0, 0)),
         "hasTiles": has_tiles,
         "backdrop": backdrop and backdrop.bounds,
@@ -105,15 +107,6 @@ def _command(given: GivenCommand, now: float) -> dict[str, Any]:
         "age": now - command.time,
         "replies": [{"name": name, **reply._asdict()} for name, reply in given.replies.items()],
     }
-
-
-def _few_corners(mission: Mission) -> list[list[float]]:
-    """The outline, with few enough corners to drag by hand."""
-    ring = mission.area.shape.exterior
-    tolerance = mission.area.width / 1000
-    while len((simple := ring.simplify(tolerance)).coords) > MAX_HANDLES:
-        tolerance *= 1.5
-    return np.round(simple.coords[:-1], 3).tolist()
 
 
 def _mercator(datum: Datum) -> list[float]:

@@ -23,6 +23,7 @@ ASSETS = Path(__file__).with_name("assets")
 DEBIAN_LEAFLET = Path("/usr/share/javascript/leaflet")
 TILE_SERVER = "https://tile.openstreetmap.org"
 COMMAND_SECONDS = 10.0  # one that is held up for longer must not move a robot when nobody expects it
+MOVING_KINDS = ("start", "home", "look")
 DOWNLOAD_SECONDS = 120.0
 HEADERS = {
     "Content-Security-Policy": f"default-src 'self'; img-src 'self' data: {TILE_SERVER}; frame-ancestors 'none'",
@@ -53,6 +54,7 @@ class ConsoleServer:
     def __init__(self, console: Served, listener: socket.socket, listen: str, leaflet: Path) -> None:
         self._console = console
         self._listen = listen
+        self._pauses: dict[str | None, float] = {}  # when the last came, by the robot's name; None is for all
         files = {path.name: path for path in ASSETS.iterdir()}
         files |= {name: REPORT_ASSETS / name for name in ("format.js", "charts.js")}
         self._files = files | {name: leaflet / name for name in ("leaflet.js", "leaflet.css")}
@@ -149,18 +151,32 @@ class ConsoleServer:
         if not isinstance(asked, dict):
             raise InputError("a command is a JSON object")
         is_pause = asked.get("kind") == "pause"  # it is never too late to stop
-        seen = asked.get("seen", time.monotonic())  # the stamp of the state that the operator was looking at
-        if not (is_pause or (isinstance(seen, float) and abs(time.monotonic() - seen) < COMMAND_SECONDS)):
-            raise InputError("the page was out of date. Check the team, and give it again")
+        robot = None if asked.get("robot") is None else str(asked["robot"])
+        headers = {}
+        if is_pause:
+            self._pauses[robot] = time.monotonic()
+            headers["Paused-At"] = repr(self._pauses[robot])
+        else:
+            self._check_timely(asked, robot)
         done = self._console.ask(asked)
         waiting = asyncio.wrap_future(done)
         await asyncio.wait([waiting], timeout=COMMAND_SECONDS)
         if is_pause and not done.done():
-            return web.Response(status=202, text="the station is held up, and will send it as soon as it can")
+            text = "the station is held up, and will send it as soon as it can"
+            return web.Response(status=202, text=text, headers=headers)
         if done.cancel():
             return web.Response(status=503, text="the station is held up")
         await waiting
-        return web.Response(status=204)
+        return web.Response(status=204, headers=headers)
+
+    def _check_timely(self, asked: dict[str, Any], robot: str | None) -> None:
+        """Requests overtake each other, and one that was pressed before a pause must not undo it."""
+        seen = asked.get("seen", time.monotonic())  # the stamp of the state that the operator was looking at
+        if not (isinstance(seen, float) and abs(time.monotonic() - seen) < COMMAND_SECONDS):
+            raise InputError("the page was out of date. Check the team, and give it again")
+        pauses = [at for name, at in self._pauses.items() if None in (name, robot) or name == robot]
+        if asked.get("kind") in MOVING_KINDS and any(seen < at for at in pauses):
+            raise InputError("a pause has been given since. Check the team, and give it again")
 
 
 def find_leaflet() -> Path:

@@ -15,6 +15,7 @@ let pictureAt = Date.now();
 let token = "";
 let trackCursor = "";
 let questionTimer, noticeTimer;
+let lastPause; // resolves to when the station got it
 
 // The token leaves the address bar, where it could be read over a shoulder, but outlasts a reload.
 function takeToken() {
@@ -44,12 +45,23 @@ function notify(text, isLasting = false) {
   if (text && !isLasting) noticeTimer = setTimeout(() => notify(""), ROUTINE_NOTICE_MS);
 }
 
+// The station refuses a start that was pressed before a pause. One pressed just after this page's own must show that it
+// was, though no newer state has come. If that pause is slow to arrive, the start is as late as any other.
+async function seenStamp() {
+  const [stamp, pressedAt] = [state?.stamp ?? 0, Date.now()];
+  const pausedAt = (await lastPause) ?? 0;
+  return Date.now() - pressedAt < 1000 * STALE_SECONDS ? Math.max(stamp, pausedAt) : stamp;
+}
+
 async function send(request) {
   const isPause = request.kind === "pause";
   closeQuestion();
   notify("");
   try {
-    const response = await call("command", { method: "POST", body: JSON.stringify({ ...request, seen: state?.stamp }) });
+    const seen = isPause ? undefined : await seenStamp();
+    const answer = call("command", { method: "POST", body: JSON.stringify({ ...request, seen }) });
+    if (isPause) lastPause = answer.then(({ headers }) => Number(headers.get("Paused-At")), () => 0);
+    const response = await answer;
     if (response.status !== 204) notify(`Not sent${response.ok ? " yet" : ""}: ${(await response.text()).replace(/\.$/, "")}.`, isPause);
     return response.ok;
   } catch {

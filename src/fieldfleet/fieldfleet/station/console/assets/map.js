@@ -70,7 +70,11 @@ class TeamMap {
   }
 
   showSite(site) {
+    const hasGrown = !L.latLngBounds(toBounds(this.site.bounds)).pad(1e-3).contains(toBounds(site.bounds));
     this.site = site;
+    // New ground must be seen, but the map must not move under a finger that is drawing.
+    if (hasGrown && !this.leaflet.getContainer().classList.contains("picking")) this.isFitted = true;
+    if (this.isFitted) this.fit();
     this.area.clearLayers();
     const closed = { color: RED, weight: 3, fillColor: RED, fillOpacity: 0.45, interactive: false, className: "keep-out" };
     if (site.keepOut.length) {

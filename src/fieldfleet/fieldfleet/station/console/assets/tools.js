@@ -17,30 +17,31 @@ class MapTools {
   }
 
   keepOut() {
-    const corners = [];
+    const outline = new Outline();
+    const { stretches } = outline;
     const redraw = () => {
-      this.drawOutline(corners, RED, 0.35, redraw);
-      [buttons.Undo.disabled, buttons["Send keep-out"].disabled] = [!corners.length, corners.length < 3];
+      this.drawOutline(outline, RED, 0.35, redraw);
+      [buttons.Undo.disabled, buttons["Send keep-out"].disabled] = [!stretches.length, stretches.length < 3];
     };
     const buttons = this.begin("Tap the keep-out's corners, in order. Drag one to move it.", {
       Undo: () => {
-        corners.pop();
+        stretches.pop();
         redraw();
       },
-      "Send keep-out": () => this.finish({ kind: "add_keep_out", corners }),
+      "Send keep-out": () => this.finish({ kind: "add_keep_out", corners: outline.corners }),
     });
     this.onTap = (place) => {
-      corners.push(place);
+      stretches.push([place]);
       redraw();
     };
     redraw();
   }
 
   fence(site) {
-    const corners = site.fenceCorners.map((corner) => [...corner]);
+    const outline = new Outline(site.fenceCorners, site.fenceHandles);
     let isChanged = false;
     const redraw = () => {
-      this.drawOutline(corners, INK, 0.08, noteChange, true);
+      this.drawOutline(outline, INK, 0.08, noteChange, true);
       buttons["Send fence"].disabled = !isChanged;
     };
     const noteChange = () => {
@@ -48,32 +49,39 @@ class MapTools {
       redraw();
     };
     const buttons = this.begin("Drag the fence's corners. A yellow dot adds one, and a tap removes one.", {
-      "Send fence": () => this.finish({ kind: "fence", corners }),
+      "Send fence": () => this.finish({ kind: "fence", corners: outline.corners }),
     });
     redraw();
   }
 
-  drawOutline(corners, color, fillOpacity, onChange, canReshape = false) {
+  drawOutline(outline, color, fillOpacity, onChange, canReshape = false) {
     this.sketch.clearLayers();
-    const look = { color, weight: 3, dashArray: "8 6", fillOpacity, interactive: false };
-    const casing = L.polygon(toLatLngs(corners), { color: "#fff", weight: 6, fill: false, interactive: false }).addTo(this.sketch);
-    const outline = L.polygon(toLatLngs(corners), look).addTo(this.sketch);
-    const handle = (place, className, size, index) => {
+    const looks = [{ color: "#fff", weight: 6, fill: false }, { color, weight: 3, dashArray: "8 6", fillOpacity }];
+    const shapes = looks.map((look) => L.polygon(toLatLngs(outline.corners), { ...look, interactive: false }).addTo(this.sketch));
+    const handle = (place, className, size, grab) => {
       const marker = L.marker(toLatLng(place), { draggable: true, autoPanOnFocus: false, icon: L.divIcon({ className, iconSize: [size, size] }), zIndexOffset: 1000 + size });
+      let moveTo;
+      marker.on("dragstart", () => (moveTo = grab()));
       marker.on("drag", ({ latlng }) => {
-        corners[index] = toPlace(latlng);
-        for (const shape of [casing, outline]) shape.setLatLngs(toLatLngs(corners));
+        moveTo(toPlace(latlng));
+        for (const shape of shapes) shape.setLatLngs(toLatLngs(outline.corners));
       });
       // Not at once, or the click that ends a drag would land on the map.
       return marker.on("dragend", () => setTimeout(onChange)).addTo(this.sketch);
     };
-    corners.forEach((corner, index) => {
-      const marker = handle(corner, "handle", 44, index);
+    outline.handles.forEach((place, index, { length }) => {
+      const marker = handle(place, "handle", 44, () => outline.grab(index));
       if (!canReshape) return;
-      marker.on("click", () => corners.length > 3 && corners.splice(index, 1) && onChange());
-      const middle = corner.map((value, axis) => (value + corners[(index + 1) % corners.length][axis]) / 2);
-      const insert = () => corners.splice(index + 1, 0, middle);
-      handle(middle, "handle middle", 30, index + 1).on("dragstart", insert).on("click", () => insert() && onChange());
+      marker.on("click", () => {
+        if (length <= 3) return;
+        outline.remove(index);
+        onChange();
+      });
+      const insert = () => {
+        outline.split(index);
+        return outline.grab(index + 1);
+      };
+      handle(outline.middle(index).place, "handle middle", 30, insert).on("click", () => insert() && onChange());
     });
   }
 
