@@ -23,7 +23,7 @@ from fieldfleet.links import open_transport, sharing
 from fieldfleet.links.framing import END, ESC, MAX_FRAME_BYTES, Deframer, frame
 from fieldfleet.links.serial_line import open_serial
 from fieldfleet.links.transport import PortTransport
-from fieldfleet.messages import STATION, Envelope, Pose, Reading
+from fieldfleet.messages import PROTOCOL_VERSION, STATION, Envelope, Pose, Reading
 from fieldfleet.robot import make_consensus
 from fieldfleet.team import wire
 from fieldfleet.team.compression import DICTIONARY, deflate, inflate
@@ -287,3 +287,8 @@ def test_a_packet_that_would_inflate_without_end_is_cut_short(deployed):
     compressor, link = zlib.compressobj(wbits=-12, zdict=DICTIONARY), Link(0, deployed().network)
     packet = inflate(compressor.compress(bytes(10**7)) + compressor.flush())
     assert (len(packet), link.unpack([packet]), link.dropped) == (1201, [], {"oversized": 1})
+
+
+def test_the_dictionary_is_that_of_this_protocol():
+    """With any other, members of one protocol could not read each other. Change the two together."""
+    assert (PROTOCOL_VERSION, zlib.crc32(DICTIONARY)) == (2, 40756385)
