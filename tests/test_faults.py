@@ -9,7 +9,7 @@ from fieldfleet.sim.faults.schedule import EDITS, EventKind
 SEEDS = range(1, 49)
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, 1742])  # the last garbles the text in a log
+@pytest.mark.parametrize("seed", [*SEEDS, 98, 1742])  # a restart on a full disk, and garbled text in a log
 def test_every_promise_is_kept(seed):
     outcome = run(seed)
     assert outcome.violations == []

@@ -52,7 +52,7 @@ def revisions_in(about: Mapping[str, Any]) -> dict[Revision, Changes]:
 def as_logged(mission: Mission, log: Path) -> Mission:
     """Under the revision that this member had in force when it last ran."""
     try:
-        about = LogReader(log).about()
+        about = LogReader(log).about_even_if_full()
     except (TypeError, ValueError):
         return mission  # until the writer has salvaged it
     is_same_run = all(about.get(key, value) == value for key, value in (("name", mission.name), ("seed", mission.seed)))

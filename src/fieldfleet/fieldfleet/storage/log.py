@@ -233,6 +233,15 @@ class LogReader:
     def about(self) -> dict[str, Any]:
         return {name: json.loads(value) for name, value in self._select("SELECT * FROM about")}
 
+    def about_even_if_full(self) -> dict[str, Any]:
+        """A full disk has no room for the index that SQLite's readers share. With the file to itself, it needs none."""
+        if about := self.about():
+            return about
+        with suppress(sqlite3.Error), closing(connect_to_read(self._path)) as database:
+            database.executescript("PRAGMA busy_timeout = 0; PRAGMA locking_mode = EXCLUSIVE")
+            return read_about(database)
+        return {}
+
     @property
     def is_current(self) -> bool:
         """Its writer's last write succeeded, so it lacks no change of mode."""
