@@ -187,7 +187,7 @@ def test_a_running_robot_takes_an_edited_mission_and_goes_home_by_its_battery(be
     bench.stand_at(5.0, 5.0, simulated=False)
     robot = bench.start("robot", mission, "robot1", "--log", bench.log)
     bench.run_until(lambda: bench.call("start").success and progress and progress[-1].charge == 80)
-    bench.run_until(lambda: speeds[-1] > 0.9 and bench.readings())
+    bench.run_until(lambda: speeds and speeds[-1] > 0.9 and bench.readings())
     before = bench.readings()
 
     area = {"size": [32, 20], "keep_out": [[[14, 0], [16, 0], [16, 9], [14, 9]]]}

@@ -60,7 +60,7 @@ def test_a_launched_robot_stops_and_a_launched_station_saves(bench, start, missi
     robots_parent.terminate()
     stations_parent.terminate()
     bench.run_until(lambda: speeds[-1] == 0 and not is_running(robot) and not is_running(station))
-    assert {file.name for file in (tmp_path / "run").iterdir()} == RUN_FILES
+    assert {file.name for file in (tmp_path / "run").iterdir()} == {*RUN_FILES, "incidents.csv"}
 
 
 def test_a_robot_started_by_hand_outlives_its_shell(bench, start, mission_file):
