@@ -30,9 +30,10 @@ class JournalReader:
         with self._path.open("rb") as file:
             file.seek(self._position)
             for line in file:
-                if line.endswith(b"\n"):
-                    self._position += len(line)
-                    self._add(json.loads(line))
+                if not line.endswith(b"\n"):
+                    break  # it is being written, and its rest would pass for the next line
+                self._position += len(line)
+                self._add(json.loads(line))
 
     def _add(self, entry: dict[str, Any]) -> None:
         if "final_maps" in entry:
