@@ -7,9 +7,10 @@ from fieldfleet.sim.faults import draw_schedule
 from fieldfleet.sim.faults.schedule import EDITS, EventKind
 
 SEEDS = range(1, 49)
+ONCE_FAILED = {98: "a restart on a full disk", 860: "a revision on a damaged log", 1742: "garbled text in a log"}
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, 98, 1742])  # a restart on a full disk, and garbled text in a log
+@pytest.mark.parametrize("seed", [*SEEDS, *ONCE_FAILED])
 def test_every_promise_is_kept(seed):
     outcome = run(seed)
     assert outcome.violations == []

@@ -57,6 +57,7 @@ def open_consensus(
 
     def store_revision(revised: Mission) -> None:
         log.describe(*describe_log(revised, member))
+        log.check_soon()  # the maps may be made again from it
 
     return make_consensus(mission, member, ReadingStore(log, disk), boot, logger, twins, store_revision, bool(disk))
 

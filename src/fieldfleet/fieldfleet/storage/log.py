@@ -73,6 +73,7 @@ class LogWriter:
         self._database: sqlite3.Connection | None = None
         self._lock: int | None = None
         self._retry_at = -math.inf
+        self._is_check_due = False
         with blame(path):
             try:
                 self._open()
@@ -89,6 +90,10 @@ class LogWriter:
         """After a revision, which may have added robots."""
         self._frame = frame
         self.note(**frame, **about)
+
+    def check_soon(self) -> None:
+        """After the next write that succeeds. For a reader is about to rely on pages that the cache may hide."""
+        self._is_check_due = True
 
     def note(
         self,
@@ -109,11 +114,12 @@ class LogWriter:
         """True once all is safe from a power cut."""
         if now < self._retry_at:
             return False
+        readings = list(readings)
         about = self._about
         tables = {table: list(rows) for table, rows in self._rows.items()}
         try:
             with self._database or self._open() as database:
-                insert(database, "readings", list(readings))
+                insert(database, "readings", readings)
                 for table, rows in tables.items():
                     insert(database, table, rows)
                 news = [item for item in about.items() if self._written_about.get(item[0], ...) is not item[1]]
@@ -131,6 +137,10 @@ class LogWriter:
         if "sortie" in about and about is self._about:
             with suppress(OSError):
                 current_marker(self.path).touch()
+        if self._is_check_due:
+            self._is_check_due = False
+            self.reopen()
+            return self.write(now, readings)
         return True
 
     def mark_behind(self) -> None:
