@@ -4,11 +4,12 @@ Each ROS node builds one role from here. `OnboardRobot` wires all five by plain 
 """
 
 import math
+import secrets
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
-from fieldfleet.messages import STATION, Parameters, Pose, Progress, Reading, ReadingId, Sample
+from fieldfleet.messages import BOOTS, STATION, Parameters, Pose, Progress, Reading, ReadingId, Sample
 from fieldfleet.mission import Mission
 from fieldfleet.mission.logs import as_logged, describe_log, open_log
 from fieldfleet.mission.mission import Member
@@ -40,6 +41,11 @@ LOGGED_POSE_AGE = 1.5  # seconds: the log is written once a beat
 MAX_CLOCK_STEP = 2.0  # seconds; after a larger one, starting afresh from the log puts every role right
 
 
+def random_boot() -> int:
+    """Never zero, which stands for none."""
+    return 1 + secrets.randbelow(BOOTS - 1)
+
+
 def open_consensus(
     mission: Mission, member: int, path: Path, boot: int, computer: Computer, disk: Executor | None = None
 ) -> Consensus:
@@ -47,9 +53,11 @@ def open_consensus(
 
     With a `disk` thread it runs on the wall clock, and so loads revisions in the background too.
     """
-    log = open_log(as_logged(mission, path), member, path)
-    mission = as_logged(mission, path)  # a damaged log has only now been salvaged
-    log.describe(*describe_log(mission, member))
+    opened_as = as_logged(mission, path)
+    log = open_log(opened_as, member, path)
+    mission = as_logged(opened_as, path)  # a damaged log has only now been salvaged
+    if mission is not opened_as:
+        log.describe(*describe_log(mission, member))
     twins = None if member == STATION else TwinGuard(mission.network.name(member), boot, mission.beat)
     saved = LogReader(path)
     position = resume(saved, 0.0, computer).position

@@ -103,8 +103,9 @@ class Pilot:
         self._last_place = as_pairs(np.array(pose.xy, dtype=np.float32))
         # Outside lockstep the pose is a little old. Steering by it as it stands would overshoot every turn.
         pose = moved(pose, self._velocity, min(max(now - pose.time, 0.0), dt))
-        way_out = self.escape.course(np.array(pose.xy)) if self.escape else None
+        way_out = None
         if self.escape:
+            way_out = self.escape.course(np.array(pose.xy))
             self.follower.area = self.escape.area
             faults |= Fault.STUCK if self.escape.is_cut_off else NO_FAULT
         course = self._wanted_course(now, np.array(pose.xy), faults) if way_out is None else way_out

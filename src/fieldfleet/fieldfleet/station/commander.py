@@ -119,7 +119,7 @@ class Commander:
     def send_changes(self, now: float, changes: Changes) -> None:
         if self.revisions.is_behind(now):
             raise InputError("the team has a newer revision, which is on its way here. Try again.")
-        beacons = {name: beacon for name, beacon in self._beacons.items() if name in self.roster.present(now)}
+        beacons = {name: self._beacons[name] for name in self.roster.present(now) if name in self._beacons}
         self._adopt(propose(self.mission, self.revisions.held, changes, beacons))
         self.revisions.publish(now, self.mission.revision)
 
@@ -178,7 +178,7 @@ class Commander:
             outcome = None
             if targets and not unanswered:
                 outcome = traffic.answered
-            elif mismatches and (self.refusal or not all(map(self.roster.is_at_other_revision, mismatches))):
+            elif mismatches and (self.refusal or self.roster.lasting_mismatches(now)):
                 is_unnamed = any(UNNAMED_KEY in peer.differences for peer in mismatches)
                 outcome = None if is_unnamed and now - pending.given.time < NAMING_BEATS * beat else traffic.refused
             elif now - pending.given.time > COMMAND_LIFE_BEATS * beat:

@@ -83,7 +83,7 @@ class Desk:
         """With no names, it is for all. Raises `InputError` for a start while missions differ."""
         roster = self.commander.roster
         # One that only lacks the revision is started once it has it.
-        mismatches = [peer for peer in roster.mismatches(self.now) if not roster.is_at_other_revision(peer)]
+        mismatches = roster.lasting_mismatches(self.now)
         if kind == CommandKind.START and (found := self._unsent_edit + [of_mission(roster, p) for p in mismatches]):
             raise InputError(" ".join(f"{finding}." for finding in found))
         self.commander.order(self.now, kind, names)

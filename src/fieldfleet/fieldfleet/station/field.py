@@ -1,6 +1,5 @@
 """The station of a real team, on any link: a member that does not move, and catches up as any robot does."""
 
-import secrets
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
@@ -10,10 +9,10 @@ from fieldfleet.findings import Finding, Tally
 from fieldfleet.io.from_log import record_from_log
 from fieldfleet.io.run import check_new_folder
 from fieldfleet.links.base import Transport
-from fieldfleet.messages import BOOTS, STATION
+from fieldfleet.messages import STATION
 from fieldfleet.mission import Mission
 from fieldfleet.mission.logs import as_logged
-from fieldfleet.onboard import open_consensus
+from fieldfleet.onboard import open_consensus, random_boot
 from fieldfleet.scoring.record import Record
 from fieldfleet.station.commander import OrderTraffic
 from fieldfleet.station.connection import of_link
@@ -36,11 +35,10 @@ class FieldStation:
     """Keeps the log, the operator's desk and the console."""
 
     def __init__(self, mission: Mission, log: Path, transport: Transport, options: ConsoleOptions) -> None:
-        boot = 1 + secrets.randbelow(BOOTS - 1)
         self.desk = Desk(as_logged(mission, log), mission, in_background=True)
         self._log = log
         self._transport = transport
-        self._consensus = open_consensus(mission, STATION, log, boot, Computer(), ThreadPoolExecutor(1))
+        self._consensus = open_consensus(mission, STATION, log, random_boot(), Computer(), ThreadPoolExecutor(1))
         self._tally = Tally("team messages", "dropped")
         self._console = self._serve(options)
 

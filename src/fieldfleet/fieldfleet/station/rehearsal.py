@@ -31,6 +31,7 @@ class RehearsalDesk:
         self._paced_to = 0.0
         self._due = 0.0
         self._recorded = 0
+        self._recorded_revision = Revision()
 
     def step(
         self,
@@ -52,10 +53,12 @@ class RehearsalDesk:
         return traffic
 
     def take_history(self) -> tuple[list[Incident], Revision]:
-        """For the run folder: the incidents since the last call, if it is watched, and the revision in force."""
+        """For the run folder: the incidents since the last call, if it is watched, and the revision if that is new."""
         incidents = self.desk.incidents[self._recorded :] if self.console else []
         self._recorded = len(self.desk.incidents)
-        return incidents, self.desk.mission.revision
+        before = self._recorded_revision
+        self._recorded_revision = self.desk.mission.revision
+        return incidents, Revision() if self._recorded_revision is before else self._recorded_revision
 
     def attend(self) -> None:
         if self.console:

@@ -86,7 +86,7 @@ class Announcer:
             faults |= Fault.NO_READINGS
         if now - self._last_frozen < self._max_silence / 2:
             faults |= Fault.FROZEN_PROBE
-        if self._network.is_deployed and not all(map(self._roster.is_at_other_revision, self._roster.mismatches(now))):
+        if self._network.is_deployed and self._roster.lasting_mismatches(now):
             faults |= Fault.MISMATCH
         if self._is_unconfirmed(now):
             faults |= Fault.TWIN

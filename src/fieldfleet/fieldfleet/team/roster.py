@@ -111,6 +111,10 @@ class Roster:
         """The robots of this team whose missions differ from ours."""
         return [peer for peer in self.present(now).values() if peer.differences and self.is_of_team(peer)]
 
+    def lasting_mismatches(self, now: float) -> list[Peer]:
+        """Those that do not merely hold another revision."""
+        return [peer for peer in self.mismatches(now) if not self.is_at_other_revision(peer)]
+
     def _compared(self, peer: Peer) -> Peer:
         network = self._network
         keys = network.differences(peer.profile) if peer.profile else []

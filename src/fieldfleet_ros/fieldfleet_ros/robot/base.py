@@ -1,15 +1,16 @@
 """A node that belongs to one member of the team."""
 
-import secrets
 from pathlib import Path
 
-from fieldfleet_msgs.msg import Revision
+from fieldfleet_msgs.msg import Beacons, ParameterSet, Readings, Revision
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from fieldfleet.messages import BOOTS, Pose
+from fieldfleet.messages import Pose
 from fieldfleet.mission.logs import as_logged, usual_log
 from fieldfleet.mission.revisions import RevisionLoader
+from fieldfleet.onboard import random_boot
+from fieldfleet.team.consensus import Traffic
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
 
@@ -19,8 +20,7 @@ REVISION_TOPIC = "revision"
 
 
 def new_boot(node: SteppedNode) -> int:
-    """Never zero on hardware, where that stands for none."""
-    return 0 if node.lockstep else 1 + secrets.randbelow(BOOTS - 1)
+    return 0 if node.lockstep else random_boot()
 
 
 def join_team(node: SteppedNode, member: int | None = None) -> int:
@@ -64,3 +64,20 @@ class RevisionFeed:
         if revision and revision > mission.revision:
             self._node.mission = self._loader.poll(mission, revision) or mission
         return self._node.mission is not mission
+
+
+class TeamNews:
+    """Passes what a member has learnt from the team on to its other nodes."""
+
+    def __init__(self, node: SteppedNode) -> None:
+        self._readings = node.outbox(Readings, "team_readings")
+        self._parameters = node.outbox(ParameterSet, "team_parameters")
+        self._beacons = node.outbox(Beacons, "beacons")
+
+    def send(self, traffic: Traffic) -> None:
+        if traffic.readings:
+            self._readings.send(convert.to_readings(traffic.readings))
+        if traffic.parameters:
+            self._parameters.send(convert.to_parameters(traffic.parameters))
+        if traffic.beacons:
+            self._beacons.send(Beacons(beacons=[convert.to_beacon(beacon) for beacon in traffic.beacons]))

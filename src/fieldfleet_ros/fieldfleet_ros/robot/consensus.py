@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from fieldfleet_msgs.msg import Beacons, Command, ParameterSet, Progress, Pulse, Readings, Rejection, Revision
+from fieldfleet_msgs.msg import Command, ParameterSet, Progress, Pulse, Readings, Rejection, Revision
 
 from fieldfleet.findings import Finding, Level, Tally
 from fieldfleet.links import open_transport
@@ -16,7 +16,7 @@ from fieldfleet.team.twins import claim_name
 from fieldfleet_ros import convert, qos
 from fieldfleet_ros.isolation import of_privacy
 from fieldfleet_ros.node import TEAM_TOPIC, SteppedNode, ThreadGroup
-from fieldfleet_ros.robot.base import REVISION_TOPIC, PoseFeed, join_team, log_path, new_boot
+from fieldfleet_ros.robot.base import REVISION_TOPIC, PoseFeed, TeamNews, join_team, log_path, new_boot
 from fieldfleet_ros.transport import TopicTransport
 
 BACKLOG_SECONDS = 10  # of its own readings. More than that is no passing burst
@@ -52,9 +52,7 @@ class ConsensusNode(SteppedNode):
         self._rejected = self.inbox(Rejection, "rejected") if mission.is_deployed else None
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
         self._parameters = self.inbox(ParameterSet, "parameters")
-        self._team_parameters = self.outbox(ParameterSet, "team_parameters")
-        self._team_readings = self.outbox(Readings, "team_readings")
-        self._beacons = self.outbox(Beacons, "beacons")
+        self._news = TeamNews(self)
         self._commands = self.outbox(Command, "commands", qos.ONCE)
         self._revision = self.outbox(Revision, REVISION_TOPIC, qos.LATEST)
 
@@ -83,12 +81,7 @@ class ConsensusNode(SteppedNode):
         for command in traffic.commands:
             self._commands.send(convert.to_command(command))
         self._link.send(traffic.envelopes)
-        if traffic.readings:
-            self._team_readings.send(convert.to_readings(traffic.readings))
-        if traffic.parameters:
-            self._team_parameters.send(convert.to_parameters(traffic.parameters))
-        if traffic.beacons:
-            self._beacons.send(Beacons(beacons=[convert.to_beacon(beacon) for beacon in traffic.beacons]))
+        self._news.send(traffic)
         if self.mission.is_deployed and traffic.own:
             self._stored.send(convert.to_readings(traffic.own))
         if self.mission.is_deployed and traffic.pulse:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fieldfleet_msgs.msg import Beacons, Command, ParameterSet, Readings, Revision
+from fieldfleet_msgs.msg import Beacons, Command, Revision
 from rclpy.clock import Clock, ClockType
 
 from fieldfleet.cli.stationing import save_station
@@ -17,7 +17,7 @@ from fieldfleet_ros.display.publisher import Display
 from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.node import SteppedNode, ThreadGroup
 from fieldfleet_ros.parameters import console_options
-from fieldfleet_ros.robot.base import REVISION_TOPIC, log_path
+from fieldfleet_ros.robot.base import REVISION_TOPIC, TeamNews, log_path
 from fieldfleet_ros.robot.estimator import EstimatorNode
 from fieldfleet_ros.station.orders import Orders
 from fieldfleet_ros.transport import operators_transport
@@ -32,9 +32,7 @@ class StationNode(SteppedNode):
         super().__init__("consensus")
         self._transport = operators_transport(self)
         self.station = FieldStation(self.mission, log_path(self, STATION), self._transport, console_options(self))
-        self._readings = self.outbox(Readings, "team_readings")
-        self._parameters = self.outbox(ParameterSet, "team_parameters")
-        self._beacons = self.outbox(Beacons, "beacons")
+        self._news = TeamNews(self)
         self._revision = self.outbox(Revision, REVISION_TOPIC, qos.LATEST)
         goals = self.outbox(Command, "goals", qos.ONCE)
         self._orders = Orders(self, self.station.desk, lambda command: goals.send(convert.to_command(command)))
@@ -49,12 +47,7 @@ class StationNode(SteppedNode):
         if (mission := self.station.desk.mission) is not self.mission:
             self.mission = mission
             self._revision.send(convert.to_revision(mission.revision))
-        if traffic.readings:
-            self._readings.send(convert.to_readings(traffic.readings))
-        if traffic.parameters:
-            self._parameters.send(convert.to_parameters(traffic.parameters))
-        if traffic.beacons:
-            self._beacons.send(Beacons(beacons=[convert.to_beacon(beacon) for beacon in traffic.beacons]))
+        self._news.send(traffic)
 
     def findings(self) -> list[Finding]:
         return self.station.findings()

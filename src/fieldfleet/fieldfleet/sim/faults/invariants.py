@@ -55,7 +55,7 @@ class _Fence:
         if shapely.intersects_xy(area.allowed, *place):
             self._ground = area.fence
         self._trespass += moved * (not shapely.intersects_xy(area.fence, *place))
-        is_lingering = self._trespass > MAX_WAY_OUT * host.mission.document["area"]["margin"]
+        is_lingering = self._trespass > MAX_WAY_OUT * area.margin
         return "drove on in ground that was closed" if is_lingering else None
 
 
