@@ -51,6 +51,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         north=flags["lat"] or flags["y"],
         is_lat_lon="lat" in named,
         coordinates=coordinates,
+        encoding=flags["encoding"],
         separator=separator,
         decimal=DECIMALS.get(_one_of("--decimal", flags["decimal"], DECIMALS) or ""),
         header=flags["header"],

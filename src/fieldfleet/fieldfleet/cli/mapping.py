@@ -66,6 +66,7 @@ def map_logs(
     coordinates: Annotated[
         Optional[str], _flag("FORM", "degrees, e7, e6, ddmm, radians, semicircles, metres or EPSG:CODE.")
     ] = None,
+    encoding: Annotated[Optional[str], _flag("NAME", "A text file's encoding, such as cp1251. Default: found.")] = None,
     separator: Annotated[Optional[str], _flag("MARK", "comma, semicolon, tab, space, or the character.")] = None,
     decimal: Annotated[Optional[str], _flag("MARK", "point or comma.")] = None,
     header: Annotated[Optional[int], _flag("LINE", "The header's line, or 0 for none.", min=0)] = None,

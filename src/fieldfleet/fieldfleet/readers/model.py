@@ -38,6 +38,7 @@ class Choices:
     north: str | None = None
     is_lat_lon: bool = False  # `east` and `north` were given as longitude and latitude
     coordinates: str | None = None
+    encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
     header: int | None = None

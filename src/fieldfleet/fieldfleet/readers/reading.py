@@ -42,7 +42,7 @@ def read_stations(path: Path, choices: Choices) -> tuple[Station, ...]:
     with blame(f"--sensors {path}"):
         if path.suffix.lower() in (".xlsx", ".xls") and path.is_file():
             return stations_in_table(read_workbook(path, own), own)
-        return stations_in_table(read_delimited(read_text(path, MAX_STATIONS_BYTES), own), own)
+        return stations_in_table(read_delimited(read_text(path, MAX_STATIONS_BYTES, choices.encoding), own), own)
 
 
 def source_of(path: Path) -> Path:
@@ -80,4 +80,4 @@ def _read(path: Path, choices: Choices, others: Sequence[Path]) -> list[Log]:
     if is_binary or plain.lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").startswith((b"<?xml", b"<!", b"<html", b"{", b"[{")):
         raise InputError(f"is not a kind of log that can be read: {KINDS}. Export it as CSV.")
     check_lines(path)
-    return logs_in_table(path, read_delimited(read_text(path, MAX_TEXT_BYTES), choices), choices)
+    return logs_in_table(path, read_delimited(read_text(path, MAX_TEXT_BYTES, choices.encoding), choices), choices)

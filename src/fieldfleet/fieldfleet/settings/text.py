@@ -16,7 +16,7 @@ MAX_ALIASED_CHARACTERS = 1_000_000
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = None) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -24,7 +24,9 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than {max_bytes / 1e6:g} MB, the limit for this kind of file.")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if encoding:
+        encodings = [encoding]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
     elif b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
