@@ -24,6 +24,10 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = Non
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than {max_bytes / 1e6:g} MB, the limit for this kind of file.")
+    return decode(data, encoding)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
     if encoding:
         encodings = [encoding]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
