@@ -19,7 +19,7 @@ from fieldfleet.readers.gates import Gate
 from fieldfleet.readers.model import Choices
 from fieldfleet.settings import dump, parse
 from fieldfleet.settings.schema import to_moment
-from fieldfleet.settings.text import parse_yaml
+from fieldfleet.settings.text import check_encoding, parse_yaml
 from fieldfleet.settings.units import Dimension, to_si
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -41,6 +41,8 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         raise InputError(f"--separator: give one character, or one of {', '.join(SEPARATORS)}.")
     with blame("--missing"):
         missing = flags["missing"] and tuple(to_si(code, None) for code in flags["missing"] if code != "none")
+    with blame("--encoding"):
+        encoding = flags["encoding"] and check_encoding(flags["encoding"])
     choices = Choices(
         variables=variables,
         gates=tuple(map(Gate.parse, flags["gate"] or ())),
@@ -51,7 +53,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         north=flags["lat"] or flags["y"],
         is_lat_lon="lat" in named,
         coordinates=coordinates,
-        encoding=flags["encoding"],
+        encoding=encoding,
         separator=separator,
         decimal=DECIMALS.get(_one_of("--decimal", flags["decimal"], DECIMALS) or ""),
         header=flags["header"],

@@ -4,18 +4,28 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from fieldfleet.errors import InputError
 from fieldfleet.readers.layout import COMMENT, SAMPLE_ROWS, Row, build_table, is_value
 from fieldfleet.readers.limits import MAX_LINE
 from fieldfleet.readers.model import Choices
 from fieldfleet.readers.table import BETWEEN_CELLS, Table
+from fieldfleet.settings.text import decode, read_bytes
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _TWO_NUMBERS = re.compile(r"[^:]*\d\s+[-+]?\d+")
 # Between blanks, a unit in brackets stays with its name, and AM or PM with its time.
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\]|[AP]M|°[CF])(?!\S))?)')
+
+
+def read_delimited_file(path: Path, max_bytes: int, choices: Choices) -> Table:
+    text, encoding = decode(read_bytes(path, max_bytes), choices.encoding)
+    table = read_delimited(text, choices)
+    if encoding:
+        table.account.append(("Encoding", encoding + "; --encoding names another" * (not choices.encoding)))
+    return table
 
 
 def read_delimited(text: str, choices: Choices) -> Table:

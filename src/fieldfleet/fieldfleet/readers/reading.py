@@ -1,12 +1,13 @@
 """Tells what kind of log a file is, by what it holds, and reads it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fieldfleet.errors import InputError, blame
 from fieldfleet.readers.bags import read_bag
 from fieldfleet.readers.dates import DayOrMonth
-from fieldfleet.readers.delimited import read_delimited
+from fieldfleet.readers.delimited import read_delimited_file
 from fieldfleet.readers.excel import read_workbook
 from fieldfleet.readers.limits import MAX_TEXT_BYTES, check_lines, check_size
 from fieldfleet.readers.model import Choices, Log, Station
@@ -14,7 +15,6 @@ from fieldfleet.readers.nmea import is_nmea, read_nmea
 from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
 from fieldfleet.readers.stations import stations_in_table
 from fieldfleet.readers.tabular import logs_in_table
-from fieldfleet.settings.text import read_text
 
 HEAD_BYTES = 65536
 MAX_STATIONS_BYTES = 1_000_000
@@ -42,7 +42,8 @@ def read_stations(path: Path, choices: Choices) -> tuple[Station, ...]:
     with blame(f"--sensors {path}"):
         if path.suffix.lower() in (".xlsx", ".xls") and path.is_file():
             return stations_in_table(read_workbook(path, own), own)
-        return stations_in_table(read_delimited(read_text(path, MAX_STATIONS_BYTES, choices.encoding), own), own)
+        table = read_delimited_file(path, MAX_STATIONS_BYTES, replace(own, encoding=choices.encoding))
+        return stations_in_table(table, own)
 
 
 def source_of(path: Path) -> Path:
@@ -80,4 +81,4 @@ def _read(path: Path, choices: Choices, others: Sequence[Path]) -> list[Log]:
     if is_binary or plain.lstrip(b"\xef\xbb\xbf\xff\xfe \r\n").startswith((b"<?xml", b"<!", b"<html", b"{", b"[{")):
         raise InputError(f"is not a kind of log that can be read: {KINDS}. Export it as CSV.")
     check_lines(path)
-    return logs_in_table(path, read_delimited(read_text(path, MAX_TEXT_BYTES, choices.encoding), choices), choices)
+    return logs_in_table(path, read_delimited_file(path, MAX_TEXT_BYTES, choices), choices)

@@ -1,9 +1,10 @@
 """Reads text and YAML however an editor saved them."""
 
 import codecs
+import json
 import re
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import yaml
 
@@ -13,10 +14,22 @@ MAX_BYTES = 20_000_000
 MAX_YAML_ITEMS = 250_000  # lines and commas; the parser takes a second for about 20,000
 MAX_YAML_DEPTH = 30
 MAX_ALIASED_CHARACTERS = 1_000_000
+STRAY_BYTES = "fieldfleet.stray_bytes"
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
+class Decoded(NamedTuple):
+    """Text, and the encoding that it was in, if that was not UTF-8."""
+
+    text: str
+    encoding: str | None
+
+
 def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = None) -> str:
+    return decode(read_bytes(path, max_bytes), encoding).text
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -24,24 +37,50 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = Non
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > max_bytes:
         raise InputError(f"is larger than {max_bytes / 1e6:g} MB, the limit for this kind of file.")
-    return decode(data, encoding)
+    return data
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
-    if encoding:
-        encodings = [encoding]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+def decode(data: bytes, encoding: str | None = None) -> Decoded:
+    """With Python's own codecs, so that all robots read a mission alike. No statistical detector has a rosdep key."""
+    codec = check_encoding(encoding) if encoding else json.detect_encoding(data)
+    try:
+        text = data.decode(codec, errors=STRAY_BYTES)
+    except UnicodeError:
+        raise InputError(_why_undecodable(data, encoding)) from None
+    if not codec.startswith("utf-8"):
+        name = encoding or codec.upper()
     else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return data.decode(encoding).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise InputError("is not a text file. Save it as UTF-8.")
+        name = None if text.isascii() or data.startswith(text[:-3].encode(codec)) else "Windows-1252"
+    return Decoded(text.removeprefix("\ufeff").rstrip("\x1a"), name)
+
+
+def check_encoding(name: str) -> str:
+    """Python's own name for it."""
+    try:
+        b"text".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"'{printable(name)}' is no text encoding. Give one such as cp1251 or shift_jis.") from None
+    return codecs.lookup(name).name
+
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252. In any encoding, the last character may be cut short."""
+    assert isinstance(error, UnicodeDecodeError)
+    is_last = error.end == len(error.object)
+    if error.encoding != "utf-8" and not is_last:
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace" if is_last else "strict"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _stray_bytes)
+
+
+def _why_undecodable(data: bytes, encoding: str | None) -> str:
+    if encoding:
+        return f"is not text in {encoding}. Check --encoding."
+    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:65536]):
+        return "holds binary data, and not text. Check that it is the right file."
+    return "is not in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or for a log, name its own with --encoding."
 
 
 def printable(text: str) -> str:
