@@ -110,7 +110,7 @@ def test_circles_and_the_first_plan_version(read):
         (plan(polygons=[zone(ISLAND, inclusion=False)]), "geofence is empty"),
         (plan(polygons=[zone(SQUARE), zone(ELSEWHERE)]), "do not overlap"),
         (plan(polygons=[{"inclusion": True}]), "not laid out as a QGroundControl plan"),
-        ({"type": "LineString", "coordinates": SQUARE}, "holds no Polygon"),
+        ({"type": "LineString", "coordinates": SQUARE[:-1]}, "holds no Polygon"),
         ({"type": "MultiPolygon", "coordinates": [[SQUARE], [ELSEWHERE]]}, "2 separate pieces"),
         ({"type": "MultiPolygon", "coordinates": [[SQUARE], [ISLAND]]}, "if one is an island"),
         (geojson([SQUARE[0], SQUARE[2], SQUARE[1], SQUARE[3]]), "crosses itself"),

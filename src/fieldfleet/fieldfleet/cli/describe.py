@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.geo import Area
+from fieldfleet.geo.area import rings_of
 from fieldfleet.mission import Mission
 from fieldfleet.plume.wind import WindSettings
 from fieldfleet.report.wording import describe_answer, shown
@@ -20,7 +21,7 @@ def describe_mission(mission: Mission) -> str:
     west, south, east, north = area.shape.bounds
     rows = [
         ("Area", f"{area_size(area)}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
-        ("Holes", len(area.shape.interiors)),
+        ("Holes", len(rings_of(area.shape)[1])),
         ("Datum", f"latitude {datum.lat:.7f}, longitude {datum.lon:.7f}" if datum else "none"),
         (
             "Time",

@@ -36,6 +36,7 @@ def learn_model(
     return "\n".join(
         [
             f"Learnt {model.variable} from {_extent(history)}.",
+            *history.notes,
             *table(_parts(model)),
             *([f"The history holds fewer than {rank} patterns."] if len(model.dmd.prior) < (rank or 0) else []),
             f"Skill on held-out frames, with {READINGS_PER_FRAME} readings a frame at random places:",

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Array, Mask, Point, as_points
+from fieldfleet.arrays import Array, Mask, Point, as_pairs, as_points
 from fieldfleet.errors import InputError
 from fieldfleet.geo.roadmap import Roadmap, pieces
 
@@ -35,6 +35,32 @@ def polygon(outline: ArrayLike, holes: Sequence[ArrayLike] = ()) -> shapely.Poly
     if not shapely.intersects(shape, cuts).all():
         raise InputError("a hole lies outside the polygon. Move it inside, or remove it.")
     return only_piece(shape.difference(shapely.union_all(cuts)) if cuts else shape)
+
+
+def polygons(outlines: Sequence[ArrayLike], holes: Sequence[ArrayLike]) -> shapely.Polygon | shapely.MultiPolygon:
+    """Ground in one piece or several. A piece may lie in another's hole, as a pond does on an island."""
+    if len(outlines) == 1:
+        return polygon(outlines[0], holes)
+    check_corners(sum(len(as_points(ring)) - 1 for ring in (*outlines, *holes)))
+    cuts = np.array([polygon(hole) for hole in holes], dtype=object)
+    shapes = [
+        shape.difference(shapely.union_all(cuts[shapely.intersects(cuts, shape) & ~shapely.covers(cuts, shape)]))
+        for shape in map(polygon, outlines)
+    ]
+    return shapely.union_all(shapes)
+
+
+def rings_of(shape: shapely.Geometry) -> tuple[list[tuple[Point, ...]], list[tuple[Point, ...]]]:
+    """What `polygons` takes: the outlines, the largest first, and the holes."""
+    found = pieces(shape)
+    holes = [as_pairs(ring.coords[:-1]) for piece in found for ring in piece.interiors]
+    return [as_pairs(piece.exterior.coords[:-1]) for piece in found], holes
+
+
+def filled(shape: shapely.Geometry) -> shapely.Polygon | shapely.MultiPolygon:
+    """Without its holes."""
+    first, *others = (shapely.Polygon(piece.exterior) for piece in pieces(shape))
+    return shapely.union_all([first, *others]) if others else first
 
 
 def only_piece(geometry: shapely.Geometry) -> shapely.Polygon:
@@ -69,13 +95,14 @@ def _ring(corners: Array) -> shapely.Polygon:
 class Area:
     """Nested regions in the mission's frame, from the largest down.
 
-    `shape` is mapped. `fence` is that without the keep-outs. `allowed` is `margin` inside the fence: the pilot's
-    hard limit. Routes lie a little inside that again, so a robot has room to stray from one.
+    `shape` is mapped, and is in several pieces only where no robot is to drive. `fence` is that without the
+    keep-outs. `allowed` is `margin` inside the fence: the pilot's hard limit. Routes lie a little inside that again,
+    so a robot has room to stray from one.
     """
 
     def __init__(
         self,
-        shape: shapely.Polygon,
+        shape: shapely.Polygon | shapely.MultiPolygon,
         margin: float = 0.0,
         keep_out: Sequence[shapely.Polygon] = (),
         home: Point | None = None,

@@ -1,6 +1,7 @@
 """Reads one variable of a NetCDF file, on x and y or on longitude and latitude, with or without time."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -106,6 +107,7 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
             raise InputError(f"has no variable '{name}'; {suggest(name, fields)}")
         variable = file[name]
         coordinates = {}
+        unknown = []
         _check_variable(variable)
         for dimension in variable.dimensions:
             along = [v for v in file.variables.values() if v.dimensions == (dimension,) and _kind(v)]
@@ -114,10 +116,13 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
                 _check_variable(coordinate)
                 coordinates[_kind(coordinate)] = coordinate
             elif len(file.dimensions[dimension]) > 1:
-                raise InputError(
-                    f"'{name}' varies along '{dimension}', which has no coordinate of x, y, longitude, latitude or "
-                    "time. Select one level, or regrid it."
-                )
+                unknown.append(dimension)
+        for dimension in unknown:
+            coordinate = file.variables.get(dimension)
+            if "time" in coordinates or not _is_elapsed(coordinate):
+                raise InputError(_why_unknown(name, dimension, coordinate, "time" in coordinates))
+            _check_variable(coordinate)
+            coordinates["time"] = coordinate
         in_degrees = {"lon", "lat"} <= coordinates.keys()
         if not (in_degrees or {"x", "y"} <= coordinates.keys()):
             raise InputError(f"'{name}' must lie on x and y in metres, or on longitude and latitude.")
@@ -125,6 +130,28 @@ def open_variable(path: Path, name: str | None, preferred: str) -> GriddedVariab
         time, start = _time_axis(coordinates["time"]) if "time" in coordinates else (None, None)
         datum = None if in_degrees else _datum(file.variables.get(_attribute(variable, "grid_mapping")))
         return GriddedVariable(path, name, _attribute(variable, "units"), in_degrees, east, north, time, start, datum)
+
+
+def _is_elapsed(coordinate: Any) -> bool:
+    """Whatever its name, it counts in a unit of time."""
+    if coordinate is None or coordinate.ndim != 1 or _attribute(coordinate, "units") in ("", "1"):
+        return False
+    try:
+        return to_si(f"1 {_attribute(coordinate, 'units')}", "time") > 0
+    except InputError:
+        return False
+
+
+def _why_unknown(name: str, dimension: str, coordinate: Any, has_time: bool) -> str:
+    along = f"'{name}' varies along '{dimension}', which"
+    if has_time or not re.search("time|step|date|day|hour|month|year|frame|record|^t$", dimension, re.IGNORECASE):
+        return f"{along} has no coordinate of x, y, longitude, latitude or time. Select one level, or regrid it."
+    examples = "such as 'hours' or 'hours since 2024-06-01'"
+    if coordinate is None:
+        return f"{along} has no coordinate. If it is time, add a variable '{dimension}' with units {examples}."
+    units = _attribute(coordinate, "units")
+    fault = f"has the units '{units}'" if units else "lacks the attribute units"
+    return f"{along} {fault}. If it is time, give it units {examples}: ncatted -a units,{dimension},o,c,hours FILE"
 
 
 def list_fields(path: Path) -> list[str]:

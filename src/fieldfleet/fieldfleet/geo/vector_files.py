@@ -41,6 +41,7 @@ XML_ROOT = re.compile(
 GEOJSON_MARK = re.compile(r'"type"\s*:\s*"(Feature|GeometryCollection|(Multi)?(Point|LineString|Polygon))')
 GDAL_OPTIONS = {
     "GPX_USE_EXTENSIONS": True,  # else it looks for them in the first few points only
+    "LIBKML_READ_GROUND_OVERLAY": False,  # or an image's frame would pass for a polygon
     "LIBKML_EXTERNAL_STYLE": False,
     "OGR_SQLITE_LOAD_EXTENSIONS": "",
 }
@@ -102,6 +103,11 @@ def read_layers(
                     raise NoProjection(_no_projection(kind, own_name or name, copy))
                 layers.append(_in_degrees(own_name or name, geometries, columns, given))
     return layers
+
+
+def files_of(path: Path) -> list[Path]:
+    """All that is read for it."""
+    return list(_parts_beside(path).values()) if ".shp" in _parts_beside(path) else [path]
 
 
 def parse_json(text: str) -> Any:
@@ -315,10 +321,11 @@ def _in_degrees(name: str, geometries: NDArray[np.object_], columns: dict[str, N
     # Lists, because some pyproj versions take an array of one for a scalar.
     points[:, :2] = np.column_stack(transformer.transform(*points[:, :2].T.tolist()))
     if (np.abs(points[:, :2]) > (360, 90)).any():
-        raise InputError(
-            f"its coordinates do not fit {system.name}, its coordinate system. "
-            "Check that system, and that longitude or easting comes first."
-        )
+        if system.is_geographic:
+            raise InputError(
+                "its coordinates are not degrees in the right order, longitude first. Export it in WGS 84."
+            )
+        raise InputError(f"its coordinates do not fit {system.name}, its coordinate system. Assign the right one.")
     with laid_out_as("shapes"):
         return VectorLayer(name, shapely.set_coordinates(geometries, points), columns, system.name)
 

@@ -11,7 +11,8 @@ import shapely
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
-from fieldfleet.geo.area_files import fence_of, read_plan
+from fieldfleet.geo.area_files import read_fenced_plan
+from fieldfleet.geo.ground_stations import fence_of
 from fieldfleet.geo.inscribed import inscribed
 from fieldfleet.geo.nav2_map import MAP_SUFFIXES
 from fieldfleet.geo.roadmap import pieces
@@ -39,13 +40,14 @@ class Fence:
 def fence_for(mission: Mission, given: MissionSettings, routes: Iterable[Itinerary], datum: Datum) -> Fence:
     """`given` is the mission as it was written, before its area was cut to a truth's data."""
     file = given.area.file
-    if file and file.suffix.lower() not in MAP_SUFFIXES and (plan := read_plan(file)):
-        added = [_zone(False, degrees(datum, ring)) for ring in (*given.area.holes, *given.area.keep_out)]
+    keep_out = mission.document["area"]["keep_out"]
+    if file and file.suffix.lower() not in MAP_SUFFIXES and (plan := read_fenced_plan(file)):
+        added = [_zone(False, degrees(datum, ring)) for ring in (*given.area.holes, *keep_out)]
         with blame(file):
             return _of_plan(plan, added)
 
     drawn = drawn_area(given)[0] or mission.area.shape
-    open_ground = functools.reduce(shapely.difference, map(polygon, given.area.keep_out), drawn)
+    open_ground = functools.reduce(shapely.difference, map(polygon, keep_out), drawn)
     ground = min(pieces(open_ground), key=mission.area.roadmap.polygon.distance)
     ways = [shapely.LineString(np.vstack([route.lead, route.lap])[:, 1:]) for route in routes]
     fitted = inscribed(ground, shapely.GeometryCollection(ways), MAX_FENCE_POINTS)

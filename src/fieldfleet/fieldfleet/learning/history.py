@@ -19,6 +19,7 @@ MIN_FRAMES = 15
 MIN_CELLS = 4
 MAX_OF_BOTH = 5000  # frames and cells; the work grows as the cube of the fewer
 MIN_SEEN = 0.25  # of the frames; a cell with fewer values counts as land
+MAX_ZEROS = 0.01  # of the other cells' values, if cells that are always 0 are to count as land
 VALUES_AT_ONCE = 2_000_000
 RUN_MAP = "map.nc"
 STEP_TOLERANCE = 0.15  # of a step: enough for calendar months
@@ -37,6 +38,7 @@ class History:
     values: Array  # over (frame, cell), with the gaps filled
     observed: Mask
     error_variance: float  # of the values, where they are estimates
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def step(self) -> float:
@@ -72,6 +74,7 @@ def read_history(paths: Sequence[Path], name: str | None, until: datetime | None
         error_variances.append(_read_into(values[rows[0] : rows[-1] + 1], source, grid))
 
     with blame(subject):
+        notes = _blank_land(values)
         observed = np.isfinite(values)
         has_data = observed.sum(axis=0) >= max(MIN_SEEN * observed.any(axis=1).sum(), 1)
         if has_data.sum() < MIN_CELLS:
@@ -92,13 +95,26 @@ def read_history(paths: Sequence[Path], name: str | None, until: datetime | None
             raise InputError(f"'{first.name}' never changes, so there is nothing to learn but its mean.")
         grid = replace(grid, has_data=has_data.reshape(shape))
         is_dated = first.start is not None
-        history = History(
-            first.name, first.unit, grid, times, is_dated, follows, values, observed, float(np.mean(error_variances))
-        )
+        variance = float(np.mean(error_variances))
+        history = History(first.name, first.unit, grid, times, is_dated, follows, values, observed, variance, notes)
         if not follows.any() or history.is_step.sum() < MIN_FRAMES // 2:
             raise InputError("too few frames follow one another at an even step. Resample them to one.")
     fill_gaps(values, observed, history.elapsed)
     return history
+
+
+def _blank_land(values: Array) -> tuple[str, ...]:
+    """Takes cells that are always exactly 0 for land, unless the field often is: rain and ice are."""
+    is_zero = values == 0
+    is_known = np.isfinite(values)
+    is_always = is_zero.any(axis=0) & (is_zero == is_known).all(axis=0)
+    if not is_always.any() or not (elsewhere := is_known[:, ~is_always].sum()):
+        return ()
+    count = f"{is_always.sum():,} cells are exactly 0 in every frame"
+    if is_zero[:, ~is_always].sum() > MAX_ZEROS * elsewhere:
+        return (f"{count}. They are kept, as the others are often 0 too. If they are land, store them as missing.",)
+    values[:, is_always] = np.nan
+    return (f"{count}, and are taken for land.",)
 
 
 def _open_all(paths: Sequence[Path], name: str | None, until: datetime | None) -> list[GriddedVariable]:

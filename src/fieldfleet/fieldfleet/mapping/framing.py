@@ -10,8 +10,8 @@ import shapely
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
-from fieldfleet.geo.area import polygon
-from fieldfleet.geo.area_files import MAX_DATUM_DISTANCE
+from fieldfleet.geo.area import polygons
+from fieldfleet.geo.enclosing import MAX_DATUM_DISTANCE
 from fieldfleet.mapping.placing import Trajectory
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.strays import find_strays
@@ -43,14 +43,20 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
     for log, points in zip(logs, good, strict=True):
         if not len(points):
             raise InputError(f"{log.path}: holds no valid position. Choose another, or give one with --track.")
+    _check_frames(logs, every, template)
+    notes = template.choose_area([(points, fixes.in_degrees) for points, fixes in zip(good, every, strict=True)])
+    if not template.has_area:
+        notes += {
+            fixes.caution: f"{log.path}: {fixes.caution}"
+            for log, fixes in zip(logs, every, strict=True)
+            if fixes.caution
+        }.values()
     datum = template.datum
     shape = template.shape
-    notes = []
     site = logs[0].site
     if site and all(log.site == site for log in logs) and not (shape or datum):
         datum = site["datum"] and Datum(**site["datum"])
-        shape = polygon(site["area"]["polygon"], site["area"]["holes"] or ())
-    _check_frames(logs, every, template)
+        shape = polygons([site["area"]["polygon"], *(site["area"]["pieces"] or ())], site["area"]["holes"] or ())
     if every[0].in_degrees and not datum:
         datum = Datum.amid(np.vstack(good))
     origin = np.zeros(2)
@@ -80,11 +86,11 @@ def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], template: Mission
     in_metres = [log.path for log, fixes in zip(logs, every, strict=True) if not fixes.in_degrees]
     in_degrees = [log.path for log, fixes in zip(logs, every, strict=True) if fixes.in_degrees]
     mend = "Give a --mission with the datum, {lat, lon}, from which the metres count."
-    if in_degrees and not template.datum and (in_metres or template.shape):
+    if in_degrees and not template.is_placed and (in_metres or template.has_area):
         raise InputError(
             f"{in_degrees[0]}: is in degrees, but {next(iter(in_metres), 'the area')} is in metres. {mend}"
         )
-    if in_metres and template.datum and not template.has_mission_frame:
+    if in_metres and template.is_placed and not template.has_mission_frame:
         raise InputError(f"{in_metres[0]}: is in metres, but the area is in degrees. {mend}")
 
 

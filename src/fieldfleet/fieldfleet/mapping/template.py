@@ -1,23 +1,29 @@
 """What `--mission` and `--area` say, before there are readings; and the mission that the readings complete."""
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
+from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
+from fieldfleet.geo.area_files import read_zones
+from fieldfleet.geo.enclosing import fenced, surveyed
+from fieldfleet.geo.nav2_map import MAP_SUFFIXES
+from fieldfleet.geo.zones import Zones
 from fieldfleet.mapping.placing import PlacingRules
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission import Mission
 from fieldfleet.mission.document import AREA_SOURCES, layered, locate, read_document
 from fieldfleet.mission.load import load_document
-from fieldfleet.mission.schema import Block, FleetSettings, MissionSettings, QuantitySettings
-from fieldfleet.mission.site import find_site
+from fieldfleet.mission.schema import AreaSettings, Block, FleetSettings, MissionSettings, QuantitySettings
+from fieldfleet.mission.site import find_site, outlined, with_holes
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings import dump, parse
 
@@ -40,12 +46,34 @@ class MissionTemplate:
         if request.area:
             area = replace(type(self._settings.area)(), file=request.area)
             self._settings = replace(self._settings, area=area)
-        if any(getattr(self._settings.area, source) is not None for source in AREA_SOURCES):
+        area = self._settings.area
+        given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
+        self.has_area = bool(given)
+        self._zones: Zones | None = None
+        if area.file and given == ["file"] and area.file.suffix.lower() not in MAP_SUFFIXES:
+            with self._area_blamed():
+                self._zones = read_zones(area.file)
+        elif given:
             with nullcontext() if request.area else self._blamed():
-                site = find_site(self._settings, {}, [])
-            self.shape = site.shape
-            self.datum = site.frame.datum
+                self.shape = find_site(self._settings, {}, []).shape
             shapely.prepare(self.shape)
+        self.is_placed = bool(self.datum or (self._zones and self._zones.in_degrees))
+
+    def choose_area(self, tracks: Sequence[tuple[Array, bool]]) -> list[str]:
+        """Takes from an area file the pieces that these points lie in, and says so. Each track may be in degrees."""
+        if not (zones := self._zones):
+            return []
+        with self._area_blamed():
+            datum = self.datum
+            if not datum and zones.in_degrees and not all(in_degrees for _, in_degrees in tracks):
+                datum = fenced(zones, None).datum  # the mission's robots counted their metres from its centre
+            convert = datum and (datum.to_lonlat if zones.in_degrees else datum.to_xy)
+            readings = [convert(own) if convert and unit != zones.in_degrees else own for own, unit in tracks]
+            shape, self.datum, notes = surveyed(zones, datum, np.vstack(readings))
+        with self._blamed():
+            self.shape = with_holes(shape, self._settings.area)
+        shapely.prepare(self.shape)
+        return [f"{self._settings.area.file}: {note}" for note in notes]
 
     @property
     def quantities(self) -> Mapping[str, QuantitySettings]:
@@ -112,12 +140,11 @@ class MissionTemplate:
         }
         if (gas := self.leaking(list(units))) and not (settings.estimator or self._own(gas).estimator or flagged):
             quantities[gas]["estimator"] = {"type": "plume"}
-        outline, *holes = ([list(corner) for corner in ring.coords[:-1]] for ring in (shape.exterior, *shape.interiors))
         document = {
             "name": settings.name or name,
             **frame,
             "datum": datum and dump(datum),
-            "area": {"polygon": outline, "holes": holes},
+            "area": dump(outlined(AreaSettings(), shape)),
             "quantities": quantities,
             "fleet": {
                 "separation": 0,
@@ -169,6 +196,11 @@ class MissionTemplate:
 
     def _blamed(self) -> Any:
         return blame(self._request.mission) if self._request.mission else nullcontext()
+
+    @contextmanager
+    def _area_blamed(self) -> Iterator[None]:
+        with nullcontext() if self._request.area else self._blamed(), blame(f"area.file: {self._settings.area.file}"):
+            yield
 
     def _own(self, quantity: str) -> QuantitySettings:
         return self.quantities.get(quantity) or QuantitySettings()

@@ -8,10 +8,10 @@ from typing import Any
 
 from scipy.spatial.distance import pdist
 
-from fieldfleet.arrays import Array, as_pairs
+from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Area
-from fieldfleet.geo.area import check_corners, polygon
+from fieldfleet.geo.area import check_corners, only_piece, polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
 from fieldfleet.mission.checksums import outline_checksum
 from fieldfleet.mission.document import locate, read_document
@@ -21,7 +21,7 @@ from fieldfleet.mission.mission import Member, Mission, MissionSource, crew, pri
 from fieldfleet.mission.pairing import choose_goal, choose_planner, goals_quantity
 from fieldfleet.mission.quantities import QuantitiesBlock
 from fieldfleet.mission.schema import MAX_DURATION, Block, MissionSettings
-from fieldfleet.mission.site import Site, find_site
+from fieldfleet.mission.site import Site, find_site, keep_out_rings, outlined
 from fieldfleet.settings import dump, parse
 from fieldfleet.settings.text import printable
 from fieldfleet.team.key import read_key
@@ -49,6 +49,8 @@ def load_for_hardware(path: str | Path) -> Mission:
 
 def deployed(mission: Mission, key: bytes) -> Mission:
     """With the team key, and at a pace that suits real vehicles however long the mission."""
+    with blame("area"):
+        only_piece(mission.area.shape)
     return replace(mission, key=key, step=min(mission.step, MAX_HARDWARE_STEP))
 
 
@@ -71,8 +73,9 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
     fleet = FleetBlock(settings.fleet, blocks.settings, site.frame)
     with blame("area.keep_out"):
-        check_corners(sum(map(len, settings.area.keep_out)))
-        keep_out = [polygon(ring) for ring in settings.area.keep_out]
+        rings = keep_out_rings(settings.area, site.frame.datum, site.shape)
+        check_corners(sum(map(len, rings)))
+        keep_out = [polygon(ring) for ring in rings]
     with blame("area"):
         area = Area(site.shape, settings.area.margin, keep_out, fleet.home)
     with blame("output.resolution"):
@@ -90,13 +93,12 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     longest = planner.cls.longest_step(planner.settings, team)
     step = settings.step or _usual_step(area, robots, min(longest, settings.duration / MIN_STEPS))
 
-    outline, *holes = (as_pairs(ring.coords[:-1]) for ring in (area.shape.exterior, *area.shape.interiors))
     filled = replace(
         settings,
         datum=site.frame.datum,
         epoch=site.frame.epoch,
         step=step,
-        area=replace(settings.area, file=None, size=None, polygon=outline, holes=tuple(holes)),
+        area=replace(outlined(settings.area, area.shape), keep_out=rings),
         fleet=fleet.dump(area, robots),
         goal=goal.dump() if goal else None,
         planner=planner.dump(),
@@ -145,7 +147,7 @@ def _usual_step(area: Area, robots: Sequence[Member], longest: float) -> float:
 
 
 def _notes(site: Site, area: Area, robots: Sequence[Member], formation: Array | None) -> tuple[str, ...]:
-    notes = []
+    notes = [*site.notes]
     if site.drawn and (kept := area.size / site.drawn.area) < 0.999:
         notes.append(f"The area is cut to where the truth has data: {kept:.0%} of it is kept.")
     if (reached := area.roadmap.polygon.area / area.allowed.area) < 0.9:

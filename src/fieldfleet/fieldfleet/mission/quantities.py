@@ -83,6 +83,8 @@ class QuantitiesBlock:
             rates = [robot.sensors[index].rate for robot in robots]
             with blame(self._key(quantity.name, "estimator")):
                 found = quantity.estimator.cls.review(quantity.estimator.settings, area, frame, rates)
+            if truth := quantity.truth:
+                found = [*found, *truth.cls.review(truth.settings, area, frame)]
             notes += [f"{quantity.name}: {note}" if len(quantities) > 1 else note for note in found]
         return notes
 

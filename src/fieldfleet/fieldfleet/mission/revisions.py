@@ -14,7 +14,7 @@ from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.mission.mission import Mission
 from fieldfleet.mission.schema import Block, MissionSettings, Ring
-from fieldfleet.mission.site import drawn_area
+from fieldfleet.mission.site import drawn_area, keep_out_rings
 from fieldfleet.settings import dump, parse
 
 OWN_GOALS = ("map", "peak", "source", "threshold", "total")  # any other type would name a plug-in
@@ -118,8 +118,9 @@ def _goal(sent: Block | None, own: Block | None) -> Block | None:
 
 def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
     settings = parse(MissionSettings, document, folder=mission.source.path.absolute().parent)
-    shape, *_ = drawn_area(settings)
+    shape, datum, *_ = drawn_area(settings)
     assert shape
+    own = keep_out_rings(settings.area, datum, shape)
     if drawing.fence:
         with blame("the fence"):
             fence = polygon(drawing.fence)
@@ -129,7 +130,7 @@ def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
         _put_outline(document, drawing.fence, *islands)
         shape = polygon(drawing.fence, islands)
     with blame("a keep-out"):
-        zones = [ring for ring in (*settings.area.keep_out, *drawing.keep_outs) if polygon(ring).intersects(shape)]
+        zones = [ring for ring in (*own, *drawing.keep_outs) if polygon(ring).intersects(shape)]
     document["area"]["keep_out"] = dump(zones)
     if settings.planner.get("type") == "waypoints":  # in a file, a point on closed ground is taken for a mistake
         area = Area(shape, settings.area.margin, list(map(polygon, zones)))

@@ -28,14 +28,21 @@ Ring = tuple[Point, ...]
 class AreaSettings:
     """The `area` block."""
 
-    file: Path | None = setting(None, "A QGroundControl `.plan` with a geofence, GeoJSON, or a Nav2 map's `.yaml`.")
+    file: Path | None = setting(
+        None, "An outline from a GIS or a ground station, corners in CSV, or a Nav2 map's `.yaml`."
+    )
     size: Point | None = setting(None, "A rectangle `[east, north]` from the origin.", unit="length", above=0)
     polygon: Ring | None = setting(None, "Corners `[[x, y], ...]`, in either direction.", unit="length")
+    pieces: tuple[Ring, ...] | None = setting(
+        None, "More polygons, apart from `polygon`. `map` writes these, and no robot can drive them.", unit="length"
+    )
     holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
     margin: float = setting(
         0.0, "Robots keep this far from the edge. The map still reaches it.", unit="length", least=0
     )
-    keep_out: tuple[Ring, ...] = setting((), "Polygons that are mapped, but not driven.", unit="length")
+    keep_out: tuple[Ring | Path, ...] = setting(
+        (), "Polygons, or files of them, that are mapped but not driven.", unit="length"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,19 @@
 """Works out a mission's frame and area, from its own keys and from its truths."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from pathlib import Path
+from typing import NamedTuple
 
 import shapely
 
-from fieldfleet.arrays import Point
+from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
-from fieldfleet.geo.area import polygon
-from fieldfleet.geo.area_files import read_area
+from fieldfleet.geo.area import polygon, polygons, rings_of
+from fieldfleet.geo.area_files import read_keep_outs, read_zones
+from fieldfleet.geo.enclosing import fenced
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.nav2_map import MAP_SUFFIXES, read_nav2_map
 from fieldfleet.geo.occupancy import OccupancyGrid
@@ -18,11 +21,20 @@ from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission.document import AREA_SOURCES
 from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.mission import Member
-from fieldfleet.mission.schema import AreaSettings, MissionSettings
+from fieldfleet.mission.schema import AreaSettings, MissionSettings, Ring
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings.plugins import Choice
 
 DEFAULT_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+class DrawnArea(NamedTuple):
+    """The area that a mission itself gives."""
+
+    shape: shapely.Polygon | None
+    datum: Datum | None
+    grid: OccupancyGrid | None  # the Nav2 map from which it was traced
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,7 @@ class Site:
     shape: shapely.Polygon
     drawn: shapely.Polygon | None  # before it was cut to the truths' data
     grid: OccupancyGrid | None  # the Nav2 map from which it was traced
+    notes: list[str]
 
     def check_drives(self, robots: Sequence[Member]) -> None:
         map_yaw = self.grid.origin[2] if self.grid else 0.0
@@ -45,7 +58,7 @@ class Site:
 
 def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hints: Sequence[Hints]) -> Site:
     """`truths` are by the key that gave each."""
-    drawn, datum, grid = drawn_area(settings)
+    drawn, datum, grid, notes = drawn_area(settings)
     if drawn is None and datum is None:
         datum = next((hint.datum for hint in hints if hint.datum), None)
     epoch = settings.epoch or max((hint.epoch for hint in hints if hint.epoch), default=DEFAULT_EPOCH)
@@ -60,18 +73,20 @@ def find_site(settings: MissionSettings, truths: Mapping[str, Choice[Truth]], hi
     if shape is None:
         raise InputError("area: missing. Give it a size, a polygon or a file, such as area: {size: [70, 90]}.")
     if settings.area.holes and drawn is None:
-        shape = _with_holes(shape, settings.area)
-    return Site(frame, shape, drawn, grid)
+        shape = with_holes(shape, settings.area)
+    return Site(frame, shape, drawn, grid, notes)
 
 
-def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum | None, OccupancyGrid | None]:
-    """The area that the mission itself gives, its datum, and the Nav2 map that it is traced from."""
+def drawn_area(settings: MissionSettings) -> DrawnArea:
     area = settings.area
     datum = settings.datum
     grid = None
+    notes: list[str] = []
     given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
     if len(given) > 1:
         raise InputError(f"area: has both {given[0]} and {given[1]}. Keep one.")
+    if area.pieces and area.polygon is None:
+        raise InputError("area.pieces: go with area.polygon. Remove them.")
     if area.file and area.file.suffix.lower() in MAP_SUFFIXES:
         home = _first_start(settings)
         with blame(f"area.file: {area.file}"):
@@ -79,15 +94,33 @@ def drawn_area(settings: MissionSettings) -> tuple[shapely.Polygon | None, Datum
             shape = grid.free_space(home)
     elif area.file:
         with blame(f"area.file: {area.file}"):
-            shape, datum = read_area(area.file, datum)
+            shape, datum, notes = fenced(read_zones(area.file), datum)
     elif area.size:
         shape = shapely.box(0, 0, *area.size)
     elif area.polygon is not None:
         with blame("area.polygon"):
-            shape = polygon(area.polygon)
+            shape = polygons([area.polygon, *(area.pieces or ())], ())
     else:
-        return None, datum, grid
-    return _with_holes(shape, area), datum, grid
+        return DrawnArea(None, datum, grid, notes)
+    return DrawnArea(with_holes(shape, area), datum, grid, [f"{area.file}: {note}" for note in notes])
+
+
+def keep_out_rings(area: AreaSettings, datum: Datum | None, shape: shapely.Polygon) -> tuple[Ring, ...]:
+    """With each file's polygons in the place of its name."""
+    rings = []
+    for given in area.keep_out:
+        if not isinstance(given, Path):
+            rings.append(given)
+            continue
+        with blame(given):
+            rings += [as_pairs(zone.exterior.coords[:-1]) for zone in read_keep_outs(given, datum, shape)]
+    return tuple(rings)
+
+
+def outlined(area: AreaSettings, shape: shapely.Geometry) -> AreaSettings:
+    """With this shape written out, in the place of whatever gave the outline."""
+    (outline, *others), holes = rings_of(shape)
+    return replace(area, file=None, size=None, polygon=outline, pieces=tuple(others) or None, holes=tuple(holes))
 
 
 def _first_start(settings: MissionSettings) -> Point | None:
@@ -95,8 +128,13 @@ def _first_start(settings: MissionSettings) -> Point | None:
     return FleetBlock(settings.fleet, {}, Frame(settings.datum, DEFAULT_EPOCH, settings.duration)).home
 
 
-def _with_holes(shape: shapely.Polygon, area: AreaSettings) -> shapely.Polygon:
+def with_holes(shape: shapely.Polygon, area: AreaSettings) -> shapely.Polygon:
     with blame("area.holes"):
+        if area.pieces:  # the holes come with them, and one of them may lie in a hole
+            return polygons([area.polygon or (), *area.pieces], area.holes)
+        if shape.geom_type == "MultiPolygon":
+            outlines, holes = rings_of(shape)
+            return polygons(outlines, [*holes, *area.holes])
         return polygon(shape.exterior.coords, [*(ring.coords for ring in shape.interiors), *area.holes])
 
 

@@ -51,6 +51,11 @@ class Truth(ABC):
         """As `complete`, once the area is known and the keys that it shares with the estimator are inherited."""
         return settings
 
+    @classmethod
+    def review(cls, settings: Any, area: Area, frame: Frame) -> list[str]:
+        """Warnings for `check` and `run` to print."""
+        return []
+
     def parameters(self) -> dict[str, float]:
         """The true values of what an estimator may identify, by name."""
         return {}

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo import Area
+from fieldfleet.geo.area import filled
 from fieldfleet.plume.dispersion import GaussianPlume
 
 CELLS_ACROSS = 50
@@ -49,7 +50,7 @@ class SourceGrid:
         self.x, self.y = (np.arange(first, last, self.cell) for first, last in zip(low, high, strict=True))
         self.xy = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
         # A source on an island, or within a cell of the edge, is in the area as far as the user is concerned.
-        self.is_inside = shapely.intersects_xy(shapely.Polygon(area.shape.exterior).buffer(self.cell), *self.xy.T)
+        self.is_inside = shapely.intersects_xy(filled(area.shape).buffer(self.cell), *self.xy.T)
         self.plume = GaussianPlume(SIZE * self.cell)
         lowest = min(probe_height, LOW)
         self.heights = np.array([lowest, max(lowest + RAISED, probe_height)] if height is None else [height])

@@ -15,6 +15,7 @@ from fieldfleet.readers.model import DAY, Choices, Times
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 HOUR = 3600.0
+UNBROKEN_SPAN = 95  # years; two-digit years this far apart are neighbours
 # Only those that mean one thing.
 ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9,
@@ -84,10 +85,13 @@ def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Time
     if zone is None and np.isnan(shift).all():
         remarks.append("no time zone given")
     clock -= np.where(np.isnan(shift), zone or 0.0, shift)
-    seconds_by_order = {order: np.array([_midnight(text, order) for text in texts])[which] + clock for order in ORDERS}
+    seconds_by_order = {order: _midnights(texts, order)[which] + clock for order in ORDERS}
     order = _choose_order(seconds_by_order, texts[int(which[np.argmax(is_dated)])], name, choices)
     if not np.array_equal(seconds_by_order["dmy"], seconds_by_order["mdy"], equal_nan=True):
         remarks.append(ORDERS[order])
+    example = texts[int(which[np.argmax(is_dated)])]
+    if abs(_midnight(example, order, 2050) - _midnight(example, order, 2150)) > 0:
+        remarks.append("two-digit years, taken to be past")
     return Times(seconds_by_order[order], "date"), remarks
 
 
@@ -124,11 +128,22 @@ def _pass_noon(clock: Array, day: Indices) -> bool:
     return bool(len(turns))
 
 
-def _year(figures: int) -> int:
-    return figures if figures > 99 else figures + (2000 if figures < 70 else 1900)
+def _midnights(texts: list[str], order: str) -> Array:
+    """A two-digit year is in the last hundred, as no log is of the future; but a series is not split by that."""
+    latest = date.today().year + 1
+    found = np.array([_midnight(text, order, latest) for text in texts])
+    years = np.unique(found[np.isfinite(found)].astype("datetime64[s]").astype("datetime64[Y]")).astype(int) + 1970
+    if len(years) and np.ptp(years) >= UNBROKEN_SPAN and np.diff(years).max() > 100 - np.ptp(years):
+        latest = int(years[np.argmax(np.diff(years)) + 1]) - 1
+        return np.array([_midnight(text, order, latest) for text in texts])
+    return found
 
 
-def _midnight(text: str, order: str) -> float:
+def _year(figures: int, latest: int) -> int:
+    return figures if figures > 99 else latest - (latest - figures) % 100
+
+
+def _midnight(text: str, order: str, latest_year: int) -> float:
     try:
         if re.fullmatch(r"[3-6]\d{4}", text):  # a spreadsheet's count of days
             return DAY * (int(text) - DAY_ZEROS["spreadsheet days"])
@@ -142,11 +157,11 @@ def _midnight(text: str, order: str) -> float:
             parts = dict(zip(order, map(int, (first, second, third)), strict=True))
             if order == "ymd" and len(third) > 2:
                 return math.nan
-            day = date(_year(parts["y"]), parts["m"], parts["d"])
+            day = date(_year(parts["y"], latest_year), parts["m"], parts["d"])
         elif not re.search("[A-Za-z]{3}", text):  # dateutil would guess between day and month
             return math.nan
         else:
-            text = re.sub(r"^(\d\d?\W*[A-Za-z]+\W*)(\d\d)$", lambda m: f"{m[1]}{_year(int(m[2]))}", text)
+            text = re.sub(r"^(\d\d?\W*[A-Za-z]+\W*)(\d\d)$", lambda m: f"{m[1]}{_year(int(m[2]), latest_year)}", text)
             # Whatever the text leaves out would come from the default, so two defaults expose it.
             day, other = (parser.parse(text, default=datetime(2000 + n, n, n), ignoretz=True).date() for n in (1, 3))
             if day != other:

@@ -23,6 +23,7 @@ class Station(NamedTuple):
     point: Point  # as in `Fixes`
     in_degrees: bool
     height: float | None
+    caution: str = ""  # as in `Fixes`
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class Fixes:
     times: Times
     points: Array  # longitude and latitude, or metres east and north; NaN where there was no fix
     in_degrees: bool
+    caution: str = ""  # about a guess at what the columns are, which an area would settle
 
 
 @dataclass(frozen=True)

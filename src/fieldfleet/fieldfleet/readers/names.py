@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from fieldfleet.errors import InputError, suggest
 
-LATITUDE = {"lat", "latitude", "lattitude", "latitud", "latitudine", "breite", "breitengrad", "gpslat"}
-LONGITUDE = {"lon", "lng", "long", "longitude", "longitud", "longitudine", "lange", "laenge", "langengrad", "gpslon"}
+LATITUDE = {"lat", "latitude", "lattitude", "latitud", "latitudine", "breite", "breitengrad"}
+LONGITUDE = {"lon", "lng", "long", "longitude", "longitud", "longitudine", "lange", "laenge", "langengrad"}
 EAST = {"x", "east", "easting"}
 NORTH = {"y", "north", "northing"}
 DATE = {"date", "datum", "fecha", "yymmdd", "yyyymmdd", "ddmmyy", "mmddyy"}
@@ -21,6 +21,15 @@ _UNIT = re.compile(
     r"(?:°|º|(?i:deg) ?)[CFK]?|[CFK]|%(?: ?\w+)?|[mckµμu]?m|ft|feet|met(?:er|re)s|[mµμun]?s|pp[mbt]v?|psu|PSU"
     r"|[NF][TN]U|RFU|m?V|[hk]?Pa|[dm]?bar|psi(?: a)?|dBm?|nT|lux|kn|[\wµμ]{1,4}/[\w²³^]{1,4}"
 )
+# Names that run their words together, as `decimallatitude`, `LATDD` and `xcoord` do. `latency` and `plate` are not.
+_RUN_TOGETHER = (
+    re.compile(r"(.*?)(latt?itude|longitude)(.*)"),
+    re.compile(
+        r"(gps|gnss|dec|decimal|dd|ship|boat|pos|nav|raw|site|current|)(lat|long?|lng)(dd|deg|degrees|dec|wgs|)"
+    ),
+    re.compile(r"(utm|pos|coord|)([xy])(coord|coordinate|pos|utm|)"),
+    re.compile(r"(gps|gnss|)(fix|)(type|quality|qual|status|valid|mode|)"),
+)
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -33,7 +42,12 @@ def words(name: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", re.sub("[µμ]", "u", name))
     plain = "".join(character for character in plain if not unicodedata.combining(character))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
-    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+    return [part for word in re.findall(r"[^\W\d_]+|\d+", spaced.lower()) for part in _apart(word)]
+
+
+def _apart(word: str) -> list[str]:
+    match = next(filter(None, (pattern.fullmatch(word) for pattern in _RUN_TOGETHER)), None)
+    return list(filter(None, match.groups())) if match else [word]
 
 
 def is_unit(text: str) -> bool:

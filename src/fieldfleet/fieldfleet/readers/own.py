@@ -133,7 +133,10 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
         raise InputError(f"has no quantity '{first}'; {suggest(first, quantities)}")
     datum = mission.get("datum") and Datum(**mission["datum"])
     epoch = datetime.fromisoformat(mission["epoch"].replace("Z", "+00:00")).timestamp()
-    site = {"datum": mission.get("datum"), "area": {key: mission["area"].get(key) for key in ("polygon", "holes")}}
+    site = {
+        "datum": mission.get("datum"),
+        "area": {key: mission["area"].get(key) for key in ("polygon", "pieces", "holes")},
+    }
     logs = []
     for index, robot in enumerate(mission["fleet"]["robots"]):
         if not len(own := rows[rows[:, 0] == index]):

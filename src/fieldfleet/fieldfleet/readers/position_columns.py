@@ -3,12 +3,14 @@
 import itertools
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.readers import degrees, names
+from fieldfleet.readers.grid_column import find_grid_column, from_grids, grids_by_row
 from fieldfleet.readers.layout import is_value
 from fieldfleet.readers.model import Choices
 from fieldfleet.readers.table import Table
@@ -18,16 +20,31 @@ Pair = tuple[int, int]  # east, north
 NOT_POSITIONS = {
     "home", "target", "goal", "wp", "waypoint", "origin", "ref", "setpoint", "err", "error", "std", "sd", "sigma",
     "accuracy", "acc", "accel", "acceleration", "vel", "velocity", "speed", "linear", "angular", "gyro", "mag",
-    "orientation", "twist", "covariance", "dir", "hemisphere", "wind", "current", "force",
+    "orientation", "twist", "covariance", "dir", "hemisphere", "wind", "force", "uncertainty",
 }  # fmt: skip
+FLOWS = {"current"}  # `current_east` is the water's speed, but `CurrentLatitude` is a place
 BOTH_IN_ONE = {"wkt", "geom", "geometry", "location", "coordinates", "gps", "latlon", "latlng", "lat"}
 SAME_PLACE = 3e-4  # degrees: about 30 m
 FAR_FROM_ORIGIN = 1e5  # metres
 HOW_TO_NAME = "Name them with --lat and --lon, or --x and --y"
 
 
-def find_position(table: Table, choices: Choices, taken: Collection[int]) -> tuple[Array, bool, Pair, str]:
-    """The points, whether they are in degrees, their columns, and an account of the choice."""
+class Position(NamedTuple):
+    """Where each row of a table was, and how that was decided."""
+
+    points: Array
+    in_degrees: bool
+    columns: tuple[int, ...]  # east, north, and any that names their grid
+    account: str
+    doubt: str = ""  # a guess that could put the map somewhere else
+    mend: str = ""  # the flags that say otherwise
+
+    @property
+    def caution(self) -> str:
+        return self.doubt and f"{self.doubt} If that is right, add {self.mend}."
+
+
+def find_position(table: Table, choices: Choices, taken: Collection[int]) -> Position:
     if choices.east and choices.north:
         flags = ("--lon", "--lat") if choices.is_lat_lon else ("--x", "--y")
         pair = names.require(choices.east, table.names, flags[0]), names.require(choices.north, table.names, flags[1])
@@ -38,26 +55,67 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> tup
         pair = _by_place(table, taken)
         is_lat_lon = False
     points = _points(table, pair)
+    grid = None if is_lat_lon or choices.coordinates else find_grid_column(table, taken)
     with blame(" and ".join(map(table.label, pair))):
-        if not len(degrees.typical(points)):
+        if not len(held := degrees.typical(points)):
             raise InputError("hold no position. If it is in another file, give that with --track.")
         words = set(names.words(table.names[pair[1]]))
         form = choices.coordinates or ("radians" if is_lat_lon and words & {"rad", "radians"} else None)
         form = form or ("semicircles" if "semicircles" in words else None)
+        if grid is not None:
+            grids = grids_by_row(table, grid)
+            if set(grids) == {"EPSG:4326"}:
+                form = "degrees"
+            elif _fit_grids(held, grids):
+                return _on_grids(table, points, (*pair, grid), grids)
+        is_guess = not (form or is_lat_lon)
         form = form or (degrees.find_form(points) if is_lat_lon else _form_of_unnamed(points, table.names[pair[1]]))
         is_unsaid = form in degrees.FORMS and form != "metres" and not (is_lat_lon or choices.east)
         if is_unsaid and _is_latitude_first(points, form, table.has_header):
             pair = (pair[1], pair[0])
             points = points[:, ::-1]
     east, north = map(table.label, pair)
+    columns = pair if grid is None else (*pair, grid)
     if form == "metres":
         scales = [UNITS["length"].get(names.split_unit(table.names[column])[1], 1.0) for column in pair]
         points = np.where(np.abs(points) < 1e12, points * scales, np.nan)
-        return points, False, pair, f"x {east}, y {north}, in metres" + " once converted" * (scales != [1, 1])
+        found = Position(
+            points, False, columns, f"x {east}, y {north}, in metres" + " once converted" * (scales != [1, 1])
+        )
+        if is_guess and _signs_of_degrees(held, table.names[pair[1]]):
+            doubt = f"{east} and {north} are taken as metres. They could also be degrees."
+            return found._replace(doubt=doubt, mend="--coordinates degrees")
+        return found
     roles = f"latitude {north}, longitude {east}" if form in degrees.FORMS else f"x {east}, y {north}"
     if not np.isfinite(points := degrees.to_degrees(points, form)).any():
         raise InputError(f"{roles}: as {form}, none of them is on the globe. Check the columns and --coordinates.")
-    return points, True, pair, f"{roles}, in {degrees.SPOKEN.get(form, form)}"
+    found = Position(points, True, columns, f"{roles}, in {degrees.SPOKEN.get(form, form)}")
+    lon, lat = np.nanmedian(points, axis=0)
+    if is_unsaid and abs(lon) <= 90 and pair[0] != pair[1] and not words & {"north", "northing"}:
+        doubt = (
+            f"{north} is taken as the latitude and {east} as the longitude, which is at {_spoken(lat, lon)}. "
+            f"The other way round is at {_spoken(lon, lat)}."
+        )
+        return found._replace(doubt=doubt, mend=f"--lat {east} --lon {north}")
+    return found
+
+
+def _spoken(lat: float, lon: float) -> str:
+    polar = ", in the Antarctic" if lat < -60 else ", in the Arctic" if lat > 66.6 else ""
+    return f"{abs(lat):.3f}°{'NS'[int(lat < 0)]} {abs(lon):.3f}°{'EW'[int(lon < 0)]}{polar}"
+
+
+def _fit_grids(held: Array, grids: Array) -> bool:
+    """Degrees beside the code of a projection have been converted from it already."""
+    return not _is_tight(held, 2, 8) or degrees.coordinate_system(max(grids)).is_geographic
+
+
+def _on_grids(table: Table, points: Array, columns: tuple[int, int, int], grids: Array) -> Position:
+    east, north, grid = map(table.label, columns)
+    listed = " and ".join(sorted(filter(None, set(grids))))
+    if not np.isfinite(points := from_grids(points, grids)).any():
+        raise InputError(f"are not on the globe in {listed}, which {grid} gives. Name their grid with --coordinates.")
+    return Position(points, True, columns, f"x {east}, y {north}, in {listed}, as {grid} says")
 
 
 def _points(table: Table, pair: Pair) -> Array:
@@ -94,8 +152,10 @@ def _by_name(table: Table, choices: Choices, taken: Collection[int]) -> tuple[Pa
         systems.reverse()
     empty: list[tuple[Pair, bool]] = []
     for east_words, north_words in systems:
-        easts = [c for c in free if words[c] & east_words and not _is_hemisphere(table, c)]
-        norths = [c for c in free if words[c] & north_words and not _is_hemisphere(table, c)]
+        is_lat_lon = east_words is names.LONGITUDE
+        fitting = [c for c in free if is_lat_lon or not words[c] & FLOWS]
+        easts = [c for c in fitting if words[c] & east_words and not _is_hemisphere(table, c)]
+        norths = [c for c in fitting if words[c] & north_words and not _is_hemisphere(table, c)]
         alike = sorted(
             (len((words[north] - north_words) ^ (words[east] - east_words)), abs(north - east), east, north)
             for east, north in itertools.product(easts, norths)
@@ -105,7 +165,6 @@ def _by_name(table: Table, choices: Choices, taken: Collection[int]) -> tuple[Pa
         for *_, east, north in alike:
             if not any({east, north} & set(pair) for pair in pairs):
                 pairs.append((east, north))
-        is_lat_lon = east_words is names.LONGITUDE
         empty += [(pair, is_lat_lon) for pair in pairs]
         held = {pair: degrees.typical(_points(table, pair)) for pair in pairs}
         if moving := [pair for pair, points in held.items() if len(points) and np.ptp(points, axis=0).any()]:
@@ -170,7 +229,11 @@ def _form_of_unnamed(points: Array, name: str) -> str:
     if not is_length and near <= 90:
         if _is_tight(held, 0.2, 20):
             return "degrees"
-        if _is_tight(held, 2, 8):
+        if (
+            _is_tight(held, 2, 8)
+            or (_fit_the_globe(held) and _is_tight(held, 20, 8))
+            or _signs_of_degrees(held, name) > 2
+        ):
             raise InputError("may be degrees or metres. Add --coordinates degrees or --coordinates metres.")
     if not is_length and far > 1.8e8 and near > 2e7 and not (held % 1).any():
         return "e7"
@@ -182,6 +245,22 @@ def _form_of_unnamed(points: Array, name: str) -> str:
             "or add --coordinates metres, for a map that is not placed on the Earth."
         )
     return "metres"
+
+
+def _fit_the_globe(held: Array) -> bool:
+    return bool((np.sort(np.quantile(np.abs(held), 0.98, axis=0)) <= (90, 180)).all())
+
+
+def _signs_of_degrees(held: Array, name: str) -> int:
+    """Over a country or more, only hints tell degrees from metres: 0 if there are none, and 3 if all are there."""
+    low, high = np.quantile(held, [0.02, 0.98], axis=0)
+    is_off_origin = np.maximum(low, -high).max() > 10 or (high - low).max() > 200
+    if names.split_unit(name)[1] in UNITS["length"] or not (is_off_origin and _fit_the_globe(held)):
+        return 0
+    is_from_gis = name in ("Y", "POINT_Y")
+    are_stations = len(held) > 1 and np.median(np.abs(np.diff(held, axis=0)).max(axis=1)) > (high - low).max() / 5
+    is_finer_than_millimetres = np.mean(np.abs(held - held.round(3)) > 1e-9) > 0.5
+    return int(is_from_gis) + int(are_stations) + int(is_finer_than_millimetres) if is_from_gis or are_stations else 0
 
 
 def _is_latitude_first(points: Array, form: str, is_x_and_y: bool) -> bool:

@@ -24,18 +24,22 @@ def stations_in_table(table: Table, choices: Choices) -> tuple[Station, ...]:
         raise InputError(f"lists {len(table):,} sensors, and the limit is {MAX_ROBOTS}. It needs one row for each.")
     named = _column(table, NAME_WORDS) or 0
     aloft = _column(table, HEIGHT_WORDS)
-    points, in_degrees, *_ = find_position(table, choices, {named, *([] if aloft is None else [aloft])})
+    position = find_position(table, choices, {named, *([] if aloft is None else [aloft])})
     heights = np.full(len(table), np.nan)
     if aloft is not None:
         heights = table.numbers(aloft) * UNITS["length"].get(names.split_unit(table.names[aloft])[1], 1.0)
     stations: dict[str, Station] = {}
-    for cell, point, height, line in zip(table.cells(named), points, heights.tolist(), table.lines, strict=True):
+    for cell, point, height, line in zip(
+        table.cells(named), position.points, heights.tolist(), table.lines, strict=True
+    ):
         name = names.tidy(cell)
         if not name or name.lower() in stations or not np.isfinite(point).all():
             raise InputError(f"line {line}: each sensor needs a name of its own and a place.")
         if height < 0 or height > MAX_HEIGHT:
             raise InputError(f"line {line}: a height is above the ground, from 0 to {MAX_HEIGHT:g} m, not {height:g}.")
-        stations[name.lower()] = Station(name, tuple(point.tolist()), in_degrees, None if np.isnan(height) else height)
+        stations[name.lower()] = Station(
+            name, tuple(point.tolist()), position.in_degrees, None if np.isnan(height) else height, position.caution
+        )
     return tuple(stations.values())
 
 

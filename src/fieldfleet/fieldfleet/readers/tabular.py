@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from fieldfleet.arrays import Mask
 from fieldfleet.errors import InputError
 from fieldfleet.mission.schema import MAX_ROBOTS
 from fieldfleet.readers import names
+from fieldfleet.readers.fix_column import find_fix_marks
 from fieldfleet.readers.layout import is_value
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.readers.numbers import is_blank, missing_codes, split_number
-from fieldfleet.readers.position_columns import find_position
+from fieldfleet.readers.position_columns import Position, find_position
 from fieldfleet.readers.probe_column import are_interleaved, probe_columns, probe_labels
 from fieldfleet.readers.stations import station_columns, wanted_stems
 from fieldfleet.readers.table import Table
@@ -56,7 +58,7 @@ def _by_station(path: Path, table: Table, choices: Choices) -> list[Log]:
         for key, channel in log.channels.items():
             label, unit = names.split_unit(stems[key])
             log.channels[key] = replace(channel, label=label, unit=unit, fix=np.arange(len(table)))
-        log.fixes = Fixes(channel.times, np.tile(station.point, (len(table), 1)), station.in_degrees)
+        log.fixes = Fixes(channel.times, np.tile(station.point, (len(table), 1)), station.in_degrees, station.caution)
         log.height = station.height
         log.account = [row for row in log.account if not logs or row[0] == "Variable"]
         logs.append(log)
@@ -136,14 +138,17 @@ def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
     log.flags_used = {name for name in choices.time if names.find(name, table.names) is not None}
     if choices.part != "track" and not wanted and not table.has_header and len(table.names) - len(taken) == 3:
         wanted = {"": max(set(range(len(table.names))) - taken)}  # x, y, value
+    has_no_fix = np.zeros(len(table), dtype=bool)
     if choices.part != "probe":
-        points, in_degrees, pair, account = find_position(table, choices, {*taken, *wanted.values()})
-        log.fixes = Fixes(times, points, in_degrees)
-        taken = taken | set(pair)
-        log.account.append(("Position", account))
+        position = find_position(table, choices, {*taken, *wanted.values()})
+        log.account.append(("Position", position.account))
+        has_no_fix, marking = _without_fix(table, position, {*taken, *wanted.values()}, log, choices)
+        points = np.where(has_no_fix[:, None], np.nan, position.points)
+        log.fixes = Fixes(times, points, position.in_degrees, position.caution)
+        taken = {*taken, *position.columns, *marking}
     if choices.part != "track":
         for key, column in (wanted or {"": _only_variable(table, taken)}).items():
-            log.channels[key] = _channel(table, column, times, log, choices)
+            log.channels[key] = _channel(table, column, times, log, choices, has_no_fix)
     for gate in choices.gates:
         if (gated := names.find(gate.column, table.names)) is not None:
             is_text = isinstance(gate.limit, str)
@@ -152,6 +157,27 @@ def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
                 gate.passes_text(table.cells(gated)) if is_text else gate.passes(table.numbers(gated)),
             )
     return log
+
+
+def _without_fix(
+    table: Table, position: Position, taken: set[int], log: Log, choices: Choices
+) -> tuple[Mask, set[int]]:
+    """The rows whose position the receiver disowns, and the column that says so. A gate on that overrules it."""
+    marks = find_fix_marks(table, position.columns[0], taken)
+    if not marks or any(names.find(gate.column, table.names) == marks.column for gate in choices.gates):
+        return np.zeros(len(table), dtype=bool), {marks.column} if marks else set()
+    label = table.label(marks.column)
+    is_placed = np.isfinite(position.points).all(axis=1)
+    if marks.is_bad[is_placed].all():
+        raise InputError(f"{label} marks every row as having no fix. Give the positions with --track, or --gate on it.")
+    if count := np.count_nonzero(marks.is_bad & is_placed):
+        log.account.append(("", f"{label} marks {count:,} rows as having no fix; a --gate on it replaces this rule"))
+    if marks.is_unclear:
+        gate = f"--gate '{table.names[marks.column]} > 0'"
+        log.account.append(
+            ("", f"rows where {label} is 0 are kept, as in ROS that is a fix; if it is none, add {gate}")
+        )
+    return marks.is_bad & is_placed, {marks.column}
 
 
 def _variables(table: Table, choices: Choices) -> dict[str, int]:
@@ -180,7 +206,7 @@ def _only_variable(table: Table, taken: set[int]) -> int:
     return left[0]
 
 
-def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices) -> Channel:
+def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices, has_no_fix: Mask) -> Channel:
     values, unit_in_cells, unreadable = table.parsed(column)
     label, unit = names.split_unit(table.names[column])
     if not np.isfinite(values).any():
@@ -195,8 +221,9 @@ def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices
     if is_code.any():
         account += f"; taken as missing: {', '.join(f'{code:g}' for code in np.unique(values[is_code])[:5])}"
     fix = None if log.fixes is None else np.arange(len(table))
-    faults = {"malformed": table.is_malformed, "missing_code": is_code}
-    if log.fixes and times.clock != "none" and np.isnan(log.fixes.points[np.isfinite(values), 0]).mean() > 0.5:
+    faults = {"malformed": table.is_malformed, "missing_code": is_code, "no_pose": has_no_fix}
+    is_blank_there = np.isnan(log.fixes.points[:, 0]) & ~has_no_fix if log.fixes else has_no_fix
+    if times.clock != "none" and is_blank_there[np.isfinite(values)].mean() > 0.5:
         # Each instrument has rows of its own.
         rows = np.isfinite(values) | table.is_malformed
         times = Times(times.seconds[rows], times.clock)

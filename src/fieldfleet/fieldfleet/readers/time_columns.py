@@ -20,6 +20,7 @@ BARE_NAMES = {"t", "ts", "s", "sec", "secs", "seconds", "ms", "msec", "us", "use
 FRACTIONS = {"fract", "frac", "fraction", "nsec", "nsecs", "nanosec"}
 TRUSTED = {"gps", "gnss", "utc", "gmt"}
 NOT_CLOCKS = {"zone", "offset", "response", "interval", "delta", "duration", "remaining", "travel", "integration"}
+UNSET_BEFORE = 9.6e8  # June 2000
 
 Found = tuple[Times, tuple[int, ...], list[str]]  # with the columns, and remarks
 
@@ -182,7 +183,11 @@ def _without_wild(times: Times) -> Times:
     """A clock that has not been set yet says 1970, 1980 or 2000, and a garbled one any year at all."""
     if times.clock != "date":
         return times
-    earliest = 9.6e8 if np.quantile(times.known, 0.9) > 1.1e9 else -2e9
+    is_early = times.known < UNSET_BEFORE
+    is_recent = np.quantile(times.known, 0.9) > 1.1e9
+    # A long series runs on from those years without a break.
+    is_unset = is_recent and times.known[~is_early].min() - times.known[is_early].max(initial=-np.inf) > 3 * 365 * DAY
+    earliest = UNSET_BEFORE if is_unset else -2.2e9
     first, last = np.quantile(times.known, [0.05, 0.95], method="nearest")
     slack = max(10 * (last - first), 365 * DAY)
     is_wild = (times.seconds < max(earliest, first - slack)) | (times.seconds > min(UNIX_TIMES[1], last + slack))

@@ -47,9 +47,8 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
         text = data.decode(codec, errors=STRAY_BYTES)
     except UnicodeError:
         raise InputError(_why_undecodable(data, encoding)) from None
-    if not codec.startswith("utf-8"):
-        name = encoding or codec.upper()
-    else:
+    name: str | None = encoding or codec.upper()
+    if codec.startswith("utf-8"):
         name = None if text.isascii() or data.startswith(text[:-3].encode(codec)) else "Windows-1252"
     return Decoded(text.removeprefix("\ufeff").rstrip("\x1a"), name)
 

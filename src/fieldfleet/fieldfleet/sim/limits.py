@@ -4,7 +4,8 @@ import math
 import os
 from pathlib import Path
 
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, blame
+from fieldfleet.geo.area import only_piece
 from fieldfleet.mission import Mission
 
 MAX_ROBOT_STEPS = 20_000_000
@@ -35,6 +36,8 @@ def simulation_memory(mission: Mission) -> int:
 
 
 def check_limits(mission: Mission) -> None:
+    with blame("area"):
+        only_piece(mission.area.shape)
     robots = len(mission.robots)
     if (readings := count_readings(mission)) > MAX_READINGS:
         raise InputError(

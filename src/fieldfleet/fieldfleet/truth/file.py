@@ -11,8 +11,8 @@ from scipy.ndimage import distance_transform_edt
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo import Area, Datum
-from fieldfleet.geo.area import check_corners
+from fieldfleet.geo import Area, Datum, land
+from fieldfleet.geo.area import check_corners, filled
 from fieldfleet.geo.datum import wrapped
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.geotiff import Band, is_tiff, open_band
@@ -66,6 +66,18 @@ class FileTruth(Truth):
     def footprint(cls, settings: Settings, frame: Frame, near: shapely.Polygon | None) -> shapely.Geometry:
         return _Window(settings, frame, near).footprint()
 
+    @classmethod
+    def review(cls, settings: Settings, area: Area, frame: Frame) -> list[str]:
+        window = _Window(settings, replace(frame, duration=0), area.shape)
+        east, north = window.to_grid(area.spread(area.width / 10)).T
+        column, row = (
+            np.searchsorted((axis.values[1:] + axis.values[:-1]) / 2, at)
+            for axis, at in ((window.east, east), (window.north, north))
+        )
+        if share := land.share_of_land_as_zero(window.values[0, row, column]):
+            return [f"{settings.path} is exactly 0 in {share:.0%} of the area, far from its other values. {land.MEND}."]
+        return []
+
     def sample(self, xy: Array, time: Array) -> Array:
         east, north = self._window.to_grid(xy).T
         columns = [*([] if self._static else [time]), north, east]
@@ -94,7 +106,7 @@ class _Window:
             values, first = np.unique(wrapped(self.east.values, self._datum.lon), return_index=True)
             self.east = GridAxis(self.east.dimension, values, self.east.order[first])
         if near:
-            outline = self.to_grid(np.array(near.exterior.segmentize(near.length / 200).coords))
+            outline = self.to_grid(shapely.get_coordinates(filled(near).boundary.segmentize(near.length / 200)))
             self.east = self.east.covering(outline[:, 0].min(), outline[:, 0].max(), spare=2)
             self.north = self.north.covering(outline[:, 1].min(), outline[:, 1].max(), spare=2)
         if self._datum and on_meridians and np.ptp(self.east.values) > MAX_DEGREES:

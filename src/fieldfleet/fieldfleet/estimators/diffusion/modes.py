@@ -13,6 +13,7 @@ import shapely
 from scipy.linalg import eigh
 
 from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError
 from fieldfleet.geo.area import buffered
 from fieldfleet.gp.memo import Memo
 
@@ -32,6 +33,8 @@ class Eigenmodes:
     """
 
     def __init__(self, shape: shapely.Polygon, boundary: Boundary, count: int) -> None:
+        if shape.geom_type != "Polygon":
+            raise InputError("diffusion needs an area in one piece. Map each piece on its own.")
         padding = PADDING * math.sqrt(shape.area)
         self._corner, far = np.reshape(shape.bounds, (2, 2)) + np.array([[-padding], [padding]])
         self._sides = far - self._corner

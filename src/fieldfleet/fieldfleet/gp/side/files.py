@@ -11,6 +11,7 @@ import shapely
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area_files import read_lines
+from fieldfleet.geo.vector_files import files_of
 from fieldfleet.gp.side.information import SideInformation
 from fieldfleet.gp.side.layers import Covariate, LayerSettings, read_layers
 from fieldfleet.gp.side.shore import Shore
@@ -38,18 +39,19 @@ def identity(shore: ShoreSource, layers: tuple[LayerSettings, ...]) -> dict[str,
     return found | ({"layers": entries} if entries else {})
 
 
-def _version(path: Path) -> tuple[int, int]:
+def _version(path: Path) -> tuple[tuple[int, int], ...]:
     if not path.is_file():
         raise InputError(f"{path}: no such file. A mission's paths are relative to its own file.")
-    return path.stat().st_mtime_ns, path.stat().st_size
+    return tuple((part.stat().st_mtime_ns, part.stat().st_size) for part in files_of(path))
 
 
 @functools.lru_cache(maxsize=16)
 def _digest(path: Path, _: object) -> str:
     digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            digest.update(block)
+    for part in files_of(path):
+        with part.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
     return digest.hexdigest()
 
 
@@ -57,9 +59,7 @@ def _digest(path: Path, _: object) -> str:
 def _shore(source: ShoreSource, shape: shapely.Polygon, datum: Datum | None, _: object) -> Shore:
     if not isinstance(source, Path):
         return Shore(shape.boundary, shape)
-    if datum is None:
-        raise InputError("is in degrees, but the area is in metres. Add datum: {lat, lon}, or write shore: area.")
-    return Shore(read_lines(source, datum), shape)
+    return Shore(read_lines(source, datum, shape), shape)
 
 
 @functools.lru_cache(maxsize=2)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldfleet.arrays import Array
+from fieldfleet.geo import land
 from fieldfleet.gp.covariance import Covariance, Hyperparameters, Sum
 from fieldfleet.gp.kernels import Kernel, Matern12, Matern32
 from fieldfleet.gp.observations import Points
@@ -105,7 +106,13 @@ class SideInformation:
         )
 
     def gap_notes(self) -> list[str]:
-        return [
+        zeros = [
+            f"the layer {layer.label} is exactly 0 in {layer.zero_share:.0%} of the area, far from its other values. "
+            + land.MEND
+            for layer in self.layers
+            if layer.zero_share
+        ]
+        return zeros + [
             f"the layer {layer.label} has no data for {layer.gap_share:.0%} of the area, so the bars are wider there"
             for layer in self.layers
             if layer.gap_share > 0.005

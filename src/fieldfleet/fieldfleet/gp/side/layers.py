@@ -9,7 +9,7 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo import Datum
+from fieldfleet.geo import Datum, land
 from fieldfleet.geo.geotiff import is_tiff, list_bands, open_band
 from fieldfleet.geo.gridded import GriddedVariable, list_fields, open_variable
 from fieldfleet.geo.lattice import GridFunction, Lattice
@@ -52,6 +52,7 @@ class Covariate:
                 "Check that both are of the same place, and with log, that its values are positive."
             )
         known = values[~is_gap]
+        self.zero_share = land.share_of_land_as_zero(known)
         if np.std(known) <= 1e-9 * np.abs(known).max():
             raise InputError("has one value all over the area, and so tells nothing. Leave it out.")
         scores = np.clip((values - known.mean()) / known.std(), -MAX_DEVIATIONS, MAX_DEVIATIONS)

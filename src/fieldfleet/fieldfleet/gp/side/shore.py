@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
-from fieldfleet.geo.area import buffered
+from fieldfleet.geo.area import buffered, filled
 from fieldfleet.geo.lattice import GridFunction, Lattice
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.gp.observations import Observations, Points
@@ -106,7 +106,7 @@ class ShoreTerms(Regressor):
 def _water(lines: shapely.Geometry, shape: shapely.Polygon) -> shapely.Geometry:
     """The area and as much round it as reaches the shore, less what is known to be land."""
     size = math.sqrt(shape.area)
-    outline = shapely.line_interpolate_point(shape.exterior, np.linspace(0, 1, 100), normalized=True)
+    outline = shapely.line_interpolate_point(filled(shape).boundary, np.linspace(0, 1, 100), normalized=True)
     region = buffered(shape, min(1.5 * float(np.median(shapely.distance(lines, outline))), size) + size / 50)
     enclosed = shapely.make_valid(shapely.build_area(shapely.node(lines)))
     is_lake = enclosed.intersection(shape).area > ENCLOSED * shape.area
