@@ -18,7 +18,8 @@ WITHOUT_ROS = {
 }
 OLDEST = (ROOT / "scripts" / "requirements-oldest.txt").read_text().split("\n", 1)[1].split()
 ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib", "tf_transformations": "python3-transforms3d"}
-NO_ROSDEP_KEY = {"distributed", "python_calamine", "rosbags", "threadpoolctl", "xstatic"}  # a robot does without them
+# A robot does without these.
+NO_ROSDEP_KEY = {"distributed", "pyogrio", "python_calamine", "rosbags", "threadpoolctl", "xstatic"}
 
 
 class Shell:
