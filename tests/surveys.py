@@ -1,6 +1,8 @@
 """A small survey whose every value is known, and `fieldfleet map` run in this process."""
 
+import operator
 from datetime import datetime, timedelta, timezone
+from functools import reduce
 from unittest import mock
 
 import numpy as np
@@ -41,9 +43,18 @@ def lines(header, row, steps=STEP):
     return "\n".join([header, *rows] if header else rows) + "\n"
 
 
+def sentence(text):
+    return f"${text}*{reduce(operator.xor, text.encode()):02X}"
+
+
 def written(path, text, encoding="utf-8"):
     path.write_bytes(text.encode(encoding))
     return path
+
+
+def told(survey):
+    """All that the command says it chose."""
+    return "\n".join(f"{label}: {text}" for _, account in survey.accounts for label, text in account)
 
 
 def rejected(survey, quantity=0):

@@ -1,9 +1,7 @@
 """NMEA, bags, and fieldfleet's own logs."""
 
-import operator
 import sqlite3
 from contextlib import closing
-from functools import reduce
 
 import numpy as np
 import pytest
@@ -14,13 +12,24 @@ import fieldfleet as ff
 from fieldfleet.errors import InputError
 from fieldfleet.messages import Reading
 from fieldfleet.mission.logs import open_log
-from surveys import LAT, LON, STEP, UNIX, VALUE, WHEN, X, Y, assert_is_the_survey, lines, rejected, survey_of, written
+from surveys import (
+    LAT,
+    LON,
+    STEP,
+    UNIX,
+    VALUE,
+    WHEN,
+    X,
+    Y,
+    assert_is_the_survey,
+    lines,
+    rejected,
+    sentence,
+    survey_of,
+    written,
+)
 
 SONDE = "std_msgs/Header header\nfloat64[2] values\nfloat32 conductivity\n"
-
-
-def sentence(text):
-    return f"${text}*{reduce(operator.xor, text.encode()):02X}"
 
 
 def rmc(i, status="A"):

@@ -77,6 +77,11 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
                 f"{log.path}: lies too far from the datum or the other logs. Check its latitude and longitude."
             )
         trajectories.append(Trajectory(fixes.times.seconds, xy, is_stray, request.max_gap))
+    if (shape or datum) and (adrift := [log.path for log in logs if log.fixes and log.fixes.is_odometry]):
+        notes.append(
+            f"{adrift[0]} has only odometry, and no tf that places it in a map's frame. It is drawn as if its origin "
+            "and axes were the area's, so the readings may be out of place."
+        )
     if sum(not fixes.in_degrees and not log.site for log, fixes in zip(logs, every, strict=True)) > 1:
         notes.append("The logs' metres are taken to count from one origin.")
     return CommonFrame(datum, trajectories, shape, notes)

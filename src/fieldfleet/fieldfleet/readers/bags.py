@@ -5,8 +5,9 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.limits import check_rows
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
 from fieldfleet.readers.numbers import missing_codes
+from fieldfleet.readers.transforms import FrameLink, Transforms, is_map_frame, tf_topics
 from fieldfleet.sensing.fields import read_field
 
 Source = tuple[str, str | None]  # a topic, and the path of a field in it
@@ -26,17 +28,35 @@ UNITS = {"Temperature": "°C", "Range": "m", "FluidPressure": "Pa", "Illuminance
 SAME_CLOCK = 10.0  # seconds
 
 
+class _Pose(NamedTuple):
+    """A topic of positions, or else a frame that tf places."""
+
+    topic: str = ""
+    frame: str = ""
+    tf: tuple[str, ...] = ()  # the topics of the robot's transforms
+
+
+Trees = Callable[[tuple[str, ...]], Transforms]
+
+
 def read_bag(path: Path, choices: Choices) -> list[Log]:
     with open_bag(path, choices.types) as bag:
-        robots: defaultdict[str | None, dict[str, Source]] = defaultdict(dict)
+        trees = cache(partial(Transforms, bag))
+        robots: defaultdict[_Pose | None, dict[str, Source]] = defaultdict(dict)
         for key, source in [] if choices.part == "track" else _variables(bag, choices):
-            probes = robots[None if choices.part == "probe" else _pose_topic(bag, source[0], choices.pose)]
+            probes = robots[None if choices.part == "probe" else _pose(bag, trees, source[0], choices.pose)]
             if probes.setdefault(key, source) != source:
                 options = " or ".join(_spelt(option) for option in (probes[key], source))
                 raise InputError(f"--variable {key} fits more than one topic. Give it in full: {options}.")
         if choices.part == "track":
-            robots[_pose_topic(bag, "", choices.pose)] = {}
-        return [_log(bag, path, pose, probes, choices, len(robots) > 1) for pose, probes in robots.items()]
+            robots[_pose(bag, trees, "", choices.pose)] = {}
+        logs = [_log(bag, trees, path, pose, probes, choices) for pose, probes in robots.items()]
+        for log, pose in zip(logs, robots, strict=True):
+            if pose and len(logs) > 1:
+                spoken = pose.topic or next(iter(robots[pose].values()))[0]
+                log.robot = spoken.strip("/").partition("/")[0]
+        logs[0].account[1:1] = [("Damage", text) for text in bag.damage]
+        return logs
 
 
 def _spelt(source: Source) -> str:
@@ -68,31 +88,62 @@ def _sources(bag: Bag, wanted: str) -> list[Source]:
     return [(topic, wanted) for topic in bag.topics if wanted in bag.numbers(topic)]
 
 
-def _pose_topic(bag: Bag, probe: str, given: str | None) -> str:
+def _pose(bag: Bag, trees: Trees, probe: str, given: str | None) -> _Pose:
     fixes = [topic for topic in bag.topics if {"latitude", "longitude"} <= set(bag.numbers(topic))]
     poses = [topic for topic, kind in bag.topics.items() if kind.rpartition("/")[2] in POSES]
     if given:
         options = [topic for topic, field in _sources(bag, given) if field is None and topic in fixes + poses]
-        if not options:
-            raise InputError(f"has no position on '{given}', for --pose; {suggest(given, fixes + poses)}")
     else:
         options = [
             topic
             for topic in fixes + poses
             if not set(names.words(topic)) & {"goal", "initialpose", "setpoint", "home"}
         ]
-    if not options:
+    tf = tf_topics(bag, probe)
+    best = _nearest(options, fixes, probe)
+    if best and (given or best[0] in fixes or not _is_tf_better(bag, trees, best, tf)):
+        topic = _only(best)
+        return _Pose(topic, tf=() if topic in fixes else tf_topics(bag, topic))
+    frames = trees(tf).moving_frames()
+    if given and given.strip("/").rpartition("/")[2] != "tf":
+        if not (named := [frame for frame in frames if f"/{frame}".endswith(f"/{given.strip('/')}")]):
+            raise InputError(f"has no position on '{given}', for --pose; {suggest(given, fixes + poses + frames)}")
+    elif probe and trees(tf).is_carried(own := _frame_of(bag, probe)):
+        named = [own]
+    else:
+        named = trees(tf).bases()
+    if not named:
         raise InputError(
-            f"has no position: no topic with a latitude and longitude, nor of {', '.join(POSES)}. "
-            "Give the position's own log with --track."
+            f"has no position: no topic with a latitude and longitude, nor of {', '.join(POSES)}, and no frame that "
+            "moves in tf. Give the position's own log with --track."
         )
+    return _Pose(frame=_only(_nearest([f"/{frame}" for frame in named], [], probe))[1:], tf=tf)
+
+
+def _is_tf_better(bag: Bag, trees: Trees, topics: list[str], tf: tuple[str, ...]) -> bool:
+    """If it has the robot on a map, and no one topic does."""
+    if len(topics) == 1 and trees(tf_topics(bag, topics[0])).is_on_map(_frame_of(bag, topics[0])):
+        return False
+    return any(map(trees(tf).is_on_map, trees(tf).bases()))
+
+
+def _frame_of(bag: Bag, topic: str) -> str:
+    with blame(topic):
+        _, message = next(bag.messages(topic), (0, None))
+    return str(getattr(getattr(message, "header", None), "frame_id", "")).strip("/")
+
+
+def _nearest(options: list[str], fixes: list[str], probe: str) -> list[str]:
     if probe in options and probe in fixes:
-        return probe
+        return [probe]
 
     def nearness(topic: str) -> tuple[bool, int]:
         return topic in fixes, _kinship(topic, probe)
 
-    best = [topic for topic in options if nearness(topic) == max(map(nearness, options))]
+    return [topic for topic in options if nearness(topic) == max(map(nearness, options))]
+
+
+def _only(best: list[str]) -> str:
     if len(best) > 1:
         raise InputError(f"has several positions. Choose one with --pose: {names.listing(best)}.")
     return best[0]
@@ -104,29 +155,38 @@ def _kinship(first: str, second: str) -> int:
     return len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], levels)))
 
 
-def _log(bag: Bag, path: Path, pose: str | None, probes: dict[str, Source], choices: Choices, is_one_of: bool) -> Log:
+def _log(bag: Bag, trees: Trees, path: Path, source: _Pose | None, probes: dict[str, Source], choices: Choices) -> Log:
+    pose = source and source.topic
+    kin = pose or next((topic for topic, _ in probes.values()), "")
     gates = {
-        gate: max(found, key=lambda source: _kinship(source[0], pose or ""))
+        gate: max(found, key=lambda option: _kinship(option[0], kin))
         for gate in choices.gates
         if (found := _sources(bag, gate.column))
     }
     readers: defaultdict[str, dict[Any, Callable[[Any], float]]] = defaultdict(dict)
     for topic, field in (*probes.values(), *gates.values()):
         readers[topic][field] = lambda message, field=field: read_field(message, field, "--variable")  # type: ignore[misc]
-    in_degrees = pose is not None and "latitude" in bag.numbers(pose)
+    in_degrees = bool(pose and "latitude" in bag.numbers(pose))
     if pose:
         readers[pose] |= _fix_readers() if in_degrees else _pose_readers()
     check_rows(sum(bag.count(topic) for topic in readers), "messages on the topics needed")
     columns = {topic: _read(bag, topic, functions) for topic, functions in readers.items()}
+    frame = "" if in_degrees or not source else source.frame or _frame_of(bag, source.topic)
+    chain = trees(source.tf).chain(frame) if source and frame else []
+    moving = {str(link): link for link in chain if link.is_moving}
+    columns |= {name: {("received",): link.received, ("stamp",): link.stamps} for name, link in moving.items()}
     times, clock = _times(columns)
 
-    robot = (pose or "").strip("/").partition("/")[0] if is_one_of else path.stem
-    log = Log(path, robot, {}, None, account=[("Format", bag.kind), ("Time", f"{clock}: {next(iter(times.values()))}")])
-    if pose:
+    account = [("Format", bag.kind), ("Time", f"{clock}: {next(iter(times.values()))}")]
+    log = Log(path, path.stem, {}, None, account=account)
+    if pose and in_degrees:
         points = np.column_stack([columns[pose][0], columns[pose][1]])
-        points = degrees.to_degrees(points, choices.coordinates or "degrees") if in_degrees else points
-        log.fixes = Fixes(times[pose], points, in_degrees)
-        log.account.append(("Position", f"{pose}, in {'degrees' if in_degrees else 'metres of its own frame'}"))
+        log.fixes = Fixes(times[pose], degrees.to_degrees(points, choices.coordinates or "degrees"), True)
+        account.append(("Position", f"{pose}, in degrees"))
+    elif source:
+        xyz = np.column_stack([columns[pose][axis] for axis in range(3)]) if pose else None
+        log.fixes, told = _on_the_map(bag, source, frame, chain, xyz, times)
+        account.append(("Position", names.tidy(told)))
     for key, (topic, field) in probes.items():
         values = columns[topic][field]
         kind = bag.topics[topic].rpartition("/")[2]
@@ -146,6 +206,22 @@ def _log(bag: Bag, path: Path, pose: str | None, probes: dict[str, Source], choi
     return log
 
 
+def _on_the_map(
+    bag: Bag, source: _Pose, frame: str, chain: list[FrameLink], xyz: Array | None, times: dict[str, Times]
+) -> tuple[Fixes, str]:
+    """A topic's points in `frame`, or else that frame's origin, as far up `chain` as it goes. Also an account."""
+    when = times[source.topic or str(max(chain, key=lambda link: link.is_moving * len(link.stamps)))]
+    xyz = np.zeros((len(when.seconds), 3)) if xyz is None else xyz
+    for link in chain:
+        xyz = link.apply(xyz, when.seconds, times[str(link)].seconds if link.is_moving else None)
+    frames = [frame, *(link.parent for link in chain)]
+    is_reckoned = "odom" in frames[-1].lower() or (not chain and bag.topics[source.topic].endswith("/Odometry"))
+    is_odometry = is_reckoned and not is_map_frame(frames[-1])
+    told = f"{source.topic or frame}, in metres of " + (f"the frame '{frames[-1]}'" if frame else "its own frame")
+    told += f", through tf: {' to '.join(frames)}" * bool(chain) + "; this is odometry, which drifts" * is_odometry
+    return Fixes(when, xyz[:, :2], False, is_odometry=is_odometry), told
+
+
 def _fix_readers() -> dict[Any, Callable[[Any], float]]:
     def latitude(message: Any) -> float:
         has_fix = getattr(getattr(message, "status", None), "status", 0) >= 0
@@ -158,7 +234,7 @@ def _pose_readers() -> dict[Any, Callable[[Any], float]]:
     def position(message: Any) -> Any:
         return getattr(message.pose, "pose", message.pose).position
 
-    return {0: lambda message: position(message).x, 1: lambda message: position(message).y}
+    return {axis: lambda message, name=name: getattr(position(message), name) for axis, name in enumerate("xyz")}  # type: ignore[misc]
 
 
 def _read(bag: Bag, topic: str, functions: dict[Any, Callable[[Any], float]]) -> dict[Any, Array]:

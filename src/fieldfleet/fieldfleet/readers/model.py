@@ -90,6 +90,7 @@ class Fixes:
     points: Array  # longitude and latitude, or metres east and north; NaN where there was no fix
     in_degrees: bool
     caution: str = ""  # about a guess at what the columns are, which an area would settle
+    is_odometry: bool = False  # its metres count from wherever the robot was switched on
 
 
 @dataclass(frozen=True)

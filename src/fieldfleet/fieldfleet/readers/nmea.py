@@ -17,9 +17,15 @@ from fieldfleet.readers.limits import check_rows
 from fieldfleet.readers.model import DAY, Channel, Choices, Fixes, Log, Times
 from fieldfleet.readers.numbers import missing_codes
 
-SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),([ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{2}))?")
-# The fields of the time, the latitude and the status, and the statuses that mean no fix.
-FIXES = {"GGA": (0, 1, 5, "06"), "RMC": (0, 2, 1, "V"), "GLL": (4, 0, 5, "V"), "GNS": (0, 1, 5, "N")}
+SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),([ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{1,2}))?")
+# The fields of the time and the latitude; and those of status and mode, with their marks for no fix or a reckoned one.
+FIXES = {
+    "GGA": (0, 1, {5: "06"}),
+    "RMC": (0, 2, {1: "V", 11: "NE"}),
+    "GLL": (4, 0, {5: "V", 6: "NE"}),
+    "GNS": (0, 1, {5: "NE"}),
+}
+BURST = 2000  # bytes
 Fields = tuple[tuple[int, float], ...]
 Values = tuple[str, str, str, Indices, Array, Mask]  # name, unit, sentence; where each starts, its value, if damaged
 _DEPTH = ((2, 1.0), (0, 0.3048), (4, 1.8288))  # in metres, feet and fathoms
@@ -43,7 +49,7 @@ def is_nmea(head: bytes) -> bool:
 
 
 def read_nmea(path: Path, data: bytes, choices: Choices) -> list[Log]:
-    stream = _Stream(data)
+    stream = SentenceStream(data)
     fixes, starts, source = _fixes(stream)
     log = Log(path, path.stem, {}, fixes, account=[("Format", "NMEA 0183"), ("Time", f"{source}: {fixes.times}")])
     log.account.append(("Position", f"{source}; each value takes the fix before it"))
@@ -76,7 +82,9 @@ def read_nmea(path: Path, data: bytes, choices: Choices) -> list[Log]:
     return [log]
 
 
-class _Stream:
+class SentenceStream:
+    """A file's sentences, by talker and type."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self.spans: defaultdict[str, list[int]] = defaultdict(list)  # by talker and type
@@ -86,13 +94,16 @@ class _Stream:
             self.spans[match[1].decode()].append(match.start())
         check_rows(max(map(len, self.spans.values())), "sentences of one type")
 
-    def sentences(self, address: str, most: int | None = None) -> Sentences:
-        matches = [match for at in self.spans[address][:most] if (match := SENTENCE.match(self._data, at))]
+    def sentences(self, *addresses: str, most: int | None = None) -> Sentences:
+        starts = sorted(at for address in addresses for at in self.spans[address][:most])
+        matches = [match for at in starts if (match := SENTENCE.match(self._data, at))]
         # Where a talker gives checksums, a sentence without one was cut short.
         needs_sum = sum(bool(match[3]) for match in matches) > len(matches) / 2
 
         def is_whole(match: re.Match[bytes]) -> bool:
-            return reduce(operator.xor, match[0][1:-3]) == int(match[3], 16) if match[3] else not needs_sum
+            if not match[3]:
+                return not needs_sum
+            return reduce(operator.xor, match[0][1:].partition(b"*")[0]) == int(match[3], 16)
 
         return [
             (match.start(), match[2].decode().split(",") + [""] * 12 if is_whole(match) else None) for match in matches
@@ -122,8 +133,8 @@ class _Stream:
             ]
         for name, sentence, unit, fields in options:
             for address in self.addresses(kind if kind[2:] == sentence else sentence):
-                rows = self.sentences(address, most)
-                values = np.array([_first_number(cells or [], fields) for _, cells in rows])
+                rows = self.sentences(address, most=most)
+                values = np.array([first_number(cells or [], fields) for _, cells in rows])
                 if np.isfinite(values).any():
                     starts = np.array([at for at, _ in rows])
                     is_damaged = np.array([not cells for _, cells in rows])
@@ -132,7 +143,7 @@ class _Stream:
 
     def _measurements(self, most: int | None = None) -> list[tuple[int, list[str]]]:
         """XDR holds fours: a type, a value, a unit and a name."""
-        rows = sorted(row for address in self.addresses("XDR") for row in self.sentences(address, most) if row[1])
+        rows = sorted(row for address in self.addresses("XDR") for row in self.sentences(address, most=most) if row[1])
         return [
             (at, cells[i : i + 4]) for at, cells in rows if cells for i in range(0, len(cells) - 3, 4) if cells[i + 3]
         ]
@@ -145,11 +156,11 @@ class _Stream:
         if not rows:
             return None
         unit = {"C": "°C", "B": "bar", "M": "m", "V": "V"}.get(rows[0][1][2], "")
-        values = np.array([_first_number(four, ((1, 1.0),)) for _, four in rows])
+        values = np.array([first_number(four, ((1, 1.0),)) for _, four in rows])
         return rows[0][1][3], unit, "XDR", np.array([at for at, _ in rows]), values, np.zeros(len(rows), dtype=bool)
 
 
-def _first_number(cells: list[str], fields: Fields) -> float:
+def first_number(cells: list[str], fields: Fields) -> float:
     for field, factor in fields:
         try:
             return float(cells[field]) * factor
@@ -162,21 +173,23 @@ def _seconds(packed: Array) -> Array:
     return packed // 10000 * 3600 + packed // 100 % 100 * 60 + packed % 100
 
 
-def _fixes(stream: _Stream) -> tuple[Fixes, Indices, str]:
+def _fixes(stream: SentenceStream) -> tuple[Fixes, Indices, str]:
     """From the sentence that gives the most."""
     tables = {}
-    for kind, (time, lat, status, void) in FIXES.items():
+    voids: defaultdict[str, list[tuple[int, float]]] = defaultdict(list)  # by talker
+    for kind, (time, lat, marks) in FIXES.items():
         for address in stream.addresses(kind):
             rows = []
             for at, cells in stream.sentences(address):
-                hhmmss, north, east = (_first_number(cells or [], ((field, 1.0),)) for field in (time, lat, lat + 2))
-                if cells and (not cells[status] or cells[status].strip(void)):
-                    rows.append(
-                        (at, hhmmss, east * (-1) ** (cells[lat + 3] == "W"), north * (-1) ** (cells[lat + 1] == "S"))
-                    )
-                elif cells:
-                    rows.append((at, hhmmss, math.nan, math.nan))
+                if not cells:
+                    continue
+                hhmmss = first_number(cells, ((time, 1.0),))
+                if is_void := any(cells[field] and not cells[field].strip(void) for field, void in marks.items()):
+                    voids[address[:2]].append((at, hhmmss))
+                rows.append((at, hhmmss, *((math.nan, math.nan) if is_void else ddmm_at(cells, lat))))
             tables[address] = np.reshape(rows, (-1, 4))
+    for address, table in tables.items():
+        table[_is_voided(table, voids[address[:2]]), 2:] = math.nan
     counts = {address: np.isfinite(table[:, 2:]).all(axis=1).sum() for address, table in tables.items()}
     if not any(counts.values()):
         raise InputError(f"is NMEA 0183 with no valid fix in {', '.join(FIXES)}, so its values have no place or time.")
@@ -188,7 +201,26 @@ def _fixes(stream: _Stream) -> tuple[Fixes, Indices, str]:
     return Fixes(times, degrees.to_degrees(points, "ddmm"), True), starts, address
 
 
-def _dated(stream: _Stream, starts: Indices, clock: Array) -> Times:
+def ddmm_at(cells: list[str], field: int) -> tuple[float, float]:
+    """East and north, from a latitude, its hemisphere, a longitude and its hemisphere."""
+    north, east = (first_number(cells, ((at, 1.0),)) for at in (field, field + 2))
+    if cells[field + 3] not in "EW" or cells[field + 1] not in "NS":
+        return math.nan, math.nan
+    # Some firmware writes a minus sign as well as the W or S.
+    return -abs(east) if cells[field + 3] == "W" else east, -abs(north) if cells[field + 1] == "S" else north
+
+
+def _is_voided(fixes: Array, voids: list[tuple[int, float]]) -> Mask:
+    """A receiver tells of one fix in several sentences, and not all have a way to say that it is bad."""
+    starts, clock = np.reshape([(-1, math.nan), *sorted(voids), (math.inf, math.nan)], (-1, 2)).T
+    after = np.searchsorted(starts, fixes[:, 0])
+    # Only within one burst, since the same time comes again the next day.
+    return np.any(
+        [(clock[i] == fixes[:, 1]) & (np.abs(starts[i] - fixes[:, 0]) < BURST) for i in (after - 1, after)], axis=0
+    )
+
+
+def _dated(stream: SentenceStream, starts: Indices, clock: Array) -> Times:
     stamps = []
     for address in (stream.addresses("RMC") + stream.addresses("ZDA"))[:2]:
         midnights: dict[str, float] = {}
@@ -197,7 +229,7 @@ def _dated(stream: _Stream, starts: Indices, clock: Array) -> Times:
                 date = cells[8] if address.endswith("RMC") else f"{cells[1]:0>2}{cells[2]:0>2}{cells[3][-2:]}"
                 if date not in midnights:
                     midnights[date] = _midnight(date)
-                stamps.append((at, midnights[date] + _seconds(np.array(_first_number(cells, ((0, 1.0),))))))
+                stamps.append((at, midnights[date] + _seconds(np.array(first_number(cells, ((0, 1.0),))))))
     dated = np.reshape(sorted(stamp for stamp in stamps if math.isfinite(stamp[1])), (-1, 2))
     if not len(dated):
         known = np.isfinite(clock)

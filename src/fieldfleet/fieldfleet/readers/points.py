@@ -1,0 +1,131 @@
+"""Layers of points with attributes, from a GIS file or GPX. They are read as tables, with the place already known."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError, suggest
+from fieldfleet.geo.vector_files import NoProjection, VectorKind, VectorLayer, read_layers
+from fieldfleet.readers import degrees, names
+from fieldfleet.readers.limits import check_rows
+from fieldfleet.readers.model import Choices, Log
+from fieldfleet.readers.table import BETWEEN_CELLS, Table
+from fieldfleet.readers.tabular import logs_in_table
+
+PLACE = ("point longitude", "point latitude")
+KML_STYLING = ("id", "tessellate", "extrude", "visibility", "drawOrder", "icon", "altitudeMode")
+MAX_MARKERS = 2  # points beside an outline or a path, such as its start and end, are no survey
+FIX_MARKS = {"none", "2d", "3d", "dgps", "pps"}
+BLOCK = 20_000  # rows
+
+
+class PointLayer(NamedTuple):
+    """Points, and their attributes as text."""
+
+    name: str
+    lonlat: Array
+    columns: dict[str, list[str]]
+    crs: str = ""
+
+    def has(self, choices: Choices) -> bool:
+        """Whether any of what is to be mapped is here."""
+        if choices.part == "track":
+            return any(set(names.words(name)) & (names.TIME | names.DATE) for name in self.columns)
+        wanted = [column for options in choices.variables.values() for column in options]
+        return not wanted or any(names.find(column, list(self.columns)) is not None for column in wanted)
+
+
+def read_gis_points(path: Path, kind: VectorKind, choices: Choices) -> list[Log]:
+    crs = None if choices.coordinates in degrees.FORMS else choices.coordinates
+    crs = "OGC:CRS84" if choices.coordinates == "degrees" else crs and degrees.coordinate_system(crs).to_wkt()
+    try:
+        found = read_layers(path, crs=crs, encoding=choices.encoding)
+    except NoProjection as error:
+        raise InputError(f"{error} Or add --coordinates, with degrees or a code such as EPSG:32617.") from None
+    is_kml = kind in ("KML", "KMZ")
+    layers = [points for layer in found if len((points := _points(layer, KML_STYLING * is_kml)).lonlat)]
+    dimension = max((shapely.get_dimensions(layer.geometries).max(initial=-1) for layer in found), default=-1)
+    if sum(len(layer.lonlat) for layer in layers) <= (MAX_MARKERS if dimension > 0 else 0):
+        raise InputError(
+            {
+                2: "holds polygons, and no survey's points. If it is the site's outline, give it with --area.",
+                1: "holds lines, and no survey's points. Export their vertices as points, or for a shore use --shore.",
+            }.get(dimension, "holds no points to map. Export the layer that has the readings.")
+        )
+    fitting = fitting_layers(layers, choices)
+    if len(fitting) > 1 and not is_kml and fitting[0].has(choices):  # KML's layers are only folders
+        listed = names.listing([layer.name for layer in fitting])
+        raise InputError(f"has points in several layers. Choose one with --sheet: {listed}.")
+    return logs_of_points(path, kind, _joined(fitting), choices)
+
+
+def fitting_layers(layers: list[PointLayer], choices: Choices) -> list[PointLayer]:
+    """The one that the user names, or those that have what is wanted, or else all."""
+    if not choices.sheet or len(layers) == 1:
+        return [layer for layer in layers if layer.has(choices)] or layers
+    if found := [layer for layer in layers if layer.name.lower() == choices.sheet.lower()]:
+        return found
+    raise InputError(f"has no layer of points '{choices.sheet}'; {suggest(choices.sheet, (it.name for it in layers))}")
+
+
+def logs_of_points(path: Path, kind: str, layer: PointLayer, choices: Choices) -> list[Log]:
+    count = len(layer.lonlat)
+    check_rows(count, "points")
+    marks = [cell.lower() for cell in layer.columns.get("fix", [""] * count)]  # GPX's, which a GIS keeps
+    has_no_fix = np.array([mark == "none" for mark in marks])
+    is_placing = choices.part != "probe"
+    if has_no_fix.all() and is_placing:
+        raise InputError("marks every point as having no fix. Give the position's own log with --track.")
+    places = np.where(has_no_fix[:, None], np.nan, layer.lonlat).T.tolist()
+    columns = dict(layer.columns)
+    if set(marks) & FIX_MARKS and all(gate.column != "fix" for gate in choices.gates):
+        del columns["fix"]  # or '3d' would pass for a number with a unit
+    columns |= {name: list(map(repr, axis)) for name, axis in zip(PLACE, places, strict=True)} if is_placing else {}
+    packed = [
+        [BETWEEN_CELLS.join(cells[at : at + BLOCK]) for at in range(0, count, BLOCK)] for cells in columns.values()
+    ]
+    account = [("Format", f"{kind}; {count:,} points in '{names.tidy(layer.name)}'")]
+    lines = np.arange(count) + 1
+    table = Table(list(columns), True, packed, lines, np.zeros(count, dtype=bool), None, {"."}, account)
+    placed = replace(choices, east=PLACE[0], north=PLACE[1], is_lat_lon=True, coordinates="degrees")
+    logs = logs_in_table(path, table, placed)
+    told = "each point's own" + f", in {layer.crs}" * bool(layer.crs)
+    told += f"; {has_no_fix.sum():,} dropped, as they are marked as having no fix" * bool(has_no_fix.any())
+    for log in logs:
+        log.account = [(label, told if label == "Position" else text) for label, text in log.account]
+    return logs
+
+
+def _points(layer: VectorLayer, left_out: Sequence[str]) -> PointLayer:
+    """A multipoint gives a row for each of its points, as a chart's soundings do."""
+    parts, rows = shapely.get_parts(layer.geometries, return_index=True)
+    is_point = (shapely.get_type_id(parts) == shapely.GeometryType.POINT) & ~shapely.is_empty(parts)
+    xyz = shapely.get_coordinates(parts[is_point], include_z=True)
+    columns = {
+        names.tidy(name): cells
+        for name, values in layer.columns.items()
+        if name not in left_out and any(cells := list(map(_text, values[rows[is_point]])))
+    }
+    if np.nan_to_num(xyz[:, 2]).any():
+        columns["point z" if "z" in map(str.lower, columns) else "z"] = list(map(_text, xyz[:, 2]))
+    return PointLayer(layer.name, xyz[:, :2], columns, layer.crs)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(value).removesuffix(".0")
+    return "" if value is None or isinstance(value, bytes) else str(value).replace(BETWEEN_CELLS, " ")
+
+
+def _joined(layers: list[PointLayer]) -> PointLayer:
+    keys = dict.fromkeys(name for layer in layers for name in layer.columns)
+    columns = {key: [c for layer in layers for c in layer.columns.get(key, [""] * len(layer.lonlat))] for key in keys}
+    name = ", ".join(layer.name for layer in layers[:5]) + ", ..." * (len(layers) > 5)
+    return PointLayer(name, np.vstack([layer.lonlat for layer in layers]), columns, layers[0].crs)
