@@ -9,7 +9,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
 from fieldfleet.readers import names
 from fieldfleet.readers.autopilot.fields import Source, find_sources, not_found
-from fieldfleet.readers.autopilot.positions import Navigation, Position
+from fieldfleet.readers.autopilot.positions import Navigation, PositionSource
 from fieldfleet.readers.autopilot.recording import Recording, Stream
 from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.gates import Gate
@@ -112,7 +112,7 @@ class _Vehicle:
         return found[0] if found else None
 
 
-def _fixes(position: Position, times: Times, probes: list[Array]) -> Fixes:
+def _fixes(position: PositionSource, times: Times, probes: list[Array]) -> Fixes:
     """The streams of a log start and end a moment apart, so the first and last fixes serve for that moment."""
     seconds = position.stream.seconds
     rows = np.arange(len(seconds))

@@ -17,7 +17,7 @@ MIN_STALE = 5.0  # seconds
 
 
 @dataclass(frozen=True)
-class Position:
+class PositionSource:
     """One stream's positions."""
 
     stream: Stream
@@ -49,7 +49,7 @@ class Navigation:
         self._streams = streams
         self._dialect = dialect
 
-    def choose(self, probe: Stream | None, given: str | None) -> Position | None:
+    def choose(self, probe: Stream | None, given: str | None) -> PositionSource | None:
         """The probe's own, the estimator's or a receiver's: the first that covers most of the log."""
         if given:
             found = [self._position(own) for own in streams_named(given, self._streams) if self._pair(own)]
@@ -78,7 +78,7 @@ class Navigation:
         return f"choose from {names.listing(options)}." if options else "it has none. Give one with --track."
 
     @cached_property
-    def _usual(self) -> list[Position]:
+    def _usual(self) -> list[PositionSource]:
         return [self._position(own) for own in self._of(self._dialect.fused + self._dialect.receivers)]
 
     def _of(self, types: tuple[str, ...]) -> list[Stream]:
@@ -98,7 +98,7 @@ class Navigation:
     def _estimator(self) -> list[Verdict]:
         return self._dialect.estimator(self._streams)
 
-    def _position(self, stream: Stream) -> Position:
+    def _position(self, stream: Stream) -> PositionSource:
         pair = self._pair(stream) or ("", "")
         points = np.column_stack([stream.column(name) for name in pair])
         if in_degrees := pair in PAIRS:
@@ -114,7 +114,7 @@ class Navigation:
             is_good = is_good & (np.fmax(receivers, _said(self._estimator, stream.seconds)) != 0)
             coasted = int((is_good & (receivers == 0)).sum())
         refused = int((looks_good & ~is_good).sum())
-        return Position(stream, np.where(is_good[:, None], points, np.nan), in_degrees, refused, coasted)
+        return PositionSource(stream, np.where(is_good[:, None], points, np.nan), in_degrees, refused, coasted)
 
 
 def _said(verdicts: list[Verdict], seconds: Array) -> Array:
