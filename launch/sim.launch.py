@@ -14,7 +14,7 @@ from launch.events.process import ProcessExited
 
 from fieldfleet.cli.running import prepare
 from fieldfleet.errors import RunError
-from fieldfleet.io.run import check_new_folder
+from fieldfleet.io.folder import check_new_folder
 from fieldfleet_ros.isolation import isolated_environment
 from fieldfleet_ros.launching import SAVING_SECONDS, rviz_argument, start_rviz
 from fieldfleet_ros.parent import child_environment

@@ -19,6 +19,7 @@ DATA = ROOT.parent / "shared" / "data"
 CASES = DATA.with_name("cases") / "files"
 POND = ROOT / "benchmarks" / "missions" / "pond.yaml"
 COMMAND = [sys.executable, "-m", "fieldfleet"]
+EXPORTS = ("tif", "geojson", "kmz", "png", "chart.png", "chart.pdf")  # after the name of a quantity
 RUN_FILES = {
     "mission.yaml", "readings.csv", "rejected.csv", "tracks.csv", "metrics.csv", "map.nc", "summary.json",
     "report.html", "parameters.csv", "fitted.yaml",

@@ -14,7 +14,7 @@ from PIL import Image
 import fieldfleet as ff
 from fieldfleet.errors import InputError
 from fieldfleet.truth import make_truths
-from helpers import RUN_FILES, columns, summary_in, table
+from helpers import EXPORTS, RUN_FILES, columns, summary_in, table
 from surveys import LAT, LON, VALUE, assert_is_the_survey, lines, run_map, survey_of, written
 
 
@@ -34,7 +34,7 @@ def mapped(tmp_path_factory):
 
 def test_the_folder_has_the_usual_form(mapped):
     folder, printed = mapped
-    assert {path.name for path in folder.iterdir()} == RUN_FILES | {"Temp.tif", "Temp.geojson", "Temp.png"}
+    assert {path.name for path in folder.iterdir()} == RUN_FILES | {f"Temp.{kind}" for kind in EXPORTS}
     readings, summary = table(folder / "readings.csv"), summary_in(folder)
     assert ",".join(readings[0]) == "robot,time,quantity,x,y,value,variance,raw,lat,lon"
     assert columns(readings, "lat", "lon", "value") == pytest.approx(np.column_stack([LAT, LON, VALUE]), abs=1e-8)

@@ -21,7 +21,8 @@ from fieldfleet.settings.plugins import installed
 ROOT, LIST = Path(__file__).parents[1], Path(__file__).with_name("public_surface.txt")
 MEMBERS = {
     ff.Readings: "__init__ time xy value variance robot",
-    ff.Run: "summary save",
+    ff.Run: "summary save maps readings plot",
+    ff.Study: "runs differences",
     ff.Mission: "name seed duration area to_yaml",
     ff.Estimator: "__init__ update predict mean covariance parameters cautions excitation provides",
     ff.Planner: "__init__ plan needs stride arrive_in source",
@@ -51,7 +52,8 @@ def library():
         for name in names.split():
             found = getattr(cls, name, None)
             assert hasattr(cls, name) or name in fields or re.search(rf"self\.{name}\b.* = ", inspect.getsource(cls))
-            yield f"python {cls.__name__}.{name}{signature(found) if inspect.isroutine(found) else ''}"
+            is_method = inspect.isroutine(found) and callable(found)
+            yield f"python {cls.__name__}.{name}{signature(found) if is_method else ''}"
 
 
 def commands():

@@ -109,7 +109,7 @@ def test_the_diffusivity_is_charted_with_its_interval_or_said_to_be_unknown(show
     keys["truth"]["blobs"] = [{"amplitude": 9, "at": [15, 10], "width": 4}]
     page, folder = show(**keys, planner={"type": "gradient"}, fleet={"count": 4})
     found = summary_in(folder)["quantities"]["field"]["parameters"]["diffusivity"]
-    assert f"95%: {found['low']:.3g} to {found['high']:.3g}" in page.inner_text("#figures")
+    assert f"95%: {found['low']:.3f} to {found['high']:.3f}" in page.inner_text("#figures")
     assert "Source" in page.inner_text("#figures")
     assert page.locator("#parameter-chart .band").count() > 10
     shutil.rmtree(folder)

@@ -18,7 +18,7 @@ from fieldfleet.errors import RunError
 from fieldfleet.io.run import save_somewhere
 from fieldfleet.mapping.request import Request
 from fieldfleet.study.design import design_study
-from helpers import RUN_FILES, summary_in, table, write_netcdf
+from helpers import EXPORTS, RUN_FILES, summary_in, table, write_netcdf
 
 BRIEF = {"duration": 10, "area": {"size": [20, 15]}, "planner": {"type": "random"}, "output": {"frames": 2}}
 LATIN_1 = os.fsdecode("étang".encode("latin-1"))
@@ -45,7 +45,7 @@ def test_any_text_reaches_every_file_of_a_run_and_its_map(tmp_path):
     ff.simulate(ff.load_mission(file)).save(tmp_path / "run")
     run_map(Request(logs=(tmp_path / "run",), mission=str(file)), tmp_path / "map", False)
 
-    assert files_in(tmp_path / "map") == RUN_FILES | {"depth.tif", "depth.png", "depth.geojson"}
+    assert files_in(tmp_path / "map") == RUN_FILES | {f"depth.{kind}" for kind in EXPORTS}
     for folder in (tmp_path / "run", tmp_path / "map"):
         assert summary_in(folder)["name"] == ff.load_mission(folder / "mission.yaml").name == shown
         with netCDF4.Dataset(folder / "map.nc") as maps:
@@ -92,7 +92,7 @@ def test_a_picture_that_fails_costs_a_map_nothing_else(run, tmp_path, monkeypatc
     monkeypatch.setattr("fieldfleet.io.exports.draw_picture", fail)
     with pytest.raises(RunError, match=r"field\.png"):
         run_map(Request(logs=(tmp_path / "run",)), tmp_path / "map", False)
-    assert files_in(tmp_path / "map") == RUN_FILES | {"field.tif"}
+    assert files_in(tmp_path / "map") == RUN_FILES | {"field.tif", "field.chart.png", "field.chart.pdf"}
 
 
 def test_a_disk_that_fills_keeps_the_readings_and_the_whole_run_goes_elsewhere(run, tmp_path, monkeypatch):

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from fieldfleet.estimators import Belief, Estimator, Readings
     from fieldfleet.goals import Answer, Goal
     from fieldfleet.io.run import Run
+    from fieldfleet.io.stored_run import load_run
+    from fieldfleet.library.mapping import make_map
+    from fieldfleet.library.studying import Study, run_study
     from fieldfleet.mission import Mission, load_mission, make_estimator
     from fieldfleet.planners import Planner, Situation
     from fieldfleet.settings import setting
@@ -29,15 +32,22 @@ __all__ = [
     "Run",
     "RunError",
     "Situation",
+    "Study",
     "Truth",
     "load_mission",
+    "load_run",
     "make_estimator",
+    "make_map",
+    "run_study",
     "setting",
     "simulate",
 ]
 
 # Imported on first use, lowest layer first: `--help` stays quick, and a robot never loads the simulator.
-_HOMES = ("errors", "settings", "estimators", "goals", "planners", "mission", "truth", "io.run", "sim.simulator")
+_HOMES = (
+    "errors", "settings", "estimators", "goals", "planners", "mission", "truth", "io.run", "io.stored_run",
+    "sim.simulator", "library.studying", "library.mapping",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from fieldfleet.chart.contours import surface
+from fieldfleet.chart.picture import draw_change
 from fieldfleet.cli.describe import table
 from fieldfleet.cli.map_running import check_inputs_are_safe, print_accounts
 from fieldfleet.errors import InputError
@@ -16,12 +18,12 @@ from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.regions import regions_above
 from fieldfleet.gp.estimate import Z95
 from fieldfleet.io.answers import regions_geojson
-from fieldfleet.io.exports import check_exports, surface, write_geotiff
-from fieldfleet.io.picture import draw_change
-from fieldfleet.io.run import check_run_folder, save_files
+from fieldfleet.io.folder import check_run_folder, save_files
+from fieldfleet.io.geotiff import check_exports, in_own_frame, write_geotiff
 from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.mapping.change import Change, find_change, survey_pair
 from fieldfleet.mapping.request import Request
+from fieldfleet.report.wording import with_interval
 
 
 def run_compare(request: Request, out: Path, overwrite: bool) -> None:
@@ -46,6 +48,7 @@ def _writers(change: Change) -> Writers:
     quantity = mission.quantities[0]
     significance = np.where(np.isnan(change.mean), np.nan, np.sign(change.scores) * (np.abs(change.scores) > Z95))
     bands = raster.image(np.array([change.mean, change.std, significance]))
+    placed = in_own_frame(bands, raster, mission.frame.datum)
     names = ("change", "change_std", "significant")
     caption = "; ".join(f"{label} {text}" for label, text in _rows(change.summary) if label in ("Cut", "Fill"))
     regions = [
@@ -58,7 +61,7 @@ def _writers(change: Change) -> Writers:
     surfaces = surface(bands[0], raster, (-reach, reach)), surface(bands[1], raster)
     writers: Writers = {
         "summary.json": text_writer(lambda: json.dumps(change.summary, indent=2) + "\n"),
-        "change.tif": partial(write_geotiff, mission, bands, names, (quantity.unit, quantity.unit, "")),
+        "change.tif": partial(write_geotiff, placed, names, (quantity.unit, quantity.unit, "")),
         "change.png": lambda path: draw_change(path, mission, shared, *surfaces, [it for it, _ in regions], caption),
     }
     if datum := mission.frame.datum:
@@ -70,7 +73,7 @@ def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     unit = "m³" if summary["unit"] == "m" else f"{summary['unit']} m²".strip()
 
     def volume(name: str) -> str:
-        return "{value:,.4g} {0} (95%: {low:,.4g} to {high:,.4g})".format(unit, **summary[name])
+        return "{} ({})".format(*with_interval(summary[name], unit))
 
     yield "Changed", f"{summary['significant_share']:.0%} of {summary['area']:,.0f} m², at 95% confidence"
     for name in ("cut", "fill"):

@@ -8,7 +8,7 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.area import rings_of
 from fieldfleet.mission import Mission
 from fieldfleet.plume.wind import WindSettings
-from fieldfleet.report.wording import describe_answer, shown
+from fieldfleet.report.wording import describe_agreement, describe_answer, describe_gain, shown
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.units import readable
 from fieldfleet.sim.limits import count_readings, estimator_memory
@@ -98,7 +98,7 @@ def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
     rejected = "" if of["rejected"] is None else f", {sum(of['rejected'].values()):,} rejected"
     yield f"{of['readings']:,} readings{rejected}"
     if of["disagreement"] is not None:
-        yield f"robots' maps differ by {of['disagreement']:.1e}{unit}"
+        yield f"robots' maps {describe_agreement(of)}"
 
 
 def describe_fit(fitted: dict[str, Any], parameters: dict[str, Any]) -> Iterator[str]:
@@ -117,12 +117,9 @@ def describe_fit(fitted: dict[str, Any], parameters: dict[str, Any]) -> Iterator
 
 def describe_layers(gains: dict[str, float | None]) -> Iterator[str]:
     for label, ratio in gains.items():
-        if ratio is None:
-            yield f"{label}: not used, as it explains nothing"
-        elif 0.97 < ratio < 1.1:
-            yield f"{label}: no gain at held-out readings"
-        else:
-            yield f"{label}: {abs(1 - ratio):.0%} {'less' if ratio < 1 else 'MORE'} held-out error"
+        yield f"{label}: {describe_gain(ratio)}" + (
+            ", as it explains nothing" if ratio is None else " at held-out readings"
+        )
 
 
 def _diffusivity(value: float | None, low: float | None, high: float | None) -> str:

@@ -3,11 +3,14 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from fieldfleet.chart.options import ChartOptions
 from fieldfleet.errors import InputError, blame
 from fieldfleet.gp.side.layers import LayerSettings
+from fieldfleet.mapping.corrections import Corrections
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.fleet import check_name
 from fieldfleet.mission.quantities import MAP_COORDINATES
@@ -17,6 +20,7 @@ from fieldfleet.readers import counters, dates, degrees
 from fieldfleet.readers.delimited import SEPARATORS
 from fieldfleet.readers.gates import Gate
 from fieldfleet.readers.model import Choices
+from fieldfleet.readers.names import tidy
 from fieldfleet.settings import dump, parse
 from fieldfleet.settings.schema import to_moment
 from fieldfleet.settings.text import check_encoding, parse_yaml
@@ -76,6 +80,7 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         response_time=_amount("--response-time", flags["response_time"], "time", 0),
         latency=_amount("--latency", flags["latency"], "time", 0),
         noise_std=_amount("--noise-std", flags["noise_std"], None, 0),
+        corrections=_corrections(flags),
         keep_strays=flags["keep_strays"],
         keep_spikes=flags["keep_spikes"],
         static=flags["static"],
@@ -91,7 +96,42 @@ def make_request(flags: Mapping[str, Any]) -> Request:
         area=flags["area"],
         mission=flags["mission"],
         resolution=_amount("--resolution", flags["resolution"], "length", 1e-6),
+        chart=_chart(flags),
     )
+
+
+def _chart(flags: Mapping[str, Any]) -> ChartOptions:
+    try:
+        return parse(ChartOptions, {key.name: flags[key.name] for key in fields(ChartOptions)})
+    except InputError as error:
+        raise InputError(f"--{error}") from None
+
+
+def _corrections(flags: Mapping[str, Any]) -> tuple[Corrections, ...]:
+    count = len(flags["logs"])
+    drafts = flags["draft"] or [None]
+    levels = [_level(text) for text in flags["water_level"] or [None]]
+    for flag, given in (("--draft", drafts), ("--water-level", levels)):
+        if len(given) not in (1, count):
+            raise InputError(f"{flag}: give one for all the logs, or one for each of the {count}, in order.")
+    for text in drafts:
+        _amount("--draft", text, "length", 0)
+    if flags["bed_level"] and not flags["water_level"]:
+        raise InputError("--bed-level: needs the water's height. Give --water-level, or 0 to count from the surface.")
+    if (scale := _amount("--scale", flags["scale"], None, -MAX_MAGNITUDE)) == 0:
+        raise InputError("--scale: cannot be 0.")
+    unit = tidy(flags["unit"] or "") or None
+    return tuple(
+        Corrections(scale or 1.0, unit, drafts[index % len(drafts)], levels[index % len(levels)], flags["bed_level"])
+        for index in range(count)
+    )
+
+
+def _level(text: str | None) -> str | Path | None:
+    if text is not None and (Path(text).is_file() or not re.match(r"[-+\N{MINUS SIGN}]?\.?\d(?!.*\.[a-zA-Z])", text)):
+        return Path(text)
+    _amount("--water-level", text, "length", -MAX_MAGNITUDE)
+    return text
 
 
 def _goal(flags: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -6,38 +6,39 @@ from typing import Any
 
 from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
 from fieldfleet.errors import InputError
-from fieldfleet.io.answers import answer_writers
-from fieldfleet.io.exports import check_exports, export_writers
-from fieldfleet.io.run import check_run_folder, save_results
+from fieldfleet.io.folder import check_run_folder
+from fieldfleet.io.geotiff import check_exports
 from fieldfleet.mapping.request import Request
-from fieldfleet.mapping.results import SurveyResults
-from fieldfleet.mapping.survey import Survey, make_survey
+from fieldfleet.mapping.run import MappedRun, checked_survey
+from fieldfleet.mapping.survey import Survey
 from fieldfleet.readers.reading import source_of
-from fieldfleet.report.wording import describe_answer
+from fieldfleet.report.wording import describe_answer, plain, with_interval
 
 
 def run_map(request: Request, out: Path, overwrite: bool) -> None:
     check_inputs_are_safe(request, out)
     check_run_folder(out, overwrite)
     check_exports()
-    survey = make_survey(request)
+    survey = checked_survey(request)
     print_accounts(survey)
-    results = SurveyResults(survey)
-    exports = export_writers(results)
-    save_results(results, out, overwrite, exports)
+    run = MappedRun(survey, request)
+    run.save(out, overwrite)
 
     mission = survey.mission
-    quantities = results.summary["quantities"]
+    quantities = run.summary["quantities"]
     rows = [("Area", f"{area_size(mission.area)}, in cells of {mission.raster.resolution:g} m")]
     for quantity, (name, figures) in zip(mission.quantities, quantities.items(), strict=True):
         if quantity.estimator.name == "plume":
             rows.append((name, "the map is the mean plume of the source, in the last wind"))
             continue
-        rows += [("" if index else name, line) for index, line in enumerate(_of_quantity(figures))]
-    rows += describe_answer(results.summary["answer"])
-    files = ", ".join(exports | answer_writers(results))
-    unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON"
-    rows += [("Exports", files + unplaced), ("Report", str(out / "report.html"))]
+        rows += [
+            ("" if index else name, line) for index, line in enumerate(_of_quantity(figures, run.summary["answer"]))
+        ]
+    rows += describe_answer(run.summary["answer"])
+    unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON or KMZ"
+    exports = [name for name in run.exports if ".chart." not in name]
+    rows += [("Chart", f"{out / name}.chart.pdf, and .png") for name in quantities]
+    rows += [("Exports", ", ".join(exports) + unplaced), ("Report", str(out / "report.html"))]
     print("\n".join(["The map is done.", *table(rows)]))
 
 
@@ -53,12 +54,14 @@ def check_inputs_are_safe(request: Request, out: Path) -> None:
         *map(source_of, request.logs + request.tracks),
         request.area,
         request.sensors,
+        request.chart.backdrop,
+        *(own.water_level for own in request.corrections if isinstance(own.water_level, Path)),
         request.shore if isinstance(request.shore, Path) else None,
         *(Path(layer["path"]) for layer in request.layers),
         Path(request.mission) if request.mission else None,
     ]
     for path in filter(None, given):
-        is_ours = path.suffix in (".geojson", ".tif") or path.stem in (
+        is_ours = path.suffix in (".geojson", ".tif", ".kmz", ".gpkg") or path.stem in (
             "map",
             "readings",
             "rejected",
@@ -70,8 +73,12 @@ def check_inputs_are_safe(request: Request, out: Path) -> None:
             raise InputError(f"{out}: writing there could replace {path}, which is being read. Choose another folder.")
 
 
-def _of_quantity(figures: dict[str, Any]) -> Iterator[str]:
+def _of_quantity(figures: dict[str, Any], answer: dict[str, Any] | None) -> Iterator[str]:
     unit = f" {figures['unit']}".rstrip()
+    if (volume := figures["volume"]) and not (answer and answer["type"] == "total"):
+        amount, interval = with_interval(volume, "m³")
+        below = "" if volume["water_level"] is None else f" below a level of {plain(volume['water_level'], 7)}{unit}"
+        yield f"volume {amount}{below}" + f" ({interval})" * bool(interval)
     if check := figures["cross_validation"]:
         line = f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out blocks"
         if check["coverage95"] is not None:

@@ -31,6 +31,15 @@ def map_logs(
     response_time: Annotated[Optional[str], _flag("TIME", "The probe's lag, to be corrected.")] = None,
     latency: Annotated[Optional[str], _flag("TIME", "How long after its place a value is stamped.")] = None,
     noise_std: Annotated[Optional[float], _flag("S", "The probe's noise. Default: fitted.")] = None,
+    scale: Annotated[Optional[float], _flag("K", "Multiplies the first quantity; -1 turns its sign.")] = None,
+    unit: Annotated[Optional[str], _flag("UNIT", "The first quantity's unit. Lengths are converted to it.")] = None,
+    draft: Annotated[
+        Optional[list[str]], _flag("LENGTH", "How deep the sounder sits: one, or one for each LOG.")
+    ] = None,
+    water_level: Annotated[
+        Optional[list[str]], _flag("LEVEL", "The water's height above your datum, or a tide gauge's file.")
+    ] = None,
+    bed_level: Annotated[bool, _flag("", "Map the bed's height above that datum.", "--bed-level")] = False,
     log_transform: Annotated[bool, _flag("", "Model the logarithm, for concentrations.", "--log-transform")] = False,
     static: Annotated[bool, _flag("", "The field does not change, as a lake's bed.", "--static")] = False,
     shore: Annotated[Optional[str], _flag("FILE", "GeoJSON lines on which the quantity is zero. Or: area.")] = None,
@@ -54,6 +63,15 @@ def map_logs(
     since: Annotated[Optional[str], _flag("DATE", "Leave out what is earlier, such as 2022-05-09T18:00Z.")] = None,
     until: Annotated[Optional[str], _flag("DATE", "Leave out what is later.")] = None,
     resolution: Annotated[Optional[str], _flag("LENGTH", "The map's cell size.")] = None,
+    title: Annotated[Optional[str], _flag("TEXT", "The chart's title.")] = None,
+    interval: Annotated[Optional[float], _flag("STEP", "Between contours, in the first quantity's unit.")] = None,
+    crs: Annotated[
+        Optional[str], _flag("CODE", "The projection of the grid, GeoTIFF and contours: EPSG:CODE, or utm.", "--crs")
+    ] = None,
+    backdrop: Annotated[Optional[Path], _flag("FILE", "A GeoTIFF to lie under the chart.")] = None,
+    date: Annotated[
+        Optional[str], _flag("DATE", "The survey's date, for the chart, if the log has none.", "--date")
+    ] = None,
     keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
     keep_spikes: Annotated[bool, _flag("", "Keep values that leap from their neighbours.", "--keep-spikes")] = False,
     time: Annotated[Optional[list[str]], _flag("COLUMN", "Repeat it for a date and a time. Or: none.")] = None,
@@ -99,6 +117,7 @@ def compare_logs(**flags: Any) -> None:
 NOT_COMPARED = {
     "static": True,
     **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until")),
+    **dict.fromkeys(("title", "interval", "crs", "backdrop", "date")),
 }
 _SURVEYS = [
     inspect.Parameter(

@@ -15,7 +15,8 @@ from fieldfleet.cli.describe import describe_run
 from fieldfleet.cli.extras import load_extra
 from fieldfleet.cli.signals import StopSignals
 from fieldfleet.errors import InputError, blame, suggest
-from fieldfleet.io.run import Run, check_run_folder, save_somewhere
+from fieldfleet.io.folder import check_run_folder
+from fieldfleet.io.run import Run, save_somewhere
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.scoring.record import INTERRUPTED, Record

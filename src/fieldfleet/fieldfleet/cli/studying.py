@@ -13,14 +13,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, RunError
-from fieldfleet.sim.limits import memory_present
 from fieldfleet.study.comparison import CONFIDENCE, GOAL_FIGURE, Comparison, mean_of
 from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.figures import draw_curves
 from fieldfleet.study.folder import StudyFolder, open_study
 from fieldfleet.study.goals import goal_curves
 from fieldfleet.study.inputs import digest
-from fieldfleet.study.pools import Finished, connect, cores, run_locally, run_on_cluster
+from fieldfleet.study.pools import Finished, connect, fitting_workers, run_locally, run_on_cluster
 from fieldfleet.study.tables import write_tables
 
 PRINTED_FIGURES = {
@@ -28,7 +27,6 @@ PRINTED_FIGURES = {
     "rmse_time_avg": "RMSE over time",
     "coverage95": "coverage of the 95% interval",
 }
-PROCESS_BYTES = 200_000_000  # a run's own, besides its maps
 SHOWN_FAILURES = 10
 
 
@@ -48,7 +46,11 @@ def run_study(design: StudyDesign, out: Path, workers: int | None, scheduler: st
         _tell(f"{len(jobs)} to run, {len(wanted) - len(jobs)} already done.")
         try:
             if jobs:
-                finished = run_on_cluster(jobs, client) if client else run_locally(jobs, workers or _fitting(design))
+                finished = (
+                    run_on_cluster(jobs, client)
+                    if client
+                    else run_locally(jobs, workers or fitting_workers(design.memory))
+                )
                 _collect(finished, len(jobs), folder)
         except KeyboardInterrupt:
             _tell("Stopped. Give the same command to carry on.")
@@ -64,10 +66,6 @@ def run_study(design: StudyDesign, out: Path, workers: int | None, scheduler: st
 
 def _tell(message: str) -> None:
     print(message, file=sys.stderr)
-
-
-def _fitting(design: StudyDesign) -> int:
-    return max(1, int(min(cores(), memory_present() / (design.memory + PROCESS_BYTES))))
 
 
 def _collect(finished: Finished, count: int, folder: StudyFolder) -> None:

@@ -31,6 +31,11 @@ class Datum:
         # Unlike UTM, north is true north at the datum and there are no zone borders.
         return pyproj.Proj(proj="aeqd", lat_0=self.lat, lon_0=self.lon, datum="WGS84")
 
+    @property
+    def wkt(self) -> str:
+        # WKT2 names this projection by a code that PROJ before 9.2 does not know.
+        return self.projection.crs.to_wkt("WKT1_GDAL")
+
     def to_xy(self, lonlat: ArrayLike) -> Array:
         return self._project(lonlat, inverse=False)
 

@@ -44,7 +44,7 @@ def write_map(path: Path, results: Results) -> None:
             lonlat = datum.to_lonlat(raster.centres)
             add("lat", ("y", "x"), lonlat[..., 1], standard_name="latitude", units="degrees_north")
             add("lon", ("y", "x"), lonlat[..., 0], standard_name="longitude", units="degrees_east")
-            file.createVariable("crs", "i4").setncatts(datum.projection.crs.to_cf())
+            file.createVariable("crs", "i4").setncatts(datum.projection.crs.to_cf() | {"crs_wkt": datum.wkt})
             placed = {"coordinates": "lat lon", "grid_mapping": "crs"}
 
         if results.answers and results.answers.probabilities:

@@ -2,89 +2,139 @@
 
 import json
 import tempfile
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fieldfleet.destinations import try_writing_in, writing_to
-from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError, describe, needing, suggest
 from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.fitted import fitted_mission
+from fieldfleet.io.folder import check_run_folder, save_files
 from fieldfleet.io.history import HISTORY_FILES, history_writers
 from fieldfleet.io.netcdf import write_map
 from fieldfleet.io.tables import table_writers
 from fieldfleet.io.writers import Writers, text_writer
+from fieldfleet.netcdf import open_netcdf
 from fieldfleet.report import render_report
+from fieldfleet.report.final_map import FinalMap, start_of
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
+from fieldfleet.settings import dump, parse
 
-OCCASIONAL = (".answer.geojson", ".levels.csv", ".as-surveyed.tif", ".as-surveyed.geojson", ".as-surveyed.png")
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+    from fieldfleet.chart.options import ChartOptions
+
+# After a quantity's name. They are not made by every run, and must not outlive the one that made them.
+OCCASIONAL = (
+    ".answer.geojson", ".levels.csv", ".kmz", ".gpkg", ".chart.png", ".chart.pdf",
+    *(f".as-surveyed.{kind}" for kind in ("tif", "geojson", "png", "kmz", "gpkg")),
+)  # fmt: skip
 
 
 class Run:
-    """A finished run: its summary, and all that it takes to write its folder."""
+    """A finished run: its summary, maps and readings, and all that it takes to write its folder."""
 
-    def __init__(self, record: Record) -> None:
-        self._results = Results(record)
+    _chart: "ChartOptions | None" = None  # what `plot` starts from
+
+    def __init__(self, record: Record | Results) -> None:
+        results = record if isinstance(record, Results) else Results(record)
+        self._results = results
+        self._summary = results.summary
+        self._document = results.mission.document
+
+    def __repr__(self) -> str:
+        counts = (f"{of['readings']:,} readings of {name}" for name, of in self.summary["quantities"].items())
+        return f"<Run '{self.summary['name']}': {', '.join(counts)}>"
 
     @property
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
-        return self._results.summary
+        return self._summary
+
+    @cached_property
+    def maps(self) -> "xarray.Dataset":
+        """What `map.nc` holds: NAME and NAME_std over time, y and x. `time` is in seconds, as the readings' is."""
+        with needing("xarray", "Run.maps"):
+            import xarray
+        with self._reading("map.nc") as path, open_netcdf(path, "r") as file:
+            maps = xarray.open_dataset(xarray.backends.NetCDF4DataStore(file), decode_cf=False).load()
+        maps.set_close(None)
+        maps = xarray.decode_cf(maps, decode_times=False, decode_timedelta=False, decode_coords="all")
+        dates = self._dates(maps["time"].values)
+        return maps if dates is None else maps.assign_coords(date=("time", dates.tz_localize(None)))
+
+    @cached_property
+    def readings(self) -> "pandas.DataFrame":
+        """What `readings.csv` holds: a row for each reading that is in the map."""
+        with needing("pandas", "Run.readings"):
+            import pandas
+        kinds = defaultdict(lambda: "float", robot="str", quantity="str")
+        with self._reading("readings.csv") as path:
+            # A robot may be called NA.
+            table = pandas.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
+        dates = self._dates(table["time"].to_numpy())
+        return table if dates is None else table.assign(date=dates)
+
+    def plot(self, quantity: str | None = None, **options: Any) -> "Figure":
+        """The final map as a chart on A4. The options are `title`, `interval`, `crs`, `backdrop` and `date`."""
+        from fieldfleet.chart.options import ChartOptions
+        from fieldfleet.chart.sheet import draw_chart
+
+        known = list(self.summary["quantities"])
+        if (quantity := quantity or known[0]) not in known:
+            raise InputError(f"this run has no quantity '{quantity}'; {suggest(quantity, known)}")
+        chosen = dump(self._chart.of_quantity(known.index(quantity))) if self._chart else {}
+        return draw_chart(self._final_map(quantity), parse(ChartOptions, chosen | options))
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
-        save_results(self._results, Path(folder), overwrite)
+        check_run_folder(folder := Path(folder), overwrite)
+        save_files(writers := self._writers(), folder)
+        occasional = {quantity + ending for quantity in self.summary["quantities"] for ending in OCCASIONAL}
+        for name in {*occasional, *HISTORY_FILES} - {*writers}:
+            (folder / name).unlink(missing_ok=True)  # it is from the run that this one replaces
 
+    def _writers(self) -> Writers:
+        """What cannot be made again comes first, in case the disk fills."""
+        results = self._results
+        mission = results.mission
+        return {
+            "mission.yaml": text_writer(mission.to_yaml),
+            "summary.json": text_writer(lambda: json.dumps(results.summary, indent=2) + "\n"),
+            **table_writers(results),
+            **history_writers(results.record),
+            "fitted.yaml": text_writer(lambda: fitted_mission(mission, [series.fitted for series in results.maps])),
+            "map.nc": lambda path: write_map(path, results),
+            "report.html": text_writer(lambda: render_report(results)),
+            **answer_writers(results),
+        }
 
-def save_results(results: Results, folder: Path, overwrite: bool, more: Writers | None = None) -> None:
-    check_run_folder(folder, overwrite)
-    save_files(writers := _writers(results) | answer_writers(results) | (more or {}), folder)
-    occasional = {quantity + ending for quantity in results.mission.quantity_names for ending in OCCASIONAL}
-    for name in {*occasional, *HISTORY_FILES} - {*writers}:
-        (folder / name).unlink(missing_ok=True)  # it is from the run that this one replaces
+    def _final_map(self, quantity: str) -> FinalMap:
+        return FinalMap.of(self._results, list(self.summary["quantities"]).index(quantity))
 
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Path]:
+        """One of the folder's files, so that a run holds the same before it is saved and after it is loaded."""
+        with tempfile.TemporaryDirectory(prefix="fieldfleet-") as folder:
+            try:
+                self._writers()[name](path := Path(folder, name))
+                yield path
+            except (OSError, ValueError, LookupError) as error:
+                raise InputError(f"the run's {name} cannot be read ({describe(error, None)}).") from None
 
-def save_files(writers: Writers, folder: Path) -> None:
-    """A file that fails costs no other. The error is an `InputError` if another place might take them all."""
-    failures: dict[str, Exception] = {}
-    with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        # Written aside first, so that no file is left cut short, or from the run that this one replaces.
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as draft:
-            for name, write in writers.items():
-                try:
-                    write(Path(draft, name))
-                except Exception as error:
-                    failures[name] = error
-            if len(failures) == len(writers):
-                raise next(iter(failures.values()))
-            for name in writers:
-                try:
-                    if name in failures:
-                        (folder / name).unlink(missing_ok=True)
-                    else:
-                        Path(draft, name).replace(folder / name)
-                except OSError as error:
-                    failures.setdefault(name, error)
-    if failures:
-        causes = ", ".join(f"{name} ({describe(error, None)})" for name, error in failures.items())
-        kind = InputError if any(isinstance(error, OSError) for error in failures.values()) else RunError
-        raise kind(f"{folder}: could not write {causes}. The run's other files are there.")
+    def _dates(self, seconds: Array) -> Any:
+        import pandas
 
-
-def _writers(results: Results) -> Writers:
-    """What cannot be made again comes first, in case the disk fills."""
-    mission = results.mission
-    return {
-        "mission.yaml": text_writer(mission.to_yaml),
-        "summary.json": text_writer(lambda: json.dumps(results.summary, indent=2) + "\n"),
-        **table_writers(results),
-        **history_writers(results.record),
-        "fitted.yaml": text_writer(lambda: fitted_mission(mission, [series.fitted for series in results.maps])),
-        "map.nc": lambda path: write_map(path, results),
-        "report.html": text_writer(lambda: render_report(results)),
-    }
+        start = start_of(self._document, self.summary)
+        return start and pandas.Timestamp(start) + pandas.to_timedelta(seconds, unit="s").round("us")
 
 
 def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:
@@ -97,18 +147,3 @@ def save_somewhere(run: Run, folder: Path, overwrite: bool) -> Path:
         return beside
     run.save(anywhere := Path(tempfile.mkdtemp(prefix="fieldfleet-run-")))
     return anywhere
-
-
-def check_new_folder(folder: Path) -> None:
-    """For the station and the launch files, which overwrite nothing."""
-    check_run_folder(folder, overwrite=False, mend="Choose another folder.")
-
-
-def check_run_folder(folder: Path, overwrite: bool, mend: str = "Choose another folder, or use --overwrite.") -> None:
-    """Fails if a run could not be saved there. It leaves nothing behind."""
-    with writing_to(folder):
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: is a file. Name a folder for the run.")
-        if folder.exists() and any(folder.iterdir()) and not overwrite:
-            raise InputError(f"{folder}: already exists and is not empty. {mend}")
-        try_writing_in(folder)

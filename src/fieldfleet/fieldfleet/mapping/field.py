@@ -50,6 +50,7 @@ class FieldMap:
     series: MapSeries
     validation: dict[str, Any] | None  # rmse, coverage95, stretches, readings; None if there are too few readings
     next_places: Array  # up to 5 rows of x and y, the best first
+    belief: Belief  # at the end
 
 
 def map_field(mission: Mission, index: int, readings: Readings, winds: Sequence[Readings] = ()) -> FieldMap:
@@ -134,7 +135,8 @@ def _as_a_batch(mission: Mission, index: int, estimator: Any, readings: Readings
     maps = chosen.maps(mission.raster.points, times)
     gains, cautions = estimator.side_report(readings, fit.model, mission.raster.points)
     series = MapSeries(*maps, None, {}, [parameters], cautions + fit.cautions(), fitted=fit.as_keys(), gains=gains)
-    series.answers = _answers(mission, index, _Finished(estimator, chosen), times)
+    finished = _Finished(estimator, chosen)
+    series.answers = _answers(mission, index, finished, times)
     if mission.raster.resolution > fit.model.length_scale / 2:
         series.cautions.append(
             f"the cells are too large for such detail. Try --resolution {fit.model.length_scale / 4:.2g}"
@@ -143,7 +145,7 @@ def _as_a_batch(mission: Mission, index: int, estimator: Any, readings: Readings
     if as_surveyed := _as_surveyed(chosen, mission):
         series.as_surveyed = as_surveyed
         series.cautions.append(FORGOTTEN_CAUTION.format(max(as_surveyed.is_forgotten.mean(), 0.01)))
-    return FieldMap(times, series, validation, places)
+    return FieldMap(times, series, validation, places, Belief(finished, mission.duration))
 
 
 def _as_surveyed(chosen: BatchPosterior, mission: Mission) -> AsSurveyed | None:
@@ -184,7 +186,7 @@ def _as_a_robot_would(mission: Mission, index: int, estimator: Any, readings: Re
         places = _next_places(mission, lambda xy: estimator.covariance(xy, xy, end))
     else:
         places = np.empty((0, 2))
-    return FieldMap(times, series, validation, places)
+    return FieldMap(times, series, validation, places, Belief(estimator, end))
 
 
 def _as_a_plume(mission: Mission, index: int, estimator: Estimator) -> FieldMap:
@@ -192,7 +194,7 @@ def _as_a_plume(mission: Mission, index: int, estimator: Estimator) -> FieldMap:
     times = np.array([mission.duration])
     mean, std = estimator.predict(mission.raster.points, mission.duration)
     series = MapSeries(mean[None], std[None], None, {}, [{}], answers=_answers(mission, index, estimator, times))
-    return FieldMap(times, series, None, np.empty((0, 2)))
+    return FieldMap(times, series, None, np.empty((0, 2)), Belief(estimator, mission.duration))
 
 
 def _frames(mission: Mission, time_scale: float) -> Array:

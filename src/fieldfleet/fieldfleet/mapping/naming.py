@@ -7,11 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fieldfleet.errors import InputError
 from fieldfleet.mission.fleet import TAKEN_NAMES
+from fieldfleet.mission.mission import is_depth
 from fieldfleet.mission.quantities import MAP_COORDINATES
 from fieldfleet.readers import names
 from fieldfleet.readers.model import Log
 
 MAX_NAME = 56
+BED_LEVEL = "bed_level"
 
 
 def robot_names(logs: Sequence[Log]) -> list[str]:
@@ -37,6 +39,13 @@ def quantity_names(labels: Mapping[str, str], renamed: Collection[str], in_missi
         stems = [re.sub("_(std|truth)$", "", name) for name in chosen.values()]
         chosen[key] = _free(wanted, [*MAP_COORDINATES, *chosen.values(), *derived, *stems])
     return chosen
+
+
+def sounded_name(chosen: Mapping[str, str], key: str, as_bed_level: bool, in_mission: Collection[str]) -> str:
+    """What soundings are called once they are corrected."""
+    if not as_bed_level and (is_depth(chosen[key]) or chosen[key] in in_mission):
+        return chosen[key]
+    return _free(BED_LEVEL if as_bed_level else "depth", [name for other, name in chosen.items() if other != key])
 
 
 def common_unit(name: str, units: Mapping[str, str]) -> str:

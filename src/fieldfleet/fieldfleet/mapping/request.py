@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from fieldfleet.chart.options import ChartOptions
+from fieldfleet.mapping.corrections import Corrections
 from fieldfleet.readers.model import Choices
 
 
@@ -20,6 +22,7 @@ class Request:
     response_time: float | None = None
     latency: float | None = None
     noise_std: float | None = None
+    corrections: tuple[Corrections, ...] = ()  # one for each log, if any
     keep_strays: bool = False
     keep_spikes: bool = False
     static: bool = False
@@ -35,3 +38,4 @@ class Request:
     area: Path | None = None
     mission: str | None = None
     resolution: float | None = None
+    chart: ChartOptions = field(default_factory=ChartOptions)

@@ -13,6 +13,8 @@ from fieldfleet.scoring import motion
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Columns, Results
+from fieldfleet.scoring.volume import water_volume
+from fieldfleet.settings.units import metres_in
 
 
 class SurveyResults(Results):
@@ -84,8 +86,20 @@ class SurveyResults(Results):
             "rejected": count_reasons(parts),
             "cross_validation": field.validation,
             "next_places": places,
+            "unit_is_assumed": self.survey.remarks[index].unit_is_assumed,
+            "reduction": self.survey.remarks[index].reduction,
+            "volume": self._volume(index),
             "forgotten": float(surveyed.is_forgotten.mean()) if (surveyed := field.series.as_surveyed) else 0.0,
         }
+
+    def _volume(self, index: int) -> dict[str, float | None] | None:
+        mission = self.mission
+        quantity = mission.quantities[index]
+        _, reduction, level = self.survey.remarks[index]
+        if not ((quantity.is_depth or reduction) and (metres := metres_in(quantity.unit))):
+            return None
+        volume = water_volume(self.fields[index].belief, mission.raster, mission.area, metres, level)
+        return volume | {"water_level": level}
 
 
 def _at_times(field: FieldMap, times: Array) -> MapSeries:

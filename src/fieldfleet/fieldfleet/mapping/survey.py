@@ -7,34 +7,33 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldfleet.arrays import Array, norms
-from fieldfleet.errors import InputError, blame
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError
 from fieldfleet.estimators import Readings
 from fieldfleet.mapping import naming
-from fieldfleet.mapping.account import account_of
+from fieldfleet.mapping.corrections import Corrections
 from fieldfleet.mapping.footprint import footprint, search_area
 from fieldfleet.mapping.framing import CommonFrame, common_clock, common_frame
 from fieldfleet.mapping.gathering import gather
 from fieldfleet.mapping.placing import (
-    REASONS,
     USED,
     PlacedValues,
     PlacingRules,
     Trajectory,
-    count_reasons,
     place,
     usual_period,
 )
+from fieldfleet.mapping.quantity import Remarks, RobotChannel, check_some_left, place_quantity
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.template import MissionTemplate
 from fieldfleet.mapping.wind import read_winds
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
 from fieldfleet.plume.wind import WIND_NAMES
-from fieldfleet.readers.model import Account, Channel, Log
+from fieldfleet.readers.model import Account, Log
 from fieldfleet.readers.names import tidy
+from fieldfleet.readers.reading import source_of
 from fieldfleet.settings import dump
-from fieldfleet.settings.units import readable
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,7 @@ class Survey:
     notes: list[str]
     sources: list[Path]  # each robot's file
     is_outline_drawn: bool  # round the readings, for want of an area
+    remarks: list[Remarks]  # for each quantity
 
     def noise_std(self, quantity: int) -> float:
         quantities = self.mission.quantities
@@ -86,27 +86,26 @@ def make_survey(request: Request) -> Survey:
     if "" in names and len({log.channels[""].label.lower() for log in logs if "" in log.channels}) > 1:
         raise InputError("the logs' columns differ. Say what to map, as in --variable NAME=A --variable NAME=B.")
 
+    first = next(iter(labels))
+    in_mission = dict(names)
+    by_file = dict(zip(map(source_of, request.logs), request.corrections, strict=False))
+    corrections = [by_file.get(log.path, Corrections()) for log in logs]
+    if corrections[0].is_for_soundings and first not in request.renamed:
+        names[first] = naming.sounded_name(names, first, corrections[0].as_bed_level, template.quantities)
     gas = template.leaking(list(names.values()))
     if not gas and (request.wind or request.wind_columns):
         raise InputError("--wind: is for a search for a source. Add --source, with the gas.")
-    units: dict[str, str] = {}
-    values: list[dict[int, PlacedValues]] = []
+    quantities = []
     for key, name in names.items():
-        having = {robot: log for robot, log in enumerate(logs) if key in log.channels}
-        rules = {robot: template.rules(name, listed[robot], name == gas) for robot in having}
-        logged = {
-            str(log.path): _unit(log.channels[key], rules[robot], template, name) for robot, log in having.items()
+        probes = {
+            robot: RobotChannel(log, key, template.rules(in_mission[key], listed[robot], name == gas))
+            for robot, log in enumerate(logs)
+            if key in log.channels
         }
-        units[name] = naming.common_unit(name, logged)
-        values.append({})
-        for robot, log in having.items():
-            trajectory = common.trajectories[robot]
-            with blame(log.path):
-                placed = place(log, log.channels[key], trajectory, rules[robot])
-            values[-1][robot] = placed
-            unit = units[name] or _mission_unit(template, name)
-            log.account += account_of(name, unit, log.channels[key], trajectory, rules[robot], placed)
-        _check_some_left(name, list(values[-1].values()), common)
+        expected = template.quantities[in_mission[key]].unit if in_mission[key] in template.quantities else None
+        quantities.append(place_quantity(name, probes, common, expected or "", corrections if key == first else None))
+    values = [quantity.placed for quantity in quantities]
+    units = {name: quantity.unit for name, quantity in zip(names.values(), quantities, strict=True)}
 
     spans = [_span([by_robot[robot] for by_robot in values if robot in by_robot]) for robot in range(len(logs))]
     earliest = min(span[0] for span in spans if span)
@@ -131,15 +130,20 @@ def make_survey(request: Request) -> Survey:
     is_static = clock in ("none", None)
     fleet = {name: template.sensor_block(own, log.height) for name, own, log in zip(robots, listed, logs, strict=True)}
     mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static, bool(winds))
+    if quantities[0].remarks.water_level and getattr(mission.quantities[0].estimator.settings, "shore", None):
+        raise InputError(
+            "a shore is where the quantity is zero, and a bed level is not zero there. Leave the shore out; or map "
+            "depths, with no --water-level, and take them from the water level afterwards."
+        )
 
-    notes = [*common.notes, *_notes(template, logs, names, units)]
+    notes = [*common.notes, *(note for own in quantities for note in own.notes), *_notes(template, logs, in_mission)]
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
         notes.append("The logs share no clock, so the field is taken not to change.")
     tracks = [_track(*own) for own in zip(common.trajectories, spans, zeros, strict=True)]
     accounts = [(_heading(log, logs), log.account) for log in logs]
-    return Survey(
-        mission, values + winds, tracks, clock != "none", accounts, notes, [log.path for log in logs], not common.shape
-    )
+    sources = [log.path for log in logs]
+    remarks = [quantity.remarks for quantity in quantities]
+    return Survey(mission, values + winds, tracks, clock != "none", accounts, notes, sources, not common.shape, remarks)
 
 
 def _placed_winds(
@@ -153,35 +157,13 @@ def _placed_winds(
         for axis in range(len(WIND_NAMES) * bool(winds))
     ]
     if placed:
-        _check_some_left("the wind", list(placed[0].values()), common)
+        check_some_left("the wind", list(placed[0].values()), common)
     return placed
-
-
-def _mission_unit(template: MissionTemplate, name: str) -> str:
-    return (template.quantities[name].unit if name in template.quantities else None) or ""
-
-
-def _unit(channel: Channel, rules: PlacingRules, template: MissionTemplate, name: str) -> str:
-    """Empty if a calibration has taken the values from the log's unit to the mission's."""
-    rules = rules.left_to_do(channel)
-    return "" if rules.scale != 1 or (rules.offset and _mission_unit(template, name)) else channel.unit
 
 
 def _heading(log: Log, logs: list[Log]) -> str:
     is_shared = any(other.path == log.path and other.robot != log.robot for other in logs)
     return ", ".join(filter(None, [str(log.path), log.robot * is_shared, log.probe]))
-
-
-def _check_some_left(name: str, parts: list[PlacedValues], common: CommonFrame) -> None:
-    if any((placed.reason == USED).any() for placed in parts):
-        return
-    counts = count_reasons(parts)
-    why = "; ".join(f"{count:,} {reason} ({REASONS[reason]})" for reason, count in counts.items())
-    mend = "Check the columns and the flags."
-    if "outside_area" in counts and common.shape:
-        away = np.nanmedian(norms(np.vstack([placed.xy for placed in parts]) - common.shape.centroid.coords[0]))
-        mend = f"They lie {readable(away, 'length')} from the area's centre: check the area, latitude and longitude."
-    raise InputError(f"no reading of {name} is left to map: {why}. {mend}")
 
 
 def _span(parts: list[PlacedValues]) -> tuple[float, float] | None:
@@ -196,12 +178,8 @@ def _track(trajectory: Trajectory, span: tuple[float, float] | None, zero: float
     return np.column_stack([trajectory.seconds[rows] - zero, trajectory.xy[rows]]).round(6)
 
 
-def _notes(template: MissionTemplate, logs: list[Log], names: dict[str, str], units: dict[str, str]) -> list[str]:
+def _notes(template: MissionTemplate, logs: list[Log], names: dict[str, str]) -> list[str]:
     notes = [f"{log.path} has no {name}." for key, name in names.items() for log in logs if key not in log.channels]
-    for name, unit in units.items():
-        expected = _mission_unit(template, name)
-        if unit and expected and naming.unit_key(unit) != naming.unit_key(expected):
-            notes.append(f"The log has {name} in {unit} and the mission in {expected}. Nothing is converted.")
     if template.quantities and (others := [name for name in names.values() if name not in template.quantities]):
         notes.append(
             f"The mission has no quantity {others[0]}, so only its shared settings apply. "

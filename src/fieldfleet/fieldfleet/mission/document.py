@@ -32,6 +32,19 @@ def read_document(path: Path, overrides: Mapping[str, Any]) -> Block:
     document = parse_yaml(read_text(path, MAX_MISSION_BYTES))
     if not isinstance(document, dict):
         raise InputError("is not a mission: expected lines of 'key: value'. `fieldfleet new` writes one to start from.")
+    return overridden(document, overrides)
+
+
+def as_document(value: Any, key: str = "") -> Any:
+    """Python's values as a file's would be. A class on its own is the type of its block."""
+    if isinstance(value, type):
+        return value if key == "type" else {"type": value}
+    if isinstance(value, Mapping):
+        return {name: as_document(item, name) for name, item in value.items()}
+    return dump(value)
+
+
+def overridden(document: Block, overrides: Mapping[str, Any]) -> Block:
     document = _apply_overrides(document, overrides)
     # Before any other key, whose meaning depends on it.
     check_version(document, MISSION_VERSION)
@@ -61,7 +74,8 @@ def _apply_overrides(document: Block, overrides: Mapping[str, Any]) -> Block:
         with blame(key):
             if key.count(".") >= MAX_YAML_DEPTH:
                 raise InputError(f"is nested over {MAX_YAML_DEPTH} levels deep, which no key is.")
-            document = _with_value(document, key.split("."), dump(overrides[key]), "")
+            path = key.split(".")
+            document = _with_value(document, path, as_document(overrides[key], path[-1]), "")
     return document
 
 

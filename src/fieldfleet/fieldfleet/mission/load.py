@@ -14,7 +14,7 @@ from fieldfleet.geo import Area
 from fieldfleet.geo.area import check_corners, only_piece, polygon
 from fieldfleet.geo.raster import Raster, usual_resolution
 from fieldfleet.mission.checksums import outline_checksum
-from fieldfleet.mission.document import locate, read_document
+from fieldfleet.mission.document import as_document, locate, overridden, read_document
 from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.leak import check_gas, known_of_leak, with_leak_defaults, with_vanes
 from fieldfleet.mission.mission import Member, Mission, MissionSource, crew, prior_belief, random_stream
@@ -32,8 +32,13 @@ MIN_USEFUL_STEP = 0.5  # seconds; a faster probe gives several readings in a ste
 MAX_HARDWARE_STEP = 0.2
 
 
-def load_mission(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Mission:
-    """Read a mission file or a shipped example. `overrides` are by dotted key, such as `{"fleet.count": 5}`."""
+def load_mission(path: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Mission:
+    """Read a mission file, a shipped example, or a dict of the same keys, whose paths count from the working folder.
+
+    `overrides` are by dotted key, such as `{"fleet.count": 5}`. A class may stand for a block or for its `type`.
+    """
+    if isinstance(path, Mapping):
+        return load_document(overridden(as_document(path), overrides or {}), Path("mission.yaml").absolute())
     return _load(path, overrides or {}, with_truth=True)
 
 

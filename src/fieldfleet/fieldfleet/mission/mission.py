@@ -56,7 +56,7 @@ class Quantity:
 
     @property
     def is_depth(self) -> bool:
-        return "depth" in self.name.lower()
+        return is_depth(self.name)
 
     @property
     def estimator_identity(self) -> dict[str, Any]:
@@ -271,3 +271,7 @@ def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:
 def prior_belief(mission: Mission) -> Belief:
     """What a planner knows before any reading."""
     return Belief(make_estimator(mission, mission.steering.name), 0.0)
+
+
+def is_depth(quantity: str) -> bool:
+    return "depth" in quantity.lower()

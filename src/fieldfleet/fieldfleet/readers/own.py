@@ -1,7 +1,6 @@
 """Reads fieldfleet's own run folders and robot logs."""
 
 import csv
-import json
 import math
 import sqlite3
 from array import array
@@ -16,14 +15,14 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
+from fieldfleet.io.stored_run import read_summary
 from fieldfleet.mission.document import layered, read_document
 from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers import names
 from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.limits import check_lines, check_rows
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.scoring.results import RUN_FORMAT
-from fieldfleet.settings.text import parse_yaml, read_text
+from fieldfleet.settings.text import parse_yaml
 from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
 from fieldfleet.storage.salvage import check_integrity, connect_to_read
 
@@ -45,12 +44,8 @@ def is_robot_log(path: Path) -> bool:
 
 def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
     check_lines(folder / "readings.csv")
+    summary = read_summary(folder)
     try:
-        summary = json.loads(read_text(folder / "summary.json"))
-        if summary["format"] != RUN_FORMAT:
-            raise InputError(
-                f"is a run of format {summary['format']}, and this fieldfleet reads {RUN_FORMAT}. Upgrade it."
-            )
         with blame("mission.yaml"):
             mission = read_document(folder / "mission.yaml", {})
         rows = np.reshape(array("d", _cells(folder / "readings.csv", mission)), (-1, len(COLUMNS)))

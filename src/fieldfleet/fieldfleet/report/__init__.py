@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import string
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,11 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.report.colours import PALETTES, palette, robot_colour
+from fieldfleet.report.facts import cautions, fitted_settings, main_facts, other_facts
+from fieldfleet.report.final_map import FinalMap, start_of
 from fieldfleet.report.packing import packed, rings
 from fieldfleet.report.thinning import spots
+from fieldfleet.report.wording import plain_date, plain_duration
 from fieldfleet.scoring.maps import MapSeries
 from fieldfleet.scoring.results import Results
 from fieldfleet.scoring.source import SourceSeries
@@ -48,9 +52,11 @@ def _page_data(results: Results) -> dict[str, Any]:
     shown[::every, ::every] = True
     inside = raster.inside[::every, ::every]
     cells = shown[raster.inside]
+    finals = [FinalMap.of(results, index) for index in range(len(results.maps))]
     return {
         "summary": results.summary,
-        "epoch": mission.document["epoch"],
+        "clocks": _clocks(results),
+        "span": "" if results.summary["duration"] is None else plain_duration(results.summary["duration"]),
         "datum": datum and [datum.lat, datum.lon],
         "overheard": results.record.overheard,
         "planner": mission.planner.name.rpartition(":")[2],
@@ -75,6 +81,10 @@ def _page_data(results: Results) -> dict[str, Any]:
         "quantities": [
             {
                 "name": quantity.name,
+                "unit": final.unit,
+                "palette": final.palette,
+                "facts": {"main": main_facts(final), "other": other_facts(final), "fitted": fitted_settings(final)},
+                "cautions": cautions(final),
                 "estimator": quantity.estimator.name.rpartition(":")[2],
                 "parameters": _parameter_curves(series),
                 "lacking": [np.flatnonzero(state.lacking).tolist() for state in series.excitation],
@@ -85,7 +95,9 @@ def _page_data(results: Results) -> dict[str, Any]:
                 },
                 "metrics": {name: np.where(np.isfinite(v), v, None).tolist() for name, v in metrics.items()},  # type: ignore[call-overload]
             }
-            for quantity, series, metrics in zip(mission.quantities, results.maps, results.metrics, strict=True)
+            for quantity, series, metrics, final in zip(
+                mission.quantities, results.maps, results.metrics, finals, strict=True
+            )
         ],
         "answer": (answers := results.answers)
         and {
@@ -95,9 +107,19 @@ def _page_data(results: Results) -> dict[str, Any]:
             "regions": [ring for region in answers.regions for ring in rings(region)],
             "levels": None if answers.levels is None else answers.levels.tolist(),
         },
-        "palettes": {role: palette(role).tolist() for role in PALETTES},
+        "palettes": {role: palette(role).tolist() for role in (*PALETTES, *(final.palette for final in finals))},
         "robotColours": [robot_colour(index) for index in range(len(mission.robots))],
     }
+
+
+def _clocks(results: Results) -> list[str]:
+    """Each frame's time."""
+    if not (start := start_of(results.mission.document, results.summary)):
+        return [plain_duration(time) for time in results.times.tolist()]
+    moments = [start + timedelta(seconds=time) for time in results.times.tolist()]
+    if moments[-1].date() == start.date():
+        return [f"{moment:%H:%M:%S} UTC" for moment in moments]
+    return [f"{plain_date(moment)}, {moment:%H:%M} UTC" for moment in moments]
 
 
 def _parameter_curves(series: MapSeries) -> list[dict[str, Any]]:

@@ -37,10 +37,9 @@ def installed(group: str) -> dict[str, metadata.EntryPoint]:
 
 
 def choose(group: str, base: Any, block: Mapping[str, Any], key: str, folder: Path) -> Choice[Any]:
-    """Read a block whose `type` is an installed name, `module:Class` or `file.py:Class`."""
-    name = str(block["type"])
+    """Read a block whose `type` is an installed name, `module:Class`, `file.py:Class`, or the class itself."""
     with blame(f"{key}.type"):
-        name, cls = _find(group, name, folder)
+        name, cls = _find(group, block["type"], folder)
         if not (isinstance(cls, type) and issubclass(cls, base)):
             raise InputError(f"'{name}' must be a subclass of fieldfleet.{base.__name__}.")
         if missing := getattr(cls, "__abstractmethods__", None):
@@ -52,8 +51,13 @@ def choose(group: str, base: Any, block: Mapping[str, Any], key: str, folder: Pa
     return Choice(name, cls, parse(settings_class, given, key, folder))  # type: ignore[arg-type]
 
 
-def _find(group: str, name: str, folder: Path) -> tuple[str, object]:
+def _find(group: str, given: object, folder: Path) -> tuple[str, object]:
     """The class, and a name that finds it again from any folder."""
+    if isinstance(given, type):
+        return class_name_of(given), given
+    name = str(given)
+    if name.startswith("__main__:"):
+        raise InputError(f"'{name}' was made in a notebook or a script. Pass the class, or name it as 'file.py:Class'.")
     if ":" not in name:
         if name not in installed(group):
             raise InputError(f"'{name}' is not known; {suggest(name, installed(group))} Your own is 'file.py:Class'.")
@@ -74,6 +78,10 @@ def _find(group: str, name: str, folder: Path) -> tuple[str, object]:
         classes = [found for found, value in vars(module).items() if isinstance(value, type)]
         raise InputError(f"'{source}' has no class '{class_name}'; {suggest(class_name, classes)}")
     return name, getattr(module, class_name)
+
+
+def class_name_of(cls: type) -> str:
+    return f"{cls.__module__}:{cls.__name__}"
 
 
 def _import_file(file: Path) -> ModuleType:

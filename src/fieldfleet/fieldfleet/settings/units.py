@@ -23,6 +23,7 @@ UNITS: dict[Dimension, dict[str, float]] = {  # the SI unit first
 _SPELLINGS = {
     "m": "meter metre",
     "km": "kilometer kilometre",
+    "ft": "foot feet",
     "s": "sec second",
     "min": "minute",
     "h": "hr hour",
@@ -54,6 +55,11 @@ def to_si(text: str, dimension: Dimension | None) -> float:
     if unit not in UNITS[dimension]:
         raise InputError(f"'{match[2]}' is not a unit of {dimension}. Use one of {', '.join(UNITS[dimension])}.")
     return number * UNITS[dimension][unit]
+
+
+def metres_in(unit: str) -> float | None:
+    """None unless it is a unit of length."""
+    return _LENGTH.get(_SYMBOLS.get(unit.lower(), unit.lower()))
 
 
 def readable(value: float, dimension: Literal["length", "time"]) -> str:

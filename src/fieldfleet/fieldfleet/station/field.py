@@ -6,8 +6,8 @@ from pathlib import Path
 
 from fieldfleet.errors import InputError
 from fieldfleet.findings import Finding, Tally
+from fieldfleet.io.folder import check_new_folder
 from fieldfleet.io.from_log import record_from_log
-from fieldfleet.io.run import check_new_folder
 from fieldfleet.links.base import Transport
 from fieldfleet.messages import STATION
 from fieldfleet.mission import Mission

@@ -65,6 +65,7 @@ class Comparison:
 
     seeds: range
     results: dict[str, list[Result | None]]  # by variant, the baseline first; then by seed
+    metrics: tuple[str, ...] = ()  # the user's own
 
     @property
     def baseline(self) -> str:
@@ -83,6 +84,7 @@ class Comparison:
     def figures(self, variant: str, quantity: str, figure: str) -> Array:
         keys: tuple[str, ...] = ("summary", "quantities", quantity, figure) if quantity else ("summary", figure)
         keys = ("summary", "answer", "error") if figure == GOAL_FIGURE else keys
+        keys = ("metrics", figure) if figure in self.metrics else keys
         return np.array([_within(run, *keys) for run in self.results[variant]], dtype=float)
 
     def difference(self, variant: str, quantity: str, figure: str) -> Difference:
@@ -93,7 +95,7 @@ class Comparison:
 
     def differences(self) -> list[Difference]:
         figures = [(quantity, figure) for quantity in self.units for figure in QUANTITY_FIGURES]
-        figures += [("", figure) for figure in (*TEAM_FIGURES, *[GOAL_FIGURE] * self.has_goal)]
+        figures += [("", figure) for figure in (*TEAM_FIGURES, *[GOAL_FIGURE] * self.has_goal, *self.metrics)]
         return [self.difference(variant, *figure) for figure in figures for variant in list(self.results)[1:]]
 
     def curves(self, quantity: str) -> list[Curve]:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from fieldfleet.errors import InputError, blame
 from fieldfleet.mission import Mission
-from fieldfleet.mission.document import locate, parse_assignments, read_document
+from fieldfleet.mission.document import locate, overridden, parse_assignments, read_document
 from fieldfleet.mission.load import load_document
 from fieldfleet.mission.schema import Block
 from fieldfleet.sim.limits import check_limits, simulation_memory
 from fieldfleet.study.inputs import Inputs, changes, inputs_of
 from fieldfleet.study.job import Job
-from fieldfleet.study.overrides import as_text, combinations, dotted
+from fieldfleet.study.overrides import Axis, as_text, combinations, dotted
 
 MAX_RUNS = 100_000
 
@@ -46,16 +46,22 @@ def design_study(
 ) -> StudyDesign:
     shared = parse_assignments(assignments)
     chosen = combinations(file, varied)
-    if (runs := len(chosen) * seeds) > MAX_RUNS:
-        raise InputError(f"this makes {runs:,} runs, and a study takes up to {MAX_RUNS:,}. Use fewer seeds.")
     with blame(name):
         path = locate(name).absolute()
-        read_document(path, {})  # a fault in the file itself is no variant's
+        document = read_document(path, {})  # a fault in the file itself is no variant's
+    return design_variants(path, document, chosen, seeds, shared, name)
+
+
+def design_variants(
+    path: Path, base: Block, chosen: Axis, seeds: int, shared: Block | None = None, name: str = "the mission"
+) -> StudyDesign:
+    if (runs := len(chosen) * seeds) > MAX_RUNS:
+        raise InputError(f"this makes {runs:,} runs, and a study takes up to {MAX_RUNS:,}. Use fewer seeds.")
     variants = []
     missions = []
     for label, overrides in chosen.items():
         with blame(f"{name}, in the variant '{label}'" if overrides else name):
-            document = read_document(path, {**shared, **overrides})
+            document = overridden(base, {**(shared or {}), **overrides})
             missions.append(mission := load_document(document, path))
             check_limits(mission)
             variants.append(Variant(label, overrides, document, inputs_of(document, mission)))

@@ -4,15 +4,16 @@ import itertools
 import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fieldfleet.errors import InputError, blame
-from fieldfleet.mission.document import check_version
+from fieldfleet.mission.document import as_document, check_version
 from fieldfleet.mission.schema import Block
 from fieldfleet.settings import parse, setting
+from fieldfleet.settings.plugins import class_name_of
 from fieldfleet.settings.text import parse_yaml, printable, read_text
 
 VARIANTS_VERSION = 1
@@ -38,8 +39,7 @@ def combinations(file: Path | None, varied: Sequence[str]) -> Axis:
         raise InputError(f"this makes {count:,} variants, and a study takes up to {MAX_VARIANTS}. Vary fewer values.")
     keys = [{key for block in axis.values() for key in block} for axis in axes]
     _refuse_repeats(itertools.chain(*keys), "is varied twice. Vary it in one place.")
-    if any("seed" in of_axis for of_axis in keys):
-        raise InputError("seed: cannot be varied, as all variants share their seeds. Use --seeds, and --set seed=N.")
+    _refuse_seeds(block for axis in axes for block in axis.values())
     return {
         ", ".join(name for name, _ in chosen) or "mission": {k: v for _, block in chosen for k, v in block.items()}
         for chosen in itertools.product(*(axis.items() for axis in axes))
@@ -55,6 +55,8 @@ def dotted(block: Block, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def as_text(value: Any) -> str:
+    if isinstance(value, type):
+        return class_name_of(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
@@ -77,16 +79,30 @@ def _read_blocks(path: Path) -> Axis:
         check_version(given, VARIANTS_VERSION)
         if not given.get("variants"):
             raise InputError("has no variants. Under 'variants:', give each as 'name: {key: value, ...}'.")
-        axis = {}
-        for name, block in parse(VariantsFile, given).variants.items():
-            if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME):
-                raise InputError(f"variants: {name[:MAX_NAME]!r} must be one line of up to {MAX_NAME} characters.")
+        return named_blocks(parse(VariantsFile, given).variants)
+
+
+def named_blocks(variants: Mapping[str, Mapping[str, Any]]) -> Axis:
+    if not (isinstance(variants, Mapping) and 0 < len(variants) <= MAX_VARIANTS):
+        raise InputError(f"variants: expected from 1 to {MAX_VARIANTS} blocks of overrides, each under its name.")
+    axis = {}
+    for name, block in variants.items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= MAX_NAME):
+            raise InputError(f"variants: {str(name)[:MAX_NAME]!r} must be one line of up to {MAX_NAME} characters.")
+        with blame(f"variants.{name}"):
+            if not isinstance(block, Mapping):
+                raise InputError("expected a block of the mission's keys.")
             # Key by key, so that `fleet: {count: 5}` keeps the rest of the mission's fleet.
-            changes = list(dotted(block))
-            with blame(f"variants.{name}"):
-                _refuse_repeats((key for key, _ in changes), "is given twice. Keep one.")
-            axis[name] = dict(changes)
-        return axis
+            changes = list(dotted({key: as_document(value, key.split(".")[-1]) for key, value in block.items()}))
+            _refuse_repeats((key for key, _ in changes), "is given twice. Keep one.")
+        axis[name] = dict(changes)
+    _refuse_seeds(axis.values())
+    return axis
+
+
+def _refuse_seeds(blocks: Iterable[Block]) -> None:
+    if any("seed" in block for block in blocks):
+        raise InputError("seed: cannot be varied, as all variants share their seeds. Use --seeds, and --set seed=N.")
 
 
 def _refuse_repeats(words: Iterable[str], complaint: str) -> None:

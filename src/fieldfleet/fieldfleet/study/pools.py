@@ -10,16 +10,23 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from fieldfleet.errors import InputError, RunError, describe, needing
+from fieldfleet.sim.limits import memory_present
 from fieldfleet.study.job import Job, Result, failure
 from fieldfleet.study.runner import Runner
 
 Finished = Generator[tuple[Job, Result], None, None]
 CONNECT_SECONDS = 10
+PROCESS_BYTES = 200_000_000  # a run's own, besides its maps
 _of_thread = threading.local()
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def fitting_workers(memory: int) -> int:
+    """For runs whose maps take so many bytes."""
+    return max(1, int(min(cores(), memory_present() / (memory + PROCESS_BYTES))))
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Finished:
@@ -63,7 +70,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
     from distributed import as_completed
 
     # Each is wrapped, or Dask would look through the mission for tasks of its own.
-    futures = client.map(_run_on_worker, [_Parcel(job) for job in jobs], key="fieldfleet", pure=False)
+    futures = client.map(_run_on_worker, [_Opaque(job) for job in jobs], key="fieldfleet", pure=False)
     sent = dict(zip(futures, jobs, strict=True))
     for future in as_completed(futures, loop=client.loop):
         if future.cancelled():
@@ -76,13 +83,13 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
         yield sent.pop(future), result
 
 
-class _Parcel:
+class _Opaque:
     def __init__(self, job: Job) -> None:
         self.job = job
 
 
-def _run_on_worker(parcel: _Parcel) -> Result:
+def _run_on_worker(wrapped: _Opaque) -> Result:
     if not hasattr(_of_thread, "runner"):
         _of_thread.runner = Runner()
-    _of_thread.runner.start(parcel.job)
+    _of_thread.runner.start(wrapped.job)
     return _of_thread.runner.result()

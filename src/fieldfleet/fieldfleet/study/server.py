@@ -3,11 +3,13 @@
 import math
 import multiprocessing
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.io.run import Run
 from fieldfleet.mission.load import load_document
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
@@ -15,7 +17,7 @@ from fieldfleet.settings.plugins import installed
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.sim.simulator import run_in_process
 from fieldfleet.study.inputs import changes, inputs_of
-from fieldfleet.study.job import Job, Result, failure
+from fieldfleet.study.job import Job, Parcel, Result, failure
 
 
 def serve(descriptor: int) -> None:
@@ -68,8 +70,9 @@ def _attempt(job: Job) -> Result:
 
 
 def _simulate(job: Job) -> Result:
-    mission = load_document({**job.document, "seed": job.seed}, Path(job.path))
-    if changed := changes(job.inputs, inputs_of(job.document, mission)):
+    document, own_metrics = job.document.open() if isinstance(job.document, Parcel) else (job.document, None)
+    mission = load_document({**document, "seed": job.seed}, Path(job.path))
+    if own_metrics is None and (changed := changes(job.inputs, inputs_of(document, mission))):
         raise RunError(f"{changed}: not the same for this worker as when the command started.")
     check_limits(mission)
     record = Record(mission, "sim")
@@ -86,4 +89,15 @@ def _simulate(job: Job) -> Result:
         "distance": results.distance.tolist(),
         "error": [error if math.isfinite(error) else None for error in results.answers.errors],
     }
-    return {"summary": results.summary, "curves": curves, "goal": goal}
+    result = {"summary": results.summary, "curves": curves, "goal": goal}
+    if own_metrics:
+        run = Run(results)
+        result["metrics"] = {name: _measure(name, metric, run) for name, metric in own_metrics.items()}
+    return result
+
+
+def _measure(name: str, metric: Callable[[Run], float], run: Run) -> float:
+    try:
+        return float(metric(run))
+    except Exception as error:
+        raise RunError(f"the metric '{name}' gave no number: {describe(error, None)}") from None

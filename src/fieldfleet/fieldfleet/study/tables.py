@@ -10,40 +10,26 @@ from fieldfleet.study.design import StudyDesign
 from fieldfleet.study.goals import goal_curves
 from fieldfleet.study.overrides import as_text
 
+COLUMNS = ("variant", "seed", "quantity", *QUANTITY_FIGURES, *TEAM_FIGURES, GOAL_FIGURE, "error")
+Rows = tuple[list[str], Iterable[list[Any]]]  # after their header
+
+
+def runs_table(design: StudyDesign, comparison: Comparison) -> Rows:
+    keys = list(dict.fromkeys(key for variant in design.variants for key in variant.overrides))
+    *columns, error = (name for name in COLUMNS if name != GOAL_FIGURE or comparison.has_goal)
+    return [*columns, *comparison.metrics, error, *keys], _runs(design, comparison, keys)
+
+
+def differences_table(comparison: Comparison) -> Rows:
+    header = ["variant", "quantity", "figure", "mean", "baseline_mean", "pairs", "difference", "low", "high", "p"]
+    return [*header, "baseline"], (
+        [*row[:-1], *row.difference, comparison.baseline] for row in comparison.differences()
+    )
+
 
 def write_tables(folder: Path, design: StudyDesign, comparison: Comparison) -> None:
-    keys = list(dict.fromkeys(key for variant in design.variants for key in variant.overrides))
-    _write(
-        folder / "runs.csv",
-        [
-            "variant",
-            "seed",
-            "quantity",
-            *QUANTITY_FIGURES,
-            *TEAM_FIGURES,
-            *[GOAL_FIGURE] * comparison.has_goal,
-            "error",
-            *keys,
-        ],
-        _runs(design, comparison, keys),
-    )
-    _write(
-        folder / "differences.csv",
-        [
-            "variant",
-            "quantity",
-            "figure",
-            "mean",
-            "baseline_mean",
-            "pairs",
-            "difference",
-            "low",
-            "high",
-            "p",
-            "baseline",
-        ],
-        ([*row[:-1], *row.difference, comparison.baseline] for row in comparison.differences()),
-    )
+    _write(folder / "runs.csv", *runs_table(design, comparison))
+    _write(folder / "differences.csv", *differences_table(comparison))
     gap_columns = ["pairs", "difference", "difference_low", "difference_high"]
     _write(
         folder / "curves.csv",
@@ -71,12 +57,14 @@ def _runs(design: StudyDesign, comparison: Comparison, keys: list[str]) -> Itera
     blank = [None] * (len(QUANTITY_FIGURES + TEAM_FIGURES) + comparison.has_goal)
     for variant in design.variants:
         values = [
-            as_text(value) if isinstance(value, dict | list) else value for value in map(variant.overrides.get, keys)
+            as_text(value) if isinstance(value, dict | list | type) else value
+            for value in map(variant.overrides.get, keys)
         ]
         for seed, run in zip(design.seeds, comparison.results[variant.name], strict=True):
             if run and "summary" in run:
                 team = [run["summary"][figure] for figure in TEAM_FIGURES]
                 team += [(run["summary"].get("answer") or {}).get("error")] * comparison.has_goal
+                team += [run["metrics"][name] for name in comparison.metrics]
                 for name, of in run["summary"]["quantities"].items():
                     yield [variant.name, seed, name, *(of[figure] for figure in QUANTITY_FIGURES), *team, None, *values]
             else:

@@ -15,7 +15,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, describe
 from fieldfleet.geo.raster import Raster
 from fieldfleet.geo.regions import past_the_edge
-from fieldfleet.io.exports import check_exports, write_geotiff
+from fieldfleet.io.geotiff import check_exports, in_own_frame, write_geotiff
 from fieldfleet.messages import STATION, Parameters, Reading
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_document
@@ -133,7 +133,8 @@ class Mapper:
             raise InputError("there is no map yet")
         with tempfile.TemporaryDirectory(prefix="fieldfleet-") as folder:
             names = quantity.name, f"{quantity.name}_std"
-            write_geotiff(mission, mission.raster.image(maps), names, (quantity.unit,) * 2, file := Path(folder, "map"))
+            placed = in_own_frame(mission.raster.image(maps), mission.raster, mission.frame.datum)
+            write_geotiff(placed, names, (quantity.unit,) * 2, file := Path(folder, "map"))
             return file.read_bytes()
 
 

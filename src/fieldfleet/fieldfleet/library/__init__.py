@@ -1,0 +1,1 @@
+"""The commands' work as Python calls, for notebooks and scripts."""

@@ -1,0 +1,146 @@
+"""From soundings to depths or bed levels: scale and sign, the sounder's draft, and the water level.
+
+depth = scale * sounding + draft - water level, and bed level = -depth. Both count from the water level's own zero.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fieldfleet.arrays import Array
+from fieldfleet.errors import InputError, blame
+from fieldfleet.mapping.naming import unit_key
+from fieldfleet.mapping.placing import USED, PlacedValues
+from fieldfleet.readers.model import Channel, Choices, Log, Times
+from fieldfleet.readers.reading import read_logs
+from fieldfleet.settings.units import metres_in, to_si
+
+MOSTLY = 0.9
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """For one log's values of the first quantity. A length is text, since a bare number is in the quantity's unit."""
+
+    scale: float = 1.0
+    unit: str | None = None
+    draft: str | None = None
+    water_level: str | Path | None = None  # or a gauge's log
+    as_bed_level: bool = False
+
+    @property
+    def is_for_soundings(self) -> bool:
+        return self.draft is not None or self.water_level is not None
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """One probe's depths or bed levels, and what was done to its soundings."""
+
+    placed: PlacedValues
+    draft: float
+    water_levels: Array  # at the readings that are used
+
+
+def rescale(log: Log, key: str, logged_unit: str, corrections: Corrections) -> None:
+    """Before anything judges the values, so that `valid` and `--noise-std` are in the map's unit."""
+    scale = corrections.scale
+    if abs(scale) != 1:
+        logged_unit = ""
+    elif corrections.unit and logged_unit and unit_key(logged_unit) != unit_key(corrections.unit):
+        old, new = map(metres_in, (logged_unit, corrections.unit))
+        if not (old and new):
+            raise InputError(
+                f"has its values in {logged_unit}, and --unit converts only lengths. Give the factor with --scale."
+            )
+        scale *= old / new
+    channel = log.channels[key]
+    with np.errstate(over="ignore"):
+        raw = None if channel.raw is None else scale * channel.raw
+        log.channels[key] = replace(
+            channel, values=scale * channel.values, raw=raw, unit=corrections.unit or logged_unit
+        )
+    if scale != 1:
+        log.account.append(("Scale", f"each value is multiplied by {scale:.10g}"))
+
+
+def reduce_soundings(log: Log, key: str, placed: PlacedValues, unit: str, corrections: Corrections) -> Reduced:
+    if not metres_in(unit):
+        raise InputError(f"has its values in {unit}, but --draft and --water-level are for lengths. Give --unit.")
+    is_used = placed.reason == USED
+    if is_used.any() and np.mean(placed.value[is_used] < 0) > MOSTLY:
+        raise InputError("its soundings are negative, and a draft or a water level needs them positive. Turn their "
+                         f"sign with --scale {-corrections.scale:g}.")  # fmt: skip
+    draft = _length(corrections.draft or "0", unit)
+    if isinstance(gauge := corrections.water_level, Path):
+        with blame("--water-level"):
+            levels = _gauged(gauge, log.channels[key].times, placed.seconds, placed.seconds[is_used], unit)
+    else:
+        levels = np.full(len(is_used), _length(gauge or "0", unit))
+    sign = -1 if corrections.as_bed_level else 1
+    value, raw = (sign * (soundings + draft - levels) for soundings in (placed.value, placed.raw))
+    if not corrections.as_bed_level and is_used.any() and np.mean(value[is_used] < 0) > MOSTLY:
+        raise InputError(
+            "its soundings are less than the water level, so the bed lies above that level's zero. "
+            "To map the bed's height, add --bed-level."
+        )
+    reduced = Reduced(replace(placed, value=value, raw=raw), draft, levels[is_used])
+    if is_used.any():
+        log.account.append(("Corrected", describe_reduction([reduced], unit, corrections.as_bed_level)))
+    return reduced
+
+
+def describe_reduction(parts: list[Reduced], unit: str, as_bed_level: bool) -> str:
+    def span(values: Array) -> str:
+        return " to ".join(dict.fromkeys(f"{end:.3f}".rstrip("0").rstrip(".") for end in (min(values), max(values))))
+
+    drafts = np.array([part.draft for part in parts])
+    levels = np.concatenate([part.water_levels for part in parts])
+    draft = f"a draft of {span(drafts)} {unit}" if drafts.any() else "no draft"
+    if not (levels.any() or as_bed_level):
+        return f"depths below the water's surface, with {draft}"
+    what = "heights above" if as_bed_level else "depths below"
+    return f"{what} the vertical datum, with a water level of {span(levels)} {unit} and {draft}"
+
+
+def _length(text: str, unit: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return to_si(text, "length") / (metres_in(unit) or 1)
+
+
+def _gauged(path: Path, times: Times, seconds: Array, needed: Array, unit: str) -> Array:
+    """Linear between a gauge's readings, which must span the soundings."""
+    gauge = _read_gauge(path, times)
+    if times.clock != gauge.times.clock or times.clock == "none":
+        raise InputError(
+            f"{path} and the soundings need one clock. The gauge has {gauge.times}, and the soundings {times}."
+        )
+    is_bad = np.any(np.broadcast_arrays(~np.isfinite(gauge.values + gauge.times.seconds), *gauge.faults.values()), 0)
+    rows = np.flatnonzero(~is_bad)[np.argsort(gauge.times.seconds[~is_bad])]
+    known = gauge.times.seconds[rows]
+    if len(needed) and not (len(known) and known[0] <= needed.min() and needed.max() <= known[-1]):
+        raise InputError(
+            f"the levels in {path} ({Times(known, times.clock)}) do not span the soundings "
+            f"({Times(needed, times.clock)}). Check its time zone, and give a level before and after the survey."
+        )
+    if gauge.unit and not metres_in(gauge.unit):
+        raise InputError(f"{path} has its levels in {gauge.unit}, which is no unit of length.")
+    size = (metres_in(gauge.unit or unit) or 1) / (metres_in(unit) or 1)
+    return size * np.interp(seconds, known, gauge.values[rows]) if len(rows) else np.zeros(len(seconds))
+
+
+def _read_gauge(path: Path, times: Times) -> Channel:
+    near = float(times.known.min()) if times.clock == "date" and len(times.known) else None
+    try:
+        logs = read_logs(path, Choices(part="probe", near=near))
+    except InputError as error:
+        # Its advice would name flags that bear on the soundings' files alone.
+        cause = str(error).split(". ")[0].rstrip(".")
+        raise InputError(f"{cause}. A gauge's file needs two columns: the time, in ISO form, and the level.") from None
+    channels = [channel for log in logs for channel in log.channels.values()]
+    if len(channels) != 1:
+        raise InputError(f"{path}: holds {len(channels)} series. Keep the time and one gauge's level.")
+    return channels[0]

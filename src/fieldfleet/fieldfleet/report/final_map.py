@@ -1,0 +1,105 @@
+"""One quantity's last map, with what a reader is told of it. It comes from a run in hand, or from its folder."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import shapely
+
+from fieldfleet.arrays import Array
+from fieldfleet.geo import Datum
+from fieldfleet.mission.document import layered
+from fieldfleet.mission.schema import Block
+from fieldfleet.mission.site import DEFAULT_EPOCH
+from fieldfleet.report.colours import field_palette
+from fieldfleet.report.wording import plain_unit
+from fieldfleet.scoring.results import Results
+from fieldfleet.settings.schema import to_moment
+
+
+@dataclass(frozen=True)
+class FinalMap:
+    """Its images have rows from south to north, and NaN outside the area."""
+
+    quantity: str
+    document: Block  # the mission, with every default
+    summary: dict[str, Any]  # of the whole run
+    shape: shapely.Geometry
+    x: Array
+    y: Array
+    resolution: float
+    mean: Array
+    std: Array
+    is_changing: bool
+    tracks: list[Array]  # for each robot, rows of time, x and y
+    regions: list[shapely.Polygon]  # that the goal seeks
+
+    @classmethod
+    def of(cls, results: Results, index: int) -> "FinalMap":
+        mission = results.mission
+        raster = mission.raster
+        series = results.maps[index]
+        mean, std = raster.image(np.stack([series.mean[-1], series.std[-1]]))
+        is_changing = not np.array_equal(series.mean[0], series.mean[-1], equal_nan=True)
+        grid = raster.x, raster.y, raster.resolution
+        name = mission.quantities[index].name
+        regions = series.answers.regions if series.answers else []
+        about = mission.document, results.summary, mission.area.shape
+        return cls(name, *about, *grid, mean, std, is_changing, results.tracks, regions)
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        return dict(self.summary["quantities"][self.quantity])
+
+    @property
+    def unit(self) -> str:
+        return plain_unit(self.figures["unit"])
+
+    @property
+    def label(self) -> str:
+        """The quantity's name as a heading. A depth's is plain, whatever message or column it came from."""
+        words = self.quantity.split("_")
+        name = "depth" if words[-1].lower() == "depth" and words[0].isupper() else " ".join(words)
+        return name.capitalize() if name.islower() and len(words[0]) > 3 else name
+
+    @property
+    def values(self) -> Array:
+        return self.mean[np.isfinite(self.mean)]
+
+    @property
+    def precision(self) -> float:
+        """The error to whose second digit a value from this map is worth giving."""
+        return max(self.figures["claimed_rmse"] or 0.0, float(np.ptp(self.values)) / 30)
+
+    @property
+    def palette(self) -> str:
+        return field_palette(self.quantity, self.unit, self.values)
+
+    @property
+    def estimator(self) -> Block:
+        return layered(self.document.get("estimator"), self.document["quantities"][self.quantity].get("estimator"))
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return bool(self.estimator.get("transform") == "log")
+
+    @property
+    def datum(self) -> Datum | None:
+        return Datum(**self.document["datum"]) if self.document.get("datum") else None
+
+    @property
+    def start(self) -> datetime | None:
+        return start_of(self.document, self.summary)
+
+    @property
+    def answer(self) -> dict[str, Any] | None:
+        """If the goal is about this quantity."""
+        answer = self.summary.get("answer")
+        return answer if answer and answer["quantity"] == self.quantity else None
+
+
+def start_of(document: Block, summary: dict[str, Any]) -> datetime | None:
+    """None unless the run's times have dates."""
+    epoch = to_moment(document["epoch"])
+    return None if epoch.date() == DEFAULT_EPOCH.date() or summary["duration"] is None else epoch
