@@ -2,9 +2,9 @@ SHELL := bash
 MISSION ?= lake
 BACKEND ?= ros
 export MISSION BACKEND PYTHON
-ROBOT_TESTS := battery commands consensus cooperative diffusion modes geo gp gradient learnt_estimators linalg links log long_runs \
-    mission nav2_map pairs periodic pilot planners rbf relay revisions self_tuning sensing stored survey tiles trust unequal_missions \
-    watchdogs
+ROBOT_TESTS := areas battery commands consensus cooperative diffusion modes geo gp gradient learnt_estimators linalg links log long_runs \
+    mission nav2_map pairs periodic pilot planners rbf relay revisions self_tuning sensing stored survey text tiles trust \
+    unequal_missions watchdogs
 ENTER := . install/env.sh &&
 
 .PHONY: demo test test-oldest lint generated bench setup clean

@@ -131,6 +131,10 @@ def test_walls_in_metres(data):
 HOME = (0, 16, 0, POOL[1])
 TEXTS = {
     "paths.kml": (kml(path_of(ISLAND), path_of(LAKE)), [LAKE, ISLAND]),
+    "folders.kml": (
+        kml(polygon_of(LAKE), before=f"<Folder><Placemark>{path_of(POOL)}</Placemark></Folder>" * 300),
+        [LAKE],
+    ),
     "halves.kml": (kml(path_of(LAKE[:3]), path_of(LAKE[:1:-1])), [LAKE]),
     "nearly_closed.kml": (kml(path_of([*LAKE[:-1], ring(0, 2, 1, 3)[0]])), [LAKE]),
     "open_ring.kml": (kml(polygon_of(LAKE[:-1]), path_of(POOL)), [LAKE]),
@@ -143,6 +147,7 @@ TEXTS = {
         waypoints(HOME, *((0, 5001, 4, own) for own in LAKE[:-1]), *((0, 5002, 4, own) for own in ISLAND[:-1])),
         [LAKE, ISLAND],
     ),
+    "mac.waypoints": (waypoints(*((0, 5001, 4, own) for own in LAKE[:-1])).replace("\n", "\r"), [LAKE]),
     "rings.csv": ("lon,lat\n" + rows(LAKE + ISLAND, "{lon},{lat}"), [LAKE, ISLAND]),
     "parts.csv": (
         "ring,lat,lon\n" + rows(LAKE[:-1], "a,{lat},{lon}") + rows(ISLAND[:-1], "b,{lat},{lon}"),
@@ -155,6 +160,8 @@ TEXTS = {
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_outlines_as_people_draw_them(tmp_path, name, encoding):
+    if name == "open_ring.kml" and shapely.__version__.startswith("2.0."):
+        pytest.skip("shapely closes rings from 2.1 on")
     text, rings = TEXTS[name]
     assert read_area(written(tmp_path / name, text.replace("\n", "\r\n"), encoding), None)[0].area == size(*rings)
 
@@ -183,6 +190,7 @@ def test_any_projection(tmp_path, name, crs):
     ("name", "text", "message"),
     [
         ("short.waypoints", waypoints(*((0, 5001, 5, own) for own in LAKE[:-1])), "5 vertices, and that many do not"),
+        ("gap.waypoints", TEXTS["fence.waypoints"][0].replace(f"\t{LAKE[2][1]}", "\t"), "line 5: is not a waypoint"),
         ("local.waypoints", waypoints(*((1, 16, 0, own) for own in LAKE[:-1])), "local frame"),
         ("osmosis.poly", "lake\n1\n" + rows(LAKE, "{lon} {lat}") + "END\nEND\n", "line 1: is not a latitude"),
         ("bare.csv", rows(LAKE, "{lat},{lon}"), r"either could be the latitude\. Head its columns lat and lon"),

@@ -138,7 +138,13 @@ def test_rows_with_no_fix_are_dropped_however_plausible(read, name, good, bad):
 
 @pytest.mark.parametrize(
     ("name", "mark"),
-    [("Fix", lambda i: i), ("rtk_fix", lambda i: i % 2), ("status.status", lambda i: 0), ("fix_quality", lambda i: 0)],
+    [
+        ("Fix", lambda i: i),
+        ("rtk_fix", lambda i: i % 2),
+        ("position_covariance_type", lambda i: i % 4),
+        ("status.status", lambda i: 0),
+        ("fix_quality", lambda i: 0),
+    ],
 )
 def test_columns_that_do_not_disown_a_fix(read, name, mark):
     text = lines(f"time,lat,lon,{name},v", lambda i: f"{UNIX[i]},{LAT[i]},{LON[i]},{mark(i)},{VALUE[i]}")

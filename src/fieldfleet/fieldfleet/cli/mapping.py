@@ -22,7 +22,9 @@ def map_logs(
     variable: Annotated[
         Optional[list[str]], _flag("[NAME=]COLUMN", "What to map; in a bag, TOPIC.FIELD. May be repeated.")
     ] = None,
-    area: Annotated[Optional[Path], _flag("FILE", "A .plan, GeoJSON or Nav2 map. Default: round the readings.")] = None,
+    area: Annotated[
+        Optional[Path], _flag("FILE", "A GIS, fence, CSV or Nav2 file. Default: round the readings.")
+    ] = None,
     mission: Annotated[Optional[str], _flag("FILE", "Take its area, datum, estimator and sensor settings.")] = None,
     track: Annotated[Optional[list[Path]], _flag("FILE", "The positions' own log: one, or one for each LOG.")] = None,
     clock_offset: Annotated[Optional[list[str]], _flag("TIME", "Added to the track's times, such as 12h.")] = None,
@@ -42,7 +44,7 @@ def map_logs(
     bed_level: Annotated[bool, _flag("", "Map the bed's height above that datum.", "--bed-level")] = False,
     log_transform: Annotated[bool, _flag("", "Model the logarithm, for concentrations.", "--log-transform")] = False,
     static: Annotated[bool, _flag("", "The field does not change, as a lake's bed.", "--static")] = False,
-    shore: Annotated[Optional[str], _flag("FILE", "GeoJSON lines on which the quantity is zero. Or: area.")] = None,
+    shore: Annotated[Optional[str], _flag("FILE", "A file of lines on which the quantity is zero. Or: area.")] = None,
     layer: Annotated[
         Optional[list[str]], _flag("FILE", "A raster that the field may follow, or '{path: FILE, band: 2, log: true}'.")
     ] = None,

@@ -35,7 +35,8 @@ def read_zones(path: Path) -> Zones:
         return layer_zones(read_layers(path))
     if _is_binary(path):
         raise InputError(UNKNOWN)
-    text = read_text(path)
+    if not (text := read_text(path)).strip():
+        raise InputError("is empty.")
     if text.lstrip().startswith(("{", "[")):
         if not is_plan(document := parse_json(text)):
             return layer_zones([geojson_layer(document, path.stem)])

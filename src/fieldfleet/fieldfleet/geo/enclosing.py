@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from fieldfleet.arrays import Array, Indices, norms
@@ -50,7 +50,7 @@ def fenced(zones: Zones, datum: Datum | None) -> Enclosed:
             f"holds {count:,} separate pieces{_names(inside)}, and robots cannot cross between them. Keep one."
         )
     frame = _frame(inside, zones, datum)
-    return Enclosed(only_piece(_ground([inside], zones, frame)), frame, zones.notes)
+    return Enclosed(only_piece(_ground([inside], zones, frame)), frame, _notes([inside], zones))
 
 
 def surveyed(zones: Zones, datum: Datum | None, readings: Array) -> Enclosed:
@@ -68,12 +68,18 @@ def surveyed(zones: Zones, datum: Datum | None, readings: Array) -> Enclosed:
             notes.append(f"is cut in {len(found)} pieces, of which the {len(kept)} with readings {_are(kept)} mapped.")
         found = kept
     ground = shapely.MultiPolygon(found) if len(found) > 1 else found[0]
-    return Enclosed(ground, frame, [*zones.notes, *notes])
+    return Enclosed(ground, frame, [*_notes(groups, zones), *notes])
 
 
 def in_metres(zone: Zone, zones: Zones, frame: Datum | None) -> shapely.Polygon:
     outline, *holes = (_untangled(frame.to_xy(ring) if frame and zones.in_degrees else ring) for ring in zone.rings)
     return polygon(outline, holes)
+
+
+def _notes(groups: Sequence[Sequence[Zone]], zones: Zones) -> list[str]:
+    """Paths do not say which of them are islands."""
+    islands = 0 if zones.inside else sum(len(zone.rings) - 1 for group in groups for zone in group)
+    return zones.notes + [f"is drawn as paths. Cut out as islands: {islands:,} within another."] * bool(islands)
 
 
 def _untangled(ring: Array) -> Array:
@@ -177,7 +183,7 @@ def _unbroken(points: Array, inside: Sequence[Zone], zones: Zones) -> Array:
 def _groups(shapes: Array) -> Indices:
     """A label for each, the same for those that touch."""
     pairs = shapely.STRtree(shapes).query(shapes, "dwithin", TOUCHING)
-    return np.asarray(connected_components(coo_array((np.ones(pairs.shape[1]), pairs), (len(shapes),) * 2))[1])
+    return np.asarray(connected_components(coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(shapes),) * 2))[1])
 
 
 def _overlap(shapes: Any) -> bool:

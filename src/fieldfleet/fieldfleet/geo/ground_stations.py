@@ -58,7 +58,7 @@ def plan_zones(plan: dict[str, Any]) -> Zones:
 
 def polygon_zones(text: str, is_fence: bool) -> Zones:
     """Mission Planner's `.poly`; or its `.fen`, whose first point is where to return to."""
-    rows = list(_rows(text, range(2, 4), "a latitude and a longitude"))
+    rows = list(_rows(text, (2, 3), "a latitude and a longitude"))
     points = from_lat_lon(rows)
     points = points[1:] if is_fence else without_return_point(points)
     return Zones(inside=[Zone([points])] if len(points) else [], if_empty="holds no corners.")
@@ -66,7 +66,7 @@ def polygon_zones(text: str, is_fence: bool) -> Zones:
 
 def waypoint_zones(text: str) -> Zones:
     """Its fence; or with no inclusion fence, the ring through its waypoints."""
-    rows = list(_rows(re.sub(r"^.*QGC.WPL.*", "", text, count=1, flags=re.MULTILINE), range(11, 13), "a waypoint"))
+    rows = list(_rows(re.sub(r"QGC.WPL[^\r\n]*", "", text, count=1), (12,), "a waypoint"))
     zones = Zones(is_fence=True, if_empty="holds no inclusion fence, and too few waypoints to enclose an area.")
     check_corners(CIRCLE_CORNERS * sum(row[COMMAND] in CIRCLES for row in rows))
     waiting = iter(rows)
@@ -97,7 +97,7 @@ def waypoint_zones(text: str) -> Zones:
     return zones
 
 
-def _rows(text: str, widths: range, meaning: str) -> Iterator[list[float]]:
+def _rows(text: str, widths: tuple[int, ...], meaning: str) -> Iterator[list[float]]:
     """Mission Planner has written decimal commas where Windows uses them, and spreadsheets change the separator."""
     check_corners(text.count("\n") // 3)  # before the work; a line end may be doubled
     for number, line in enumerate(text.splitlines(), 1):

@@ -28,7 +28,8 @@ VectorKind = Literal["KML", "KMZ", "Shapefile", "GeoPackage", "GeoJSON", "GPX"]
 MAX_BYTES = 500_000_000  # of a GeoPackage, or of a Shapefile's parts together, unpacked
 MAX_TEXT_BYTES = 100_000_000  # of KML, GPX or GeoJSON, unpacked. Parsed, these take ten times as much memory
 MAX_FEATURES = 2_000_000
-MAX_LAYERS = 200  # GDAL parses a KML file afresh for each
+MAX_LAYERS = 200
+MAX_KML_FOLDERS = 10  # GDAL parses the whole file afresh for each, so more are read as one layer
 HEAD_BYTES = 65536
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
@@ -38,6 +39,7 @@ XML_ROOT = re.compile(
     r"<(?P<tag>(?:\w+:)?(?P<kind>kml|gpx))(?P<attributes>\s[^>]*)?>",
     re.DOTALL,
 )
+KML_FOLDER = re.compile(r"</?(?:Folder|Document)\b[^>]*>")
 GEOJSON_MARK = re.compile(r'"type"\s*:\s*"(Feature|GeometryCollection|(Multi)?(Point|LineString|Polygon))')
 GDAL_OPTIONS = {
     "GPX_USE_EXTENSIONS": True,  # else it looks for them in the first few points only
@@ -230,11 +232,14 @@ def _write_xml(text: str, stem: Path) -> Path:
     version = re.search(r"""\sversion\s*=\s*["']1\.[01]["']""", root["attributes"] or "")
     end = "/>" if root[0].endswith("/>") else ">"
     lines = "\n" * root[0].count("\n")  # so that GDAL's errors name the right one
+    body = text[root.end() :]
+    if len(KML_FOLDER.findall(body)) > 2 * MAX_KML_FOLDERS:
+        body = "<Document>" + KML_FOLDER.sub("", body).replace(f"</{root['tag']}>", f"</Document></{root['tag']}>")
     copy = stem.with_suffix(f".{root['kind']}")
     with copy.open("w", encoding="utf-8", errors="replace") as file:
         file.write(f'<?xml version="1.0" encoding="UTF-8"?><{root["tag"]}{version[0] if version else ""}{end}')
         file.write(" " * HEAD_BYTES + lines)
-        file.write(text[root.end() :])
+        file.write(body)
     return copy
 
 
@@ -308,7 +313,7 @@ def _no_projection(kind: VectorKind, name: str, copy: Path) -> str:
         return f"its layer '{name}' has no coordinate system. Assign one in a GIS, and save it again."
     if copy.with_suffix(".prj").exists():
         return f"{name}.prj names no coordinate system that is known. Assign one in a GIS, and export it again."
-    return f"is a Shapefile without its {name}.prj, which says what its coordinates are. Keep all its parts together."
+    return f"is a Shapefile without its {name}.prj, which names its coordinate system. Add that, or make one in a GIS."
 
 
 def _in_degrees(name: str, geometries: NDArray[np.object_], columns: dict[str, NDArray[Any]], crs: str) -> VectorLayer:

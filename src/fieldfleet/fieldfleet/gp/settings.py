@@ -103,7 +103,7 @@ class GaussianProcessSettings(Prior):
         "`length_scale`, `time_scale` and `spacing`.",
     )
     shore: Path | Literal["area"] | None = setting(
-        None, "GeoJSON lines or polygons on which the quantity is zero; or `area`, for the area's own outline."
+        None, "A file of lines or polygons on which the quantity is zero; or `area`, for the area's own outline."
     )
     layers: tuple[LayerSettings, ...] | None = setting(
         None, "Rasters that the field may follow, such as an image, an elevation model or an old chart. At most 8."

@@ -48,7 +48,9 @@ def find_fix_marks(table: Table, position: int, taken: Collection[int]) -> FixMa
 
 def _is_about_fix(words: list[str]) -> bool:
     is_named = RECEIVERS.intersection(words) or words[-2:] == ["status", "status"]
-    return bool(is_named and words[-1] in VERDICTS and not GRADES.intersection(words))
+    # The type of a receiver, or of a position's covariance, is no verdict.
+    verdicts = VERDICTS if "fix" in words else VERDICTS - {"type"}
+    return bool(is_named and words[-1] in verdicts and not GRADES.intersection(words))
 
 
 def _code(cell: str) -> float:

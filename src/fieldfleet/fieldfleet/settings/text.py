@@ -49,7 +49,7 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
         raise InputError(_why_undecodable(data, encoding)) from None
     name: str | None = encoding or codec.upper()
     if codec.startswith("utf-8"):
-        name = None if text.isascii() or data.startswith(text[:-3].encode(codec)) else "Windows-1252"
+        name = "Windows-1252" if len(text) == len(data) and not text.isascii() else None  # a byte for each character
     return Decoded(text.removeprefix("\ufeff").rstrip("\x1a"), name)
 
 

@@ -69,7 +69,7 @@ class Shore:
         if is_near.sum() < MIN_NEAR:
             return []
         design = np.column_stack([np.ones(is_near.sum()), np.sqrt(distance[is_near] / NEAR)])
-        (level, _), *_ = np.linalg.lstsq(design, readings.value[is_near])
+        (level, _), *_ = np.linalg.lstsq(design, readings.value[is_near], rcond=None)
         usual = np.abs(readings.value).mean()
         if level * np.sign(readings.value.mean()) <= CONTRADICTION * usual:
             return []

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
+from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -88,7 +88,8 @@ def _path_lengths(lattice: Lattice, edges: shapely.Geometry, count: int) -> tupl
     links = lattice.links(STEPS, edges)
     to = np.array([link.to for link in links])
     step, cell = np.nonzero((to >= 0) & ~np.array([link.is_cut for link in links]))
-    graph = coo_array(
+    # SciPy 1.11 searches only graphs with 32-bit indices, which a matrix has and an array may not.
+    graph = coo_matrix(
         (lattice.resolution * np.hypot(*np.transpose(STEPS))[step], (cell, to[step, cell])), (to.shape[1],) * 2
     )
     landmarks = [0]
