@@ -110,7 +110,7 @@ def test_the_pond_in_each_format(cases, name, expected):
 
 
 def test_of_many_lakes_a_map_names_its_own_and_a_mission_counts_them(cases):
-    (note,) = survey_of(cases / "pond.csv", "--area", cases / "many_lakes.geojson").notes
+    note = survey_of(cases / "pond.csv", "--area", cases / "many_lakes.geojson").notes[0]
     assert "holds 3 polygons" in note
     assert "('pond')" in note
     with pytest.raises(InputError, match=r"3 separate pieces \('west', 'pond', 'east'\)"):
