@@ -212,7 +212,7 @@ def test_logs_that_were_joined_are_not_mixed(saved):
         (lambda text: text.replace("\n", "\r\n"), "utf-16"),
         (lambda text: text.replace(", ", ",").replace("\n", ",,,\n"), "utf-8-sig"),
         (lambda text: re.sub(", ?", ";", text).replace(".", ","), "cp1252"),
-        (lambda text: text.replace(".", ","), "utf-8"),
+        (lambda text: text.replace(".", ",").replace("\n", "\r"), "utf-8"),
     ],
 )
 def test_a_text_log_as_windows_or_a_spreadsheet_saves_it(tmp_path, change, encoding):

@@ -169,6 +169,11 @@ def test_bgeigie(tmp_path, tag, minus, encoding):
     assert_is_the_survey(survey_of(path, "--variable", "altitude", "--gate", "total < 35"), np.r_[:30, 31:35])
 
 
+def test_sentences_that_a_spreadsheet_saved_are_not_taken_for_a_table(tmp_path):
+    with pytest.raises(InputError, match="a spreadsheet has changed"):
+        survey_of(written(tmp_path / "log.csv", lines("# NEW LOG", geiger).replace(",", ";")), "--variable", "4")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le"])
 def test_a_fix_that_one_nmea_sentence_calls_bad_is_bad_in_all(tmp_path, encoding):
     def burst(i):

@@ -38,7 +38,7 @@ def read_bgeigie(path: Path, data: bytes, choices: Choices) -> list[Log]:
     )
     times = Times(np.array([_seconds(cells[TIME]) for cells in rows]), "date")
     if is_damaged.all():
-        raise InputError("is a bGeigie log, and no sentence fits its checksum. Copy it from the card again.")
+        raise InputError("is a bGeigie log, and no sentence fits its checksum. Use the file as the logger wrote it.")
     if choices.part != "probe" and not np.isfinite(points).any():
         raise InputError("is a bGeigie log with no valid fix. Give the position's own log with --track.")
     account = [("Format", f"bGeigie; {len(rows):,} sentences of {', '.join(tags)}"), ("Time", str(times))]

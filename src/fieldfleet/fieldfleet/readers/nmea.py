@@ -48,6 +48,11 @@ def is_nmea(head: bytes) -> bool:
     return len(found) > len(head.splitlines()) / 5
 
 
+def is_resaved(head: str) -> bool:
+    """Whether a spreadsheet has taken the sentences for rows, and saved them with other separators."""
+    return bool(re.match(r'(?:"?#[^\r\n]*\s+)*"?\$[A-Z][A-Z0-9]{3,6}(?:"?[;\t]|",)', head))
+
+
 def read_nmea(path: Path, data: bytes, choices: Choices) -> list[Log]:
     stream = SentenceStream(data)
     fixes, starts, source = _fixes(stream)
@@ -191,6 +196,8 @@ def _fixes(stream: SentenceStream) -> tuple[Fixes, Indices, str]:
     for address, table in tables.items():
         table[_is_voided(table, voids[address[:2]]), 2:] = math.nan
     counts = {address: np.isfinite(table[:, 2:]).all(axis=1).sum() for address, table in tables.items()}
+    if tables and not any(map(len, tables.values())):
+        raise InputError("is NMEA 0183, and no fix fits its checksum. Use the file as the logger wrote it.")
     if not any(counts.values()):
         raise InputError(f"is NMEA 0183 with no valid fix in {', '.join(FIXES)}, so its values have no place or time.")
     address = max(counts, key=counts.__getitem__)

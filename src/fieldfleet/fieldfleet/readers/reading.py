@@ -21,7 +21,7 @@ from fieldfleet.readers.excel import read_workbook
 from fieldfleet.readers.gpx import read_gpx
 from fieldfleet.readers.limits import MAX_AUTOPILOT_BYTES, MAX_TEXT_BYTES, check_lines, check_size
 from fieldfleet.readers.model import Choices, Log, Station
-from fieldfleet.readers.nmea import is_nmea, read_nmea
+from fieldfleet.readers.nmea import is_nmea, is_resaved, read_nmea
 from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
 from fieldfleet.readers.points import read_gis_points
 from fieldfleet.readers.stations import stations_in_table
@@ -124,5 +124,7 @@ def _read_text(path: Path, head: bytes, choices: Choices) -> list[Log]:
         return _read_sentences(path, read_text(path, MAX_TEXT_BYTES, choices.encoding).encode(), choices)
     if is_dataflash_text(start):
         return logs_in_recording(path, read_dataflash_text(read_text(path, MAX_TEXT_BYTES, choices.encoding)), choices)
+    if is_resaved(start) and not (choices.columns or choices.east):
+        raise InputError("holds NMEA or bGeigie sentences that a spreadsheet has changed. Use the logger's own file.")
     check_lines(path)
     return logs_in_table(path, read_delimited_file(path, MAX_TEXT_BYTES, choices), choices)

@@ -34,7 +34,7 @@ MARK = b"\xa3\x95"
 FMT = 0x80
 FMT_BODY = struct.Struct("<BB4s16s64s")
 DEFINITION = re.compile(rb"\xa3\x95\x80..[A-Z][A-Z0-9_\0]{3}[a-zA-Z][a-zA-Z\0]{15}[A-Za-z]", re.DOTALL)
-TEXT_DEFINITION = re.compile(r'^"?FMT"?([,;\t] ?)"? ?\d+"?\1"? ?\d+"?\1.*', re.MULTILINE)
+TEXT_DEFINITION = re.compile(r'FMT"?([,;\t] ?)"? ?\d{1,3}"?\1"? ?\d+"?\1[^\r\n]*')
 NOT_NUMBERS = "anNZ"
 NOT_MEASURED = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE", "VER")
 INSTANCE_FIELDS = ("I", "Inst", "Instance", "C", "IMU")  # for logs without FMTU, which marks the field
@@ -99,6 +99,8 @@ def _define(number: int, name: str, codes: str, columns: str) -> Any:
     """None if the definition is damaged."""
     library = _library()
     if not (re.fullmatch(r"\w+", name) and codes and set(codes) <= set(library.FORMAT_TO_STRUCT)):
+        return None
+    if columns.count(",") >= len(codes):
         return None
     # Names past the 64 characters that a definition holds are lost.
     listed = [*columns.split(","), *[""] * len(codes)][: len(codes)]
