@@ -24,7 +24,7 @@ import numpy as np
 from fieldfleet.mapping import field, results
 from fieldfleet.scoring.maps import MapSeries
 
-def flat(mission, index, readings):
+def flat(mission, index, readings, winds):
     slope = mission.raster.points[None, :, 0]
     series = MapSeries(slope, np.abs(slope), None, {}, [{}])
     return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1])

@@ -94,8 +94,8 @@ def map_logs(
     missing: Annotated[
         Optional[list[str]], _flag("CODE", "Stands for no value, in place of the usual. Or: none.")
     ] = None,
-    sheet: Annotated[Optional[str], _flag("NAME", "A workbook's sheet.")] = None,
-    pose: Annotated[Optional[str], _flag("TOPIC", "A bag's position.")] = None,
+    sheet: Annotated[Optional[str], _flag("NAME", "A workbook's sheet, or a GIS or GPX layer.")] = None,
+    pose: Annotated[Optional[str], _flag("TOPIC", "A bag's position or tf frame, or an autopilot's.")] = None,
     types: Annotated[Optional[list[Path]], _flag("DIR", "The .msg files of types that a bag does not define.")] = None,
     overwrite: Annotated[bool, _flag("", "Replace a run that is already in DIR.", "--overwrite")] = False,
 ) -> None:

@@ -104,9 +104,8 @@ def _read_autopilot(path: Path, head: bytes, choices: Choices) -> list[Log]:
     check_size(path.stat().st_size, MAX_AUTOPILOT_BYTES, "Export the messages needed, or map it in parts.")
     if head.startswith(ULOG):
         return logs_in_recording(path, read_ulog(path), choices)
-    with path.open("rb") as file:
-        data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    return logs_in_recording(path, read_tlog(data) if is_tlog(head) else read_dataflash(data), choices)
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return logs_in_recording(path, read_tlog(data) if is_tlog(head) else read_dataflash(data), choices)
 
 
 def _read_sentences(path: Path, data: bytes, choices: Choices) -> list[Log]:

@@ -1,7 +1,7 @@
 """Reads ArduPilot's DataFlash logs, binary or as text.
 
 pymavlink interprets each type's definition, units and multipliers. The messages are found here, since its own readers
-give up at a type whose definition is damaged, and never return from one whose length is zero.
+give up on the whole file, or never return, at one damaged definition, and print what they find amiss.
 """
 
 import io
@@ -34,7 +34,7 @@ MARK = b"\xa3\x95"
 FMT = 0x80
 FMT_BODY = struct.Struct("<BB4s16s64s")
 DEFINITION = re.compile(rb"\xa3\x95\x80..[A-Z][A-Z0-9_\0]{3}[a-zA-Z][a-zA-Z\0]{15}[A-Za-z]", re.DOTALL)
-TEXT_DEFINITION = re.compile(r'FMT"?([,;\t] ?)"? ?\d{1,3}"?\1"? ?\d+"?\1[^\r\n]*')
+TEXT_DEFINITION = re.compile(r'(?<![^\r\n"])FMT"?([,;\t] ?)"? ?\d{1,3}"?\1"? ?\d+"?\1[^\r\n]*')
 NOT_NUMBERS = "anNZ"
 NOT_MEASURED = ("FMT", "FMTU", "UNIT", "MULT", "PARM", "MSG", "FILE", "VER")
 INSTANCE_FIELDS = ("I", "Inst", "Instance", "C", "IMU")  # for logs without FMTU, which marks the field
@@ -191,7 +191,7 @@ def _recording(kind: str, found: list[_Messages], damage: list[str]) -> Recordin
     measured = [messages for messages in found if messages.form.name not in NOT_MEASURED]
     timed = [messages for messages in measured if _time_field(messages.form)]
     if not timed:
-        lack = "neither times nor fixes, so its values have no place" if measured else "no readings"
+        lack = "neither times nor fixes" if measured else "no readings of a type that it defines"
         raise InputError(f"is an ArduPilot log with {lack}. Use another log.")
     busiest = max(timed, key=lambda messages: (messages.form.name == "GPS", len(messages.starts)))
     seconds = _seconds(busiest, busiest)
