@@ -1,6 +1,7 @@
 """The client's chart: one map at a round scale, with its contours, grid, scale bar and north arrow."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ OVER_IMAGE = 0.8  # the colours' opacity
 
 
 def draw_chart(final: FinalMap, options: ChartOptions) -> Page:
+    if options.date:
+        final = replace(final, summary=final.summary | {"date": options.date})
     datum = final.datum
     projection = options.projection(datum) or (Projection(datum) if datum else None)
     with blame("--interval"):

@@ -9,12 +9,11 @@ from fieldfleet.chart import contours
 from fieldfleet.chart.contours import SOFT
 from fieldfleet.chart.options import ChartOptions
 from fieldfleet.chart.page import Page, wrap
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.report.colours import PALETTES
 from fieldfleet.report.facts import Fact, main_facts
 from fieldfleet.report.final_map import FinalMap
 from fieldfleet.report.thinning import spots
-from fieldfleet.report.wording import plain, plain_date
+from fieldfleet.report.wording import plain
 from fieldfleet.settings.text import printable
 
 RULE = {"color": "#c5ced6", "linewidth": 0.5}
@@ -33,21 +32,13 @@ def draw_title_block(page: Page, final: FinalMap, options: ChartOptions, bands: 
         in_unit = f" ({final.unit})" if final.unit else ""
         top = page.write(wrap(final.label + in_unit, width, 9)[:120], left, top, 9) + 0.5
         top = _draw_key(page, bands, left, top, width) + 2
-    for fact in _facts(final, options):
+    for fact in main_facts(final):
         page.rule(left, right, top, **RULE)
         top = _write_fact(page, fact, left, top + 1.3, right) + 0.7
     page.rule(left, right, top, **RULE)
     footer = f"Made with fieldfleet {final.summary['versions']['fieldfleet']}"
     page.write(footer, right, bottom - 2.3, 6, color=SOFT, ha="right")
     _draw_uncertainty(page, final, (left, top + 2.5, right, bottom - 5))
-
-
-def _facts(final: FinalMap, options: ChartOptions) -> list[Fact]:
-    facts = main_facts(final)
-    if not options.date:
-        return facts
-    *others, readings = (fact for fact in facts if fact.label != "Surveyed")
-    return [*others, Fact("Surveyed", plain_date(options.date)), readings]
 
 
 def _write_fact(page: Page, fact: Fact, left: float, top: float, right: float) -> float:
@@ -76,7 +67,7 @@ def _draw_uncertainty(page: Page, final: FinalMap, box: tuple[float, ...]) -> No
     left, top, right, bottom = box
     width = right - left
     has_errors = bool(np.isfinite(final.std).any())
-    in_unit = f" (± {final.unit})" if final.unit else " (±)"
+    in_unit = " (as a factor)" if final.is_logarithmic else f" {f'(± {final.unit}'.rstrip()})"
     heading = wrap(f"Tracks, and accuracy at 95%{in_unit}" if has_errors else "Tracks", width, 7.5)[:120]
     west, south, east, north = final.shape.bounds
     height = min(bottom - top - 15, max(width * (north - south) / (east - west), LEAST_INSET))
@@ -86,11 +77,13 @@ def _draw_uncertainty(page: Page, final: FinalMap, box: tuple[float, ...]) -> No
     axes = page.panel(left, top, width, height)
     outline = contours.draw_outline(axes, final.shape, 0.5)
     if has_errors:
-        errors = contours.surface(Z95 * final.std, final, (0, Z95 * float(np.nanmax(final.std))))
+        accuracy = final.accuracy
+        least = float(final.is_logarithmic)
+        errors = contours.surface(accuracy, final, (least, float(np.nanmax(accuracy))))
         errors = errors._replace(levels=errors.levels[errors.levels >= 0])
         _draw_key(page, contours.draw_bands(axes, errors, PALETTES["std"], outline), left, top + height + 2, width)
     places = np.vstack([np.empty((0, 3)), *spots(final.tracks, final.shape)])[:, 1:]
-    dot = float(np.clip(25 / np.sqrt(1 + len(places)), 0.6, 4))
+    dot = float(np.clip(45 / np.sqrt(1 + len(places)), 0.9, 4))
     axes.plot(*places.T, ".", markersize=dot, markeredgewidth=0, color=TRACKS, rasterized=True)
     spare = 0.01 * max(east - west, north - south)
     axes.set(xlim=(west - spare, east + spare), ylim=(south - spare, north + spare), aspect="equal")

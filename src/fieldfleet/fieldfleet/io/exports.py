@@ -62,7 +62,7 @@ def _gis_writers(final: FinalMap, options: ChartOptions) -> Writers:
     writers: Writers = {".tif": geotiff}
     if datum:
         writers[".geojson"] = text_writer(lambda: contours_geojson(lines(), datum, name, unit))
-        writers[".kmz"] = lambda path: write_kmz(final, field(), lines(), options.title or final.summary["name"], path)
+        writers[".kmz"] = lambda path: write_kmz(final, field(), lines(), path)
     if projection:
         writers[".gpkg"] = lambda path: write_geopackage(lines(), projection, name, unit, path)
     return writers

@@ -26,14 +26,14 @@ PIXELS = 500  # along the longer side, unless the map's own cells are finer
 OPACITY = 220
 
 
-def write_kmz(final: FinalMap, field: Surface, contours: Contours, title: str, path: Path) -> None:
+def write_kmz(final: FinalMap, field: Surface, contours: Contours, path: Path) -> None:
     assert final.datum
     extent = float(np.ptp(np.reshape(final.shape.bounds, (2, 2)), axis=0).max())
     cell = min(extent / PIXELS, final.resolution)
     placed = reprojected(final.mean[None], final, final.shape, Projection(final.datum), cell)
     label = final.label + f" ({final.unit})" * bool(final.unit)
     root = Element("kml", xmlns=NAMESPACE)
-    document = _add(root, "Document", name=title)
+    document = _add(root, "Document", name=final.summary["name"])
     _add(_add(document, "Style", {"id": "contour"}), "LineStyle", color="ff33271c", width=1)
     _add_overlays(document, placed, label)
     folder = _add(document, "Document", name="Contours")  # beside a second Folder, GDAL would miss the overlay

@@ -13,7 +13,7 @@ from fieldfleet.estimators.gp import GaussianProcessEstimator
 from fieldfleet.estimators.plume import PlumeEstimator
 from fieldfleet.gp.design import best_places
 from fieldfleet.gp.fit.batch import BatchPosterior, fit_batch
-from fieldfleet.gp.fit.cross_validation import MIN_READINGS, CrossValidation, block_side, blocks
+from fieldfleet.gp.fit.cross_validation import LOW_COVERAGE, MIN_READINGS, CrossValidation, block_side, blocks
 from fieldfleet.gp.fit.result import Fit
 from fieldfleet.gp.mixture import Mixture
 from fieldfleet.gp.observations import Points
@@ -31,9 +31,6 @@ NO_SKILL = 0.9  # of the readings' own spread
 NO_SKILL_CAUTION = (
     "held-out blocks are predicted little better than by the mean, so the map says little away from the tracks"
 )
-
-
-LOW_COVERAGE = 0.85
 LOW_COVERAGE_CAUTION = "too few held-out readings lie within their 95% intervals, so the error bars are too narrow"
 FORGOTTEN = 0.5  # of the readings' own spread: the change to be expected at a place since it was last surveyed
 FORGOTTEN_CAUTION = (

@@ -41,6 +41,7 @@ class MappedRun(Run):
     def __init__(self, survey: Survey, request: Request) -> None:
         super().__init__(SurveyResults(survey))
         self._chart = request.chart
+        self.summary["date"] = request.chart.date and request.chart.date.date().isoformat()
 
     @property
     def exports(self) -> list[str]:

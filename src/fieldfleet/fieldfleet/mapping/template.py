@@ -141,7 +141,7 @@ class MissionTemplate:
         if (gas := self.leaking(list(units))) and not (settings.estimator or self._own(gas).estimator or flagged):
             quantities[gas]["estimator"] = {"type": "plume"}
         document = {
-            "name": settings.name or name,
+            "name": self._request.chart.title or settings.name or name,
             **frame,
             "datum": datum and dump(datum),
             "area": dump(outlined(AreaSettings(), shape)),

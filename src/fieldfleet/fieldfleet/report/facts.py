@@ -4,8 +4,11 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.gp.estimate import Z95
+from fieldfleet.gp.fit.cross_validation import LOW_COVERAGE
 from fieldfleet.report.final_map import FinalMap
 from fieldfleet.report.wording import (
     describe_agreement,
@@ -18,6 +21,7 @@ from fieldfleet.report.wording import (
     to_error,
     with_interval,
 )
+from fieldfleet.settings.schema import to_moment
 from fieldfleet.settings.units import readable
 
 MAX_SETTINGS = 20
@@ -103,19 +107,30 @@ def _accuracy(final: FinalMap) -> Iterator[Fact]:
     figures = final.figures
     unit = final.unit
     claimed = figures["claimed_rmse"]
+    check = figures.get("cross_validation")
     if figures["rmse"] is not None and not _is_plume(final):
         expected = "it has no error bars" if claimed is None else f"claimed {plain(claimed, 3, unit)}"
         yield Fact("Error (RMS)", plain(figures["rmse"], 3, unit), f"against the truth; {expected}")
     elif claimed is not None and not figures["has_truth"]:
-        yield Fact("Accuracy", f"±{plain(Z95 * claimed, 2, unit)}", "at 95% confidence, on average")
-    if check := figures.get("cross_validation"):
+        if final.is_logarithmic:
+            factor = plain(float(np.nanmedian(final.accuracy)), 2)
+            yield Fact("Accuracy", f"a factor of {factor}", "at 95% confidence, in a typical place")
+        elif check and (check["coverage95"] or 1) < LOW_COVERAGE:  # the map's own claim has failed its test
+            yield Fact(
+                "Accuracy", f"±{plain(Z95 * max(claimed, check['rmse']), 2, unit)}", "at 95%, going by the check"
+            )
+        else:
+            yield Fact("Accuracy", f"±{plain(Z95 * claimed, 2, unit)}", "at 95% confidence, on average")
+    if check:
         yield Fact("Checked error (RMS)", plain(check["rmse"], 2, unit), "at readings left out of the map")
 
 
 def _effort(final: FinalMap) -> Iterator[Fact]:
     duration = final.summary["duration"]
     label = "Simulated" if final.figures["has_truth"] else "Surveyed"
-    if start := final.start:
+    if stated := final.summary.get("date"):
+        yield Fact(label, plain_date(to_moment(stated)))
+    elif start := final.start:
         end = start + timedelta(seconds=duration)
         if end.date() == start.date():
             yield Fact(label, plain_date(start), f"{start:%H:%M} to {end:%H:%M} UTC")
@@ -124,7 +139,7 @@ def _effort(final: FinalMap) -> Iterator[Fact]:
     elif duration is not None:
         yield Fact(label, f"for {plain_duration(duration)}", "" if label == "Simulated" else "no date was logged")
     rejected = final.figures["rejected"]
-    fate = "more were not used" if final.summary["backend"] == "map" else "rejected"
+    fate = "more not used" if final.summary["backend"] == "map" else "rejected"
     yield Fact("Readings", f"{final.figures['readings']:,}", f"{sum(rejected.values()):,} {fate}" if rejected else "")
 
 

@@ -9,6 +9,7 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo import Datum
+from fieldfleet.gp.estimate import Z95
 from fieldfleet.mission.document import layered
 from fieldfleet.mission.schema import Block
 from fieldfleet.mission.site import DEFAULT_EPOCH
@@ -61,7 +62,7 @@ class FinalMap:
         """The quantity's name as a heading. A depth's is plain, whatever message or column it came from."""
         words = self.quantity.split("_")
         name = "depth" if words[-1].lower() == "depth" and words[0].isupper() else " ".join(words)
-        return name.capitalize() if name.islower() and len(words[0]) > 3 else name
+        return name.capitalize() if name.islower() and len(name) > 3 else name
 
     @property
     def values(self) -> Array:
@@ -70,7 +71,17 @@ class FinalMap:
     @property
     def precision(self) -> float:
         """The error to whose second digit a value from this map is worth giving."""
-        return max(self.figures["claimed_rmse"] or 0.0, float(np.ptp(self.values)) / 30)
+        span = float(np.ptp(self.values))
+        return max(span / 10, min(10 * (self.figures["claimed_rmse"] or 0.0), span))
+
+    @property
+    def accuracy(self) -> Array:
+        """Half the width of each cell's 95% interval. Under a logarithm it is a factor."""
+        if not self.is_logarithmic:
+            return Z95 * self.std
+        # A log-normal's standard deviation over its median is sqrt(w (w - 1)), where w = exp(variance of the log).
+        w = (1 + np.hypot(1, 2 * self.std / np.maximum(self.mean, 1e-150))) / 2
+        return np.asarray(np.exp(Z95 * np.sqrt(np.log(w))))
 
     @property
     def palette(self) -> str:

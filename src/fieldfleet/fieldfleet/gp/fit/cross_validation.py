@@ -11,6 +11,7 @@ from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.observations import bin_indices, bin_labels
 
 FOLDS = 5
+LOW_COVERAGE = 0.85  # of held-out readings, within their 95% intervals
 MIN_READINGS = 30
 MAX_TESTED = 4000
 MIN_BLOCKS = 20
