@@ -231,3 +231,13 @@ def test_figures_and_times_are_plain():
     assert figures == ["1,230,000", "0.0000123", "0", "100", "2.5"]
     times = [plain_duration(seconds) for seconds in (0, 7.25, 59.9, 1333, 3599.9, 3660, 200_000)]
     assert times == ["0 s", "7.2 s", "60 s", "22 min 13 s", "60 min", "1 h 1 min", "2 d 8 h"]
+
+
+def test_a_logarithms_accuracy_is_the_factor_of_its_95_percent_interval():
+    estimator = {"transform": "log", "fit": [], "std": 0.8, "mean": 1.0}
+    mission = {"duration": 5, "area": {"size": [20, 20]}, "estimator": estimator, "planner": {"type": "stationary"}}
+    mission["quantities"] = {"gas": {"valid": [-2, -1]}}  # so the map is the prior
+    texts = [text.get_text() for text in ff.simulate(ff.load_mission(mission)).plot().texts]
+    assert "Tracks, and accuracy at 95% (as a factor)" in texts
+    final = ff.simulate(ff.load_mission(mission))._final_map("gas")
+    assert final.accuracy == pytest.approx(np.exp(1.96 * 0.8), rel=1e-3)

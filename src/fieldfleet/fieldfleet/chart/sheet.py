@@ -163,8 +163,9 @@ def _notes(final: FinalMap, field: Surface) -> list[str]:
         notes.append("The log gives no unit, and metres are assumed.")
     if final.figures.get("volume"):
         notes.append("The area and the volume are those within the outline.")
-    if final.regions:
-        notes.append("The heavy line encloses " + (final.answer or {})["question"] + ".")
+    if final.regions and (answer := final.answer):
+        enclosed = "the source, with a chance of 95%" if "is_found" in answer else answer["question"]
+        notes.append(f"The heavy line encloses {enclosed}.")
     if final.summary["stopped"]:
         notes.append("The survey was cut short.")
     if is_depth(final.quantity):

@@ -121,5 +121,10 @@ class Model:
         if not self.is_log:
             return mean, std
         median = np.exp(mean)
-        variance = np.minimum(std, MAX_LOG_STD) ** 2
-        return median, median * np.sqrt(np.maximum(np.expm1(2 * variance) - 2 * np.expm1(variance / 2), 0))
+        return median, median * relative_error(std)
+
+
+def relative_error(log_std: Array) -> Array:
+    """A log-normal's root mean square error about its median, over that median."""
+    variance = np.minimum(log_std, MAX_LOG_STD) ** 2
+    return np.asarray(np.sqrt(np.maximum(np.expm1(2 * variance) - 2 * np.expm1(variance / 2), 0)))

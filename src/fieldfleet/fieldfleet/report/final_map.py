@@ -10,6 +10,7 @@ import shapely
 from fieldfleet.arrays import Array
 from fieldfleet.geo import Datum
 from fieldfleet.gp.estimate import Z95
+from fieldfleet.gp.model import MAX_LOG_STD, relative_error
 from fieldfleet.mission.document import layered
 from fieldfleet.mission.schema import Block
 from fieldfleet.mission.site import DEFAULT_EPOCH
@@ -79,9 +80,8 @@ class FinalMap:
         """Half the width of each cell's 95% interval. Under a logarithm it is a factor."""
         if not self.is_logarithmic:
             return Z95 * self.std
-        # A log-normal's standard deviation over its median is sqrt(w (w - 1)), where w = exp(variance of the log).
-        w = (1 + np.hypot(1, 2 * self.std / np.maximum(self.mean, 1e-150))) / 2
-        return np.asarray(np.exp(Z95 * np.sqrt(np.log(w))))
+        log_std = np.linspace(0, MAX_LOG_STD, 500)
+        return np.exp(Z95 * np.interp(self.std / np.maximum(self.mean, 1e-150), relative_error(log_std), log_std))
 
     @property
     def palette(self) -> str:
