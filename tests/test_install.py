@@ -20,6 +20,7 @@ OLDEST = (ROOT / "scripts" / "requirements-oldest.txt").read_text().split("\n", 
 ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib", "tf_transformations": "python3-transforms3d"}
 # A robot does without these.
 NO_ROSDEP_KEY = {"distributed", "pyogrio", "python_calamine", "rosbags", "threadpoolctl", "xstatic"}
+NO_ROSDEP_KEY |= {"chardet", "cloudpickle", "pandas", "pymavlink", "pyulog", "xarray"}
 
 
 class Shell:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fieldfleet.errors import InputError
+from fieldfleet.readers.encoding import decode_log
 from fieldfleet.settings.text import decode
 from surveys import assert_is_the_survey, lines, survey_of, written
 
@@ -21,8 +22,16 @@ TEXTS = [
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("text", TEXTS, ids=range(len(TEXTS)))
 @pytest.mark.parametrize("end", ["", "\x1a"])
-def test_text_reads_back_as_it_was_written(text, encoding, end):
-    assert decode((text + end).encode(encoding)).text == text
+def test_a_document_reads_back_as_it_was_written(text, encoding, end):
+    assert decode((text + end).encode(encoding)) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("text", ["t,Temp °C\n1,2\n2,3\n", "t,µS/cm\n" + "1,2\n" * 50, *TEXTS[3:]], ids=range(5))
+@pytest.mark.parametrize("end", ["", "\x1a"])
+def test_so_does_a_log_but_for_its_zeros(text, encoding, end):
+    found = decode_log((text + end).encode(encoding), None).text
+    assert found.replace("\0", "").rstrip("\x1a") == text.replace("\0", "")
 
 
 @pytest.mark.parametrize(("encoding", "last"), [("utf-8", "°"), ("utf-8", "⁻"), ("utf-8-sig", "°"), ("utf-16", "7")])
@@ -54,11 +63,7 @@ def test_an_unknown_encoding_is_refused(name):
         survey_of("log.csv", "--encoding", name)
 
 
-def test_advice_on_bytes_that_cannot_be_read_is_true():
+def test_binary_data_is_not_told_to_be_saved_as_text():
     with pytest.raises(InputError, match="holds binary data") as refusal:
         decode(np.random.default_rng(0).bytes(5000))
     assert "UTF-8" not in str(refusal.value)
-    with pytest.raises(InputError, match="name its own with --encoding"):
-        decode("水温、深さ\n1,2\n".encode("shift_jis"))
-    with pytest.raises(InputError, match="is not text in ascii"):
-        decode("°C\n".encode(), "ascii")

@@ -31,7 +31,7 @@ def needing(package: str, purpose: str) -> Iterator[None]:
         yield
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs the Python package {package} ({error}). Run `pip install {package}`. "
+            f"{purpose} needs the Python package {package} ({error}). Run `pip install {package} --upgrade`. "
             "Outside a virtual environment, Ubuntu 24.04 and later also want `--user --break-system-packages`."
         ) from None
 

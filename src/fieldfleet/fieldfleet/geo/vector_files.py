@@ -178,7 +178,7 @@ def _copies(path: Path, kind: VectorKind, folder: Path, encoding: str | None) ->
         _check_layers(len(mains := _members(archive, ".kml" if kind == "KMZ" else ".shp")))
         for index, main in enumerate(mains):
             if kind == "KMZ":
-                copies[_write_xml(decode(archive.read(main), encoding).text, folder / str(index))] = ""
+                copies[_write_xml(decode(archive.read(main), encoding), folder / str(index))] = ""
                 continue
             for member in members:
                 if member.filename[:-4].lower() == main.filename[:-4].lower():

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fieldfleet.errors import InputError
+from fieldfleet.readers.encoding import read_log_text
 from fieldfleet.readers.layout import COMMENT, SAMPLE_ROWS, Row, build_table, is_value
 from fieldfleet.readers.limits import MAX_LINE
 from fieldfleet.readers.model import Choices
 from fieldfleet.readers.table import BETWEEN_CELLS, Table
-from fieldfleet.settings.text import decode, read_bytes
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
@@ -21,9 +21,9 @@ _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\]|[AP]M|Â
 
 
 def read_delimited_file(path: Path, max_bytes: int, choices: Choices) -> Table:
-    text, encoding = decode(read_bytes(path, max_bytes), choices.encoding)
+    text, encoding = read_log_text(path, max_bytes, choices.encoding)
     table = read_delimited(text, choices)
-    if encoding:
+    if not encoding.lower().startswith("utf-8"):
         table.account.append(("Encoding", encoding + "; --encoding names another" * (not choices.encoding)))
     return table
 

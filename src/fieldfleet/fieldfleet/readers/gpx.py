@@ -10,11 +10,11 @@ from xml.parsers import expat
 import numpy as np
 
 from fieldfleet.errors import InputError
+from fieldfleet.readers.encoding import read_log_text
 from fieldfleet.readers.limits import MAX_GPX_BYTES
 from fieldfleet.readers.model import Choices, Log
 from fieldfleet.readers.numbers import parse_numbers
 from fieldfleet.readers.points import PointLayer, fitting_layers, logs_of_points
-from fieldfleet.settings.text import read_text
 
 LAYERS = {"trkpt": "tracks", "wpt": "waypoints", "rtept": "routes"}
 # Makers' names for one thing. A Garmin plotter writes each of its values under two.
@@ -38,7 +38,7 @@ def read_gpx(path: Path, choices: Choices) -> list[Log]:
     parser.CharacterDataHandler = points.text.append
     parser.EntityDeclHandler = _refuse_entities
     damage = ""
-    text = read_text(path, MAX_GPX_BYTES, choices.encoding)
+    text = read_log_text(path, MAX_GPX_BYTES, choices.encoding).text
     try:
         parser.Parse(text.strip("\0").lstrip(), True)
     except expat.ExpatError as error:

@@ -2,7 +2,6 @@
 
 import mmap
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from fieldfleet.readers.bags import read_bag
 from fieldfleet.readers.bgeigie import is_bgeigie, read_bgeigie
 from fieldfleet.readers.dates import DayOrMonth
 from fieldfleet.readers.delimited import read_delimited_file
+from fieldfleet.readers.encoding import decode_log, read_log_text
 from fieldfleet.readers.excel import read_workbook
 from fieldfleet.readers.gpx import read_gpx
 from fieldfleet.readers.limits import MAX_AUTOPILOT_BYTES, MAX_TEXT_BYTES, check_lines, check_size
@@ -26,7 +26,6 @@ from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, 
 from fieldfleet.readers.points import read_gis_points
 from fieldfleet.readers.stations import stations_in_table
 from fieldfleet.readers.tabular import logs_in_table
-from fieldfleet.settings.text import decode, read_text
 
 HEAD_BYTES = 65536
 MAX_STATIONS_BYTES = 1_000_000
@@ -113,16 +112,15 @@ def _read_sentences(path: Path, data: bytes, choices: Choices) -> list[Log]:
 
 
 def _read_text(path: Path, head: bytes, choices: Choices) -> list[Log]:
-    start = ""
-    with suppress(InputError):  # the whole file will show whether it is text
-        start = decode(head, choices.encoding).text
+    start = decode_log(head, choices.encoding).text
     is_binary = sum(0 < byte < 9 or 13 < byte < 26 for byte in head) > (len(head) - head.count(0)) / 20
     if is_binary or start.lstrip().startswith(NOT_TABLES):
         raise InputError(f"is not a kind of log that can be read: {KINDS}. Export it as CSV.")
     if is_nmea(start.encode()):
-        return _read_sentences(path, read_text(path, MAX_TEXT_BYTES, choices.encoding).encode(), choices)
+        return _read_sentences(path, read_log_text(path, MAX_TEXT_BYTES, choices.encoding).text.encode(), choices)
     if is_dataflash_text(start):
-        return logs_in_recording(path, read_dataflash_text(read_text(path, MAX_TEXT_BYTES, choices.encoding)), choices)
+        text = read_log_text(path, MAX_TEXT_BYTES, choices.encoding).text
+        return logs_in_recording(path, read_dataflash_text(text), choices)
     if is_resaved(start) and not (choices.columns or choices.east):
         raise InputError("holds NMEA or bGeigie sentences that a spreadsheet has changed. Use the logger's own file.")
     check_lines(path)

@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import yaml
 
@@ -14,19 +14,11 @@ MAX_BYTES = 20_000_000
 MAX_YAML_ITEMS = 250_000  # lines and commas; the parser takes a second for about 20,000
 MAX_YAML_DEPTH = 30
 MAX_ALIASED_CHARACTERS = 1_000_000
-STRAY_BYTES = "fieldfleet.stray_bytes"
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-class Decoded(NamedTuple):
-    """Text, and the encoding that it was in, if that was not UTF-8."""
-
-    text: str
-    encoding: str | None
-
-
 def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = None) -> str:
-    return decode(read_bytes(path, max_bytes), encoding).text
+    return decode(read_bytes(path, max_bytes), encoding)
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -40,17 +32,14 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes, encoding: str | None = None) -> Decoded:
-    """With Python's own codecs, so that all robots read a mission alike. No statistical detector has a rosdep key."""
-    codec = check_encoding(encoding) if encoding else json.detect_encoding(data)
-    try:
-        text = data.decode(codec, errors=STRAY_BYTES)
-    except UnicodeError:
-        raise InputError(_why_undecodable(data, encoding)) from None
-    name: str | None = encoding or codec.upper()
-    if codec.startswith("utf-8"):
-        name = "Windows-1252" if len(text) == len(data) and not text.isascii() else None  # a byte for each character
-    return Decoded(text.removeprefix("\ufeff").rstrip("\x1a"), name)
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """A document, such as a mission or an outline. Robots read these, so the library is one that rosdep brings."""
+    from bs4 import UnicodeDammit
+
+    found = UnicodeDammit(data, user_encodings=[encoding or json.detect_encoding(data), "cp1252", "latin-1"])
+    if found.original_encoding == "latin-1":  # which takes any bytes at all
+        raise InputError("holds binary data, or text that is neither Unicode nor Windows-1252. Check the file.")
+    return (found.unicode_markup or "").rstrip("\x1a")
 
 
 def check_encoding(name: str) -> str:
@@ -60,26 +49,6 @@ def check_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise InputError(f"'{printable(name)}' is no text encoding. Give one such as cp1251 or shift_jis.") from None
     return codecs.lookup(name).name
-
-
-def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are Windows-1252. In any encoding, the last character may be cut short."""
-    assert isinstance(error, UnicodeDecodeError)
-    is_last = error.end == len(error.object)
-    if error.encoding != "utf-8" and not is_last:
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace" if is_last else "strict"), error.end
-
-
-codecs.register_error(STRAY_BYTES, _stray_bytes)
-
-
-def _why_undecodable(data: bytes, encoding: str | None) -> str:
-    if encoding:
-        return f"is not text in {encoding}. Check --encoding."
-    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:65536]):
-        return "holds binary data, and not text. Check that it is the right file."
-    return "is not in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or for a log, name its own with --encoding."
 
 
 def printable(text: str) -> str:
