@@ -27,9 +27,10 @@ from fieldfleet.scoring.maps import MapSeries
 def flat(mission, index, readings, winds):
     slope = mission.raster.points[None, :, 0]
     series = MapSeries(slope, np.abs(slope), None, {}, [{}])
-    return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1])
+    return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1], None)
 
 results.map_field = flat
+results.water_volume = lambda *_: {"value": 0.0, "low": None, "high": None}
 """
 COPY = "import csv, sys; csv.writer(open(sys.argv[2], 'w')).writerows(csv.reader(open(sys.argv[1])))"
 EXTRACT = """

@@ -3,8 +3,6 @@
 import tempfile
 from pathlib import Path
 
-from PIL import Image
-
 import fieldfleet as ff
 
 PICTURE = Path(__file__).parents[1] / "docs" / "chart.png"
@@ -15,4 +13,3 @@ if __name__ == "__main__":
         ff.simulate(ff.load_mission("shallows", PLACED)).save(folder)
         run = ff.make_map(folder, static=True, draft="15 cm", title="The shallows, in simulation", crs="utm")
     run.plot().savefig(PICTURE, dpi=120)
-    Image.open(PICTURE).convert("RGB").quantize(256).save(PICTURE, optimize=True)

@@ -176,7 +176,7 @@ def test_last_years_run_is_a_layer_and_the_report_says_what_each_gave(mission_fi
     run_map(tmp_path / "new.csv", "--layer", tmp_path / "old", "--layer", useless, "--out", tmp_path / "new")
     gains = summary_in(tmp_path / "new")["quantities"]["depth"]["layers"]
     assert gains["old depth"] < 0.4 < 0.9 < gains["image.tif band2"]
-    assert "less held-out error" in capsys.readouterr().out
+    assert "less error at held-out readings" in capsys.readouterr().out
     assert len(ff.load_mission(tmp_path / "new/fitted.yaml").quantities[0].estimator.settings.layers) == 2
 
 

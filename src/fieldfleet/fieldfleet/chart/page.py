@@ -18,6 +18,7 @@ HEIGHT = 210.0
 INCH = 25.4
 POINT = INCH / 72
 LEADING = 1.25
+HINTING = 1.06  # letters are this much wider in a small picture
 DPI = 200
 
 
@@ -52,7 +53,7 @@ def wrap(text: str, width: float, size: float, weight: str = "normal") -> str:
     font = FontProperties(size=size, weight=weight)
 
     def length(line: str) -> float:
-        return POINT * float(TextToPath().get_text_width_height_descent(line, font, ismath=False)[0])
+        return HINTING * POINT * float(TextToPath().get_text_width_height_descent(line, font, ismath=False)[0])
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")

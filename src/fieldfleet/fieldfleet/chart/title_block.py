@@ -18,6 +18,7 @@ from fieldfleet.settings.text import printable
 
 RULE = {"color": "#c5ced6", "linewidth": 0.5}
 TRACKS = "#c4462c"
+UNDER_TRACKS = 0.5  # the colours' opacity
 KEY_LETTERS = 34  # that fit along a colour bar
 LEAST_INSET = 18.0  # millimetres
 
@@ -81,7 +82,8 @@ def _draw_uncertainty(page: Page, final: FinalMap, box: tuple[float, ...]) -> No
         least = float(final.is_logarithmic)
         errors = contours.surface(accuracy, final, (least, float(np.nanmax(accuracy))))
         errors = errors._replace(levels=errors.levels[errors.levels >= 0])
-        _draw_key(page, contours.draw_bands(axes, errors, PALETTES["std"], outline), left, top + height + 2, width)
+        bands = contours.draw_bands(axes, errors, PALETTES["std"], outline, UNDER_TRACKS)
+        _draw_key(page, bands, left, top + height + 2, width)
     places = np.vstack([np.empty((0, 3)), *spots(final.tracks, final.shape)])[:, 1:]
     dot = float(np.clip(45 / np.sqrt(1 + len(places)), 0.9, 4))
     axes.plot(*places.T, ".", markersize=dot, markeredgewidth=0, color=TRACKS, rasterized=True)

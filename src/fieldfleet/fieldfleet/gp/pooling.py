@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.gp.model import MIN_NOISE, Model
-from fieldfleet.gp.observations import Observations, Points, bin_labels, bin_means, first_in_bins
+from fieldfleet.gp.observations import Observations, Points, bin_labels, first_in_bins
 
 EVEN_SPAN = 0.01  # time scales
 FIRST_SPAN = 1e-4  # time scales; each older span is longer by `SPAN_GROWTH`
@@ -42,16 +42,21 @@ def pool(observations: Observations, labels: Indices, model: Model) -> Observati
     """
     weights = pool_weights(observations, model)
     first = first_in_bins(labels)
-    columns = np.column_stack([observations.value, observations.time, observations.position])
-    # From one of the members, so that large times and values lose no digits.
-    apart = columns - columns[first][labels]
-    shifts = bin_means(labels, apart, weights)
-    lag, *extents = np.sqrt(bin_means(labels, (apart - shifts[labels])[:, 1:] ** 2, weights)).T
-    value, time, *axes = (columns[first] + shifts).T
+    totals = np.bincount(labels, weights)
+
+    def moments(column: Array) -> tuple[Array, Array]:
+        """From one of the members, so that large times and values lose no digits."""
+        apart = column - column[first][labels]
+        shift = np.bincount(labels, weights * apart) / totals
+        return column[first] + shift, np.sqrt(np.bincount(labels, weights * (apart - shift[labels]) ** 2) / totals)
+
+    # A column at a time, as a log may have millions of rows.
+    columns = observations.value, observations.time, *observations.position.T
+    (value, time, *axes), (_, lag, *extents) = zip(*map(moments, columns), strict=True)
     centres = Points(np.column_stack(axes))
     at_0, at_r, at_root_2_r = (
         model.correlation.paired(centres, Points(centres.position + r * np.column_stack(extents), r * lag))
         for r in (0, 1, math.sqrt(2))
     )
-    variance = 1 / np.bincount(labels, weights) + model.std**2 * np.maximum(at_0 - 2 * at_r + at_root_2_r, 0)
+    variance = 1 / totals + model.std**2 * np.maximum(at_0 - 2 * at_r + at_root_2_r, 0)
     return Observations(centres.position, time=time, value=value, variance=variance, probe=observations.probe[first])
