@@ -8,7 +8,7 @@ from fieldfleet.errors import InputError
 
 Dimension = Literal["length", "time", "speed", "rate", "angle", "turn rate", "diffusivity"]
 
-_LENGTH = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048, "nmi": 1852.0}
+_LENGTH = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "in": 0.0254, "ft": 0.3048, "fathom": 1.8288, "nmi": 1852.0}
 _TIME = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0, "wk": 604800.0, "yr": 31557600.0}
 _ANGLE = {"rad": 1.0, "deg": math.pi / 180}
 UNITS: dict[Dimension, dict[str, float]] = {  # the SI unit first
@@ -23,7 +23,11 @@ UNITS: dict[Dimension, dict[str, float]] = {  # the SI unit first
 _SPELLINGS = {
     "m": "meter metre",
     "km": "kilometer kilometre",
+    "cm": "centimeter centimetre",
+    "mm": "millimeter millimetre",
+    "in": "inch inche",
     "ft": "foot feet",
+    "fathom": "fathom fm ftm",
     "s": "sec second",
     "min": "minute",
     "h": "hr hour",
