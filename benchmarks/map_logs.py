@@ -30,7 +30,7 @@ def flat(mission, index, readings, winds):
     return field.FieldMap(np.array([mission.duration]), series, None, mission.raster.points[:1], None)
 
 results.map_field = flat
-results.water_volume = lambda *_: {"value": 0.0, "low": None, "high": None}
+results.water_volume = lambda *_: {"value": 0.0, "low": None, "high": None, "area": 0.0}
 """
 COPY = "import csv, sys; csv.writer(open(sys.argv[2], 'w')).writerows(csv.reader(open(sys.argv[1])))"
 EXTRACT = """

@@ -19,7 +19,10 @@ import shapely
 from PIL import Image
 
 import fieldfleet as ff
+from fieldfleet.chart.page import missing_letters
 from fieldfleet.errors import InputError
+from fieldfleet.geo import Datum
+from fieldfleet.geo.projection import Projection
 from fieldfleet.report.wording import plain, plain_duration
 from helpers import summary_in
 from surveys import lines, run_map, written
@@ -241,3 +244,35 @@ def test_a_logarithms_accuracy_is_the_factor_of_its_95_percent_interval():
     assert "Tracks, and accuracy at 95% (as a factor)" in texts
     final = ff.simulate(ff.load_mission(mission))._final_map("gas")
     assert final.accuracy == pytest.approx(np.exp(1.96 * 0.8), rel=1e-3)
+
+
+def test_a_grid_with_no_datum_shift_at_the_site_is_refused():
+    """PROJ would shift nothing, and GDAL would then read the exports 120 m away."""
+    with pytest.raises(InputError, match="no shift from WGS 84"):
+        Projection(Datum(46.5, 9.8), "EPSG:31467")
+
+
+def test_a_long_river_keeps_its_colours_and_tiny_values_get_a_key_of_their_size():
+    along = np.arange(0, 6000, 20.0)
+    mercury = 1e-14 * (3 + np.sin(along / 500))
+    figure = ff.make_map({"x": along, "y": 10 * np.sin(along / 9), "Hg": mercury}, title="River").plot()
+    assert "too narrow for contours" in " ".join(text.get_text() for text in figure.texts)
+    assert not figure.axes[0].texts
+    (key, _) = (axes for axes in figure.axes if hasattr(axes, "_colorbar"))
+    assert key.get_xlim() == pytest.approx((2e-14, 4e-14), rel=0.15, abs=0)
+
+
+def test_saving_again_removes_the_runs_own_exports_and_no_file_of_the_users(tmp_path):
+    out = survey(tmp_path, (9.8, 46.5), "--crs", "utm")
+    with pytest.raises(InputError, match="which is being read"):
+        ff.make_map(tmp_path / "pond.csv", backdrop=out / "depth.tif").save(out, overwrite=True)
+    run = ff.make_map(tmp_path / "pond.csv")
+    run.save(out, overwrite=True)
+    assert not (out / "depth.gpkg").exists()
+    (out / "depth.gpkg").write_text("the user's")
+    run.save(out, overwrite=True)
+    assert (out / "depth.gpkg").exists()
+
+
+def test_letters_that_the_font_lacks_are_named():
+    assert missing_letters("琵琶湖 Müritz Байкал") == "琵琶湖"

@@ -2,10 +2,12 @@
 
 import contextlib
 import io
+import re
 from datetime import timedelta
 
 import numpy as np
 import pytest
+from matplotlib.text import Annotation
 
 import fieldfleet as ff
 from fieldfleet.errors import InputError
@@ -38,6 +40,10 @@ def mapped(survey, robot=0):
         ("depth (cm)", 100, ["--unit", "m"], "depth", "m", VALUE),
         ("depth (ft)", -1, ["--scale", "-1", "--unit", "m", "--draft", "1 ft"], "depth", "m", 0.3048 * (VALUE + 1)),
         ("depth (feet)", 1, ["--draft", "1.5", "--water-level", "0.3048 m"], "depth", "feet", VALUE + 0.5),
+        ("depth (ft)", 1, ["--scale", "1.02"], "depth", "ft", 1.02 * VALUE),
+        ("depth (ft)", 1, ["--scale", "1.02", "--unit", "m"], "depth", "m", 1.02 * 0.3048 * VALUE),
+        ("depth (ft)", 1, ["--scale", "0.3048", "--unit", "m"], "depth", "m", 0.3048 * VALUE),
+        ("depth (fathoms)", 1, ["--unit", "m", "--draft", "6in"], "depth", "m", 1.8288 * VALUE + 0.1524),
         ("depth", 1, ["--unit", "ft"], "depth", "ft", VALUE),
         ("temp (cdegC)", 100, ["--scale", "0.01", "--unit", "degC"], "temp", "degC", VALUE),
         ("temp (cdegC)", 100, ["--scale", "0.01"], "temp", "", VALUE),
@@ -89,6 +95,7 @@ def test_a_lost_bottom_is_dropped_though_a_draft_moves_it_off_zero(data):
         ("depth", 1, ["--scale", "0"], "cannot be 0"),
         ("depth", 1, ["--scale", "nan"], "--scale"),
         ("depth", 1, ["--water-level", "nowhere.csv"], "nowhere.csv: cannot be read"),
+        ("depth (ft)", 1, ["--scale", "0.3048"], "Say with --unit"),
         ("temp (°F)", 1, ["--unit", "°C"], "converts only lengths"),
         ("temp (°C)", 1, ["--draft", "1"], "are for lengths"),
     ],
@@ -123,8 +130,63 @@ def test_the_volume_is_the_true_ponds_in_any_unit_sign_or_datum(data, tmp_path):
             run_map(*flags, "--static", "--out", tmp_path / name)
         volumes += [of["volume"] for of in summary_in(tmp_path / name)["quantities"].values()]
     mission = ff.load_mission(tmp_path / "plain" / "mission.yaml")
-    east, north = (mission.area.grid(0.2) - mission.frame.datum.to_xy([9.8, 46.5])).T
+    east, north = (mission.area.grid(0.1) - mission.frame.datum.to_xy([9.8, 46.5])).T
     truth = mission.area.size * np.mean(2 + 1.5 * np.exp(-((east - 35) ** 2 + (north - 20) ** 2) / 500))
     assert volumes[0]["low"] < truth < volumes[0]["high"] < volumes[0]["low"] + 0.02 * truth
     expected = [truth, truth, truth + 0.5 * mission.area.size]
     assert [volume["value"] for volume in volumes] == pytest.approx(expected, rel=0.003)
+
+
+def bowl():
+    """A paraboloid, 50 m in radius and 4 m deep. Below a depth d it holds pi 50^2 (4 - d)^2 / 8."""
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-48, 49, 6.0)] * 2))
+    inside = np.hypot(x, y) < 49.5
+    return {"x": x[inside], "y": y[inside], "depth (m)": 4 - 4 * (x**2 + y**2)[inside] / 2500}
+
+
+def texts_on(run):
+    return " ".join(text.get_text() for text in run.plot().texts)
+
+
+def test_on_a_bed_that_mostly_dries_deep_is_still_down():
+    run = ff.make_map(bowl(), water_level=3)
+    figures = run.summary["quantities"]["depth"]
+    assert float(run.maps["depth"].mean()) < 0
+    assert figures["volume"]["low"] < np.pi * 2500 / 8 < figures["volume"]["high"] < 1.05 * figures["volume"]["low"]
+    assert figures["volume"]["area"] == pytest.approx(np.pi * 2500 / 4, rel=0.02)
+    assert "Volume below the datum" in texts_on(run)
+    (spot,) = (text for text in run.plot().axes[0].texts if isinstance(text, Annotation))
+    assert (float(spot.get_text()), np.hypot(*spot.xy)) == (pytest.approx(1, abs=0.02), pytest.approx(0, abs=2))
+
+
+def test_wet_soundings_are_never_charted_as_dry(tmp_path):
+    wide = written(tmp_path / "wide.csv", "x,y\n-52,-52\n52,-52\n52,52\n-52,52\n")
+    run = ff.make_map(bowl(), area=wide)
+    assert float(run.maps["depth"].min()) < -0.5
+    assert re.search(r"Depth 0(\.0+)? to 4", texts_on(run))
+
+
+@pytest.mark.parametrize(
+    "flags", [{"draft": 0.3, "water_level": 0.5}, {"water_level": 412, "bed_level": True}], ids=str
+)
+def test_a_run_folder_is_charted_again_as_it_was_and_not_corrected_twice(tmp_path, flags):
+    log = soundings(tmp_path)
+    first = ff.make_map(log, static=True, interval=0.4, crs="utm", date="2020-01-02", note="For the club", **flags)
+    first.save(tmp_path / "run")
+    again = ff.make_map(tmp_path / "run", title="Second issue")
+    (before,), (after,) = (run.summary["quantities"].values() for run in (first, again))
+    assert after["corrections"] == before["corrections"]
+    assert after["volume"] == pytest.approx(before["volume"], rel=1e-3)
+    assert again.summary["options"]["static"]
+    for run in (again, ff.load_run(tmp_path / "run")):
+        said = texts_on(run)
+        for words in ("every 0.4 m", "UTM zone 19N", "2 January 2020", "For the club", "the vertical datum", "assumed"):
+            assert words in said
+    with pytest.raises(InputError, match="map their own log again"):
+        ff.make_map(tmp_path / "run", draft=0.3)
+
+
+def test_what_looks_like_a_slip_or_a_sounding_is_pointed_out(tmp_path):
+    assert "more than any sounding" in " ".join(survey_of(soundings(tmp_path), "--draft", "30").notes)
+    for column, is_hinted in (("range (m)", True), ("z", True), ("temp", False), ("range (°C)", False)):
+        assert ("--draft" in str(survey_of(soundings(tmp_path, column)).accounts)) == is_hinted

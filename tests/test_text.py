@@ -1,5 +1,7 @@
 """Bytes as text, however they were saved."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -67,3 +69,16 @@ def test_binary_data_is_not_told_to_be_saved_as_text():
     with pytest.raises(InputError, match="holds binary data") as refusal:
         decode(np.random.default_rng(0).bytes(5000))
     assert "UTF-8" not in str(refusal.value)
+
+
+def test_xml_is_in_the_encoding_that_it_declares():
+    text = '<?xml version="1.0" encoding="windows-1251"?><name>Байкал</name>'
+    assert decode(text.encode("cp1251")) == text
+
+
+def test_a_named_encoding_needs_no_detector(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    log = written(tmp_path / "log.csv", lines("time,lat,lon,Temp °C", ROW))
+    assert_is_the_survey(survey_of(log, "--encoding", "utf-8"))
+    with pytest.raises(InputError, match=r"without --encoding.*pip install chardet"):
+        survey_of(log)

@@ -21,6 +21,7 @@ INK = "#1c2733"
 SOFT = "#5b6b7b"
 CONTOURS = 12
 MAX_CONTOURS = 200
+CONSTANT = 1e-9  # a field whose range is no more of its size
 DECADES = 3  # of a logarithmic field, from its peak down
 
 
@@ -36,14 +37,20 @@ class Surface(NamedTuple):
 def surface(image: Array, grid: Gridded, span: tuple[float, float] | None = None) -> Surface:
     """With round levels over its own values, or over the `span`."""
     low, high = span or _span(image)
-    spare = max(1e-9 * abs(high), 1e-12) if high > low else max(0.01 * abs(high), 1e-6)
-    levels = np.asarray(MaxNLocator(CONTOURS, steps=[1, 2, 2.5, 5, 10]).tick_values(low - spare, high + spare))
+    if high - low <= CONSTANT * abs(high):
+        levels = high + (0.01 * abs(high) or 1.0) * np.array([-1, 1])
+    else:
+        spare = CONSTANT * abs(high)
+        # Rescaled, since Matplotlib takes any range under 1e-13 or so for none at all.
+        size = 10.0 ** math.floor(math.log10(high - low))
+        locator = MaxNLocator(CONTOURS, steps=[1, 2, 2.5, 5, 10])
+        levels = size * np.asarray(locator.tick_values((low - spare) / size, (high + spare) / size))
     return Surface(*past_the_edge(grid, image), levels)
 
 
 def field_surface(final: FinalMap, interval: float | None) -> Surface:
-    found = surface(final.mean, final)
-    low, high = _span(final.mean)
+    found = surface(final.charted, final)
+    low, high = _span(final.charted)
     if interval:
         return found._replace(levels=levels_every(interval, low, high))
     if final.is_logarithmic and 0 < 30 * low < high:

@@ -10,6 +10,7 @@ from fieldfleet.geo.projection import Projection
 from fieldfleet.settings import setting
 
 MAX_TITLE = 120
+MAX_NOTE = 600
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,12 @@ class ChartOptions:
     crs: str | None = setting(None, "Of the chart's grid, the GeoTIFF and the contours.")
     backdrop: Path | None = setting(None, "A GeoTIFF to lie under the map.")
     date: datetime | None = setting(None, "Of the survey, in place of the log's.")
+    note: str | None = setting(None, "For the foot of the chart: who surveyed it, for whom, and to which datum.")
 
     def __post_init__(self) -> None:
-        if len(self.title or "") > MAX_TITLE:
-            raise InputError(f"title: has over {MAX_TITLE} characters, which will not fit the chart. Shorten it.")
+        for name, most in (("title", MAX_TITLE), ("note", MAX_NOTE)):
+            if len(getattr(self, name) or "") > most:
+                raise InputError(f"{name}: has over {most} characters, which will not fit the chart. Shorten it.")
 
     def of_quantity(self, index: int) -> "ChartOptions":
         """The interval is in the first quantity's unit."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.textpath import TextToPath
 
@@ -61,6 +61,11 @@ def wrap(text: str, width: float, size: float, weight: str = "normal") -> str:
         while letters > 1 and any(length(line) > width for line in textwrap.wrap(text, letters)):
             letters -= 1
     return textwrap.fill(text, letters)
+
+
+def missing_letters(text: str) -> str:
+    known = get_font(findfont(FontProperties())).get_charmap()
+    return "".join(dict.fromkeys(letter for letter in text if ord(letter) not in known and not letter.isspace()))
 
 
 def save_picture(figure: Figure, destination: Path | io.BytesIO, **options: Any) -> None:

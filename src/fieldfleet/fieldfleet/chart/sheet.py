@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.contour import ContourSet
 from matplotlib.patheffects import withStroke
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, Point, norms
 from fieldfleet.chart import contours
 from fieldfleet.chart.contours import INK, SOFT, Surface
 from fieldfleet.chart.graticule import draw_graticule
@@ -18,10 +18,10 @@ from fieldfleet.chart.title_block import draw_title_block
 from fieldfleet.errors import blame
 from fieldfleet.geo.backdrop import warp_image
 from fieldfleet.geo.projection import Projection
-from fieldfleet.mission.mission import is_depth
-from fieldfleet.report.facts import cautions
+from fieldfleet.report.facts import cautions, provisos
 from fieldfleet.report.final_map import FinalMap
 from fieldfleet.report.wording import plain, to_error
+from fieldfleet.settings.text import printable
 
 # Millimetres on the page.
 LEFT = 14.0
@@ -30,6 +30,8 @@ MAP_WIDTH = 200.0
 BOTTOM = 202.0
 STRIP = 19.0  # under the map, for the scale bar
 BAR_LENGTH = 60.0  # at most
+SHORTEST = 4.0  # of contours
+NARROW = 2.5
 NOTE_SIZE = 6.5  # points
 NOTE_LINE = 2.9
 MAX_NOTE_LINES = 12
@@ -40,12 +42,15 @@ OVER_IMAGE = 0.8  # the colours' opacity
 
 def draw_chart(final: FinalMap, options: ChartOptions) -> Page:
     if options.date:
-        final = replace(final, summary=final.summary | {"date": options.date})
+        final = replace(final, summary=final.summary | {"options": {"chart": {"date": options.date}}})
     datum = final.datum
     projection = options.projection(datum) or (Projection(datum) if datum else None)
     with blame("--interval"):
         field = contours.field_surface(final, options.interval)
-    notes = [line for note in _notes(final, field) for line in wrap(note, MAP_WIDTH, NOTE_SIZE).split("\n")]
+    # The narrowest mean width at which contours can be told apart, on the largest frame.
+    is_narrow = 2000 * final.shape.area / final.shape.length / _view(final, BOTTOM - TOP - STRIP)[0] < NARROW
+    said = _notes(final, field, options.note, projection, is_narrow)
+    notes = [line for note in said for line in wrap(note, MAP_WIDTH, NOTE_SIZE).split("\n")]
     if len(notes) > MAX_NOTE_LINES:
         notes[MAX_NOTE_LINES - 1 :] = ["More cautions are in report.html."]
     height = BOTTOM - TOP - STRIP - NOTE_LINE * len(notes)
@@ -58,7 +63,7 @@ def draw_chart(final: FinalMap, options: ChartOptions) -> Page:
             image = warp_image(options.backdrop, datum, view)
         axes.imshow(image.pixels, extent=np.array(image.bounds)[[0, 2, 1, 3]], zorder=0)
     axes.set(xlim=(west, east), ylim=(south, north), aspect="auto", autoscale_on=False)
-    bands = _draw_field(axes, final, field, OVER_IMAGE if options.backdrop else 1.0)
+    bands = _draw_field(axes, final, field, OVER_IMAGE if options.backdrop else 1.0, None if is_narrow else scale)
     draw_graticule(axes, projection)
 
     below = TOP + height + 8
@@ -86,37 +91,54 @@ def _rounded(value: float, steps: tuple[float, ...], is_up: bool) -> float:
     return float(options[options >= value][0] if is_up else options[options <= value * (1 + 1e-9)][-1])
 
 
-def _draw_field(axes: Any, final: FinalMap, field: Surface, alpha: float) -> Any:
-    outline = contours.draw_outline(axes, final.shape, 1.0)
+def _draw_field(axes: Any, final: FinalMap, field: Surface, alpha: float, scale: float | None) -> Any:
+    """With no scale, the area is too narrow for anything but its colours."""
+    outline = contours.draw_outline(axes, final.shape, 1.0 if scale else 0.15)
     if not len(final.values):
         return None
     bands = contours.draw_bands(axes, field, final.palette, outline, alpha)
-    if lines := contours.contour_lines(field, final.shape):
-        levels = list(lines)
-        beside = contours.band_colours(final.palette, field.levels)[np.searchsorted(field.levels[1:-1], levels)]
-        inks = ["white" if _is_dark(colour) else INK for colour in beside]
-        drawn = ContourSet(axes, levels, list(lines.values()), colors=inks, linewidths=0.45, linestyles="solid")
-        axes.clabel(drawn, fmt=lambda level: plain(level, 10), fontsize=6.5, inline_spacing=6)
-    if place := next((it for it in (final.answer, final.summary["source"]) if it and "x" in it), None):
-        contours.draw_cross(axes, place["x"], place["y"])
-    elif is_depth(final.quantity):
-        _mark_deepest(axes, final)
+    place = next(((it["x"], it["y"]) for it in (final.answer, final.summary["source"]) if it and "x" in it), None)
+    if place:
+        contours.draw_cross(axes, *place)
+    elif scale and final.remarks.deeper and np.ptp(final.values):
+        place = _mark_deepest(axes, final)
+    if scale:
+        _draw_contours(axes, final, field, scale / 1000, place)
     contours.draw_regions(axes, final.regions)
     return bands
+
+
+def _draw_contours(axes: Any, final: FinalMap, field: Surface, millimetre: float, mark: Point | None) -> None:
+    """`millimetre` is the ground under one on the page. No label may hide the `mark`."""
+    lines = {
+        level: kept
+        for level, own in contours.contour_lines(field, final.shape).items()
+        if (kept := [line for line in own if norms(np.diff(line, axis=0)).sum() > SHORTEST * millimetre])
+    }
+    if not lines:
+        return
+    levels = list(lines)
+    beside = contours.band_colours(final.palette, field.levels)[np.searchsorted(field.levels[1:-1], levels)]
+    inks = ["white" if _is_dark(colour) else INK for colour in beside]
+    drawn = ContourSet(axes, levels, list(lines.values()), colors=inks, linewidths=0.45, linestyles="solid")
+    for label in axes.clabel(drawn, fmt=lambda level: plain(level, 10), fontsize=6.5, inline_spacing=6):
+        across, up = (np.subtract(label.get_position(), mark or math.inf) / millimetre).tolist()
+        label.set_visible(not (-4 < across < 12 and abs(up) < 3.5))
 
 
 def _is_dark(colour: Array) -> bool:
     return bool(colour[:3] @ [0.3, 0.59, 0.11] < 0.5)
 
 
-def _mark_deepest(axes: Any, final: FinalMap) -> None:
-    row, column = np.unravel_index(np.nanargmax(final.mean * np.sign(final.values.mean())), final.mean.shape)
+def _mark_deepest(axes: Any, final: FinalMap) -> Point:
+    row, column = np.unravel_index(np.nanargmax(final.remarks.deeper * final.mean), final.mean.shape)
     place = final.x[column], final.y[row]
     depth = to_error(float(final.mean[row, column]), final.precision)
     halo = [withStroke(linewidth=1.6, foreground=INK)]
     axes.plot(*place, "o", markersize=3.5, color="white", markeredgecolor=INK, markeredgewidth=0.6, zorder=6)
     style = {"size": 7.5, "weight": "bold", "color": "white", "path_effects": halo, "zorder": 6}
     axes.annotate(depth, place, (4, -1), textcoords="offset points", verticalalignment="center", **style)
+    return place
 
 
 def _draw_scale_bar(page: Page, scale: float, top: float) -> None:
@@ -152,24 +174,20 @@ def _coordinates(projection: Projection | None) -> str:
     return f"Grid: {projection.name}, in {projection.unit}. The arrow shows true north."
 
 
-def _notes(final: FinalMap, field: Surface) -> list[str]:
+def _notes(
+    final: FinalMap, field: Surface, note: str | None, projection: Projection | None, is_narrow: bool
+) -> list[str]:
     steps = np.diff(field.levels)
-    notes = [f"Contours every {plain(float(steps[0]), 6, final.unit)}."] * bool(np.allclose(steps, steps[0], atol=0))
-    if reduction := final.figures.get("reduction"):
-        notes.append(f"The figures are {reduction}.")
-    elif is_depth(final.quantity) and not final.figures["has_truth"]:
-        notes.append("Depths are as logged, with nothing added for draft or water level.")
-    if final.figures.get("unit_is_assumed"):
-        notes.append("The log gives no unit, and metres are assumed.")
-    if final.figures.get("volume"):
-        notes.append("The area and the volume are those within the outline.")
+    notes = []
+    if is_narrow:
+        notes.append("At this scale the area is too narrow for contours. The GIS files have them.")
+    elif np.allclose(steps, steps[0], atol=0) and len(steps) > 1:
+        notes.append(f"Contours every {plain(float(steps[0]), 6, final.unit)}.")
     if final.regions and (answer := final.answer):
         enclosed = "the source, with a chance of 95%" if "is_found" in answer else answer["question"]
         notes.append(f"The heavy line encloses {enclosed}.")
-    if final.summary["stopped"]:
-        notes.append("The survey was cut short.")
-    if is_depth(final.quantity):
-        notes.append("Between tracks the depths are estimated, so this chart is not for navigation.")
-    # A caution's later sentences are advice to the surveyor.
-    warned = [caution.split(". ")[0].rstrip(".") for caution in cautions(final)]
-    return [" ".join(notes), *(f"Caution: {caution[:1].lower()}{caution[1:]}." for caution in warned)]
+    notes += [*provisos(final), *filter(None, [projection.caution if projection else None])]
+    # A caution's last sentence is advice to the surveyor.
+    warned = [caution.rstrip(".").rsplit(". ", 1)[0] for caution in cautions(final)]
+    own = [" ".join(printable(note).split())] if note else []
+    return [*own, " ".join(notes), *(f"Caution: {caution[:1].lower()}{caution[1:]}." for caution in warned)]

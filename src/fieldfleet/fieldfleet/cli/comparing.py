@@ -12,7 +12,7 @@ import shapely
 from fieldfleet.chart.contours import surface
 from fieldfleet.chart.picture import draw_change
 from fieldfleet.cli.describe import table
-from fieldfleet.cli.map_running import check_inputs_are_safe, print_accounts
+from fieldfleet.cli.map_running import print_accounts
 from fieldfleet.errors import InputError
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.regions import regions_above
@@ -23,6 +23,7 @@ from fieldfleet.io.geotiff import check_exports, in_own_frame, write_geotiff
 from fieldfleet.io.writers import Writers, text_writer
 from fieldfleet.mapping.change import Change, find_change, survey_pair
 from fieldfleet.mapping.request import Request
+from fieldfleet.mapping.run import check_inputs_are_safe
 from fieldfleet.report.wording import with_interval
 
 

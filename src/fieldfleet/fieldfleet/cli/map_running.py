@@ -5,21 +5,19 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
-from fieldfleet.errors import InputError
 from fieldfleet.io.folder import check_run_folder
 from fieldfleet.io.geotiff import check_exports
 from fieldfleet.mapping.request import Request
-from fieldfleet.mapping.run import MappedRun, checked_survey
+from fieldfleet.mapping.run import MappedRun, check_inputs_are_safe, checked_survey, with_earlier_options
 from fieldfleet.mapping.survey import Survey
-from fieldfleet.readers.reading import source_of
-from fieldfleet.report.wording import describe_answer, plain, with_interval
+from fieldfleet.report.wording import describe_answer, describe_volume
 
 
 def run_map(request: Request, out: Path, overwrite: bool) -> None:
     check_inputs_are_safe(request, out)
     check_run_folder(out, overwrite)
     check_exports()
-    survey = checked_survey(request)
+    survey = checked_survey(request := with_earlier_options(request))
     print_accounts(survey)
     run = MappedRun(survey, request)
     run.save(out, overwrite)
@@ -36,7 +34,7 @@ def run_map(request: Request, out: Path, overwrite: bool) -> None:
         ]
     rows += describe_answer(run.summary["answer"])
     unplaced = "" if mission.frame.datum else "; in the log's own metres, and so with no GeoJSON or KMZ"
-    exports = [name for name in run.exports if ".chart." not in name]
+    exports = [name for name in run.summary["exports"] if ".chart." not in name]
     rows += [("Chart", f"{out / name}.chart.pdf, and .png") for name in quantities]
     rows += [("Exports", ", ".join(exports) + unplaced), ("Report", str(out / "report.html"))]
     print("\n".join(["The map is done.", *table(rows)]))
@@ -48,37 +46,11 @@ def print_accounts(survey: Survey) -> None:
     print("".join(f"{note}\n" for note in survey.notes), end="", flush=True)
 
 
-def check_inputs_are_safe(request: Request, out: Path) -> None:
-    """--overwrite must not replace what the map is made from."""
-    given = [
-        *map(source_of, request.logs + request.tracks),
-        request.area,
-        request.sensors,
-        request.chart.backdrop,
-        *(own.water_level for own in request.corrections if isinstance(own.water_level, Path)),
-        request.shore if isinstance(request.shore, Path) else None,
-        *(Path(layer["path"]) for layer in request.layers),
-        Path(request.mission) if request.mission else None,
-    ]
-    for path in filter(None, given):
-        is_ours = path.suffix in (".geojson", ".tif", ".kmz", ".gpkg") or path.stem in (
-            "map",
-            "readings",
-            "rejected",
-            "tracks",
-            "mission",
-            "fitted",
-        )
-        if out.resolve() in (path.resolve(), path.resolve().parent if is_ours else None):
-            raise InputError(f"{out}: writing there could replace {path}, which is being read. Choose another folder.")
-
-
 def _of_quantity(figures: dict[str, Any], answer: dict[str, Any] | None) -> Iterator[str]:
     unit = f" {figures['unit']}".rstrip()
-    if (volume := figures["volume"]) and not (answer and answer["type"] == "total"):
-        amount, interval = with_interval(volume, "m³")
-        below = "" if volume["water_level"] is None else f" below a level of {plain(volume['water_level'], 7)}{unit}"
-        yield f"volume {amount}{below}" + f" ({interval})" * bool(interval)
+    if figures["volume"] and not (answer and answer["type"] == "total"):
+        label, amount, interval = describe_volume(figures)
+        yield f"{label.lower()} {amount}" + f" ({interval})" * bool(interval)
     if check := figures["cross_validation"]:
         line = f"RMSE {check['rmse']:.3g}{unit} on {check['stretches']} held-out blocks"
         if check["coverage95"] is not None:

@@ -74,6 +74,7 @@ def map_logs(
     date: Annotated[
         Optional[str], _flag("DATE", "The survey's date, for the chart, if the log has none.", "--date")
     ] = None,
+    note: Annotated[Optional[str], _flag("TEXT", "For the chart's foot, such as the client and the datum.")] = None,
     keep_strays: Annotated[bool, _flag("", "Keep fixes that lie far from the rest.", "--keep-strays")] = False,
     keep_spikes: Annotated[bool, _flag("", "Keep values that leap from their neighbours.", "--keep-spikes")] = False,
     time: Annotated[Optional[list[str]], _flag("COLUMN", "Repeat it for a date and a time. Or: none.")] = None,
@@ -119,7 +120,7 @@ def compare_logs(**flags: Any) -> None:
 NOT_COMPARED = {
     "static": True,
     **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until")),
-    **dict.fromkeys(("title", "interval", "crs", "backdrop", "date")),
+    **dict.fromkeys(("title", "interval", "crs", "backdrop", "date", "note")),
 }
 _SURVEYS = [
     inspect.Parameter(

@@ -42,9 +42,13 @@ class Projection:
             )
         site = pyproj.transformer.AreaOfInterest(*[float(wrapped(np.array(datum.lon))), datum.lat] * 2)
         try:
-            self._transformer = pyproj.Transformer.from_crs(DEGREES, self.crs, always_xy=True, area_of_interest=site)
+            self._transformer = pyproj.Transformer.from_crs(
+                DEGREES, self.crs, always_xy=True, area_of_interest=site, allow_ballpark=False
+            )
         except pyproj.exceptions.ProjError:
-            raise InputError(f"no way is known from WGS 84 to {self.name}. Choose another system.") from None
+            raise InputError(
+                f"no shift from WGS 84 to {self.name} is known for this place. Check the code, or give utm."
+            ) from None
         if not np.isfinite(self.from_local(np.zeros((1, 2)))).all():
             raise InputError(f"the survey lies where {self.name} does not reach. Check the code, or give utm.")
 

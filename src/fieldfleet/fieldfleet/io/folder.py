@@ -1,11 +1,15 @@
 """Writes a folder of results, so that nothing in it is lost or left half written."""
 
+import json
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from fieldfleet.destinations import try_writing_in, writing_to
 from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.io.writers import Writers
+from fieldfleet.scoring.results import RUN_FORMAT
+from fieldfleet.settings.text import read_text
 
 
 def save_files(writers: Writers, folder: Path) -> None:
@@ -49,3 +53,14 @@ def check_run_folder(folder: Path, overwrite: bool, mend: str = "Choose another 
         if folder.exists() and any(folder.iterdir()) and not overwrite:
             raise InputError(f"{folder}: already exists and is not empty. {mend}")
         try_writing_in(folder)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(read_text(folder / "summary.json"))
+        found = summary["format"]
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+        raise InputError("its summary.json is damaged, or is not a run's.") from None
+    if found != RUN_FORMAT:
+        raise InputError(f"is a run of format {found}, and this fieldfleet reads {RUN_FORMAT}. Upgrade it.")
+    return dict(summary)

@@ -13,7 +13,7 @@ from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, describe, needing, suggest
 from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.fitted import fitted_mission
-from fieldfleet.io.folder import check_run_folder, save_files
+from fieldfleet.io.folder import check_run_folder, read_summary, save_files
 from fieldfleet.io.history import HISTORY_FILES, history_writers
 from fieldfleet.io.netcdf import write_map
 from fieldfleet.io.tables import table_writers
@@ -30,19 +30,12 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
-    from fieldfleet.chart.options import ChartOptions
-
 # After a quantity's name. They are not made by every run, and must not outlive the one that made them.
-OCCASIONAL = (
-    ".answer.geojson", ".levels.csv", ".kmz", ".gpkg", ".chart.png", ".chart.pdf",
-    *(f".as-surveyed.{kind}" for kind in ("tif", "geojson", "png", "kmz", "gpkg")),
-)  # fmt: skip
+OCCASIONAL = (".answer.geojson", ".levels.csv", ".as-surveyed.tif", ".as-surveyed.geojson", ".as-surveyed.png")
 
 
 class Run:
     """A finished run: its summary, maps and readings, and all that it takes to write its folder."""
-
-    _chart: "ChartOptions | None" = None  # what `plot` starts from
 
     def __init__(self, record: Record | Results) -> None:
         results = record if isinstance(record, Results) else Results(record)
@@ -84,22 +77,26 @@ class Run:
         return table if dates is None else table.assign(date=dates)
 
     def plot(self, quantity: str | None = None, **options: Any) -> "Figure":
-        """The final map as a chart on A4. The options are `title`, `interval`, `crs`, `backdrop` and `date`."""
+        """The final map as a chart on A4. The options are `title`, `interval`, `crs`, `backdrop`, `date` and `note`."""
         from fieldfleet.chart.options import ChartOptions
         from fieldfleet.chart.sheet import draw_chart
 
         known = list(self.summary["quantities"])
         if (quantity := quantity or known[0]) not in known:
             raise InputError(f"this run has no quantity '{quantity}'; {suggest(quantity, known)}")
-        chosen = dump(self._chart.of_quantity(known.index(quantity))) if self._chart else {}
+        stored = parse(ChartOptions, self.summary.get("options", {}).get("chart", {}))
+        chosen = dump(stored.of_quantity(known.index(quantity)))
         return draw_chart(self._final_map(quantity), parse(ChartOptions, chosen | options))
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
         check_run_folder(folder := Path(folder), overwrite)
+        earlier = set()
+        with suppress(InputError):
+            earlier = {*read_summary(folder).get("exports", ())} & {file.name for file in folder.iterdir()}
         save_files(writers := self._writers(), folder)
         occasional = {quantity + ending for quantity in self.summary["quantities"] for ending in OCCASIONAL}
-        for name in {*occasional, *HISTORY_FILES} - {*writers}:
+        for name in {*occasional, *earlier, *HISTORY_FILES} - {*writers}:
             (folder / name).unlink(missing_ok=True)  # it is from the run that this one replaces
 
     def _writers(self) -> Writers:

@@ -1,7 +1,6 @@
 """A run read back from its folder. Nothing that its mission names is opened or imported."""
 
 import csv
-import json
 import shutil
 from collections import defaultdict
 from functools import partial
@@ -15,13 +14,12 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.geo.area import polygons
 from fieldfleet.geo.regions import filled_contours, past_the_edge
 from fieldfleet.geo.roadmap import pieces
+from fieldfleet.io.folder import read_summary
 from fieldfleet.io.run import Run
 from fieldfleet.io.writers import Writers
 from fieldfleet.mission.document import read_document
 from fieldfleet.netcdf import open_netcdf
 from fieldfleet.report.final_map import FinalMap
-from fieldfleet.scoring.results import RUN_FORMAT
-from fieldfleet.settings.text import read_text
 
 NEEDED = ("summary.json", "mission.yaml", "readings.csv", "map.nc")
 
@@ -30,17 +28,6 @@ def load_run(folder: str | Path) -> Run:
     """Open the folder that `fieldfleet run`, `map` or `station`, or `Run.save`, wrote in this or an earlier release."""
     with blame(folder):
         return StoredRun(Path(folder).expanduser().absolute())
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    try:
-        summary = json.loads(read_text(folder / "summary.json"))
-        found = summary["format"]
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
-        raise InputError("its summary.json is damaged, or is not a run's.") from None
-    if found != RUN_FORMAT:
-        raise InputError(f"is a run of format {found}, and this fieldfleet reads {RUN_FORMAT}. Upgrade it.")
-    return dict(summary)
 
 
 class StoredRun(Run):

@@ -16,7 +16,7 @@ from fieldfleet.cli.map_flags import make_request
 from fieldfleet.cli.mapping import map_logs
 from fieldfleet.errors import InputError, needing, suggest
 from fieldfleet.io.run import Run
-from fieldfleet.mapping.run import MappedRun, checked_survey
+from fieldfleet.mapping.run import MappedRun, checked_survey, with_earlier_options
 from fieldfleet.settings import dump
 
 NOT_OPTIONS = ("logs", "out", "overwrite")
@@ -49,7 +49,7 @@ def make_map(logs: Any, **options: Any) -> Run:
         if not flags.get("logs"):
             raise InputError("make_map needs a log: a path, a DataFrame, or a dict of arrays.")
         try:
-            survey = checked_survey(request := make_request(flags))
+            survey = checked_survey(request := with_earlier_options(make_request(flags)))
         except InputError as error:
             raise InputError(_unplaced(str(error), folder)) from None
     accounts = [(_unplaced(heading, folder), rows) for heading, rows in survey.accounts]

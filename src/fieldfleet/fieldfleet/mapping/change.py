@@ -76,7 +76,7 @@ def find_change(survey: Survey, request: Request) -> Change:
     increase = _volume(mission, beliefs, mean, rising, 1)
     decrease = _volume(mission, beliefs, mean, falling, -1)
     quantity = mission.quantities[0]
-    is_depth = quantity.is_depth and surveys[0].value.mean() > 0
+    is_depth = survey.remarks[0].positive == "down"
     cell = mission.area.size / len(points)
     share = float(is_significant.sum() / is_shared.sum())
     largest = int(

@@ -3,6 +3,7 @@
 depth = scale * sounding + draft - water level, and bed level = -depth. Both count from the water level's own zero.
 """
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from fieldfleet.readers.model import Log
 from fieldfleet.settings.units import metres_in, to_si
 
 MOSTLY = 0.9
+CALIBRATION = 0.08  # a factor so near 1, as for the speed of sound, changes no unit
 
 
 @dataclass(frozen=True)
@@ -40,29 +42,41 @@ class Reduced:
 
     placed: PlacedValues
     draft: float
+    deepest: float  # sounding
     water_levels: Array  # at the readings that are used
 
 
-def rescale(log: Log, key: str, logged_unit: str, corrections: Corrections) -> None:
-    """Before anything judges the values, so that `valid` and `--noise-std` are in the map's unit."""
-    scale = corrections.scale
-    if abs(scale) != 1:
-        logged_unit = ""
-    elif corrections.unit and logged_unit and unit_key(logged_unit) != unit_key(corrections.unit):
-        old, new = map(metres_in, (logged_unit, corrections.unit))
-        if not (old and new):
-            raise InputError(
-                f"has its values in {logged_unit}, and --unit converts only lengths. Give the factor with --scale."
-            )
-        scale *= old / new
+def rescale(log: Log, key: str, logged_unit: str, corrections: Corrections) -> float:
+    """Before anything judges the values, so that `valid` and `--noise-std` are in the map's unit.
+
+    Returns the calibration that it applied: the size of the factor, less any change of unit.
+    """
+    scale, conversion, unit = _factor(logged_unit, corrections)
     channel = log.channels[key]
     with np.errstate(over="ignore"):
         raw = None if channel.raw is None else scale * channel.raw
-        log.channels[key] = replace(
-            channel, values=scale * channel.values, raw=raw, unit=corrections.unit or logged_unit
-        )
+        log.channels[key] = replace(channel, values=scale * channel.values, raw=raw, unit=unit)
     if scale != 1:
         log.account.append(("Scale", f"each value is multiplied by {scale:.10g}"))
+    return round(abs(scale) / conversion, 6)
+
+
+def _factor(logged: str, corrections: Corrections) -> tuple[float, float, str]:
+    """The whole factor, the part of it that converts the unit, and the new unit."""
+    scale = corrections.scale
+    wanted = corrections.unit
+    is_calibration = math.isclose(abs(scale), 1, rel_tol=CALIBRATION)
+    if not logged or (wanted and unit_key(wanted) == unit_key(logged)):
+        return scale, 1.0 if is_calibration else abs(scale), wanted or ""
+    old, new = map(metres_in, (logged, wanted or ""))
+    if old and new:  # the user's factor may hold the conversion already
+        is_converted = math.isclose(abs(scale), old / new, rel_tol=CALIBRATION) and not is_calibration
+        return scale if is_converted else scale * old / new, old / new, wanted or ""
+    if is_calibration and wanted:
+        raise InputError(f"has its values in {logged}, and --unit converts only lengths. Give the factor with --scale.")
+    if old and not (is_calibration or wanted):
+        raise InputError(f"has its values in {logged}. Say with --unit what they are in after --scale {scale:g}.")
+    return (scale, 1.0, logged) if is_calibration else (scale, abs(scale), wanted or "")
 
 
 def reduce_soundings(log: Log, key: str, placed: PlacedValues, unit: str, corrections: Corrections) -> Reduced:
@@ -85,7 +99,9 @@ def reduce_soundings(log: Log, key: str, placed: PlacedValues, unit: str, correc
             "its soundings are less than the water level, so the bed lies above that level's zero. "
             "To map the bed's height, add --bed-level."
         )
-    reduced = Reduced(replace(placed, value=value, raw=raw), draft, levels[is_used])
+    reduced = Reduced(
+        replace(placed, value=value, raw=raw), draft, float(placed.value[is_used].max(initial=0)), levels[is_used]
+    )
     if is_used.any():
         log.account.append(("Corrected", describe_reduction([reduced], unit, corrections.as_bed_level)))
     return reduced

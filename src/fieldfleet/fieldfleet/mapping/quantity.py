@@ -1,5 +1,6 @@
 """One quantity from all the logs: in one unit, corrected, placed, and accounted for."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,13 +9,17 @@ import numpy as np
 from fieldfleet.arrays import norms
 from fieldfleet.errors import InputError, blame
 from fieldfleet.mapping.account import account_of
-from fieldfleet.mapping.corrections import Corrections, describe_reduction, reduce_soundings, rescale
+from fieldfleet.mapping.corrections import Corrections, Reduced, describe_reduction, reduce_soundings, rescale
 from fieldfleet.mapping.framing import CommonFrame
 from fieldfleet.mapping.naming import common_unit, unit_key
 from fieldfleet.mapping.placing import REASONS, USED, PlacedValues, PlacingRules, count_reasons, place
 from fieldfleet.mission.mission import is_depth
 from fieldfleet.readers.model import Log
-from fieldfleet.settings.units import readable
+from fieldfleet.readers.names import words
+from fieldfleet.remarks import Remarks
+from fieldfleet.settings.units import metres_in, readable
+
+_SOUNDED = re.compile(r"\b(range|dist|distance|soundings?|z)$")
 
 
 class RobotChannel(NamedTuple):
@@ -23,14 +28,6 @@ class RobotChannel(NamedTuple):
     log: Log
     key: str
     rules: PlacingRules
-
-
-class Remarks(NamedTuple):
-    """What a chart must say of a quantity's values."""
-
-    unit_is_assumed: bool
-    reduction: str | None = None  # what they count from, if they are corrected soundings
-    water_level: float | None = None  # during the survey, if they are bed levels
 
 
 class PlacedQuantity(NamedTuple):
@@ -50,10 +47,13 @@ def place_quantity(
     corrections: Sequence[Corrections] | None,
 ) -> PlacedQuantity:
     """`corrections` are by robot. Only the first quantity has them."""
+    scales = set()
     for robot, probe in probes.items():
         with blame(probe.log.path):
             own = corrections[robot] if corrections else Corrections()
-            rescale(probe.log, probe.key, _logged_unit(probe, mission_unit), own)
+            if (earlier := probe.log.remarks.get(probe.key)) and earlier.reduction and _changes(own, probe):
+                raise InputError(f"holds {earlier.reduction}. To correct them otherwise, map their own log again.")
+            scales.add(rescale(probe.log, probe.key, _logged_unit(probe, mission_unit), own))
     logged = common_unit(name, {str(log.path): log.channels[key].unit for log, key, _ in probes.values()})
     soundings = corrections if corrections and corrections[0].is_for_soundings else None
     is_assumed = not (logged or mission_unit) and (is_depth(name) or bool(soundings))
@@ -75,12 +75,48 @@ def place_quantity(
                 placed[robot] = reduced[-1].placed
         log.account += account_of(name, unit, log.channels[key], trajectory, rules, placed[robot])
     check_some_left(name, list(placed.values()), common)
-    remarks = Remarks(is_assumed)
+    values = np.concatenate([own.value[own.reason == USED] for own in placed.values()])
+    remarks = Remarks(is_assumed, max(scales))
     if soundings:
-        as_bed_level = soundings[0].as_bed_level
-        level = round(float(np.median(np.concatenate([part.water_levels for part in reduced]))), 3)
-        remarks = Remarks(is_assumed, describe_reduction(reduced, unit, as_bed_level), level if as_bed_level else None)
-    return PlacedQuantity(placed, unit, remarks, notes)
+        remarks = _of_soundings(remarks, reduced, unit, soundings[0])
+        if deep := [part.draft for part in reduced if part.draft > part.deepest > 0]:
+            notes.append(f"The draft of {deep[0]:g} {unit} is more than any sounding. Check its unit.")
+    elif is_depth(name):
+        remarks = remarks._replace(positive="down" if values.mean() >= 0 else "up")
+    elif corrections and _SOUNDED.search(" ".join(words(name))) and (metres_in(unit) or not unit):
+        hint = "if these are soundings, --draft or --variable depth=... charts them as depths, with their volume"
+        next(iter(probes.values())).log.account.append(("", hint))
+    if remarks.positive:
+        remarks = remarks._replace(dries=remarks.water_level is not None or bool(np.min(remarks.deeper * values) < 0))
+    return PlacedQuantity(placed, unit, _with_earlier(remarks, probes, corrections), notes)
+
+
+def _changes(corrections: Corrections, probe: RobotChannel) -> bool:
+    return corrections not in (Corrections(), Corrections(unit=probe.log.channels[probe.key].unit))
+
+
+def _of_soundings(remarks: Remarks, reduced: list[Reduced], unit: str, corrections: Corrections) -> Remarks:
+    remarks = remarks._replace(reduction=describe_reduction(reduced, unit, corrections.as_bed_level))
+    if corrections.as_bed_level:
+        level = float(np.median(np.concatenate([part.water_levels for part in reduced])))
+        return remarks._replace(positive="up", water_level=round(level, 3))
+    return remarks._replace(positive="down", water_level=None if corrections.water_level is None else 0.0)
+
+
+def _with_earlier(
+    remarks: Remarks, probes: Mapping[int, RobotChannel], corrections: Sequence[Corrections] | None
+) -> Remarks:
+    """Those of run folders that `map` made."""
+    found = {probe.log.remarks.get(probe.key) for probe in probes.values()}
+    reductions = {own and own.reduction for own in found}
+    if len(reductions) > 1:
+        return remarks._replace(reduction="corrected in different ways, as their run folders say", dries=True)
+    if not (earlier := next(iter(found))):
+        return remarks
+    is_assumed = earlier.unit_is_assumed and not (corrections and corrections[0].unit)
+    if not earlier.reduction:
+        return remarks._replace(unit_is_assumed=is_assumed, scale=remarks.scale * earlier.scale)
+    return earlier._replace(unit_is_assumed=is_assumed)
 
 
 def _logged_unit(probe: RobotChannel, mission_unit: str) -> str:

@@ -44,6 +44,7 @@ class SurveyResults(Results):
             for name, (file, rows) in zip(self.mission.robot_names, survey.accounts, strict=True)
         ]
         self.summary["notes"] = survey.notes
+        self.summary["outline_is_drawn"] = survey.is_outline_drawn
         if not survey.has_times:  # nor are the rows then known to be a track
             self.summary |= {"duration": None, "distance_total": None}
             self.times = np.zeros(1)
@@ -86,20 +87,16 @@ class SurveyResults(Results):
             "rejected": count_reasons(parts),
             "cross_validation": field.validation,
             "next_places": places,
-            "unit_is_assumed": self.survey.remarks[index].unit_is_assumed,
-            "reduction": self.survey.remarks[index].reduction,
+            "corrections": self.survey.remarks[index]._asdict(),
             "volume": self._volume(index),
             "forgotten": float(surveyed.is_forgotten.mean()) if (surveyed := field.series.as_surveyed) else 0.0,
         }
 
     def _volume(self, index: int) -> dict[str, float | None] | None:
-        mission = self.mission
-        quantity = mission.quantities[index]
-        _, reduction, level = self.survey.remarks[index]
-        if not ((quantity.is_depth or reduction) and (metres := metres_in(quantity.unit))):
+        remarks = self.survey.remarks[index]
+        if not (remarks.positive and (metres := metres_in(self.mission.quantities[index].unit))):
             return None
-        volume = water_volume(self.fields[index].belief, mission.raster, mission.area, metres, level)
-        return volume | {"water_level": level}
+        return water_volume(self.fields[index].belief, self.mission.area.shape, metres, remarks)
 
 
 def _at_times(field: FieldMap, times: Array) -> MapSeries:

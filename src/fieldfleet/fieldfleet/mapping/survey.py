@@ -23,7 +23,7 @@ from fieldfleet.mapping.placing import (
     place,
     usual_period,
 )
-from fieldfleet.mapping.quantity import Remarks, RobotChannel, check_some_left, place_quantity
+from fieldfleet.mapping.quantity import RobotChannel, check_some_left, place_quantity
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.template import MissionTemplate
 from fieldfleet.mapping.wind import read_winds
@@ -33,6 +33,7 @@ from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers.model import Account, Log
 from fieldfleet.readers.names import tidy
 from fieldfleet.readers.reading import source_of
+from fieldfleet.remarks import Remarks
 from fieldfleet.settings import dump
 
 
@@ -130,13 +131,16 @@ def make_survey(request: Request) -> Survey:
     is_static = clock in ("none", None)
     fleet = {name: template.sensor_block(own, log.height) for name, own, log in zip(robots, listed, logs, strict=True)}
     mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static, bool(winds))
-    if quantities[0].remarks.water_level and getattr(mission.quantities[0].estimator.settings, "shore", None):
+    has_shore = bool(getattr(mission.quantities[0].estimator.settings, "shore", None))
+    if has_shore and quantities[0].remarks.water_level:
         raise InputError(
             "a shore is where the quantity is zero, and a bed level is not zero there. Leave the shore out; or map "
             "depths, with no --water-level, and take them from the water level afterwards."
         )
 
     notes = [*common.notes, *(note for own in quantities for note in own.notes), *_notes(template, logs, in_mission)]
+    if has_shore and corrections[0].water_level not in (None, "0"):
+        notes.append("The shore is taken to lie at the vertical datum, and not at the water's level on the day.")
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
         notes.append("The logs share no clock, so the field is taken not to change.")
     tracks = [_track(*own) for own in zip(common.trajectories, spans, zeros, strict=True)]

@@ -17,15 +17,18 @@ class Decoded(NamedTuple):
 
 
 def decode_log(data: bytes, encoding: str | None) -> Decoded:
-    with needing("chardet", "reading a log"):
+    name = encoding or _detected(data)
+    return Decoded(data.decode(name, errors="replace").removeprefix("\ufeff").rstrip("\x1a"), name)
+
+
+def _detected(data: bytes) -> str:
+    with needing("chardet", "without --encoding, reading a log"):
         from chardet import __version__, detect
 
         if tuple(map(int, __version__.split(".")[:2])) < (7, 2):  # as Ubuntu's own is
             raise ImportError(f"version {__version__} is older than 7.2")
-
     # It names none where there are many control characters, as when a card lost power.
-    name = encoding or detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)["encoding"] or "Windows-1252"
-    return Decoded(data.decode(name, errors="replace").removeprefix("\ufeff").rstrip("\x1a"), name)
+    return detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)["encoding"] or "Windows-1252"
 
 
 def read_log_text(path: Path, max_bytes: int, encoding: str | None) -> Decoded:

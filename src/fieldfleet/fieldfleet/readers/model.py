@@ -10,6 +10,7 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask, Point
 from fieldfleet.readers.gates import Gate
+from fieldfleet.remarks import Remarks
 
 Clock = Literal["date", "day", "elapsed", "none"]
 Account = list[tuple[str, str]]  # what was chosen, as label and text
@@ -119,5 +120,6 @@ class Log:
     account: Account = field(default_factory=list)
     flags_used: set[str] = field(default_factory=set)  # the `--time` columns that it has
     site: dict[str, Any] = field(default_factory=dict)  # the `area` and `datum` of a run of our own
+    remarks: dict[str, Remarks] = field(default_factory=dict)  # by channel, from a run folder that `map` made
     probe: str = ""  # if the robot has several of one kind, and this log is of one
     height: float | None = None  # of a fixed sensor

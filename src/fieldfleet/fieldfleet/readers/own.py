@@ -15,13 +15,14 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
 from fieldfleet.geo import Datum
-from fieldfleet.io.stored_run import read_summary
+from fieldfleet.io.folder import read_summary
 from fieldfleet.mission.document import layered, read_document
 from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers import names
 from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.limits import check_lines, check_rows
 from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.remarks import Remarks
 from fieldfleet.settings.text import parse_yaml
 from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
 from fieldfleet.storage.salvage import check_integrity, connect_to_read
@@ -51,7 +52,10 @@ def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
         rows = np.reshape(array("d", _cells(folder / "readings.csv", mission)), (-1, len(COLUMNS)))
         if summary["backend"] == "map":  # its variances were fitted, not known
             rows[:, COLUMNS.index("variance")] = math.nan
-        return _logs(folder, "run folder", mission, rows, choices)
+        logs = _logs(folder, "run folder", mission, rows, choices)
+        for log in logs if summary["backend"] == "map" else ():
+            log.remarks = {key: Remarks.of(summary["quantities"].get(it.label, {})) for key, it in log.channels.items()}
+        return logs
     except InputError:
         raise
     except (KeyError, ValueError, TypeError, AttributeError, csv.Error) as error:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.report.colours import PALETTES, palette, robot_colour
-from fieldfleet.report.facts import cautions, fitted_settings, main_facts, other_facts
+from fieldfleet.report.facts import cautions, fitted_settings, main_facts, other_facts, provisos
 from fieldfleet.report.final_map import FinalMap, start_of
 from fieldfleet.report.packing import packed, rings
 from fieldfleet.report.thinning import spots
@@ -85,6 +85,7 @@ def _page_data(results: Results) -> dict[str, Any]:
                 "palette": final.palette,
                 "facts": {"main": main_facts(final), "other": other_facts(final), "fitted": fitted_settings(final)},
                 "cautions": cautions(final),
+                "provisos": " ".join(provisos(final)),
                 "estimator": quantity.estimator.name.rpartition(":")[2],
                 "parameters": _parameter_curves(series),
                 "lacking": [np.flatnonzero(state.lacking).tolist() for state in series.excitation],

@@ -6,12 +6,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldfleet.arrays import Array
-
 PALETTES = {"field": "viridis", "std": "bone_r", "error": "RdBu_r"}
 SUITED = {  # by words in the quantity's name or unit. Live views keep to `field`, on which robots show well
-    r"bed level": "YlGnBu_r",
-    r"depth|bathy": "YlGnBu",
     r"temp|\bsst\b|°[cf]\b": "RdYlBu_r",
     r"height|elevation|altitude|terrain": "YlOrBr",
     r"\bpp[mb]|\b(gas|co2?|ch4|methane|cpm|dose|pm\d*)\b|sv/h": "YlOrRd",
@@ -28,11 +24,12 @@ def robot_colour(index: int) -> str:
     return "#" + bytes(round(255 * share) for share in shares).hex()
 
 
-def field_palette(quantity: str, unit: str, values: Array) -> str:
-    """Matplotlib's name for it. Deep water is dark, also where depths are negative."""
+def field_palette(quantity: str, unit: str, deeper: int) -> str:
+    """Matplotlib's name for it. Deep water is dark; `deeper` is the sign of a step downwards, if it is a bed."""
+    if deeper:
+        return "YlGnBu" if deeper > 0 else "YlGnBu_r"
     text = f"{quantity} {unit}".lower().replace("_", " ")
-    name = next((name for words, name in SUITED.items() if re.search(words, text)), PALETTES["field"])
-    return f"{name}_r" if name == "YlGnBu" and values.sum() < 0 else name
+    return next((name for words, name in SUITED.items() if re.search(words, text)), PALETTES["field"])
 
 
 def palette(role: str) -> NDArray[np.uint8]:

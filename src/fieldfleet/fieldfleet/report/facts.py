@@ -13,6 +13,7 @@ from fieldfleet.report.final_map import FinalMap
 from fieldfleet.report.wording import (
     describe_agreement,
     describe_gain,
+    describe_volume,
     plain,
     plain_area,
     plain_date,
@@ -22,8 +23,9 @@ from fieldfleet.report.wording import (
     with_interval,
 )
 from fieldfleet.settings.schema import to_moment
-from fieldfleet.settings.units import readable
+from fieldfleet.settings.units import metres_in, readable
 
+ACRE = 43_560  # square feet
 MAX_SETTINGS = 20
 SETTINGS_UNITS = {"length_scale": "m", "time_scale": "s", "drift_time": "s", "latency": "s", "diffusivity": "m²/s"}
 
@@ -56,6 +58,24 @@ def fitted_settings(final: FinalMap) -> list[str]:
     return lines
 
 
+def provisos(final: FinalMap) -> list[str]:
+    """What the figures count from, and what they do not cover."""
+    remarks = final.remarks
+    is_measured = bool(remarks.positive) and not final.figures["has_truth"]
+    volume = final.figures.get("volume")
+    said = {
+        f"The figures are {remarks.reduction}.": remarks.reduction,
+        "Nothing is added to the depths for draft or water level.": is_measured and not remarks.reduction,
+        f"The logged values are scaled by {remarks.scale:g}.": remarks.scale != 1,
+        "The log gives no unit, and metres are assumed.": remarks.unit_is_assumed,
+        "The outline is drawn round the readings, and is no shore or boundary.": final.summary.get("outline_is_drawn"),
+        "The area and the volume are those within the outline.": volume,
+        "The survey was cut short.": final.summary["stopped"],
+        "Between tracks the bed is estimated, so this is not for navigation.": is_measured,
+    }
+    return [sentence for sentence, is_so in said.items() if is_so]
+
+
 def cautions(final: FinalMap) -> list[str]:
     figures = final.figures
     none = [] if figures["readings"] else ["There are no readings, so the map shows only what was assumed."]
@@ -72,9 +92,10 @@ def _answers(final: FinalMap) -> Iterator[Fact]:
         elif "x" in answer:
             yield Fact("Its place", describe_place(answer), "✕ on the map")
     if (volume := final.figures.get("volume")) and not (answer and answer["type"] == "total"):
-        level = volume["water_level"]
-        below = "" if level is None else f" below {plain(level, 7, final.unit)}"
-        yield Fact(f"Volume{below}", *with_interval(volume, "m³"))
+        yield Fact(*describe_volume(final.figures))
+        if metres_in(final.unit) == metres_in("ft"):
+            cubic_feet = volume["value"] / (metres_in("ft") or 1) ** 3
+            yield Fact("That is", plain(cubic_feet, 3, "ft³"), plain(cubic_feet / ACRE, 3, "acre-feet"))
     if (diffusivity := final.figures["parameters"].get("diffusivity")) and diffusivity["value"] is not None:
         yield Fact("Diffusivity", *with_interval(diffusivity, "m²/s"))
     if source := final.summary["source"]:
@@ -100,7 +121,11 @@ def _extent(final: FinalMap) -> Iterator[Fact]:
         )
         label = final.label + " at the end" * final.is_changing
         yield Fact(label, f"{low} to {high} {final.unit}".rstrip(), f"mean {mean} {final.unit}".rstrip())
-    yield Fact("Area", plain_area(final.shape.area), f"in cells of {readable(final.resolution, 'length')}")
+    wetted = (final.figures.get("volume") or {}).get("area", final.shape.area)
+    note = f"in cells of {readable(final.resolution, 'length')}"
+    if final.remarks.dries and wetted < 0.99 * final.shape.area:
+        note = f"{plain_area(wetted)} of it holds that volume"
+    yield Fact("Area", plain_area(final.shape.area), note)
 
 
 def _accuracy(final: FinalMap) -> Iterator[Fact]:
@@ -122,13 +147,13 @@ def _accuracy(final: FinalMap) -> Iterator[Fact]:
         else:
             yield Fact("Accuracy", f"±{plain(Z95 * claimed, 2, unit)}", "at 95% confidence, on average")
     if check:
-        yield Fact("Checked error (RMS)", plain(check["rmse"], 2, unit), "at readings left out of the map")
+        yield Fact("Checked error (RMS)", plain(check["rmse"], 2, unit), "at readings left out, with their own noise")
 
 
 def _effort(final: FinalMap) -> Iterator[Fact]:
     duration = final.summary["duration"]
     label = "Simulated" if final.figures["has_truth"] else "Surveyed"
-    if stated := final.summary.get("date"):
+    if stated := final.summary.get("options", {}).get("chart", {}).get("date"):
         yield Fact(label, plain_date(to_moment(stated)))
     elif start := final.start:
         end = start + timedelta(seconds=duration)

@@ -12,12 +12,16 @@ from fieldfleet.geo import Datum
 from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.model import MAX_LOG_STD, relative_error
 from fieldfleet.mission.document import layered
+from fieldfleet.mission.mission import is_depth
 from fieldfleet.mission.schema import Block
 from fieldfleet.mission.site import DEFAULT_EPOCH
+from fieldfleet.remarks import Remarks
 from fieldfleet.report.colours import field_palette
 from fieldfleet.report.wording import plain_unit
 from fieldfleet.scoring.results import Results
 from fieldfleet.settings.schema import to_moment
+
+JUST_WET = 1e-6  # of the greatest depth; at 0 itself there would be a contour
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,23 @@ class FinalMap:
         return name.capitalize() if name.islower() and len(name) > 3 else name
 
     @property
+    def remarks(self) -> Remarks:
+        """A run that robots made has none of its own."""
+        if "corrections" in self.figures or not is_depth(self.quantity):
+            return Remarks.of(self.figures)
+        return Remarks(positive="down" if np.nansum(self.mean) >= 0 else "up")
+
+    @property
+    def charted(self) -> Array:
+        """The mean, but never dry where all the soundings were wet. A smooth map overshoots at a steep bank."""
+        if (remarks := self.remarks).dries:
+            return self.mean
+        depth = remarks.deeper * self.mean
+        return np.asarray(remarks.deeper * np.maximum(depth, JUST_WET * np.nanmax(depth)))
+
+    @property
     def values(self) -> Array:
-        return self.mean[np.isfinite(self.mean)]
+        return self.charted[np.isfinite(self.mean)]
 
     @property
     def precision(self) -> float:
@@ -85,7 +104,7 @@ class FinalMap:
 
     @property
     def palette(self) -> str:
-        return field_palette(self.quantity, self.unit, self.values)
+        return field_palette(self.quantity, self.unit, self.remarks.deeper)
 
     @property
     def estimator(self) -> Block:

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from fieldfleet.geo.frame import describe_place
+from fieldfleet.remarks import Remarks
 from fieldfleet.settings.units import readable
 
 MAX_DECIMALS = 8
@@ -58,6 +59,15 @@ def with_interval(estimate: Mapping[str, Any], unit: str) -> tuple[str, str]:
     error = math.nan if low is None or high is None else (high - low) / 2
     interval = "" if math.isnan(error) else f"95%: {to_error(low, error)} to {to_error(high, error)}"
     return "unknown" if value is None else f"{to_error(value, error)} {unit}".rstrip(), interval
+
+
+def describe_volume(figures: Mapping[str, Any]) -> tuple[str, str, str]:
+    """Of a quantity that has one: what it is, how much, and its interval."""
+    volume = figures["volume"]
+    level = Remarks.of(figures).water_level
+    below = "" if level is None else f" below {plain(level, 7, figures['unit']) if level else 'the datum'}"
+    size, unit = (1e9, "km³") if volume["value"] >= 1e9 else (1, "m³")
+    return f"Volume{below}", *with_interval({key: it and it / size for key, it in volume.items()}, unit)
 
 
 def describe_agreement(figures: Mapping[str, Any]) -> str:

@@ -3,31 +3,40 @@
 import math
 
 import numpy as np
+import shapely
 
+from fieldfleet.arrays import Array
 from fieldfleet.estimators import Belief
-from fieldfleet.geo import Area
-from fieldfleet.geo.raster import Raster
-from fieldfleet.geo.regions import bilinear
 from fieldfleet.goals.total import expected, std_of_mean
 from fieldfleet.gp.estimate import Z95
+from fieldfleet.remarks import Remarks
 
-FINE_CELLS = 200_000  # in the bounds
+POINTS = 8000
+MAX_TRIED = 2_000_000
+BATCHES = 8
+PLASTIC = 1.324717957244746  # its powers step most evenly over a square (Roberts' R2 sequence)
 
 
-def water_volume(
-    belief: Belief, raster: Raster, area: Area, metres: float, water_level: float | None = None
-) -> dict[str, float | None]:
-    """In m³, with its 95% interval. Ground above the water adds nothing.
-
-    The field is in units of so many `metres`. Given a water level it is a bed level, and else a depth of either sign.
-    """
+def water_volume(belief: Belief, shape: shapely.Geometry, metres: float, remarks: Remarks) -> dict[str, float | None]:
+    """In m³, with its 95% interval and the wetted `area`. The field is in units of so many `metres`."""
+    # The map's own cells would count too much or too little of the shallows along a straight bank.
+    xy = _quasi_random_points(shape)
     has_errors = belief.has("covariance")
-    field = expected(belief, raster.points) if has_errors else belief.mean(raster.points)
-    depth = field * np.sign(field.mean()) if water_level is None else water_level - field
-    # Whole cells would count too much or too little of the shallows along a straight edge.
-    fine = Raster(area, min(raster.resolution, math.sqrt(area.shape.envelope.area / FINE_CELLS)))
-    volume = metres * area.size * float(np.maximum(bilinear(raster, raster.image(depth), fine.points), 0).mean())
-    if not (has_errors and (is_wet := depth > 0).any()):
-        return {"value": volume, "low": None, "high": None}
-    reach = Z95 * metres * area.size * float(is_wet.mean()) * std_of_mean(belief, raster.points[is_wet])
-    return {"value": volume, "low": max(volume - reach, 0.0), "high": volume + reach}
+    field = expected(belief, xy) if has_errors else belief.mean(xy)
+    depth = metres * np.maximum(remarks.deeper * (field - (remarks.water_level or 0.0)), 0)
+    is_wet = depth > 0
+    volume = shape.area * float(depth.mean())
+    found = {"value": volume, "low": None, "high": None, "area": shape.area * float(is_wet.mean())}
+    if not (has_errors and is_wet.any()):
+        return found
+    of_map = metres * float(is_wet.mean()) * std_of_mean(belief, xy[is_wet])
+    of_sum = float(np.std([part.mean() for part in np.array_split(depth, BATCHES)], ddof=1)) / math.sqrt(BATCHES)
+    reach = Z95 * shape.area * math.hypot(of_map, of_sum)
+    return found | {"low": max(volume - reach, 0.0), "high": volume + reach}
+
+
+def _quasi_random_points(shape: shapely.Geometry) -> Array:
+    low, high = np.reshape(shape.bounds, (2, 2))
+    count = min(round(POINTS * shape.envelope.area / shape.area), MAX_TRIED)
+    xy = low + (high - low) * (np.outer(np.arange(1, count + 1), [1 / PLASTIC, 1 / PLASTIC**2]) % 1)
+    return np.asarray(xy[shapely.intersects_xy(shape, *xy.T)])

@@ -34,9 +34,10 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """A document, such as a mission or an outline. Robots read these, so the library is one that rosdep brings."""
-    from bs4 import UnicodeDammit
+    from bs4.dammit import EncodingDetector, UnicodeDammit
 
-    found = UnicodeDammit(data, user_encodings=[encoding or json.detect_encoding(data), "cp1252", "latin-1"])
+    declared = EncodingDetector.find_declared_encoding(data) or "cp1252"  # as XML does
+    found = UnicodeDammit(data or b" ", user_encodings=[encoding or json.detect_encoding(data), declared, "latin-1"])
     if found.original_encoding == "latin-1":  # which takes any bytes at all
         raise InputError("holds binary data, or text that is neither Unicode nor Windows-1252. Check the file.")
     return (found.unicode_markup or "").rstrip("\x1a")

@@ -47,12 +47,14 @@ function isPlume() {
 }
 
 function showFigures() {
-  const { facts, cautions } = shown.quantity;
+  const { name, facts, cautions, provisos } = shown.quantity;
+  const chart = `${name}.chart.pdf`;
+  byId("provisos").replaceChildren(`${provisos} `, run.summary.exports?.includes(chart) ? element("a", { href: `./${chart}` }, "Open the chart.") : "");
   const notes = run.summary.notes ?? [];
   byId("cautions").replaceChildren(...[...cautions, ...notes].map((caution) => element("li", {}, caution)));
   for (const [id, own] of [["figures", facts.main], ["other-figures", facts.other]]) {
     byId(id).replaceChildren(
-      ...own.map(([name, value, note]) => element("div", {}, element("dt", {}, name), element("dd", {}, value, element("small", {}, note)))),
+      ...own.map(([label, value, note]) => element("div", {}, element("dt", {}, label), element("dd", {}, value, element("small", {}, note)))),
     );
   }
 }
@@ -153,7 +155,7 @@ function describe() {
   const estimators = [...new Set(run.quantities.map((quantity) => quantity.estimator))].join(", ");
   const robots = `${run.robots.length} ${isFixed() ? "sensor" : "robot"}${run.robots.length > 1 ? "s" : ""}`;
   const span = duration === null ? ", with no times" : ` for ${run.span}`;
-  byId("subtitle").textContent = `${robots}${span} · estimator ${estimators} · ${fromLogs ? "from logs" : `planner ${run.planner} · back end ${backend}`}`;
+  byId("subtitle").textContent = fromLogs ? `From the logs of ${robots}${span}` : `${robots}${span} · estimator ${estimators} · planner ${run.planner} · back end ${backend}`;
   Object.assign(byId("stopped"), { hidden: !stopped, textContent: `This run stopped early: ${stopped}` });
   const origin = run.datum ? ` Positions are from latitude ${run.datum[0]}, longitude ${run.datum[1]}.` : "";
   const heard = run.overheard && !fromLogs ? " Tracks, and the figures taken from them, cover what the station heard." : "";
