@@ -252,10 +252,11 @@ def test_a_grid_with_no_datum_shift_at_the_site_is_refused():
         Projection(Datum(46.5, 9.8), "EPSG:31467")
 
 
-def test_a_long_river_keeps_its_colours_and_tiny_values_get_a_key_of_their_size():
+def test_a_long_river_keeps_its_colours_and_tiny_values_get_a_key_of_their_size(tmp_path):
+    banks = written(tmp_path / "banks.csv", "x,y\n0,-15\n6000,-15\n6000,15\n0,15\n")
     along = np.arange(0, 6000, 20.0)
     mercury = 1e-14 * (3 + np.sin(along / 500))
-    figure = ff.make_map({"x": along, "y": 10 * np.sin(along / 9), "Hg": mercury}, title="River").plot()
+    figure = ff.make_map({"x": along, "y": 10 * np.sin(along / 9), "Hg": mercury}, area=banks).plot()
     assert "too narrow for contours" in " ".join(text.get_text() for text in figure.texts)
     assert not figure.axes[0].texts
     (key, _) = (axes for axes in figure.axes if hasattr(axes, "_colorbar"))
