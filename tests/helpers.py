@@ -9,6 +9,8 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from fieldfleet.geo.area_files import read_zones
+from fieldfleet.geo.enclosing import fenced
 from fieldfleet.messages import Pose, Profile
 from fieldfleet.mission.load import load_mission, load_without_truth
 from fieldfleet.scoring.record import Record
@@ -40,6 +42,11 @@ class Thinking(ff.Planner):
             time.sleep(0.02)
         return [[25, 5]]
 """
+
+
+def read_area(path, datum):
+    """The fence that a mission would take from the file, and its datum."""
+    return fenced(read_zones(path), datum)[:2]
 
 
 def cli(*arguments, **options):

@@ -1,5 +1,6 @@
 """Areas, shores and keep-outs from every kind of file. Sizes are checked against geodesic areas."""
 
+import gzip
 import json
 import shutil
 import sqlite3
@@ -17,10 +18,10 @@ import fieldfleet as ff
 from fieldfleet.cli import app
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum, vector_files
-from fieldfleet.geo.area_files import read_area, read_lines
+from fieldfleet.geo.area_files import read_lines
 from fieldfleet.mission.load import load_for_hardware
 from fieldfleet.team.key import write_key
-from helpers import CASES
+from helpers import CASES, read_area
 from surveys import run_map, survey_of, written
 
 DATUM = Datum(50.0, 10.0)
@@ -194,6 +195,7 @@ def test_any_projection(tmp_path, name, crs):
         ("local.waypoints", waypoints(*((1, 16, 0, own) for own in LAKE[:-1])), "local frame"),
         ("osmosis.poly", "lake\n1\n" + rows(LAKE, "{lon} {lat}") + "END\nEND\n", "line 1: is not a latitude"),
         ("bare.csv", rows(LAKE, "{lat},{lon}"), r"either could be the latitude\. Head its columns lat and lon"),
+        ("unnamed.csv", "a,b\n" + rows(LAKE, "{lat},{lon}"), r"position\. Its columns are 'a', 'b'\. Head"),
         ("gap.csv", "lat,lon\n" + rows(LAKE, "{lat},{lon}") + "50.0,\n", "line 7: holds no corner"),
         ("contours.kml", kml(*(path_of(ring(-r, -r, r, r)) for r in (10, 20, 30))), "as contours do"),
         ("cut.kml", kml(polygon_of(LAKE))[:-40], "damaged or incomplete KML"),
@@ -282,10 +284,147 @@ def test_of_a_catchment_its_lake_and_an_island_the_water_is_mapped(tmp_path):
     assert "('n1'). Cut out as islands: 1" in survey.notes[0]
 
 
-def test_polygons_that_adjoin_are_one_site(tmp_path):
+MEADOW = [LAKE[1], *ring(0, 0, 400, 60)[1:3], LAKE[2]]
+CATCHMENT = ring(-200, -200, 300, 300)
+
+
+def test_polygons_that_adjoin_are_one_site_if_both_are_surveyed(tmp_path):
     area = written(tmp_path / "site.geojson", collection([LAKE], [[LAKE[1], *POOL[1:3], LAKE[2]]]))
-    survey = survey_of(log_in(tmp_path / "log.csv", (0, 0, 100, 60)), "--area", area)
+    survey = survey_of(log_in(tmp_path / "log.csv", (0, 0, 160, 60)), "--area", area)
+    assert survey.mission.area.shape.geom_type == "Polygon"
     assert survey.mission.area.size == pytest.approx(160 * 60, rel=1e-4)
+    assert "of which the 2 with readings are mapped" in survey.notes[0]
+
+
+@pytest.mark.parametrize("on_land", [0, 3, 500])
+@pytest.mark.parametrize(
+    ("lake", "land"),
+    [
+        ([LAKE], MEADOW),
+        ([LAKE, ISLAND], ISLAND),
+        ([LAKE], CATCHMENT),
+        ([LAKE], [LAKE[0], *ring(0, 0, 400, 400)[1:4]]),
+    ],
+    ids=["meadow", "island", "catchment", "one edge"],
+)
+def test_land_beside_a_lake_is_left_out_though_the_boat_waited_there(tmp_path, lake, land, on_land):
+    log = log_in(tmp_path / "log.csv", (0, 0, 100, 60))
+    launch = DATUM.to_lonlat([(103 + i % 3, 30) for i in range(on_land)]) if on_land else []
+    written(log, log.read_text() + rows(launch, "{lat},{lon},1"))
+    survey = survey_of(log, "--area", written(tmp_path / "site.geojson", collection([land], lake)))
+    assert survey.mission.area.size == size(*lake)
+    assert "of which the 1 with readings is mapped. Left out: 1" in survey.notes[0]
+
+
+def test_a_lake_is_mapped_whole_round_a_plot_that_was_surveyed_closely(tmp_path):
+    area = written(tmp_path / "site.geojson", collection([LAKE], [ring(0, 0, 20, 20)]))
+    survey = survey_of(log_in(tmp_path / "log.csv", (0, 0, 100, 60), *[(0, 0, 20, 20)] * 200), "--area", area)
+    assert survey.mission.area.size == size(LAKE)
+    assert "Left out" not in survey.notes[0]
+
+
+def test_a_path_that_holds_the_readings_is_no_island(tmp_path):
+    area = written(tmp_path / "site.kml", kml(path_of(CATCHMENT), path_of(LAKE)))
+    assert survey_of(log_in(tmp_path / "log.csv", (0, 0, 100, 60)), "--area", area).mission.area.size == size(LAKE)
+
+
+def test_a_mission_says_what_it_joins_and_passes_over(mission, tmp_path):
+    written(tmp_path / "site.kml", kml(polygon_of(LAKE), polygon_of([*MEADOW, LAKE[1]]), path_of(ISLAND)))
+    notes = " ".join(mission(area={"file": "site.kml"}).notes)
+    assert "closed lines are passed over: 1" in notes
+    assert "2 polygons ('n0', 'n1'). They are joined" in notes
+
+
+def corners(*xy):
+    return DATUM.to_lonlat([*xy, xy[0]]).tolist()
+
+
+@pytest.fixture
+def with_keep_outs(mission, tmp_path):
+    def load(name, text):
+        written(tmp_path / name, text)
+        return mission(datum={"lat": 50, "lon": 10}, area={"size": [600, 600], "keep_out": [name]})
+
+    return load
+
+
+LOBED = corners((10, 10), (400, 10), (400, 435), (435, 435), (435, 400), (10, 400))
+CURLED = corners((10, 10), (400, 10), (400, 400), (380, 400), (380, 380), (400.5, 380), (400.5, 410), (10, 410))
+FIELD = ring(0, 0, 600, 600)
+
+
+@pytest.mark.parametrize(("zone", "closed"), [(LOBED, (420, 420)), (CURLED, (390, 390))], ids=["lobe", "curl"])
+@pytest.mark.parametrize("role", ["keep-out", "exclusion", "hole"])
+def test_forbidden_ground_keeps_its_loops(mission, with_keep_outs, tmp_path, role, zone, closed):
+    fences = [{"inclusion": own is FIELD, "polygon": [corner[::-1] for corner in own]} for own in (FIELD, zone)]
+    text = collection([FIELD, zone]) if role == "hole" else json.dumps({"geoFence": {"polygons": fences}})
+    written(tmp_path / "area.json", text)
+    if role == "keep-out":
+        loaded = with_keep_outs("zone.geojson", collection([zone]))
+    else:
+        loaded = mission(datum={"lat": 50, "lon": 10}, area={"file": "area.json"})
+    assert not shapely.intersects_xy(loaded.area.fence, *np.transpose([closed, (100, 100)])).any()
+    assert any("1 ring that crosses itself" in note for note in loaded.notes)
+
+
+def test_a_mended_outline_gains_no_ground(tmp_path):
+    keyhole = corners((0, 0), (400, 0), (400, 400), (200, 400), (210, 380), (190, 380), (200, 400), (0, 400))
+    for outline, area in ((LOBED, 390**2), (keyhole, 400**2 - 200)):
+        shape, _ = read_area(written(tmp_path / "a.geojson", collection([outline])), DATUM)
+        assert shape.area == pytest.approx(area, abs=1)
+
+
+def test_a_keep_out_with_its_corners_out_of_order_is_refused(with_keep_outs):
+    with pytest.raises(InputError, match="'n0': the polygon crosses itself"):
+        with_keep_outs("a.kml", kml(polygon_of([LAKE[i] for i in (0, 2, 1, 3, 0)])))
+
+
+def test_every_shape_in_a_file_of_keep_outs_is_accounted_for(with_keep_outs):
+    swapped = [corner[::-1] for corner in ring(200, 200, 230, 230)]
+    shapes = polygon_of(ISLAND), path_of(POOL), polygon_of(swapped), path_of(LAKE[:2]), path_of(LAKE[:1], "Point")
+    loaded = with_keep_outs("a.kml", kml(*shapes))
+    assert loaded.area.fence.area == pytest.approx(600**2 - 100 - 2400, abs=0.1)
+    assert loaded.notes[0].endswith(
+        "a.kml: 2 of its 5 shapes are used as keep-outs ('n0'). Passed over: 1 shape that misses the area ('n2'), "
+        "1 open line, 1 point. Latitude and longitude seem to be swapped in 1 ('n2')."
+    )
+
+
+def test_a_keep_outs_second_ring_is_a_hole_only_if_it_lies_inside(with_keep_outs):
+    fence = with_keep_outs("a.geojson", collection([LAKE, ISLAND, POOL])).area.fence
+    assert fence.area == pytest.approx(600**2 - 6000 - 2400, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        *((header, "AAAABBBB") for header in ("name", "id", "Zone", "ring")),
+        ("name", "A   B   "),
+        ("id", "12341234"),
+        ("zone,id", [f"{'AB'[row // 4]},{row}" for row in range(8)]),
+    ],
+)
+def test_named_rings_in_a_table(with_keep_outs, header, labels):
+    body = (f"{label},{lat},{lon}\n" for label, (lon, lat) in zip(labels, ISLAND[:-1] + POOL[:-1], strict=True))
+    loaded = with_keep_outs("a.csv", f"{header},lat,lon\n" + "".join(body))
+    assert [zone.area for zone in loaded.area.keep_out] == [size(ISLAND), size(POOL)]
+
+
+@pytest.mark.parametrize("labels", ["1234", "ABCDA", "A  B", "NNNSS"])
+def test_names_of_corners_and_of_banks_start_no_ring(tmp_path, labels):
+    body = (f"{label},{lat},{lon}\n" for label, (lon, lat) in zip(labels, LAKE, strict=False))
+    assert read_area(written(tmp_path / "a.csv", "name,lat,lon\n" + "".join(body)), None)[0].area == size(LAKE)
+
+
+def test_a_packed_outline_is_to_be_unpacked(tmp_path):
+    text = TEXTS["rings.csv"][0]
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(text.encode()))
+    for name, member in (("a.zip", "a.csv"), ("a.xlsx", "[Content_Types].xml")):
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr(member, text)
+    for name, advice in (("a.zip", "Unpack it"), ("a.csv.gz", "Unpack it"), ("a.xlsx", "Save its corners as CSV")):
+        with pytest.raises(InputError, match=advice):
+            read_area(tmp_path / name, None)
 
 
 def test_keep_outs_from_a_file(mission, tmp_path):

@@ -13,8 +13,8 @@ from scipy.sparse import csgraph
 
 import fieldfleet as ff
 from fieldfleet.geo import Area, Datum, lines
-from fieldfleet.geo.area_files import read_area
 from fieldfleet.geo.roadmap import Roadmap, pieces
+from helpers import read_area
 
 EARTH = pyproj.Geod(ellps="WGS84")
 SQUARE = [[10.0, 50.0], [10.002, 50.0], [10.002, 50.001], [10.0, 50.001], [10.0, 50.0]]

@@ -10,11 +10,10 @@ import shapely
 import fieldfleet as ff
 from fieldfleet.cli.planning import export
 from fieldfleet.geo import Datum
-from fieldfleet.geo.area_files import read_area
 from fieldfleet.io.qgc import qgc_plan
 from fieldfleet.io.qgc_fence import Fence
 from fieldfleet.planners.itinerary import Itinerary
-from helpers import POND, cli, columns, record_of, table
+from helpers import POND, cli, columns, read_area, record_of, table
 
 DATUM = {"lat": -42.0, "lon": 179.9998}
 AREA = {"size": [30, 20], "margin": 1, "keep_out": [[[13, 7], [17, 7], [17, 12], [13, 12]]]}

@@ -2,6 +2,7 @@
 
 import math
 import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,13 @@ from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo.area import MAX_CORNERS, check_corners
 from fieldfleet.geo.datum import Datum
-from fieldfleet.geo.enclosing import fenced, in_metres, polygons_of
+from fieldfleet.geo.enclosing import box_about, box_of, fenced
 from fieldfleet.geo.gis_zones import layer_zones
 from fieldfleet.geo.ground_stations import is_plan, plan_zones, polygon_zones, waypoint_zones
+from fieldfleet.geo.keep_outs import closed_ground
 from fieldfleet.geo.outline_tables import table_zones
-from fieldfleet.geo.vector_files import geojson_layer, laid_out_as, parse_json, read_layers, vector_kind
-from fieldfleet.geo.zones import Zone, Zones
+from fieldfleet.geo.vector_files import PACKED, geojson_layer, laid_out_as, parse_json, read_layers, vector_kind
+from fieldfleet.geo.zones import Zones
 from fieldfleet.settings.text import read_text
 
 UNKNOWN = (
@@ -33,8 +35,8 @@ def read_zones(path: Path) -> Zones:
         raise InputError("is an image, with no scale. Name the Nav2 map's .yaml file instead.")
     if vector_kind(path):
         return layer_zones(read_layers(path))
-    if _is_binary(path):
-        raise InputError(UNKNOWN)
+    if path.is_file():
+        _check_is_text(path)
     if not (text := read_text(path)).strip():
         raise InputError("is empty.")
     if text.lstrip().startswith(("{", "[")):
@@ -49,11 +51,6 @@ def read_zones(path: Path) -> Zones:
     if path.suffix.lower() in (".poly", ".fen") or re.match(r'"?#saved by \w+ Planner', text):
         return polygon_zones(text, path.suffix.lower() == ".fen")
     return table_zones(text, UNKNOWN)
-
-
-def read_area(path: Path, datum: Datum | None) -> tuple[shapely.Polygon, Datum | None]:
-    """The fence in metres from `datum`, which defaults to the fence's centre."""
-    return fenced(read_zones(path), datum)[:2]
 
 
 def read_fenced_plan(path: Path) -> dict[str, Any] | None:
@@ -75,25 +72,18 @@ def read_lines(path: Path, datum: Datum | None, near: shapely.Geometry | None = 
     if not given:
         raise InputError("holds no line and no polygon.")
     if near is not None and sum(map(len, given)) > MAX_CORNERS:
-        about = _about(near, zones, datum)
-        given = [line for line in given if about.intersects(_box(line))] or given[:1]
+        about = box_about(near, zones, datum)
+        given = [line for line in given if about.intersects(box_of(line))] or given[:1]
     check_corners(sum(map(len, given)))
     return shapely.MultiLineString([datum.to_xy(line) if datum and zones.in_degrees else line for line in given])
 
 
-def read_keep_outs(path: Path, datum: Datum | None, area: shapely.Polygon) -> list[shapely.Polygon]:
-    """Its exclusion fences, or else all its polygons, as far as they touch the area. Holes in them are closed too."""
+def read_keep_outs(path: Path, datum: Datum | None, area: shapely.Polygon) -> tuple[list[shapely.Polygon], list[str]]:
+    """In metres from `datum`, with notes to follow the file's name."""
     zones = read_zones(path)
     if zones.in_degrees and datum is None:
         raise InputError(f"{NEEDS_DATUM}.")
-    about = _about(area, zones, datum)
-    near = [
-        Zone(zone.rings[:1]) for zone in zones.outside or polygons_of(zones) if about.intersects(_box(zone.rings[0]))
-    ]
-    check_corners(sum(len(zone.rings[0]) for zone in near))
-    if not (found := [shape for zone in near if (shape := in_metres(zone, zones, datum)).intersects(area)]):
-        raise InputError("none of its polygons touches the area. Check that both are of the same place.")
-    return found
+    return closed_ground(zones, datum, area)
 
 
 def _as_line(ring: Array, zones: Zones) -> Array:
@@ -103,22 +93,18 @@ def _as_line(ring: Array, zones: Zones) -> Array:
     return ring if is_open or not gap else np.vstack([ring, ring[0]])
 
 
-def _about(shape: shapely.Geometry, zones: Zones, datum: Datum | None) -> shapely.Geometry:
-    """A box well round the shape, in the zones' coordinates, with longitudes counted either way."""
-    corners = shapely.get_coordinates(shape.envelope.buffer(shape.envelope.length / 4))
-    if not (datum and zones.in_degrees):
-        return _box(corners)
-    lonlat = datum.to_lonlat(corners)
-    return shapely.union_all([_box(lonlat), _box(lonlat + np.array([360, 0]))])
-
-
-def _box(points: Array) -> shapely.Geometry:
-    return shapely.multipoints(points).envelope
-
-
-def _is_binary(path: Path) -> bool:
-    """Without its zeros, UTF-16 reads as ASCII."""
-    if not path.is_file():
-        return False
+def _check_is_text(path: Path) -> None:
     with path.open("rb") as file:
-        return len(re.findall(rb"[\x01-\x08\x0e-\x18]", head := file.read(4096))) > len(head) / 50
+        head = file.read(4096)
+    if head.startswith(PACKED):
+        raise InputError("is compressed. Unpack it first.")
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        if not zipfile.is_zipfile(path):
+            raise InputError("is a ZIP archive that is damaged or cut short. Copy it again.")
+        with zipfile.ZipFile(path) as archive:
+            if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
+                raise InputError("is a workbook or an office document. Save its corners as CSV.")
+        raise InputError("is a ZIP archive with no Shapefile or KML in it. Unpack it, and name the outline's own file.")
+    # Without its zeros, UTF-16 reads as ASCII.
+    if len(re.findall(rb"[\x01-\x08\x0e-\x18]", head)) > len(head) / 50:
+        raise InputError(UNKNOWN)

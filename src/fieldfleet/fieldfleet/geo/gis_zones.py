@@ -7,34 +7,42 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.geo.vector_files import VectorLayer
-from fieldfleet.geo.zones import Zone, Zones, nested
+from fieldfleet.geo.zones import Zone, Zones
 from fieldfleet.settings.text import printable
 
 MAX_GAP = 0.05  # between the ends of a line that counts as closed, as a share of its length
+GPX_VERTICES = ("track_points", "route_points")  # layers that repeat the corners of its lines
 
 
 def layer_zones(layers: Sequence[VectorLayer]) -> Zones:
-    """Points are passed over."""
+    """Points are only counted."""
     zones = Zones()
     for layer in layers:
         named = sorted((key for key in layer.columns if "name" in key.lower()), key=len)
         for index, geometry in enumerate(layer.geometries):
             name = layer.columns[named[0]][index] if named else None
+            zones.shapeless += geometry is None
             for part in _single_parts(geometry):
                 if part.geom_type == "Polygon":
                     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
                     zones.inside.append(Zone(rings, printable(name)[:40] if isinstance(name, str) else ""))
                 elif part.geom_type != "Point":
                     zones.lines.append(shapely.get_coordinates(part))
+                elif layer.name not in GPX_VERTICES:
+                    zones.points += 1
     return zones
 
 
-def closed_lines(lines: list[Array]) -> list[Zone]:
-    """Paths that end where they began, alone or end to end. One drawn by hand only comes near its start."""
+def closed_and_open(lines: list[Array]) -> tuple[list[Array], list[Array]]:
+    """Paths that end where they began, alone or end to end; and the rest. One drawn by hand ends near its start."""
     alone = [line for line in lines if (line[0] == line[-1]).all()]
     joined = shapely.line_merge(shapely.MultiLineString([line for line in lines if (line[0] != line[-1]).any()]))
     paths = [*alone, *map(shapely.get_coordinates, shapely.get_parts(joined))]
-    return nested([path for path in paths if len(path) > 3 and _gap(path) <= MAX_GAP])
+    closed: list[Array] = []
+    others: list[Array] = []
+    for path in paths:
+        (closed if len(path) > 3 and _gap(path) <= MAX_GAP else others).append(path)
+    return closed, others
 
 
 def _gap(path: Array) -> float:

@@ -33,6 +33,7 @@ MAX_KML_FOLDERS = 10  # GDAL parses the whole file afresh for each, so more are 
 HEAD_BYTES = 65536
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
+PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")  # and not ZIP
 DEGREES = "OGC:CRS84"
 XML_ROOT = re.compile(
     r"(?:\s|<\?(?:(?!\?>).)*\?>|<!--(?:(?!-->).)*-->|<!DOCTYPE[^>\[]*(?:\[[^\]]*\]\s*)?>)*"
@@ -105,6 +106,13 @@ def read_layers(
                     raise NoProjection(_no_projection(kind, own_name or name, copy))
                 layers.append(_in_degrees(own_name or name, geometries, columns, given))
     return layers
+
+
+def kml_documents(path: Path, encoding: str | None) -> Iterator[str]:
+    """Those of a KML or KMZ file, within the limits and with no entities."""
+    with TemporaryDirectory() as folder, _reading():
+        for copy in _copies(path, "KMZ" if _is_zip(path) else "KML", Path(folder), encoding):
+            yield copy.read_text(encoding="utf-8")
 
 
 def files_of(path: Path) -> list[Path]:

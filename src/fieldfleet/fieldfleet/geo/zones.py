@@ -1,6 +1,6 @@
 """What an area file draws, whatever its format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from fieldfleet.errors import InputError
 from fieldfleet.geo.datum import Datum
 
 CIRCLE_CORNERS = 64
+MAX_NAMED = 5
 
 
 class Zone(NamedTuple):
@@ -28,6 +29,8 @@ class Zones:
     inside: list[Zone] = field(default_factory=list)
     outside: list[Zone] = field(default_factory=list)  # exclusion fences
     lines: list[Array] = field(default_factory=list)
+    points: int = 0
+    shapeless: int = 0  # features whose geometry is missing, or of no known kind
     is_fence: bool = False  # a vehicle must be inside them all
     may_overlap: bool = False
     may_be_open: bool = False  # a list of corners does not say whether it is a ring
@@ -37,6 +40,12 @@ class Zones:
 
     def add(self, ring: Array, is_inclusion: bool) -> None:
         (self.inside if is_inclusion else self.outside).append(Zone([ring]))
+
+
+def named(zones: Sequence[Zone]) -> str:
+    """Their names in brackets, to follow a count of them."""
+    found = [f"'{name}'" for name in dict.fromkeys(zone.name for zone in zones) if name]
+    return f" ({', '.join(found[:MAX_NAMED])}{', ...' * (len(found) > MAX_NAMED)})" if found else ""
 
 
 def from_lat_lon(corners: Any) -> Array:
@@ -73,14 +82,16 @@ def rings_in(points: Array) -> Iterator[Array]:
         yield points[start:]
 
 
-def nested(rings: list[Array]) -> list[Zone]:
-    """Of bare rings, one that lies in another is its island."""
+def nested(bare: list[Zone]) -> list[Zone]:
+    """Of zones that are one ring each, one that lies in another is its island."""
+    rings = [zone.rings[0] for zone in bare]
     if len(rings) < 2 or min(map(len, rings)) < 3:
-        return [Zone([ring]) for ring in rings]
+        return bare
     shapes = shapely.make_valid([shapely.Polygon(ring) for ring in rings])
     outer, inner = shapely.STRtree(shapes).query(shapes, "contains_properly")
     if set(outer) & set(inner):
         raise InputError(
             "its closed lines lie one within another, as contours do. Keep only the shore and its islands."
         )
-    return [Zone([rings[i], *(rings[j] for j in inner[outer == i])]) for i in np.setdiff1d(range(len(rings)), inner)]
+    outlines = np.setdiff1d(range(len(rings)), inner)
+    return [Zone([rings[i], *(rings[j] for j in inner[outer == i])], bare[i].name) for i in outlines]

@@ -78,7 +78,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
     site = find_site(settings, blocks.truths_by_key, list(blocks.hints.values()))
     fleet = FleetBlock(settings.fleet, blocks.settings, site.frame)
     with blame("area.keep_out"):
-        rings = keep_out_rings(settings.area, site.frame.datum, site.shape)
+        rings, of_keep_outs = keep_out_rings(settings.area, site.frame.datum, site.shape)
         check_corners(sum(map(len, rings)))
         keep_out = [polygon(ring) for ring in rings]
     with blame("area"):
@@ -129,7 +129,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         link=settings.link,
         source=source,
         document=source.filled,
-        notes=(*_notes(site, area, robots, formation), *warnings),
+        notes=(*of_keep_outs, *_notes(site, area, robots, formation), *warnings),
         key_file=settings.key_file or folder / "team.key",
         outline_checksum=outline_checksum(area.shape, site.grid, settings.area.holes),
     )

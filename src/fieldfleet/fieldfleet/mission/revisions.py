@@ -120,7 +120,7 @@ def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
     settings = parse(MissionSettings, document, folder=mission.source.path.absolute().parent)
     shape, datum, *_ = drawn_area(settings)
     assert shape
-    own = keep_out_rings(settings.area, datum, shape)
+    own, _ = keep_out_rings(settings.area, datum, shape)
     if drawing.fence:
         with blame("the fence"):
             fence = polygon(drawing.fence)

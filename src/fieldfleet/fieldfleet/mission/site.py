@@ -105,16 +105,21 @@ def drawn_area(settings: MissionSettings) -> DrawnArea:
     return DrawnArea(with_holes(shape, area), datum, grid, [f"{area.file}: {note}" for note in notes])
 
 
-def keep_out_rings(area: AreaSettings, datum: Datum | None, shape: shapely.Polygon) -> tuple[Ring, ...]:
-    """With each file's polygons in the place of its name."""
+def keep_out_rings(
+    area: AreaSettings, datum: Datum | None, shape: shapely.Polygon
+) -> tuple[tuple[Ring, ...], list[str]]:
+    """With each file's polygons in the place of its name; and notes on what was taken from the files."""
     rings = []
+    notes = []
     for given in area.keep_out:
         if not isinstance(given, Path):
             rings.append(given)
             continue
         with blame(given):
-            rings += [as_pairs(zone.exterior.coords[:-1]) for zone in read_keep_outs(given, datum, shape)]
-    return tuple(rings)
+            found, told = read_keep_outs(given, datum, shape)
+        rings += [as_pairs(zone.exterior.coords[:-1]) for zone in found]
+        notes += [f"{given}: {note}" for note in told]
+    return tuple(rings), notes
 
 
 def outlined(area: AreaSettings, shape: shapely.Geometry) -> AreaSettings:

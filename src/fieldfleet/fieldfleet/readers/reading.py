@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo.vector_files import vector_kind
+from fieldfleet.geo.vector_files import PACKED, vector_kind
 from fieldfleet.readers.autopilot.dataflash import is_dataflash, is_dataflash_text, read_dataflash, read_dataflash_text
 from fieldfleet.readers.autopilot.logs import logs_in_recording
 from fieldfleet.readers.autopilot.tlog import is_tlog, read_tlog
@@ -36,7 +36,6 @@ KINDS = (
 BAGS = (b"#ROSBAG", b"\x89MCAP", b"SQLite format 3")
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 NOT_TABLES = ("<?xml", "<!", "<html", "{", "[{", "%PDF", "P5\n", "P6\n")
-PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 
 def read_logs(path: Path, choices: Choices, others: Sequence[Path] = ()) -> list[Log]:
