@@ -1,5 +1,6 @@
 """Tables and grids that could be read wrongly without a word."""
 
+import re
 from datetime import date
 
 import netCDF4
@@ -9,8 +10,9 @@ import pytest
 
 from fieldfleet.errors import InputError
 from fieldfleet.learning.history import read_history
+from fieldfleet.readers.names import split_unit
 from helpers import CASES
-from surveys import LAT, LON, STEP, UNIX, VALUE, assert_is_the_survey, lines, rejected, survey_of, written
+from surveys import LAT, LON, STEP, UNIX, VALUE, assert_is_the_survey, lines, rejected, survey_of, told, written
 
 
 @pytest.fixture
@@ -112,6 +114,40 @@ def test_each_row_on_its_own_grid(read):
         read(text.replace("EPSG:32618", "99999"))
 
 
+@pytest.mark.parametrize("code", [4326, 4269, 4267])
+def test_a_geographic_code_does_not_say_which_is_the_latitude(read, code):
+    (note,) = read(lines("x,y,EPSG,v", f"{{lat}},{{lon}},{code},{{v}}")).notes
+    assert "add --lat 'x' --lon 'y'" in note
+    (note,) = read(lines("x,y,v", "{lat},{lon},{v}"), "--coordinates", f"EPSG:{code}").notes
+    assert "add --lat 'x' --lon 'y'" in note
+
+
+@pytest.mark.parametrize(("header", "flags"), [("lat,lon", []), ("y,x", []), ("x,y", ["--lat", "x", "--lon", "y"])])
+def test_degrees_on_another_datum_are_shifted_whatever_their_names(read, header, flags):
+    lat, lon = pyproj.Transformer.from_crs(4326, 4267).transform(LAT, LON)
+    assert np.abs(lon - LON).min() > 1e-4
+    text = lines(f"time,{header},EPSG,v", lambda i: f"{UNIX[i]},{lat[i]},{lon[i]},4267,{VALUE[i]}")
+    assert_is_the_survey(read(text, *flags))
+
+
+@pytest.mark.parametrize("code", [32619, 102100])
+def test_degrees_beside_the_code_of_a_projection(read, code):
+    assert_is_the_survey(read(lines("time,lat,lon,EPSG,v", f"{{unix}},{{lat}},{{lon}},{code},{{v}}")))
+
+
+def test_lengths_in_capitals():
+    units = {
+        "DEPTH_M": "m",
+        "depth_FT": "ft",
+        "SECCHI_CM": "cm",
+        "Z_M": "m",
+        "POINT_M": "",
+        "DATE_MM": "",
+        "NO3_mM": "",
+    }
+    assert {name: split_unit(name)[1] for name in units} == units
+
+
 @pytest.mark.parametrize(
     ("name", "good", "bad"),
     [
@@ -119,6 +155,9 @@ def test_each_row_on_its_own_grid(read):
         ("GPS Quality Indicator", "12", "0"),
         ("fix_type", "346", "01"),
         ("GPS.Status", "34", "1"),
+        ("GPS.Status", "5", "1"),
+        ("fix_type", "4", "1"),
+        ("fix quality", "14", "6"),
         ("status.status", "02", ["-1"]),
         ("gps_status", "0", ["-1"]),
         ("FixStatus", "A", "V"),
@@ -149,6 +188,25 @@ def test_rows_with_no_fix_are_dropped_however_plausible(read, name, good, bad):
 def test_columns_that_do_not_disown_a_fix(read, name, mark):
     text = lines(f"time,lat,lon,{name},v", lambda i: f"{UNIX[i]},{LAT[i]},{LON[i]},{mark(i)},{VALUE[i]}")
     assert_is_the_survey(read(text, "--variable", "v"))
+
+
+@pytest.mark.parametrize(
+    ("name", "codes", "is_kept", "gates"),
+    [
+        ("fix", "14", True, ["fix > 1"]),
+        ("fix_type", "12", True, ["fix_type > 1"]),
+        ("fix_type", "14", False, ["fix_type > 0"]),
+        ("gps_fix", "64", True, ["gps_fix > 0", "gps_fix < 6"]),
+        ("fix_quality", "14", True, []),
+        ("fix", "11", True, []),
+    ],
+)
+def test_a_code_with_two_meanings_is_told_with_the_gate_for_the_other(read, name, codes, is_kept, gates):
+    text = lines(f"time,lat,lon,{name},v", lambda i: f"{UNIX[i]},{LAT[i]},{LON[i]},{codes[i % 2]},{VALUE[i]}")
+    assert_is_the_survey(survey := read(text), STEP if is_kept else STEP[1::2])
+    assert re.findall("--gate '(.*?)'", told(survey)) == gates
+    if gates:
+        assert_is_the_survey(read(text, *(f"--gate={gate}" for gate in gates)), STEP[1::2] if is_kept else STEP)
 
 
 def test_a_gate_overrules_the_fix_column(read):

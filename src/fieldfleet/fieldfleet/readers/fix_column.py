@@ -15,6 +15,8 @@ VERDICTS = {"fix", "type", "quality", "qual", "status", "valid", "validity", "mo
 GRADES = {"rtk", "dgps", "diff", "differential", "heading", "d"}  # without one of these, there may still be a fix
 NO_FIX = {"v", "void", "invalid", "false", "no", "none", "nofix", "nogps", "nolock", "notvalid", "fixnotvalid", "bad"}
 NO_FIX |= {"statusnofix", "gpsfixtypenofix", "gpsfixtypenogps", "notfixed", "nosignal", "searching", "nosolution"}
+NMEA_WORDS = {"quality", "qual", "gga", "indicator"}
+RECKONED = 6  # in NMEA's quality. In MAVLink's type it is the best RTK
 MAX_CODE = 9
 
 
@@ -23,7 +25,7 @@ class FixMarks(NamedTuple):
 
     column: int
     is_bad: Mask
-    is_unclear: bool  # it has zeros, which may or may not mean no fix
+    doubts: list[str]  # about codes that mean a fix on one scale and none on another
 
 
 def find_fix_marks(table: Table, position: int, taken: Collection[int]) -> FixMarks | None:
@@ -40,9 +42,9 @@ def find_fix_marks(table: Table, position: int, taken: Collection[int]) -> FixMa
         seen = {code for code in codes.values() if not np.isnan(code)}
         if any(code % 1 or abs(code) > MAX_CODE for code in seen) or len(seen) > max(3, len(cells) / 2):
             continue  # a survey's fixes are numbered, too
-        is_bad, is_unclear = _bad_codes(np.array([codes[cell] for cell in cells]), seen, found[column], table)
+        is_bad, doubts = _bad_codes(np.array([codes[cell] for cell in cells]), seen, found[column], table, column)
         said = {cell for cell in codes if "".join(filter(str.isalpha, cell.lower())) in NO_FIX}
-        return FixMarks(column, is_bad | np.array([cell in said for cell in cells]), is_unclear)
+        return FixMarks(column, is_bad | np.array([cell in said for cell in cells]), doubts)
     return None
 
 
@@ -60,13 +62,28 @@ def _code(cell: str) -> float:
         return np.nan
 
 
-def _bad_codes(codes: Array, seen: set[float], words: list[str], table: Table) -> tuple[Mask, bool]:
-    """No fix is -1 in ROS, where 0 is a fix; 0 in NMEA's quality; and 0 or 1 in MAVLink's type, where 3 is 3D."""
+def _bad_codes(codes: Array, seen: set[float], words: list[str], table: Table, column: int) -> tuple[Mask, list[str]]:
+    """No fix is -1 in ROS, where 0 is a fix; 0 or 6 in NMEA's quality; and 0 or 1 in MAVLink's type, where 3 is 3D."""
+
+    def doubt(code: int, fate: str, otherwise: str, *limits: str) -> str:
+        gates = " ".join(f"--gate '{table.names[column]} {limit}'" for limit in limits)
+        return f"rows where {table.label(column)} is {code} are {fate}; if it is {otherwise}, add {gates}"
+
     is_status = "status" in words and max(seen, default=0) <= 2
     has_covariance = any("covariance" in name.lower() for name in table.names)
     if is_status and (-1 in seen or words.count("status") > 1 or "navsat" in words or has_covariance):
-        return codes < 0, False
+        return codes < 0, []
     if seen == {0} or (is_status and 2 in seen and 1 not in seen and np.mean(codes == 0) > 0.5):
-        return codes < 0, True
-    is_type = not {"quality", "qual"}.intersection(words) and (3 in seen or (6 in seen and "type" in words))
-    return codes < (2 if is_type else 1), False
+        return codes < 0, [doubt(0, "kept, as in ROS that is a fix", "none", "> 0")]
+    if NMEA_WORDS.intersection(words):
+        return (codes < 1) | (codes == RECKONED), []
+    if 3 in seen or (6 in seen and "type" in words):  # NMEA's 3 is for military receivers
+        return codes < 2, []
+    highest = max(seen, default=0)
+    if highest > 3 and ("type" in words or (words[-1] == "status" and "gps" in words and "fix" not in words)):
+        return codes < 2, [doubt(1, "dropped, as in MAVLink that is no fix", "a fix", "> 0")] * (1 in seen)
+    is_graded = highest > 1 or "type" in words  # or else 1 is a plain yes
+    doubts = [doubt(1, "kept, as in NMEA that is a fix", "none, as in MAVLink", "> 1")] * (1 in seen and is_graded)
+    if RECKONED in seen:
+        doubts.append(doubt(RECKONED, "kept, as in MAVLink that is RTK", "dead reckoning", "> 0", f"< {RECKONED}"))
+    return codes < 1, doubts

@@ -38,6 +38,11 @@ def grids_by_row(table: Table, column: int) -> Array:
     return np.array([codes.get(cell, usual) for cell in cells], dtype=object)
 
 
+def are_geographic(grids: Array) -> bool:
+    """Whether they all count in latitude and longitude."""
+    return all(degrees.coordinate_system(grid).is_geographic for grid in filter(None, set(grids)))
+
+
 def from_grids(points: Array, grids: Array) -> Array:
     """Longitude and latitude. A survey may cross from one zone into the next."""
     found = np.full(points.shape, np.nan)

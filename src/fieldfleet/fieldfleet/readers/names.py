@@ -21,6 +21,9 @@ _UNIT = re.compile(
     r"(?:°|º|(?i:deg) ?)[CFK]?|[CFK]|%(?: ?\w+)?|[mckµμu]?m|ft|feet|met(?:er|re)s|[mµμun]?s|pp[mbt]v?|psu|PSU"
     r"|[NF][TN]U|RFU|m?V|[hk]?Pa|[dm]?bar|psi(?: a)?|dBm?|nT|lux|kn|[\wµμ]{1,4}/[\w²³^]{1,4}"
 )
+# A GIS writes names in capitals. `M` and `MM` are lengths only after a length: `POINT_M` is a measure, `MM` a month.
+_CAPITAL_UNITS = {"FT", "FEET", "CM", "KM", "METERS", "METRES"}
+_LENGTHS = EAST | NORTH | {"z", "depth", "dep", "elev", "elevation", "height", "alt", "altitude", "level", "thickness"}
 # Names that run their words together, as `decimallatitude`, `LATDD` and `xcoord` do. `latency` and `plate` are not.
 _RUN_TOGETHER = (
     re.compile(r"(.*?)(latt?itude|longitude)(.*)"),
@@ -61,7 +64,13 @@ def split_unit(name: str) -> tuple[str, str]:
     for gap in re.finditer(r"\s*[,/]\s+|[\s_]+", name):
         if gap.start() and _UNIT.fullmatch(name[gap.end() :]):
             return name[: gap.start()], name[gap.end() :]
+        if gap.start() and _is_length_in_capitals(name[: gap.start()], name[gap.end() :].upper()):
+            return name[: gap.start()], name[gap.end() :].lower()
     return name, ""
+
+
+def _is_length_in_capitals(bare: str, unit: str) -> bool:
+    return unit in _CAPITAL_UNITS or (unit in ("M", "MM") and bool(_LENGTHS.intersection(words(bare)[-1:])))
 
 
 def _folded(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.readers import degrees, names
-from fieldfleet.readers.grid_column import find_grid_column, from_grids, grids_by_row
+from fieldfleet.readers.grid_column import are_geographic, find_grid_column, from_grids, grids_by_row
 from fieldfleet.readers.layout import is_value
 from fieldfleet.readers.model import Choices
 from fieldfleet.readers.table import Table
@@ -55,19 +55,21 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> Pos
         pair = _by_place(table, taken)
         is_lat_lon = False
     points = _points(table, pair)
-    grid = None if is_lat_lon or choices.coordinates else find_grid_column(table, taken)
+    grid = None if choices.coordinates else find_grid_column(table, taken)
     with blame(" and ".join(map(table.label, pair))):
         if not len(held := degrees.typical(points)):
             raise InputError("hold no position. If it is in another file, give that with --track.")
         words = set(names.words(table.names[pair[1]]))
         form = choices.coordinates or ("radians" if is_lat_lon and words & {"rad", "radians"} else None)
         form = form or ("semicircles" if "semicircles" in words else None)
-        if grid is not None:
-            grids = grids_by_row(table, grid)
-            if set(grids) == {"EPSG:4326"}:
-                form = "degrees"
-            elif _fit_grids(held, grids):
-                return _on_grids(table, points, (*pair, grid), grids)
+        grids = _grids(table, grid, choices, is_lat_lon)
+        if grids is not None and are_geographic(grids):
+            is_by_name = is_lat_lon and not choices.coordinates
+            form = form if is_by_name else "degrees"
+        elif grids is not None and grid is not None and not is_lat_lon and _fit_grids(held, grids):
+            return _on_grids(table, points, (*pair, grid), grids)
+        else:
+            grids = None
         is_guess = not (form or is_lat_lon)
         form = form or (degrees.find_form(points) if is_lat_lon else _form_of_unnamed(points, table.names[pair[1]]))
         is_unsaid = form in degrees.FORMS and form != "metres" and not (is_lat_lon or choices.east)
@@ -87,9 +89,14 @@ def find_position(table: Table, choices: Choices, taken: Collection[int]) -> Pos
             return found._replace(doubt=doubt, mend="--coordinates degrees")
         return found
     roles = f"latitude {north}, longitude {east}" if form in degrees.FORMS else f"x {east}, y {north}"
-    if not np.isfinite(points := degrees.to_degrees(points, form)).any():
+    points = degrees.to_degrees(points, form)
+    spoken = degrees.SPOKEN.get(form, form)
+    if grids is not None and set(grids) != {"EPSG:4326"}:
+        points = from_grids(points, grids)
+        spoken += f" of {_listed(grids)}" + (f", as {table.label(grid)} says" if grid is not None else "")
+    if not np.isfinite(points).any():
         raise InputError(f"{roles}: as {form}, none of them is on the globe. Check the columns and --coordinates.")
-    found = Position(points, True, columns, f"{roles}, in {degrees.SPOKEN.get(form, form)}")
+    found = Position(points, True, columns, f"{roles}, in {spoken}")
     lon, lat = np.nanmedian(points, axis=0)
     if is_unsaid and abs(lon) <= 90 and pair[0] != pair[1] and not words & {"north", "northing"}:
         doubt = (
@@ -105,6 +112,22 @@ def _spoken(lat: float, lon: float) -> str:
     return f"{abs(lat):.3f}°{'NS'[int(lat < 0)]} {abs(lon):.3f}°{'EW'[int(lon < 0)]}{polar}"
 
 
+def _grids(table: Table, column: int | None, choices: Choices, is_lat_lon: bool) -> Array | None:
+    """Each row's coordinate system, if the user or a column names one."""
+    if choices.coordinates and choices.coordinates not in degrees.FORMS:
+        return np.full(len(table), choices.coordinates, dtype=object)
+    try:
+        return None if column is None else grids_by_row(table, column)
+    except InputError:
+        if is_lat_lon:  # the code may be of other columns
+            return None
+        raise
+
+
+def _listed(grids: Array) -> str:
+    return " and ".join(sorted(filter(None, set(grids))))
+
+
 def _fit_grids(held: Array, grids: Array) -> bool:
     """Degrees beside the code of a projection have been converted from it already."""
     return not _is_tight(held, 2, 8) or degrees.coordinate_system(max(grids)).is_geographic
@@ -112,7 +135,7 @@ def _fit_grids(held: Array, grids: Array) -> bool:
 
 def _on_grids(table: Table, points: Array, columns: tuple[int, int, int], grids: Array) -> Position:
     east, north, grid = map(table.label, columns)
-    listed = " and ".join(sorted(filter(None, set(grids))))
+    listed = _listed(grids)
     if not np.isfinite(points := from_grids(points, grids)).any():
         raise InputError(f"are not on the globe in {listed}, which {grid} gives. Name their grid with --coordinates.")
     return Position(points, True, columns, f"x {east}, y {north}, in {listed}, as {grid} says")

@@ -172,11 +172,7 @@ def _without_fix(
         raise InputError(f"{label} marks every row as having no fix. Give the positions with --track, or --gate on it.")
     if count := np.count_nonzero(marks.is_bad & is_placed):
         log.account.append(("", f"{label} marks {count:,} rows as having no fix; a --gate on it replaces this rule"))
-    if marks.is_unclear:
-        gate = f"--gate '{table.names[marks.column]} > 0'"
-        log.account.append(
-            ("", f"rows where {label} is 0 are kept, as in ROS that is a fix; if it is none, add {gate}")
-        )
+    log.account += [("", doubt) for doubt in marks.doubts]
     return marks.is_bad & is_placed, {marks.column}
 
 
