@@ -85,6 +85,44 @@ def test_gpx_that_is_torn_or_unsafe_or_too_large(tmp_path):
         survey_of(path)
 
 
+def kml_track(marks=(0, 59), parts=(STEP[:30], STEP[30:])):
+    def track(steps):
+        data = lines('<gx:SimpleArrayData name="depth">', "<gx:value>{v}</gx:value>", steps) + "</gx:SimpleArrayData>"
+        fixes = lines("", lambda i: f"<when>{STAMPS[i]}</when>", steps)
+        fixes += lines("", "<gx:coord>{lon} {lat} {i}</gx:coord>", steps)
+        return f"<gx:Track>{fixes}<ExtendedData><SchemaData>{data}</SchemaData></ExtendedData></gx:Track>"
+
+    def mark(i):
+        point = f"<Point><coordinates>{LON[i]},{LAT[i]},5</coordinates></Point>"
+        return f"<Placemark><TimeStamp><when>{STAMPS[i]}</when></TimeStamp>{point}</Placemark>"
+
+    return (
+        '<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2"><Document>'
+        f"{lines('', mark, marks)}<Placemark><gx:MultiTrack>{''.join(map(track, parts))}</gx:MultiTrack></Placemark>"
+        "</Document></kml>"
+    )
+
+
+@pytest.mark.parametrize("marks", [(), (0, 20, 40, 59)])
+@pytest.mark.parametrize("name", ["walk.kml", "walk.kmz"])
+def test_a_kml_track_is_a_log_or_a_track(tmp_path, name, marks):
+    path = written(tmp_path / name, kml_track(marks))
+    if name.endswith("kmz"):
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("doc.kml", kml_track(marks))
+    assert_is_the_survey(survey := survey_of(path, "--variable", "depth"))
+    assert ("Left out: 4 points" in told(survey)) == bool(marks)
+    assert survey_of(path, "--variable", "z").readings(0).value.tolist() == STEP.tolist()
+    probe = written(tmp_path / "probe.csv", lines("time,value", "{unix},{v}"))
+    assert_is_the_survey(survey_of(probe, "--track", path))
+
+
+def test_a_kml_track_with_a_time_missing(tmp_path):
+    path = written(tmp_path / "walk.kml", kml_track().replace(f"<when>{STAMPS[5]}</when>", ""))
+    with pytest.raises(InputError, match="30 places and 29 times"):
+        survey_of(path, "--variable", "depth")
+
+
 def write_layer(path, crs="EPSG:32619", columns=None, heights=None, **options):
     xy = pyproj.Transformer.from_crs("OGC:CRS84", crs, always_xy=True).transform(LON, LAT)
     points = shapely.points(*xy, heights)

@@ -14,7 +14,7 @@ from fieldfleet.readers.encoding import read_log_text
 from fieldfleet.readers.limits import MAX_GPX_BYTES
 from fieldfleet.readers.model import Choices, Log
 from fieldfleet.readers.numbers import parse_numbers
-from fieldfleet.readers.points import PointLayer, fitting_layers, logs_of_points
+from fieldfleet.readers.points import PointLayer, fitting_layers, left_out_of, logs_of_points
 
 LAYERS = {"trkpt": "tracks", "wpt": "waypoints", "rtept": "routes"}
 # Makers' names for one thing. A Garmin plotter writes each of its values under two.
@@ -51,8 +51,7 @@ def read_gpx(path: Path, choices: Choices) -> list[Log]:
     if choices.part == "both" and (untimed := chosen.columns.get("time", []).count("")) > 0 and not choices.time:
         logs[0].account.append(("", f"{untimed:,} points have no time, as in a saved track; --time none keeps them"))
     if others:
-        left = " and ".join(f"{len(layer.lonlat):,} points in '{layer.name}'" for layer in others)
-        logs[0].account.insert(1, ("Left out", f"{left}; --sheet chooses them"))
+        logs[0].account.insert(1, left_out_of(others))
     if damage and not points.is_closed:
         logs[0].account.insert(1, ("Damage", f"{damage}, and it was read up to there"))
     elif damage:

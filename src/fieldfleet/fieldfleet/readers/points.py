@@ -10,10 +10,12 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, suggest
-from fieldfleet.geo.vector_files import NoProjection, VectorKind, VectorLayer, read_layers
+from fieldfleet.geo.vector_files import NoProjection, VectorKind, VectorLayer, kml_documents, read_layers
 from fieldfleet.readers import degrees, names
+from fieldfleet.readers.kml_tracks import Track, tracks_in
 from fieldfleet.readers.limits import check_rows
 from fieldfleet.readers.model import Choices, Log
+from fieldfleet.readers.numbers import parse_numbers
 from fieldfleet.readers.table import BETWEEN_CELLS, Table
 from fieldfleet.readers.tabular import logs_in_table
 
@@ -50,6 +52,8 @@ def read_gis_points(path: Path, kind: VectorKind, choices: Choices) -> list[Log]
     is_kml = kind in ("KML", "KMZ")
     layers = [points for layer in found if len((points := _points(layer, KML_STYLING * is_kml)).lonlat)]
     dimension = max((shapely.get_dimensions(layer.geometries).max(initial=-1) for layer in found), default=-1)
+    if is_kml and (tracks := tracks_in(kml_documents(path, choices.encoding))):
+        return _logs_beside_tracks(path, kind, _joined(list(map(_track_points, tracks))), layers, choices)
     if sum(len(layer.lonlat) for layer in layers) <= (MAX_MARKERS if dimension > 0 else 0):
         raise InputError(
             {
@@ -71,6 +75,12 @@ def fitting_layers(layers: list[PointLayer], choices: Choices) -> list[PointLaye
     if found := [layer for layer in layers if layer.name.lower() == choices.sheet.lower()]:
         return found
     raise InputError(f"has no layer of points '{choices.sheet}'; {suggest(choices.sheet, (it.name for it in layers))}")
+
+
+def left_out_of(layers: Sequence[PointLayer]) -> tuple[str, str]:
+    """A line for the account."""
+    left = " and ".join(f"{len(layer.lonlat):,} points in '{names.tidy(layer.name)}'" for layer in layers[:5])
+    return "Left out", f"{left}{' and more' * (len(layers) > 5)}; --sheet chooses them"
 
 
 def logs_of_points(path: Path, kind: str, layer: PointLayer, choices: Choices) -> list[Log]:
@@ -101,6 +111,33 @@ def logs_of_points(path: Path, kind: str, layer: PointLayer, choices: Choices) -
     return logs
 
 
+def _logs_beside_tracks(
+    path: Path, kind: str, track: PointLayer, placemarks: list[PointLayer], choices: Choices
+) -> list[Log]:
+    """Placemarks may be a few marks along a track, or the survey itself."""
+    fitting = fitting_layers([track, *placemarks], choices)
+    options = [track] * (fitting[0] is track)
+    options += [_joined(marks)] if (marks := fitting[len(options) :]) else []
+    chosen = max(options, key=lambda layer: len(layer.lonlat))
+    logs = logs_of_points(path, kind, chosen, choices)
+    if others := placemarks if chosen is track else [track]:
+        logs[0].account.insert(1, left_out_of(others))
+    return logs
+
+
+def _track_points(track: Track) -> PointLayer:
+    """An empty place is a time with no fix."""
+    places = [[*cell.replace(",", " ").split(), "", "", ""][:3] for cell in track["coord"]]
+    lon, lat, z = (parse_numbers(list(axis), ".", set()).values for axis in zip(*places, strict=True))
+    columns = {name: list(map(_text, cells)) for name, cells in track.items() if name != "coord" and any(cells)}
+    return PointLayer("tracks", np.column_stack([lon, lat]), _with_heights(columns, z))
+
+
+def _with_heights(columns: dict[str, list[str]], z: Array) -> dict[str, list[str]]:
+    name = "point z" if "z" in map(str.lower, columns) else "z"
+    return columns | {name: list(map(_text, z))} if np.nan_to_num(z).any() else columns
+
+
 def _points(layer: VectorLayer, left_out: Sequence[str]) -> PointLayer:
     """A multipoint gives a row for each of its points, as a chart's soundings do."""
     parts, rows = shapely.get_parts(layer.geometries, return_index=True)
@@ -111,9 +148,7 @@ def _points(layer: VectorLayer, left_out: Sequence[str]) -> PointLayer:
         for name, values in layer.columns.items()
         if name not in left_out and any(cells := list(map(_text, values[rows[is_point]])))
     }
-    if np.nan_to_num(xyz[:, 2]).any():
-        columns["point z" if "z" in map(str.lower, columns) else "z"] = list(map(_text, xyz[:, 2]))
-    return PointLayer(layer.name, xyz[:, :2], columns, layer.crs)
+    return PointLayer(layer.name, xyz[:, :2], _with_heights(columns, xyz[:, 2]), layer.crs)
 
 
 def _text(value: Any) -> str:
@@ -127,5 +162,6 @@ def _text(value: Any) -> str:
 def _joined(layers: list[PointLayer]) -> PointLayer:
     keys = dict.fromkeys(name for layer in layers for name in layer.columns)
     columns = {key: [c for layer in layers for c in layer.columns.get(key, [""] * len(layer.lonlat))] for key in keys}
-    name = ", ".join(layer.name for layer in layers[:5]) + ", ..." * (len(layers) > 5)
+    titles = list(dict.fromkeys(layer.name for layer in layers))
+    name = ", ".join(titles[:5]) + ", ..." * (len(titles) > 5)
     return PointLayer(name, np.vstack([layer.lonlat for layer in layers]), columns, layers[0].crs)
