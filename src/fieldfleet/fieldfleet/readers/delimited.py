@@ -16,6 +16,7 @@ from fieldfleet.readers.table import BETWEEN_CELLS, Table
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _TWO_NUMBERS = re.compile(r"[^:]*\d\s+[-+]?\d+")
+_DATE_AND_TIME = re.compile(r"\b\w{1,9}[-/. ]\w{1,9}[-/., ]{1,2}\d{1,4},? +\d\d?:\d\d[\d:]*(?: [-+]\d\d:?\d\d\b)?")
 # Between blanks, a unit in brackets stays with its name, and AM or PM with its time.
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s(?:\([^()]*\)|\[[^\[\]]*\]|[AP]M|°[CF])(?!\S))?)')
 
@@ -55,8 +56,12 @@ def _find_separator(head: list[str]) -> str:
     present = [mark for mark in "\t;|," if sum(mark in line for line in lines) > len(lines) / 2]
     if present == [","] and not any(re.search(r",\s|\s,|\.\d+,|,\d+\.", line) for line in lines):
         present.append(" ")  # those may be decimal commas
-    if "\t" in present and values(" ") > 1.3 * values("\t") and not any("\t\t" in line for line in lines):
-        present.append(" ")  # lined up by hand, with both
+    if "\t" in present and not any("\t\t" in line for line in lines):
+        # The blank between a date and its time parts no cells, unless the header has a tab for it.
+        if max(line.rstrip().count("\t") for line in head) <= max(line.count("\t") for line in lines):
+            lines = [_DATE_AND_TIME.sub("0", line) for line in lines]
+        if values(" ") > 1.3 * values("\t"):
+            present.append(" ")  # lined up by hand, with both
     return max(present, key=values, default=" ")
 
 
