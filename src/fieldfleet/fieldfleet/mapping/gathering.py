@@ -114,9 +114,7 @@ def _join(log: Log, tracks: list[Log], offset: float) -> None:
         distinct = np.unique(times.known)
         if not (distinct % 60).any() and len(times.known) > 3 * len(distinct):
             raise InputError(f"is joined to its track by time, and {which} has no seconds. Export it again with them.")
-    shift = offset
-    if "day" in (own.clock, theirs.clock) and "elapsed" not in (own.clock, theirs.clock):
-        shift += DAY * round((np.median(own.known) - np.median(theirs.known) - offset) / DAY)
+    shift = offset + own.days_after(theirs, offset)
     moved = Times(theirs.seconds + shift, own.clock)
     _check_overlap(own, theirs, moved, track.path, offset)
     log.fixes = replace(track.fixes, times=moved)

@@ -45,6 +45,7 @@ class SurveyResults(Results):
         ]
         self.summary["notes"] = survey.notes
         self.summary["outline_is_drawn"] = survey.is_outline_drawn
+        self.summary["time_zone"] = "UTC" if survey.is_in_utc else None
         if not survey.has_times:  # nor are the rows then known to be a track
             self.summary |= {"duration": None, "distance_total": None}
             self.times = np.zeros(1)

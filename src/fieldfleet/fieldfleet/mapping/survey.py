@@ -30,7 +30,7 @@ from fieldfleet.mapping.wind import read_winds
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
 from fieldfleet.plume.wind import WIND_NAMES
-from fieldfleet.readers.model import Account, Log
+from fieldfleet.readers.model import UTC, Account, Log
 from fieldfleet.readers.names import tidy
 from fieldfleet.readers.reading import source_of
 from fieldfleet.remarks import Remarks
@@ -50,6 +50,7 @@ class Survey:
     sources: list[Path]  # each robot's file
     is_outline_drawn: bool  # round the readings, for want of an area
     remarks: list[Remarks]  # for each quantity
+    is_in_utc: bool  # if not, its dates and times are as the logs wrote them
 
     def noise_std(self, quantity: int) -> float:
         quantities = self.mission.quantities
@@ -147,7 +148,10 @@ def make_survey(request: Request) -> Survey:
     accounts = [(_heading(log, logs), log.account) for log in logs]
     sources = [log.path for log in logs]
     remarks = [quantity.remarks for quantity in quantities]
-    return Survey(mission, values + winds, tracks, clock != "none", accounts, notes, sources, not common.shape, remarks)
+    is_in_utc = clock == "date" and all(own.times.zone == UTC for log in logs for own in log.channels.values())
+    return Survey(
+        mission, values + winds, tracks, clock != "none", accounts, notes, sources, not common.shape, remarks, is_in_utc
+    )
 
 
 def _placed_winds(

@@ -1,8 +1,9 @@
 """Dates and times of day, in any common spelling."""
 
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -11,17 +12,11 @@ from dateutil import parser
 from fieldfleet.arrays import Array, Indices
 from fieldfleet.errors import InputError
 from fieldfleet.readers.counters import DAY_ZEROS
-from fieldfleet.readers.model import DAY, Choices, Times
+from fieldfleet.readers.model import DAY, HOUR, UTC, Choices, Times
+from fieldfleet.readers.time_zones import ZONES, zone_in
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-HOUR = 3600.0
 UNBROKEN_SPAN = 95  # years; two-digit years this far apart are neighbours
-# Only those that mean one thing.
-ZONES = {
-    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9,
-    "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
-    "pdt": -7,
-}  # fmt: skip
 _CLOCK = re.compile(r"(?<![\d+])(\d{1,3}):(\d\d?)(?::(\d\d?))?(?:(?:[.,]|:(?=\d{3}))(\d+))?")
 _PACKED_CLOCK = re.compile(r"(?<=\d[T_ ])(\d\d)[-.h]?(\d\d)[-.m]?(\d\d)(?:[.,](\d+))?(?!\d)")
 _AFTER_CLOCK = re.compile(
@@ -44,8 +39,13 @@ def looks_like_date(cell: str) -> bool:
     )
 
 
-def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Times, list[str]]:
-    """With remarks on how they were read. The column's `name` may give the order of the date, or the time zone."""
+def parse_times(
+    cells: Sequence[str], name: str, choices: Choices, zones: Sequence[str] = ()
+) -> tuple[Times, list[str]]:
+    """With remarks on how they were read. The column's `name` may give the order of the date, or the time zone.
+
+    `zones` are the cells of a column that gives each row's zone.
+    """
     clock = np.full(len(cells), np.nan)
     shift = np.full(len(cells), np.nan)
     which = np.zeros(len(cells), dtype=int)
@@ -73,18 +73,19 @@ def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Time
     remarks = []
     if not any(half for half, _, _ in endings.values()) and _pass_noon(clock, which):
         remarks.append("a 12-hour clock that passes noon")
+    shift, zone, of_zone = _shifts(shift, name, zones, endings)
     if is_dated.sum() <= np.isfinite(clock).sum() / 2:
+        if period != DAY:
+            shift = np.zeros(len(cells))
         known = np.isfinite(clock)
-        clock[known] = np.unwrap(clock[known] - np.nan_to_num(shift[known]), period=period)
-        return Times(clock, "day" if period == DAY else "elapsed"), remarks
+        clock[known] = np.unwrap(clock[known] - shift[known], period=period)
+        return Times(clock, "day" if period == DAY else "elapsed", zone), remarks + of_zone * bool(zone)
     if np.isfinite(clock).sum() < is_dated.sum() / 2:
         clock = np.nan_to_num(clock)
     else:  # a spreadsheet writes midnight as the date alone
         clock[np.isnan(clock) & np.array([not looks_like_time(cell) for cell in cells])] = 0.0
-    zone = _zone_in(name)
-    if zone is None and np.isnan(shift).all():
-        remarks.append("no time zone given")
-    clock -= np.where(np.isnan(shift), zone or 0.0, shift)
+    remarks += of_zone
+    clock -= shift
     seconds_by_order = {order: _midnights(texts, order)[which] + clock for order in ORDERS}
     order = _choose_order(seconds_by_order, texts[int(which[np.argmax(is_dated)])], name, choices)
     if not np.array_equal(seconds_by_order["dmy"], seconds_by_order["mdy"], equal_nan=True):
@@ -92,7 +93,7 @@ def parse_times(cells: Sequence[str], name: str, choices: Choices) -> tuple[Time
     example = texts[int(which[np.argmax(is_dated)])]
     if abs(_midnight(example, order, 2050) - _midnight(example, order, 2150)) > 0:
         remarks.append("two-digit years, taken to be past")
-    return Times(seconds_by_order[order], "date"), remarks
+    return Times(seconds_by_order[order], "date", zone), remarks
 
 
 def _ending(text: str) -> tuple[str, float, str]:
@@ -108,10 +109,24 @@ def _ending(text: str) -> tuple[str, float, str]:
     return half or "", shift, " " + re.sub(r"\(.*\)", "", rest) if re.search(r"\d", rest) else ""
 
 
-def _zone_in(name: str) -> float | None:
-    if match := re.search(r"(?:utc|gmt)\s*(?:[-+]\d\d?(?::?\d\d)?)?", name.lower()):
-        return _ending(match[0])[1]
-    return next((HOUR * ZONES[word] for word in re.findall("[a-z]{3,4}", name.lower()) if word in ZONES), None)
+def _shifts(in_cells: Array, name: str, zones: Sequence[str], endings: Iterable[str]) -> tuple[Array, str, list[str]]:
+    """Each row's seconds ahead of UTC, the `zone` of times that are moved by those, and remarks.
+
+    A cell's own zone goes before the header's, and that before a column of zones.
+    """
+    zone = zone_in(name)
+    if np.isfinite(in_cells).any():
+        return np.nan_to_num(np.where(np.isnan(in_cells), zone.ahead, in_cells)), UTC, []
+    if zones and math.isnan(zone.ahead):
+        found = {cell: zone_in(cell.strip()) for cell in dict.fromkeys(zones)}
+        named = [own for own in found.values() if own.name]
+        if named and not any(math.isnan(own.ahead) for own in named):
+            ahead = np.nan_to_num([found[cell].ahead for cell in zones], nan=named[0].ahead)
+            return ahead, UTC, sorted({remark for own in named for remark in own.remarks})
+        zone = next((own for own in named if math.isnan(own.ahead)), zone)
+    if not zone.name:
+        zone = next((own for own in map(zone_in, itertools.islice(endings, 10)) if own.name), zone)
+    return np.full(len(in_cells), np.nan_to_num(zone.ahead)), zone.of_times, zone.remarks
 
 
 def _pass_noon(clock: Array, day: Indices) -> bool:

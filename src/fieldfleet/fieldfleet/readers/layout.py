@@ -23,7 +23,8 @@ _SUMMARY = re.compile(r"(?i:(?:grand )?totals?|sum|mean|average|avg|median|min(?
 _VALUE = re.compile(
     r"""[\s'"=]*[NSEW]?\s*[-+\N{MINUS SIGN}]?[.,]?\d"""
     r"""[\d\s.,:/+eETZ°º'"\u2032\u2033\u2019-]*(?:[NSEW]|[AaPp][Mm]|UTC)?\s*"""
-    r"|.*\d:\d\d.*|(?i:point.*\d\))"
+    r"|(?!\D*[-+\N{MINUS SIGN}] ?\d\d?:\d\d\D*$).*\d:\d\d.*"  # a header's GMT+01:00 is no time
+    r"|(?i:point.*\d\))"
 )
 
 

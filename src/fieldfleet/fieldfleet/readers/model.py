@@ -1,6 +1,6 @@
 """What every reader is asked, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from pathlib import Path
@@ -14,7 +14,9 @@ from fieldfleet.remarks import Remarks
 
 Clock = Literal["date", "day", "elapsed", "none"]
 Account = list[tuple[str, str]]  # what was chosen, as label and text
+HOUR = 3600.0
 DAY = 86400.0
+UTC = "UTC"
 
 
 class Station(NamedTuple):
@@ -52,6 +54,7 @@ class Choices:
     stations: tuple[Station, ...] = ()
     part: Literal["both", "probe", "track"] = "both"  # what this file is read for
     near: float | None = None  # a time in another of the files, which may settle day against month
+    choose_column: Callable[[list[str]], int] | None = None  # among a table's columns of numbers, if none is named
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Times:
 
     seconds: Array  # NaN where unknown
     clock: Clock
+    zone: str = UTC  # if not, they are as written: in a zone of this name that is not known, or with none given
 
     @classmethod
     def counted(cls, rows: int) -> "Times":
@@ -68,6 +72,12 @@ class Times:
     @property
     def known(self) -> Array:
         return self.seconds[np.isfinite(self.seconds)]
+
+    def days_after(self, other: "Times", offset: float = 0.0) -> float:
+        """The whole days, in seconds, that bring the other's times nearest to these if either has no date."""
+        if "day" not in (self.clock, other.clock) or "elapsed" in (self.clock, other.clock):
+            return 0.0
+        return DAY * round((np.median(self.known) - np.median(other.known) - offset) / DAY)
 
     def __str__(self) -> str:
         if self.clock == "none" or not len(known := self.known):
@@ -80,7 +90,7 @@ class Times:
         if self.clock == "day":
             return f"{start:%H:%M:%S} to {end:%H:%M:%S}, with no date"
         day = "" if start.date() == end.date() else f"{end:%Y-%m-%d} "
-        return f"{start:%Y-%m-%d %H:%M:%S} to {day}{end:%H:%M:%S} UTC"
+        return f"{start:%Y-%m-%d %H:%M:%S} to {day}{end:%H:%M:%S}" + " UTC" * (self.zone == UTC)
 
 
 @dataclass(frozen=True)

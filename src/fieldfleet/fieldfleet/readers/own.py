@@ -21,7 +21,7 @@ from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers import names
 from fieldfleet.readers.counters import UNIX_TIMES
 from fieldfleet.readers.limits import check_lines, check_rows
-from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.model import UTC, Channel, Choices, Fixes, Log, Times
 from fieldfleet.remarks import Remarks
 from fieldfleet.settings.text import parse_yaml
 from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
@@ -52,7 +52,7 @@ def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
         rows = np.reshape(array("d", _cells(folder / "readings.csv", mission)), (-1, len(COLUMNS)))
         if summary["backend"] == "map":  # its variances were fitted, not known
             rows[:, COLUMNS.index("variance")] = math.nan
-        logs = _logs(folder, "run folder", mission, rows, choices)
+        logs = _logs(folder, "run folder", mission, rows, choices, summary.get("time_zone", UTC) or "")
         for log in logs if summary["backend"] == "map" else ():
             log.remarks = {key: Remarks.of(summary["quantities"].get(it.label, {})) for key, it in log.channels.items()}
         return logs
@@ -118,7 +118,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise InputError(f"the robot log {path.name} cannot be read ({error}). Use a team-mate's instead.") from None
 
 
-def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: Choices) -> list[Log]:
+def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: Choices, zone: str = UTC) -> list[Log]:
     if choices.part == "track" or not len(rows):
         raise InputError(f"is a {kind}, which cannot be a --track." if len(rows) else "holds no readings.")
     quantities = _reading_names(mission)
@@ -143,14 +143,15 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
         _, quantity, seconds, x, y, value, variance, raw = own.T
         times = Times.counted(len(own))
         if np.isfinite(seconds).any():
-            times = Times(seconds + epoch, "date" if np.nanmedian(seconds) + epoch > UNIX_TIMES[0] else "elapsed")
+            is_dated = np.nanmedian(seconds) + epoch > UNIX_TIMES[0]
+            times = Times(seconds + epoch, "date" if is_dated else "elapsed", zone)
         points = np.column_stack([x, y])
         fixes = Fixes(times, datum.to_lonlat(points) if datum else points, bool(datum))
         log = Log(path, robot["name"], {}, fixes, account=[("Format", kind), ("Time", str(times))], site=site)
         for key, number in wanted.items():
             if len(at := np.flatnonzero(quantity == number)):
                 name = quantities[number]
-                when = Times(times.seconds[at], times.clock)
+                when = Times(times.seconds[at], times.clock, zone)
                 block = mission["quantities"].get(name, {"unit": "m/s"})
                 noise_std = layered(mission["fleet"]["sensor"], block.get("sensor"))["noise_std"]
                 gain = variance[at] / noise_std**2 if noise_std and np.isfinite(variance[at]).all() else None

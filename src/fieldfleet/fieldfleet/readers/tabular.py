@@ -136,6 +136,9 @@ def _log(path: Path, robot: str, table: Table, choices: Choices) -> Log:
     times, taken, account = find_time(table, choices, {*wanted.values(), *(c for c in placing if c is not None)})
     log = Log(path, robot, {}, None, account=[*table.account, ("Time", account)])
     log.flags_used = {name for name in choices.time if names.find(name, table.names) is not None}
+    if choices.choose_column and not wanted:
+        left = _with_numbers(table, taken)
+        wanted = {"": left[choices.choose_column([table.names[column] for column in left])]}
     if choices.part != "track" and not wanted and not table.has_header and len(table.names) - len(taken) == 3:
         wanted = {"": max(set(range(len(table.names))) - taken)}  # x, y, value
     has_no_fix = np.zeros(len(table), dtype=bool)
@@ -193,8 +196,12 @@ def _variables(table: Table, choices: Choices) -> dict[str, int]:
     return found
 
 
+def _with_numbers(table: Table, taken: set[int]) -> list[int]:
+    return [c for c in range(len(table.names)) if c not in taken and any(map(split_number, table.examples(c)))]
+
+
 def _only_variable(table: Table, taken: set[int]) -> int:
-    left = [c for c in range(len(table.names)) if c not in taken and any(map(split_number, table.examples(c)))]
+    left = _with_numbers(table, taken)
     if not left:
         raise InputError("has only times and positions. If it is a probe's track, give it with --track.")
     if len(left) > 1:
@@ -222,7 +229,7 @@ def _channel(table: Table, column: int, times: Times, log: Log, choices: Choices
     if times.clock != "none" and is_blank_there[np.isfinite(values)].mean() > 0.5:
         # Each instrument has rows of its own.
         rows = np.isfinite(values) | table.is_malformed
-        times = Times(times.seconds[rows], times.clock)
+        times = replace(times, seconds=times.seconds[rows])
         values = values[rows]
         fix = None
         faults = {reason: mask[rows] for reason, mask in faults.items()}

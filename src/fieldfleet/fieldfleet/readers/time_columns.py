@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from fieldfleet.readers.dates import DayOrMonth, looks_like_date, looks_like_tim
 from fieldfleet.readers.model import DAY, Choices, Times
 from fieldfleet.readers.numbers import is_blank
 from fieldfleet.readers.table import Table
+from fieldfleet.readers.time_zones import zone_in
 
 CALENDAR = ("year yr yyyy", "month mon mo", "day dd dy", "hour hr hh", "minute min mn", "second sec ss")
 BARE_NAMES = {"t", "ts", "s", "sec", "secs", "seconds", "ms", "msec", "us", "usec", "ns", "milliseconds"}
 FRACTIONS = {"fract", "frac", "fraction", "nsec", "nsecs", "nanosec"}
 TRUSTED = {"gps", "gnss", "utc", "gmt"}
 NOT_CLOCKS = {"zone", "offset", "response", "interval", "delta", "duration", "remaining", "travel", "integration"}
+ZONE_COLUMNS = {"tz", "tz cd", "timezone", "time zone", "utc offset"}
+LOCAL_COUNTS = {"spreadsheet days", "MATLAB days"}  # which, unlike seconds since 1970, may be in any zone
 UNSET_BEFORE = 9.6e8  # June 2000
 
 Found = tuple[Times, tuple[int, ...], list[str]]  # with the columns, and remarks
@@ -45,7 +49,7 @@ def find_time(table: Table, choices: Choices, taken: Collection[int]) -> tuple[T
         if not found or (isinstance(fault.__context__, DayOrMonth) and not is_dated):
             kind = DayOrMonth if isinstance(fault.__context__, DayOrMonth) else InputError
             raise kind(str(fault) + " For a map without times, add --time none." * (kind is InputError))
-    used = {column for columns in options for column in columns}
+    used = {column for columns in options for column in columns} | {*_zone_columns(table)}
     if not found:
         return Times.counted(len(table)), used, "none found, so the field is taken not to change"
     times, columns, remarks = _best(table, found)
@@ -56,7 +60,7 @@ def find_time(table: Table, choices: Choices, taken: Collection[int]) -> tuple[T
 
 
 def _options(table: Table, taken: Collection[int]) -> list[tuple[int, ...]]:
-    free = [column for column in range(len(table.names)) if column not in taken]
+    free = sorted(set(range(len(table.names))) - {*taken, *_zone_columns(table)})
     words = {column: set(names.words(table.names[column])) for column in free}
     kinds = {column: _kind(table, column, words[column]) for column in free if not words[column] & NOT_CLOCKS}
     dates, clocks = ([column for column in kinds if kinds[column] == kind] for kind in ("date", "clock"))
@@ -122,34 +126,47 @@ def _read(table: Table, columns: tuple[int, ...], choices: Choices) -> Found:
         times, remarks = _read_whole(table, main if is_split else list(columns), name, choices)
         if is_split:
             fraction = np.nan_to_num(table.numbers(last))
-            times = Times(times.seconds + fraction * (1e-9 if fraction.max() >= 1 else 1), times.clock)
+            times = replace(times, seconds=times.seconds + fraction * (1e-9 if fraction.max() >= 1 else 1))
         if not len(times.known):
             raise InputError("holds no times that can be read.")
     return times, columns, remarks
 
 
 def _read_whole(table: Table, columns: list[int], name: str, choices: Choices) -> tuple[Times, list[str]]:
+    zones = next(map(table.cells, _zone_columns(table)), [])
     if len(columns) >= 3:
         year, month, day, *clock = (table.cells(column) for column in columns)
         is_text = len(clock) == 1 and any(map(looks_like_time, table.examples(columns[3])))
         clock += [] if is_text else [["00"] * len(table)] * (3 - len(clock))
         rows = zip(year, month, day, *clock, strict=True)
         cells = [f"{y.strip()}-{m.strip()}-{d.strip()} {':'.join(map(str.strip, rest))}" for y, m, d, *rest in rows]
-        return parse_times(cells, f"{name} yymmdd", choices)
+        return parse_times(cells, f"{name} yymmdd", choices, zones)
     if len(columns) == 1 and not any(looks_like_time(c) or looks_like_date(c) for c in table.examples(columns[0])):
         values = table.finite(columns[0])
         own_name = table.names[columns[0]]
         if not len(values):
             raise InputError(f"'{next(iter(table.examples(columns[0])), '')}' cannot be read as a time.")
         if 1.9e13 < np.median(values) < 2.1e13:
-            return parse_times(
-                [f"{cell.strip()[:8]} {cell.strip()[8:]}" for cell in table.cells(columns[0])], name, choices
-            )
+            cells = [f"{cell.strip()[:8]} {cell.strip()[8:]}" for cell in table.cells(columns[0])]
+            return parse_times(cells, name, choices, zones)
         is_date = set(names.words(own_name)) & names.DATE and 1.9e7 < np.median(values) < 2.1e7
         if choices.time_unit or not (is_date or (not unit_in(own_name) and is_packed_clock(values, own_name))):
-            return count_times(table.numbers(columns[0]), own_name, choices.time_unit)
+            return _counted(table.numbers(columns[0]), own_name, choices)
     parts = [_as_text(table, column, is_date=len(columns) == 2 and column == columns[0]) for column in columns]
-    return parse_times(parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True))), name, choices)
+    cells = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    return parse_times(cells, name, choices, zones)
+
+
+def _zone_columns(table: Table) -> list[int]:
+    return [column for column, name in enumerate(table.names) if " ".join(names.words(name)) in ZONE_COLUMNS]
+
+
+def _counted(values: Array, name: str, choices: Choices) -> tuple[Times, list[str]]:
+    times, remarks = count_times(values, name, choices.time_unit)
+    if not LOCAL_COUNTS.intersection(remarks):
+        return times, remarks
+    zone = zone_in(name)
+    return Times(times.seconds - np.nan_to_num(zone.ahead), times.clock, zone.of_times), remarks + zone.remarks
 
 
 def _as_text(table: Table, column: int, is_date: bool) -> list[str]:
@@ -191,4 +208,4 @@ def _without_wild(times: Times) -> Times:
     first, last = np.quantile(times.known, [0.05, 0.95], method="nearest")
     slack = max(10 * (last - first), 365 * DAY)
     is_wild = (times.seconds < max(earliest, first - slack)) | (times.seconds > min(UNIX_TIMES[1], last + slack))
-    return Times(np.where(is_wild, np.nan, times.seconds), times.clock)
+    return replace(times, seconds=np.where(is_wild, np.nan, times.seconds))

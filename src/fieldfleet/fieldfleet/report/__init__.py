@@ -13,7 +13,7 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.report.colours import PALETTES, palette, robot_colour
 from fieldfleet.report.facts import cautions, fitted_settings, main_facts, other_facts, provisos
-from fieldfleet.report.final_map import FinalMap, start_of
+from fieldfleet.report.final_map import FinalMap, start_of, zone_after_times
 from fieldfleet.report.packing import packed, rings
 from fieldfleet.report.thinning import spots
 from fieldfleet.report.wording import plain_date, plain_duration
@@ -118,9 +118,10 @@ def _clocks(results: Results) -> list[str]:
     if not (start := start_of(results.mission.document, results.summary)):
         return [plain_duration(time) for time in results.times.tolist()]
     moments = [start + timedelta(seconds=time) for time in results.times.tolist()]
+    zone = zone_after_times(results.summary)
     if moments[-1].date() == start.date():
-        return [f"{moment:%H:%M:%S} UTC" for moment in moments]
-    return [f"{plain_date(moment)}, {moment:%H:%M} UTC" for moment in moments]
+        return [f"{moment:%H:%M:%S}{zone}" for moment in moments]
+    return [f"{plain_date(moment)}, {moment:%H:%M}{zone}" for moment in moments]
 
 
 def _parameter_curves(series: MapSeries) -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ import numpy as np
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.fit.cross_validation import LOW_COVERAGE
-from fieldfleet.report.final_map import FinalMap
+from fieldfleet.report.final_map import FinalMap, zone_after_times
 from fieldfleet.report.wording import (
     describe_agreement,
     describe_gain,
@@ -157,10 +157,11 @@ def _effort(final: FinalMap) -> Iterator[Fact]:
         yield Fact(label, plain_date(to_moment(stated)))
     elif start := final.start:
         end = start + timedelta(seconds=duration)
+        zone = zone_after_times(final.summary)
         if end.date() == start.date():
-            yield Fact(label, plain_date(start), f"{start:%H:%M} to {end:%H:%M} UTC")
+            yield Fact(label, plain_date(start), f"{start:%H:%M} to {end:%H:%M}{zone}")
         else:
-            yield Fact(label, plain_date(start), f"{start:%H:%M}, to {plain_date(end)}, {end:%H:%M} UTC")
+            yield Fact(label, plain_date(start), f"{start:%H:%M}, to {plain_date(end)}, {end:%H:%M}{zone}")
     elif duration is not None:
         yield Fact(label, f"for {plain_duration(duration)}", "" if label == "Simulated" else "no date was logged")
     rejected = final.figures["rejected"]

@@ -129,6 +129,11 @@ class FinalMap:
         return answer if answer and answer["quantity"] == self.quantity else None
 
 
+def zone_after_times(summary: dict[str, Any]) -> str:
+    """Nothing, if the logs did not say which zone their times are in."""
+    return f" {zone}" if (zone := summary.get("time_zone", "UTC")) else ""
+
+
 def start_of(document: Block, summary: dict[str, Any]) -> datetime | None:
     """None unless the run's times have dates."""
     epoch = to_moment(document["epoch"])
