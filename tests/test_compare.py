@@ -1,9 +1,15 @@
 """The change between two surveys."""
 
+import re
+from unittest import mock
+
 import numpy as np
 import pytest
 import rasterio
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from pyproj import Transformer
 
+from fieldfleet.chart.page import save_picture
 from fieldfleet.cli import app
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
@@ -68,3 +74,46 @@ def test_a_run_folder_against_a_log_that_reads_higher_everywhere(tmp_path):
 def test_surveys_of_different_places_are_refused(tmp_path):
     with pytest.raises(InputError, match="hardly overlap"):
         compare(lanes(tmp_path / "a.csv", 1), lanes(tmp_path / "b.csv", 2, east=70), "--out", tmp_path / "out")
+
+
+def bowl(path, silt, unit="m", sign=1):
+    """The silt is a mound of 100 pi times its height, in m³."""
+    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(-30, 30, 31), np.linspace(-30, 30, 13)))
+    depth = 4 - (x**2 + y**2) / 900 - silt * np.exp(-(x**2 + y**2) / 100)
+    depth = (
+        sign * (depth + np.random.default_rng(int(10 * silt)).normal(0, 0.01, len(x))) / {"m": 1, "ft": 0.3048}[unit]
+    )
+    rows = np.column_stack([Datum(46.5, 9.8).to_lonlat(np.column_stack([x, y])), depth])
+    np.savetxt(path, rows, delimiter=",", header=f"lon,lat,depth ({unit})", comments="")
+    return path
+
+
+@pytest.mark.parametrize(("unit", "sign"), [("m", 1), ("ft", -1)])
+def test_silting_is_red_and_is_told_as_fill_in_cubic_metres(tmp_path, capsys, unit, sign):
+    pair = bowl(tmp_path / "a.csv", 0, unit, sign), bowl(tmp_path / "b.csv", 0.5, unit, sign)
+    with mock.patch("fieldfleet.chart.picture.save_picture", wraps=save_picture) as saving:
+        compare(*pair, "--title", "Mill pond", "--crs", "utm", "--resolution", 2, "--out", tmp_path / "out")
+    said = capsys.readouterr().out
+    for pattern in (r"Fill +(\S+) m³ \(.*\), where the water is now shallower", r"Net fill +(\S+) m³"):
+        assert float(re.search(pattern, said)[1]) == pytest.approx(50 * np.pi, rel=0.1)
+    figure = saving.call_args.args[0]
+    assert "Mill pond" in [text.get_text() for text in figure.texts]
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    column, row = figure.axes[0].transData.transform((0, 0)).astype(int)
+    red, _, blue, _ = np.asarray(canvas.buffer_rgba())[::-1][row, column]
+    assert red > blue
+    with rasterio.open(tmp_path / "out" / "change.tif") as file:
+        assert file.crs.to_epsg() == 32632
+        significant = file.read(3)
+        centre = file.index(*Transformer.from_crs(4326, 32632).transform(46.5, 9.8))
+    assert significant[centre] == -sign
+    assert set(significant[np.isfinite(significant)]) <= {-1, 0, 1}
+
+
+def test_surveys_in_feet_and_metres_are_compared_with_the_flag_that_is_named(tmp_path):
+    pair = bowl(tmp_path / "a.csv", 0, "ft"), bowl(tmp_path / "b.csv", 0.5)
+    with pytest.raises(InputError, match="--unit m"):
+        compare(*pair, "--out", tmp_path / "out")
+    compare(*pair, "--unit", "m", "--resolution", 2, "--out", tmp_path / "out")
+    assert summary_in(tmp_path / "out")["net"]["value"] == pytest.approx(-50 * np.pi, rel=0.1)

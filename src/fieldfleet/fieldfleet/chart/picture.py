@@ -93,15 +93,19 @@ def draw_change(
     change: Surface,
     std: Surface,
     significant: list[shapely.Polygon],
+    deeper: int,
     caption: str,
 ) -> None:
+    """`deeper` is the sign of a change that deepens a bed. That is blue, as deep water is on a chart."""
     quantity = mission.quantities[0]
     in_unit = f" ({quantity.unit})" if quantity.unit else ""
     figure, left, right = _two_panels(shared)
-    _panel(left, shared, change, PALETTES["error"], "After minus before", f"change in {quantity.name}{in_unit}")
+    palette = "RdBu" if deeper > 0 else "RdBu_r"
+    title = "After minus before" + ": red is shallower, blue deeper" * bool(deeper)
+    _panel(left, shared, change, palette, title, f"change in {quantity.name}{in_unit}")
     _panel(right, shared, std, PALETTES["std"], "Uncertainty", f"standard deviation{in_unit}")
     draw_regions(left, significant)
-    _save(figure, path, mission.name, f"{caption}.\nOutlines enclose change that is significant at 95%.")
+    _save(figure, path, mission.name, f"{caption}\nOutlines enclose change that is significant at 95%.")
 
 
 def _two_panels(shape: shapely.Polygon) -> tuple[Figure, Any, Any]:

@@ -120,7 +120,7 @@ def compare_logs(**flags: Any) -> None:
 NOT_COMPARED = {
     "static": True,
     **dict.fromkeys(("logs", "below", "above", "source", "wind", "sensors", "since", "until")),
-    **dict.fromkeys(("title", "interval", "crs", "backdrop", "date", "note")),
+    **dict.fromkeys(("interval", "backdrop", "date", "note")),
 }
 _SURVEYS = [
     inspect.Parameter(

@@ -34,6 +34,7 @@ class Change:
     mean: Array
     std: Array
     summary: dict[str, Any]
+    deeper: int  # the sign of a change that deepens a bed, or 0 if it is no bed
 
     @property
     def scores(self) -> Array:
@@ -48,9 +49,8 @@ def survey_pair(request: Request) -> Survey:
     name, *others = survey.mission.quantity_names
     if others == [f"{name}_2"] and not request.choices.variables:  # a run folder's quantity, and a log's only column
         survey = make_survey(replace(request, choices=replace(request.choices, variables={name: (name,)})))
-    survey = replace(
-        survey, mission=replace(survey.mission, name=" to ".join(tidy(log.resolve().stem) for log in request.logs))
-    )
+    title = request.chart.title or " to ".join(tidy(log.resolve().stem) for log in request.logs)
+    survey = replace(survey, mission=replace(survey.mission, name=title))
     if len(survey.values) > 1:
         raise InputError(f"the logs hold {', '.join(survey.mission.quantity_names)}. Choose one with --variable.")
     return survey
@@ -103,7 +103,7 @@ def find_change(survey: Survey, request: Request) -> Change:
         else None,
         "cautions": cautions,
     }
-    return Change(mission, mean, std, summary)
+    return Change(mission, mean, std, summary, survey.remarks[0].deeper)
 
 
 def _readings_of(survey: Survey, path: Path) -> Readings:

@@ -11,6 +11,7 @@ from fieldfleet.mission.mission import is_depth
 from fieldfleet.mission.quantities import MAP_COORDINATES
 from fieldfleet.readers import names
 from fieldfleet.readers.model import Log
+from fieldfleet.settings.units import metres_in
 
 MAX_NAME = 56
 BED_LEVEL = "bed_level"
@@ -48,17 +49,22 @@ def sounded_name(chosen: Mapping[str, str], key: str, as_bed_level: bool, in_mis
     return _free(BED_LEVEL if as_bed_level else "depth", [name for other, name in chosen.items() if other != key])
 
 
-def common_unit(name: str, units: Mapping[str, str]) -> str:
-    """`units` are by file."""
+def common_unit(name: str, units: Mapping[str, str], is_first: bool) -> str:
+    """`units` are by file. Only the first quantity's can be converted."""
     given = {unit_key(unit): (unit, file) for file, unit in units.items() if unit}
     if len(given) > 1:
         options = " and ".join(f"{unit} in {file}" for unit, file in given.values())
-        raise InputError(f"{name} is in {options}. Convert one, or if they are the same, spell them alike.")
+        mend = "Convert one, or if they are the same, spell them alike."
+        if is_first and all(metres_in(unit) for unit, _ in given.values()):
+            mend = "Add --unit m to convert them."
+        raise InputError(f"{name} is in {options}. {mend}")
     return next((unit for unit, _ in given.values()), "")
 
 
 def unit_key(unit: str) -> str:
-    """The same for °C and degC, and for both kinds of µ."""
+    """The same for °C and degC, for m and metres, and for both kinds of µ."""
+    if metres := metres_in(unit):
+        return f"{metres} m"
     return re.sub(r"deg(rees?)?|[°º\s]", "", unit.lower()).translate({0xB5: "u", 0x3BC: "u"})
 
 

@@ -54,7 +54,8 @@ def place_quantity(
             if (earlier := probe.log.remarks.get(probe.key)) and earlier.reduction and _changes(own, probe):
                 raise InputError(f"holds {earlier.reduction}. To correct them otherwise, map their own log again.")
             scales.add(rescale(probe.log, probe.key, _logged_unit(probe, mission_unit), own))
-    logged = common_unit(name, {str(log.path): log.channels[key].unit for log, key, _ in probes.values()})
+    units = {str(log.path): log.channels[key].unit for log, key, _ in probes.values()}
+    logged = common_unit(name, units, is_first=corrections is not None)
     soundings = corrections if corrections and corrections[0].is_for_soundings else None
     is_assumed = not (logged or mission_unit) and (is_depth(name) or bool(soundings))
     unit = "m" if is_assumed else logged or mission_unit
