@@ -21,6 +21,7 @@ from fieldfleet.chart.contours import (
     draw_regions,
     surface,
 )
+from fieldfleet.chart.options import MAX_TITLE
 from fieldfleet.chart.page import save_picture
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.mission import Mission
@@ -120,7 +121,7 @@ def _two_panels(shape: shapely.Polygon) -> tuple[Figure, Any, Any]:
 
 
 def _save(figure: Figure, path: Path, title: str, caption: str) -> None:
-    figure.suptitle(title[:80], fontweight="bold", parse_math=False)
+    figure.suptitle(textwrap.fill(title[:MAX_TITLE], 80), fontweight="bold", parse_math=False)
     figure.supxlabel(caption, fontsize=8.5, color=SOFT, parse_math=False)
     save_picture(figure, path, dpi=150)
 
