@@ -48,6 +48,13 @@ print(f"At x = 45, y = 25 it is {here['depth']:.2f} m deep, with a standard devi
 print(pond.readings.nlargest(3, "value"))
 
 # %% [markdown]
+# A map from a log in degrees also has each cell's `lat` and `lon`. This reads the cell nearest to a place:
+#
+# ```python
+# apart = np.hypot(final["lat"] - 46.5002, final["lon"] - 9.8004)
+# here = final.isel(apart.argmin(["x", "y"]))
+# ```
+#
 # ## Rehearse a mission with your own planner
 #
 # A mission may be a dict with the keys of a mission file. A class may stand for a planner, a goal, an estimator or a

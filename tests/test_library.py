@@ -11,12 +11,14 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
+from pyproj import Transformer
 from scipy import stats
 
 import fieldfleet as ff
 from helpers import ROOT, columns, summary_in, table
-from surveys import LAT, LON, VALUE, WHEN, X, Y, lines, run_map, written
+from surveys import LAT, LON, STEP, VALUE, WHEN, X, Y, lines, run_map, written
 
 MISSION = {
     "duration": 20,
@@ -126,6 +128,82 @@ def test_a_note_is_not_lost_in_a_notebook():
         assert "date" not in ff.make_map({"x": X, "y": Y, "depth": VALUE}).readings
 
 
+def test_dropped_rows_give_one_warning_and_nothing_speaks_as_the_command(tmp_path):
+    depth = np.where(STEP % 20 == 3, np.nan, VALUE)
+    tide = {"time": [WHEN[0], WHEN[-1]], "level": [0, 1]}
+    with pytest.warns(UserWarning) as caught:
+        run = ff.make_map({"time": WHEN, "x": X, "y": Y, "depth": depth}, water_level=tide, static=True)
+    said = [str(warning.message) for warning in caught]
+    assert [text[:34] for text in said if "dropped" in text] == ["3 of 60 rows of depth were dropped"]
+    assert not re.search(r"--|\.csv", json.dumps([said, run.summary["sources"]]))
+    (tmp_path / "other").touch()
+    with pytest.raises(ff.InputError, match="overwrite=True"):
+        run.save(tmp_path)
+
+
+@pytest.mark.parametrize("form", ["records", "dataset", "bare dataset", "durations", "index of durations"])
+def test_other_tables_give_the_same_readings(form):
+    frame = pd.DataFrame({"time": STEP * 90.0, "x": X, "y": Y, "v": VALUE})
+    timed = frame.assign(time=pd.to_timedelta(frame["time"], unit="s"))
+    given = {
+        "records": frame.to_dict("records"),
+        "dataset": frame.set_index("time").to_xarray(),
+        "bare dataset": frame.to_xarray(),
+        "durations": timed,
+        "index of durations": timed.set_index("time").rename_axis(None),
+    }[form]
+    readings = ff.make_map(given, static=True, resolution=4).readings
+    assert readings[["time", "x", "y", "value"]].to_numpy() == pytest.approx(frame.to_numpy())
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_map_takes_its_mission_as_a_dict_or_loaded(is_loaded):
+    keys = {"duration": 9, "area": {"size": [20, 40]}, "quantities": {"v": {"unit": "kg"}}, "output": {"resolution": 2}}
+    run = ff.make_map({"x": X, "y": Y, "v": VALUE}, mission=ff.load_mission(keys) if is_loaded else keys)
+    figures = run.summary["quantities"]["v"]
+    assert (figures["unit"], figures["readings"], run.maps.sizes["x"]) == ("kg", np.count_nonzero(X < 20), 10)
+
+
+@pytest.mark.parametrize("system", ["metres", "degrees", "EPSG:32619"])
+def test_an_area_is_in_the_tables_own_coordinates(system):
+    east, north = (X, Y) if system == "metres" else (LON, LAT)
+    if system.startswith("EPSG"):
+        east, north = Transformer.from_crs(4326, system).transform(LAT, LON)
+    hull = shapely.MultiPoint(np.column_stack([east, north])[X < 20]).convex_hull.buffer(np.ptp(east) / 50)
+    area = hull if system == "degrees" else list(hull.exterior.coords)
+    run = ff.make_map({"x": east, "y": north, "v": VALUE}, area=area, coordinates=system, resolution=2)
+    assert sorted(run.readings["value"]) == pytest.approx(sorted(VALUE[X < 20]))
+
+
+def test_the_tutorials_lines_read_a_map_at_a_latitude_and_longitude():
+    text = re.search(r"```python\n(.*?)# ```", (ROOT / "docs" / "tutorial.py").read_text(), re.DOTALL)[1]
+    table = {"lat": LAT - LAT[25] + 46.5002, "lon": LON - LON[25] + 9.8004, "v": VALUE}
+    names = {"np": np, "final": ff.make_map(table).maps.isel(time=-1)}
+    exec(text.replace("# ", ""), names)
+    assert float(names["here"]["v"]) == pytest.approx(VALUE[25], abs=0.05)
+
+
+def test_a_dict_is_simulated_as_it_is():
+    assert ff.simulate(MISSION).summary["duration"] == 20
+
+
+def test_a_planner_that_takes_no_settings_is_told_how_to():
+    class Own(going_to([0, 0])):
+        def __init__(self, k=3):
+            self.k = k
+
+    with pytest.raises(ff.InputError, match="__init__ of Own must take `settings`"):
+        ff.load_mission(MISSION, {"planner": Own})
+
+
+def test_an_error_in_a_study_gives_its_line_in_the_notebooks_cell():
+    names = {"ff": ff, "__name__": "notebook"}
+    cell = "class Bad(ff.Planner):\n    def plan(self, situation):\n        return [situation.positon]"
+    exec(compile(cell, "/nowhere/ipykernel_7/123.py", "exec"), names)
+    with pytest.raises(ff.RunError, match=r"positon.*\(in plan, line 3 of its cell\)"):
+        ff.run_study(MISSION, {"a": {"planner": names["Bad"]}}, seeds=1)
+
+
 @pytest.mark.parametrize(
     ("logs", "options", "said"),
     [
@@ -133,7 +211,17 @@ def test_a_note_is_not_lost_in_a_notebook():
         ({"x": X, "y": Y, "v": VALUE}, {"out": "here"}, "save"),
         ({"x": X, "y": Y, "v": VALUE}, {"static": "no"}, "True or False"),
         ({"x": X, "y": Y, "v": VALUE}, {"below": [1, 2]}, "expected a number"),
-        ({"x": X, "y": Y, "v": VALUE}, {"variable": "w"}, "^table1.csv: has no"),
+        ({"x": X, "y": Y, "v": VALUE}, {"variable": "w"}, "^the table has no column 'w' for variable=;"),
+        ([{"x": X, "y": Y, "v": VALUE}, {"x": X, "y": Y}], {}, "^table 2 has only .* with track=\\.$"),
+        ({"x": X, "y": Y, "v": VALUE}, {"draft": -1}, "^draft: must"),
+        ({"x": X, "y": Y, "v": -VALUE}, {"draft": 1}, "with scale=-1\\.$"),
+        ({"x": X, "y": Y, "v": VALUE}, {"water_level": 400}, "add bed_level=True"),
+        ({"x": X, "y": Y, "v": VALUE}, {"area": [1, 2]}, "three corners"),
+        ({"x": X, "y": Y, "v": VALUE}, {"area": [[0, 0], [9, 9], [9, 0], [0, 9]]}, "corners in order"),
+        ({"lon": LON, "lat": LAT, "v": VALUE}, {"area": shapely.box(0, 0, 400, 300)}, "read as degrees"),
+        ({"x": X, "y": Y, "v": VALUE}, {"mission": {"estimator": "gp"}}, "{'type': 'gp'}"),
+        ({"a": pd.DataFrame({"x": X}), "b": pd.DataFrame({"x": X})}, {}, r"list\(tables.values\(\)\)"),
+        ({"x": [], "y": [], "v": []}, {}, "the table has no rows"),
         ({"x": X, "y": Y, "v": VALUE[1:]}, {}, "one length"),
         (np.column_stack([X, Y, VALUE]), {}, "dict of arrays"),
         ([], {}, "needs a log"),
@@ -199,6 +287,8 @@ def test_a_study_runs_the_users_classes_and_pairs_their_metric():
         ({"metrics": {"mine": lambda run: run.maps["absent"]}}, ff.RunError, "a, seed .*'mine' gave no number: KeyE"),
         ({"metrics": {"rmse": len}}, ff.InputError, "Choose another name"),
         ({"metrics": len}, ff.InputError, "functions by name"),
+        ({"seeds": [1, 5]}, ff.InputError, "the mission's `seed`"),
+        ({"variants": {"a": {"planner": "greedy"}}}, ff.InputError, "{'type': 'greedy'}"),
         ({"seeds": 0}, ff.InputError, "seeds: expected"),
         ({"variants": {"a": {"fleet.sped": 1}}}, ff.InputError, "variant 'a'.*did you mean 'speed'"),
         ({"variants": ["a"]}, ff.InputError, "under its name"),

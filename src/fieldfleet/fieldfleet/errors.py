@@ -5,6 +5,8 @@ import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from types import FunctionType
 
 
 class InputError(ValueError):
@@ -48,8 +50,20 @@ def suggest(word: object, known: Iterable[str]) -> str:
 
 def describe(error: BaseException, in_file: str | None) -> str:
     """One line for an exception in a user's own code, with the last line it reached in their file."""
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == in_file]
-    return f"{type(error).__name__}: {error}" + (f" ({in_file}, line {lines[-1]})" if lines else "")
+    cause = f"{type(error).__name__}: {error}"
+    if not (frames := [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == in_file]):
+        return cause
+    if not Path(frames[-1].filename).is_file():  # a notebook gives each cell the name of a file that is not there
+        return f"{cause} (in {frames[-1].name}, line {frames[-1].lineno} of its cell)"
+    return f"{cause} ({in_file}, line {frames[-1].lineno})"
+
+
+def file_of(code: object) -> str | None:
+    """Where a class or a function was written. A notebook's has no module file, nor has a script's in a worker."""
+    if file := getattr(sys.modules.get(getattr(code, "__module__", "")), "__file__", None):
+        return str(file)
+    parts = vars(code).values() if isinstance(code, type) else [code]
+    return next((part.__code__.co_filename for part in parts if isinstance(part, FunctionType)), None)
 
 
 @contextmanager
@@ -58,5 +72,4 @@ def calling(plugin: type, occasion: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        cause = describe(error, getattr(sys.modules.get(plugin.__module__), "__file__", None))
-        raise RunError(f"{plugin.__name__} failed {occasion}: {cause}") from error
+        raise RunError(f"{plugin.__name__} failed {occasion}: {describe(error, file_of(plugin))}") from error

@@ -5,6 +5,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +25,7 @@ from fieldfleet.report.final_map import FinalMap, start_of
 from fieldfleet.scoring.record import Record
 from fieldfleet.scoring.results import Results
 from fieldfleet.settings import dump, parse
+from fieldfleet.settings.keywords import speaking_of_keywords
 
 if TYPE_CHECKING:
     import pandas
@@ -86,11 +88,13 @@ class Run:
             raise InputError(f"this run has no quantity '{quantity}'; {suggest(quantity, known)}")
         stored = parse(ChartOptions, self.summary.get("options", {}).get("chart", {}))
         chosen = dump(stored.of_quantity(known.index(quantity)))
-        return draw_chart(self._final_map(quantity), parse(ChartOptions, chosen | options))
+        with speaking_of_keywords([*(key.name for key in fields(ChartOptions)), "coordinates", "mission"]):
+            return draw_chart(self._final_map(quantity), parse(ChartOptions, chosen | options))
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. One that holds anything is refused, unless `overwrite`; other files in it are kept."""
-        check_run_folder(folder := Path(folder), overwrite)
+        with speaking_of_keywords((), switches=["overwrite"]):
+            check_run_folder(folder := Path(folder), overwrite)
         earlier = set()
         with suppress(InputError):
             earlier = {*read_summary(folder).get("exports", ())} & {file.name for file in folder.iterdir()}

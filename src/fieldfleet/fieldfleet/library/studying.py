@@ -46,7 +46,8 @@ def run_study(
         import pandas
     for name, count in (("seeds", seeds), ("workers", 1 if workers is None else workers)):
         if not isinstance(count, numbers.Integral) or count < 1:
-            raise InputError(f"{name}: expected how many, from 1 up, not {count!r}.")
+            mend = " They run on from the mission's `seed`, so set that to choose the first." * (name == "seeds")
+            raise InputError(f"{name}: expected how many, from 1 up, not {count!r}.{mend}")
     metrics = {} if metrics is None else metrics
     if not (isinstance(metrics, Mapping) and all(map(callable, metrics.values()))):
         raise InputError("metrics: expected functions by name, such as {'worst': lambda run: ...}.")

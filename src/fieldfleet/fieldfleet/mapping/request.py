@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from fieldfleet.chart.options import ChartOptions
 from fieldfleet.mapping.corrections import Corrections
+from fieldfleet.mission.document import locate, read_document
 from fieldfleet.readers.model import Choices
 
 
@@ -37,5 +38,12 @@ class Request:
     period: tuple[float, float] | None = None  # seconds since 1970
     area: Path | None = None
     mission: str | None = None
+    read_mission: tuple[Path, dict[str, Any]] | None = None  # its path and keys, if no file is to be opened for them
     resolution: float | None = None
     chart: ChartOptions = field(default_factory=ChartOptions)
+
+    def mission_as_read(self) -> tuple[Path, dict[str, Any]]:
+        """The path that the mission's own paths count from, and its keys."""
+        if self.read_mission or not self.mission:
+            return self.read_mission or (Path("mission.yaml"), {})
+        return (path := locate(self.mission)), read_document(path, {})

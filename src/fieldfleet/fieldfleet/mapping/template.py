@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from fieldfleet.geo.zones import Zones
 from fieldfleet.mapping.placing import PlacingRules
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission import Mission
-from fieldfleet.mission.document import AREA_SOURCES, layered, locate, read_document
+from fieldfleet.mission.document import AREA_SOURCES, layered
 from fieldfleet.mission.load import load_document
 from fieldfleet.mission.schema import AreaSettings, Block, FleetSettings, MissionSettings, QuantitySettings
 from fieldfleet.mission.site import find_site, outlined, with_holes
@@ -33,12 +32,9 @@ class MissionTemplate:
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._path = Path("mission.yaml")
         self.shape: shapely.Polygon | None = None
         with self._blamed():
-            if request.mission:
-                self._path = locate(request.mission)
-            document = read_document(self._path, {}) if request.mission else {}
+            self._path, document = request.mission_as_read()
             self._settings = parse(MissionSettings, {**document, "duration": 1}, folder=self._path.absolute().parent)
             self._robots = parse(FleetSettings, self._settings.fleet, "fleet").robots
         self.datum = self._settings.datum

@@ -48,6 +48,9 @@ def overridden(document: Block, overrides: Mapping[str, Any]) -> Block:
     document = _apply_overrides(document, overrides)
     # Before any other key, whose meaning depends on it.
     check_version(document, MISSION_VERSION)
+    for key in DEFAULT_TYPES:
+        if isinstance(name := document.get(key), str):
+            raise InputError(f"{key}: expected a block. To choose one by name, write {{'type': {name[:60]!r}}}.")
     return document
 
 

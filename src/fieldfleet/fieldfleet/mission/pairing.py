@@ -1,6 +1,8 @@
 """Chooses the goal and the planner, and refuses those that cannot work with the estimators."""
 
+import inspect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,6 +37,19 @@ def goals_quantity(goal: Choice[Goal], area: Area, quantities: Sequence[Quantity
     return names.index(name)
 
 
+def _check_constructor(planner: type[Planner]) -> None:
+    """It is called with the settings alone, which `__init__(self, k=3)` would take for its `k`."""
+    signature = inspect.signature(planner)
+    with suppress(TypeError):
+        first = signature.parameters[next(iter(signature.bind(None).arguments))]
+        if first.name == "settings" or first.default is None or first.default is first.empty:
+            return
+    raise InputError(
+        f"the __init__ of {planner.__name__} must take `settings` alone, and pass it to super().__init__. Put its own "
+        "numbers in a dataclass called Settings inside the class, and give them beside the planner's `type`."
+    )
+
+
 def choose_planner(
     block: Block,
     folder: Path,
@@ -50,6 +65,7 @@ def choose_planner(
     usual = "gradient" if local else (goal and goal.cls.planner) or _usual_survey(steering.estimator, provided)
     planner = choose("planners", Planner, layered({"type": usual}, block), "planner", folder)
     with blame("planner"):
+        _check_constructor(planner.cls)
         if "source" in planner.cls.needs and not seeks_source(goal):
             raise InputError(f"'{planner.name}' needs the posterior of a source. Add goal: {{type: source}}.")
         if lacking := set(planner.cls.needs) - provided - {"source"}:

@@ -1,11 +1,13 @@
 """The `sim` back end: every robot and the world in one process, in lockstep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
+from typing import Any
 
 from fieldfleet.errors import InputError
 from fieldfleet.io.run import Run
-from fieldfleet.mission import Mission
+from fieldfleet.mission import Mission, load_mission
 from fieldfleet.robot import Robot
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.limits import check_limits
@@ -16,10 +18,12 @@ from fieldfleet.station.rehearsal import RehearsalDesk
 from fieldfleet.team import wire
 
 
-def simulate(mission: Mission) -> Run:
+def simulate(mission: Mission | str | Path | Mapping[str, Any]) -> Run:
     """Run a mission in the fast simulator. The same mission gives the same run."""
+    if isinstance(mission, Mapping | str | Path):
+        mission = load_mission(mission)
     if not isinstance(mission, Mission):
-        raise InputError("simulate takes a mission, not its name: simulate(load_mission(...))")
+        raise InputError(f"simulate takes a mission, or a path or dict for load_mission, not {str(mission)[:60]!r}.")
     check_limits(mission)
     record = Record(mission, "sim")
     with _one_blas_thread():

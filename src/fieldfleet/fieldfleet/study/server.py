@@ -8,7 +8,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
-from fieldfleet.errors import InputError, RunError, describe
+from fieldfleet.errors import InputError, RunError, describe, file_of
 from fieldfleet.io.run import Run
 from fieldfleet.mission.load import load_document
 from fieldfleet.scoring.record import Record
@@ -100,4 +100,4 @@ def _measure(name: str, metric: Callable[[Run], float], run: Run) -> float:
     try:
         return float(metric(run))
     except Exception as error:
-        raise RunError(f"the metric '{name}' gave no number: {describe(error, None)}") from None
+        raise RunError(f"the metric '{name}' gave no number: {describe(error, file_of(metric))}") from None
