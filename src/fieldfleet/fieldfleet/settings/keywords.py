@@ -23,8 +23,8 @@ def with_keywords(text: str, options: Collection[str], switches: Collection[str]
         is_off = name.startswith("no_") and name[3:] in switches
         if name not in (*options, *switches) and not is_off:
             return match[0]
-        if colon:
-            return f"{name}:"
+        if colon:  # it heads the message, or else a list of its values follows
+            return f"{name}:" if text[: match.start()][-2:] in ("", ": ") else f"{name}= one of"
         if is_off or name in switches:
             return f"{name.removeprefix('no_')}={not is_off}" + f" {value}" * bool(value)
         is_literal = not value or re.fullmatch(rf"'.*'|{_NUMBER}", value)
