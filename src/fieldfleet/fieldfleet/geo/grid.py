@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # loads ndimage on first use
 from scipy.sparse import csr_matrix
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.geo.datum import Datum, wrapped
+from fieldfleet.geo.interpolation import bilinear_stencil, nearest_with_data
 
 EARTH_RADIUS = 6_371_000.0
 
@@ -59,10 +59,8 @@ class Grid:
     def interpolation(self, located: Array) -> csr_matrix:
         """Bilinear, from the cells to the points. A corner with no data takes the nearest cell's."""
         place = np.clip(self._in_cells(located), 0, self._last)
-        corner = np.minimum(place.astype(int), self._last - 1)
-        offsets = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
-        weights = np.prod(1 - np.abs((place - corner)[:, None] - offsets), axis=2)
-        column, row = (corner[:, None] + offsets).reshape(-1, 2).T
+        cells, weights = bilinear_stencil(place, self._last)
+        column, row = cells.reshape(-1, 2).T
         starts = 4 * np.arange(len(place) + 1)
         return csr_matrix((weights.ravel(), self._nearest[row, column], starts), (len(place), len(self.centres)))
 
@@ -78,8 +76,7 @@ class Grid:
 
     @cached_property
     def _nearest(self) -> Indices:
-        row, column = scipy.ndimage.distance_transform_edt(~self.has_data, return_distances=False, return_indices=True)
-        return (np.cumsum(self.has_data) - 1).reshape(self.has_data.shape)[row, column]
+        return (np.cumsum(self.has_data) - 1).reshape(self.has_data.shape)[nearest_with_data(self.has_data)]
 
     def _in_cells(self, located: Array) -> Array:
         """Fractional column and row, which carry on beyond the edges."""

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.ndimage import binary_dilation, distance_transform_edt, map_coordinates
+from scipy.ndimage import binary_dilation
 
 from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.geo.interpolation import GridFunction
 from fieldfleet.geo.raster import Raster
 from fieldfleet.geo.roadmap import segments
 
@@ -32,6 +33,10 @@ class Lattice(Raster):
     def indices(self, xy: Array) -> Array:
         """Fractional columns and rows."""
         return (xy - [self.x[0], self.y[0]]) / self.resolution
+
+    def interpolated(self, values: Array) -> GridFunction:
+        """Of values at `points`."""
+        return GridFunction(self.x, self.y, self.image(values), self.resolution)
 
     def number_at(self, column: Indices, row: Indices) -> Indices:
         is_within = (column >= 0) & (column < len(self.x)) & (row >= 0) & (row < len(self.y))
@@ -58,18 +63,3 @@ class Lattice(Raster):
             is_cut[near] = shapely.intersects(barrier, segments(starts, starts + self.resolution * np.array(step)))
             found.append(Links(self.number_at(column + step[0], row + step[1]), is_cut))
         return found
-
-
-class GridFunction:
-    """Values at a lattice's points, read bilinearly anywhere. Beyond them, it takes the nearest."""
-
-    def __init__(self, lattice: Lattice, values: Array) -> None:
-        self._corner = lattice.centres[0, 0].copy()
-        self._resolution = lattice.resolution
-        image = lattice.image(values)
-        self._image = image[tuple(distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True))]
-
-    def __call__(self, position: Array) -> Array:
-        """From the shape (..., 2) to (...)."""
-        at = (position.reshape(-1, 2) - self._corner) / self._resolution
-        return np.reshape(map_coordinates(self._image, at.T[::-1], order=1, mode="nearest"), position.shape[:-1])

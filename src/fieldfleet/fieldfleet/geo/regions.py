@@ -4,9 +4,9 @@ from typing import Protocol
 
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from fieldfleet.arrays import Array
+from fieldfleet.geo.interpolation import nearest_with_data
 from fieldfleet.geo.raster import Raster
 from fieldfleet.geo.roadmap import pieces
 
@@ -27,16 +27,8 @@ class Gridded(Protocol):
 def past_the_edge(raster: Gridded, image: Array) -> tuple[Array, Array, Array]:
     """x, y and the image, carried on beyond the area by the nearest value, so that contours reach its edge."""
     padded = np.pad(image, 1, constant_values=np.nan)
-    nearest = distance_transform_edt(np.isnan(padded), return_distances=False, return_indices=True)
     x, y = (np.concatenate([v[:1] - raster.resolution, v, v[-1:] + raster.resolution]) for v in (raster.x, raster.y))
-    return x, y, padded[tuple(nearest)]
-
-
-def bilinear(raster: Gridded, image: Array, xy: Array) -> Array:
-    """The image at points inside its area, up to the very edge."""
-    x, y, values = past_the_edge(raster, image)
-    at = (xy - [x[0], y[0]]) / raster.resolution
-    return np.asarray(map_coordinates(values, at.T[::-1], order=1, mode="nearest"))
+    return x, y, padded[nearest_with_data(~np.isnan(padded))]
 
 
 def regions_above(raster: Raster, values: Array, level: float, shape: shapely.Polygon) -> list[shapely.Polygon]:

@@ -10,8 +10,9 @@ import shapely
 from fieldfleet.arrays import Array
 from fieldfleet.errors import needing
 from fieldfleet.geo import Datum
+from fieldfleet.geo.interpolation import GridFunction
 from fieldfleet.geo.projection import Projection
-from fieldfleet.geo.regions import Gridded, bilinear
+from fieldfleet.geo.regions import Gridded, past_the_edge
 
 
 class PlacedBands(NamedTuple):
@@ -47,7 +48,7 @@ def reprojected(
     is_inside = shapely.intersects_xy(shape, xy[..., 0], xy[..., 1])
     moved = np.full((len(bands), *is_inside.shape), np.nan)
     for band, image in zip(moved, bands, strict=True):
-        band[is_inside] = bilinear(grid, image, xy[is_inside])
+        band[is_inside] = GridFunction(*past_the_edge(grid, image), grid.resolution)(xy[is_inside])
     return PlacedBands(moved, low * cell, cell, projection.crs.to_wkt())
 
 

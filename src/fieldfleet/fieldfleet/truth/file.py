@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 from scipy.interpolate import RegularGridInterpolator
-from scipy.ndimage import distance_transform_edt
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, blame
@@ -17,6 +16,7 @@ from fieldfleet.geo.datum import wrapped
 from fieldfleet.geo.frame import Frame
 from fieldfleet.geo.geotiff import Band, is_tiff, open_band
 from fieldfleet.geo.gridded import GridAxis, GriddedVariable, open_variable
+from fieldfleet.geo.interpolation import nearest_with_data
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable
@@ -43,7 +43,7 @@ class FileTruth(Truth):
         window = _Window(settings, frame, area.shape)
         self._window = window
         # Next to a gap, interpolation leans on the nearest value.
-        row, column = distance_transform_edt(~window.has_data, return_distances=False, return_indices=True)
+        row, column = nearest_with_data(window.has_data)
         values = window.values[:, row, column]
         self._static = len(values) == 1
         self._axes = [*([] if self._static else [window.times]), window.north.values, window.east.values]

@@ -6,10 +6,10 @@ from scipy.linalg import lapack
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.geo.area import buffered
+from fieldfleet.geo.interpolation import bilinear_stencil
 from fieldfleet.geo.roadmap import segments
 
 MIN_EDGE_DISTANCE = 1e-3  # cells; keeps a centre that lies on the edge from dividing by zero
-CORNERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 
 
 class Mesh:
@@ -45,9 +45,9 @@ class Mesh:
     def stencils(self, xy: Array) -> tuple[Indices, Array]:
         """For each point, four cells by flat index, and the weights that interpolate them. None is behind a wall."""
         places = np.clip((xy - self._first) / self._cell, 0, np.array(self.inside.shape) - 1.000001)
-        cells = np.floor(places).astype(int)[:, None] + CORNERS
+        cells, weights = bilinear_stencil(places)
         index = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), self.inside.shape)
-        weights = (np.prod(1 - np.abs(cells - places[:, None]), axis=-1) + 1e-12) * self.inside.flat[index]
+        weights = (weights + 1e-12) * self.inside.flat[index]
         near = np.flatnonzero(self._near_edge.flat[index].any(axis=1))
         centres = self.centres.reshape(-1, 2)[index[near]]
         weights[near] *= shapely.covers(self._shape, segments(xy[near, None], centres))

@@ -12,7 +12,7 @@ from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum, land
 from fieldfleet.geo.geotiff import is_tiff, list_bands, open_band
 from fieldfleet.geo.gridded import GriddedVariable, list_fields, open_variable
-from fieldfleet.geo.lattice import GridFunction, Lattice
+from fieldfleet.geo.lattice import Lattice
 from fieldfleet.geo.sampling import sample
 from fieldfleet.gp.observations import Points
 from fieldfleet.gp.trend import Regressor
@@ -56,8 +56,8 @@ class Covariate:
         if np.std(known) <= 1e-9 * np.abs(known).max():
             raise InputError("has one value all over the area, and so tells nothing. Leave it out.")
         scores = np.clip((values - known.mean()) / known.std(), -MAX_DEVIATIONS, MAX_DEVIATIONS)
-        self.value = GridFunction(lattice, np.where(is_gap, 0.0, scores))
-        self.gaps = GridFunction(lattice, is_gap.astype(float)) if self.gap_share else None
+        self.value = lattice.interpolated(np.where(is_gap, 0.0, scores))
+        self.gaps = lattice.interpolated(is_gap.astype(float)) if self.gap_share else None
 
 
 @dataclass(frozen=True, kw_only=True)

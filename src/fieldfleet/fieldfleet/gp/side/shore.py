@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo.area import buffered, filled
-from fieldfleet.geo.lattice import GridFunction, Lattice
+from fieldfleet.geo.lattice import Lattice
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.gp.observations import Observations, Points
 from fieldfleet.gp.trend import Regressor
@@ -47,10 +47,10 @@ class Shore:
         self._shape = shape
         lattice = Lattice(self._water, CELLS)
         distance, width = np.maximum(_poisson_distances(lattice, lines, self.size), lattice.resolution / 4)
-        self.distance = GridFunction(lattice, distance)
-        self.width = GridFunction(lattice, width)
-        self.log_distance = GridFunction(lattice, np.log(distance / self.size + SOFTENING))
-        self.log_width = GridFunction(lattice, np.log(width / self.size + SOFTENING))
+        self.distance = lattice.interpolated(distance)
+        self.width = lattice.interpolated(width)
+        self.log_distance = lattice.interpolated(np.log(distance / self.size + SOFTENING))
+        self.log_width = lattice.interpolated(np.log(width / self.size + SOFTENING))
 
     def cautions(self, readings: Observations) -> list[str]:
         """The readings should lie on the water, and near the shore run down to zero."""

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from fieldfleet.arrays import Array, Indices, fixed_signs
+from fieldfleet.geo.interpolation import bilinear_stencil
 from fieldfleet.geo.lattice import Lattice
 from fieldfleet.geo.roadmap import segments
 from fieldfleet.gp.memo import Memo
@@ -23,7 +24,6 @@ CELLS = 8000
 LANDMARKS = 80
 DIMENSIONS = 6
 STEPS = [(1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2)]  # a path is then at most 3% too long
-CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 OWN_POSITION = 0.15  # its weight; it keeps apart the nodes outside the area, which share their nearest cell
 # A wall matters where the way round is this many times the way across, and longer by this share of the area's side.
 DETOUR = 3.0
@@ -55,9 +55,9 @@ class Walls:
         """Bilinear, among the cells on the point's own side of any wall."""
         lattice = self._lattice
         at = np.clip(lattice.indices(xy), -2, [len(lattice.x) + 1, len(lattice.y) + 1])
-        corners = np.floor(at).astype(np.intp)[:, None] + CORNERS
+        corners, weights = bilinear_stencil(at)
         cells = lattice.number_at(corners[..., 0], corners[..., 1])
-        weights = ((1 - np.abs(at[:, None] - corners)).prod(axis=2) + 1e-9) * (cells >= 0)
+        weights = (weights + 1e-9) * (cells >= 0)
         doubtful = (cells >= 0) & self._is_near[lattice.inside][cells]
         sights = segments(xy[np.nonzero(doubtful)[0]], lattice.points[cells[doubtful]])
         weights[doubtful] *= ~shapely.intersects(self._edges, sights)
