@@ -9,12 +9,14 @@ import shapely
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
+from fieldfleet.geo import lines
 from fieldfleet.gp.fit.latency import fit_latency
 from fieldfleet.mapping.screening import Screen, Screened
 from fieldfleet.messages import Sample
 from fieldfleet.readers.model import Channel, Log, Times
 from fieldfleet.sensing import SensorSettings
-from fieldfleet.sensing.lag import LagInverter
+from fieldfleet.sensing.lag import SAME_TIME, LagInverter
+from fieldfleet.sensing.track import either_side
 from fieldfleet.settings.schema import MAX_MAGNITUDE
 
 # A value has the first that applies.
@@ -58,7 +60,7 @@ class Trajectory:
     def bridged(self, seconds: Array) -> Array:
         """Between the fixes on either side, however far apart, and with no regard to strays."""
         rows = self._good
-        return np.column_stack([np.interp(seconds, self.seconds[rows], axis) for axis in self.xy[rows].T])
+        return lines.interpolate(seconds, self.seconds[rows], self.xy[rows])
 
     @cached_property
     def _good(self) -> Indices:
@@ -68,15 +70,11 @@ class Trajectory:
         """Between the fixes on either side, unless they are too far apart. Also whether either is a stray."""
         if not len(rows := self.in_order):
             return np.full((len(seconds), 2), np.nan), np.zeros(len(seconds), dtype=bool)
-        known = self.seconds[rows]
-        before = rows[np.maximum(np.searchsorted(known, seconds + 1e-6, "right") - 1, 0)]
-        after = rows[np.minimum(np.searchsorted(known, seconds - 1e-6), len(rows) - 1)]
-        since = seconds - self.seconds[before]
-        span = self.seconds[after] - self.seconds[before]
-        is_placed = (since > -1e-6) & (since < span + 1e-6) & (span <= self.gap_limit)
-        share = np.divide(since, span, out=np.zeros(len(span)), where=span > 1e-6)
+        first, last, share = either_side(self.seconds[rows], seconds, self.gap_limit, SAME_TIME)
+        before = rows[first]
+        after = rows[last]
         xy = self.xy[before] + share[:, None] * (self.xy[after] - self.xy[before])
-        return np.where(is_placed[:, None], xy, np.nan), self.is_stray[before] | self.is_stray[after]
+        return xy, self.is_stray[before] | self.is_stray[after]
 
 
 @dataclass(frozen=True)

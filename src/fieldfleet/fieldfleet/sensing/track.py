@@ -4,9 +4,11 @@ import bisect
 import math
 from typing import NamedTuple
 
+import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
-from fieldfleet.arrays import Point
+from fieldfleet.arrays import Array, Indices, Point
 from fieldfleet.geo import Area
 from fieldfleet.geo.area import buffered
 from fieldfleet.messages import Pose
@@ -28,6 +30,23 @@ def probe_place(pose: Pose, mount: Point) -> Point:
     cos = math.cos(pose.heading)
     sin = math.sin(pose.heading)
     return pose.x + forward * cos - left * sin, pose.y + forward * sin + left * cos
+
+
+def either_side(
+    known: Array, times: ArrayLike, max_gap: float, tolerance: float = 0.0
+) -> tuple[Indices, Indices, Array]:
+    """The poses before and after each time, by their places in `known`, and the share of the way between them.
+
+    `known` are their times, in order. The share is NaN beyond the ends, and between two that are over `max_gap` apart.
+    A time within `tolerance` of a pose is that pose's own.
+    """
+    times = np.asarray(times)
+    before = np.maximum(known.searchsorted(times + tolerance, "right") - 1, 0)
+    after = np.minimum(known.searchsorted(times - tolerance), len(known) - 1)
+    since = times - known[before]
+    span = known[after] - known[before]
+    is_placed = (since >= -tolerance) & (since <= span + tolerance) & (span <= max_gap)
+    return before, after, np.where(is_placed, since / np.where(span > tolerance, span, np.inf), np.nan)
 
 
 class Place(NamedTuple):
@@ -72,36 +91,35 @@ class Track:
         del self._poses[: max(bisect.bisect(self._poses, (before,)) - 1, 0)]
 
     def pose(self, time: float) -> Pose | None:
-        ends = self._either_side(time)
-        return ends and _between(*ends, time)
-
-    def _either_side(self, time: float) -> tuple[Pose, Pose] | None:
-        at = bisect.bisect_left(self._poses, (time,))
-        if at == len(self._poses):
-            return None
-        after = self._poses[at]
-        if after.time == time:
-            return after, after
-        before = self._poses[at - 1]
-        is_broken = any(before.time <= moment <= after.time for moment in self._breaks)
-        return None if at == 0 or is_broken or after.time - before.time > self._max_gap else (before, after)
+        found = self._interpolated(time)
+        return found and found[0]
 
     def place(self, time: float, mount: Point) -> Place:
-        if not (ends := self._either_side(time)):
+        if not (found := self._interpolated(time)):
             return NOWHERE
-        x, y = probe_place(_between(*ends, time), mount)
+        pose, *ends = found
+        x, y = probe_place(pose, mount)
         if math.isnan(x):
             return NOWHERE
         # Both ends are tried, because part of the way to a stray fix is as wrong and may be inside.
         is_inside = self._region is None or all(shapely.intersects_xy(self._region, *end.xy) for end in set(ends))
         return Place(x, y, None if is_inside else "outside_area")
 
-
-def _between(before: Pose, after: Pose, time: float) -> Pose:
-    if before is after:
-        return after
-    share = (time - before.time) / (after.time - before.time)
-    turn = math.remainder(after.heading - before.heading, math.tau)  # the short way round
-    x = before.x + share * (after.x - before.x)
-    y = before.y + share * (after.y - before.y)
-    return Pose(time, x, y, before.heading + share * turn)
+    def _interpolated(self, time: float) -> tuple[Pose, Pose, Pose] | None:
+        """The pose at that time, and those before and after it."""
+        at = bisect.bisect_left(self._poses, (time,))
+        if not (near := self._poses[max(at - 1, 0) : at + 1]):
+            return None
+        first, last, found = either_side(np.array([pose.time for pose in near]), time, self._max_gap)
+        before = near[int(first)]
+        after = near[int(last)]
+        if math.isnan(share := float(found)):
+            return None
+        if before is after:
+            return after, before, after
+        if any(before.time <= moment <= after.time for moment in self._breaks):
+            return None
+        turn = math.remainder(after.heading - before.heading, math.tau)  # the short way round
+        x = before.x + share * (after.x - before.x)
+        y = before.y + share * (after.y - before.y)
+        return Pose(time, x, y, before.heading + share * turn), before, after
