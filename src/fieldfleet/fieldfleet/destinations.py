@@ -27,10 +27,14 @@ def check_file(path: Path, overwrite: bool, wanted: str = "a file") -> None:
     try_writing_in(path.parent)
 
 
+def cannot_write(path: Path, cause: object) -> str:
+    return f"{path}: cannot be written ({cause})"
+
+
 @contextmanager
 def writing_to(path: Path, mend: str = "Choose another folder.") -> Iterator[None]:
     """Turns an `OSError` raised inside into an `InputError` that names the path."""
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). {mend}") from None
+        raise InputError(f"{cannot_write(path, error.strerror)}. {mend}") from None

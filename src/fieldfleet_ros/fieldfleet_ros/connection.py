@@ -10,7 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from fieldfleet.destinations import nearest_existing
+from fieldfleet.destinations import cannot_write, nearest_existing
 from fieldfleet.findings import Finding, Level
 from fieldfleet.messages import Pose
 from fieldfleet.mission import Mission
@@ -106,6 +106,6 @@ class _RobotCheck:
         folder = nearest_existing(usual_log(self._mission, self._index).parent)
         free = shutil.disk_usage(folder).free
         if not os.access(folder, os.W_OK):
-            return Finding(Level.ERROR, "disk", f"{folder} cannot be written")
+            return Finding(Level.ERROR, "disk", cannot_write(folder, "no permission"))
         level, text = (Level.WARN, "is nearly full") if free < MIN_FREE_BYTES else (Level.OK, "has room for the log")
         return Finding(level, "disk", f"{folder} {text}", f"{free / 1e6:,.0f} MB free")

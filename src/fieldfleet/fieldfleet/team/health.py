@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from fieldfleet.destinations import cannot_write
 from fieldfleet.findings import MAX_SKEW, Finding, Level, of_state
 from fieldfleet.messages import Fault, Revision
 from fieldfleet.storage.store import ReadingStore
@@ -59,7 +60,7 @@ def of_log(store: ReadingStore, now: float) -> list[Finding]:
     if Fault.DISK in store.faults(now):
         cause = log.fault or "the disk does not answer"
         level = Level.ERROR
-        text = f"cannot write {log.path}: {cause}. Readings are kept in memory, and still shared"
+        text = f"{cannot_write(log.path, cause)}. Readings are kept in memory, and still shared"
     elif log.set_aside:
         level = Level.WARN
         text = f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"

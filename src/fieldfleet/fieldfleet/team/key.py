@@ -7,6 +7,7 @@ import secrets
 from dataclasses import replace
 from pathlib import Path
 
+from fieldfleet.destinations import writing_to
 from fieldfleet.errors import InputError, blame
 from fieldfleet.messages import SIGNATURE_BYTES, Envelope
 from fieldfleet.settings.text import read_text
@@ -17,14 +18,12 @@ KEY_BYTES = 32
 
 
 def write_key(path: Path) -> None:
-    try:
+    with writing_to(path, "Name another file."):
+        if os.path.lexists(path):
+            raise InputError(f"{path}: already exists. To replace a team's key, delete it first.")
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(path, "x", encoding="ascii", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             print(KEY_FORMAT, secrets.token_hex(KEY_BYTES), file=file)
-    except FileExistsError:
-        raise InputError(f"{path}: already exists. To replace a team's key, delete it first.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Name another file.") from None
 
 
 def read_key(path: Path) -> bytes:
