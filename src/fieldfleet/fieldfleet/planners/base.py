@@ -79,6 +79,9 @@ class Planner(ABC):
     divides_by_starts: ClassVar[bool] = False
     """It shares out the work by the team's starts. On hardware it is made afresh on hearing of a new launch point."""
 
+    has_fixed_routes: ClassVar[bool] = False
+    """It never reads the map, and its `itinerary` suits any team. `fieldfleet size` then forecasts along that."""
+
     def __init__(self, settings: Any) -> None:
         self.settings = settings
 
@@ -103,6 +106,11 @@ class Planner(ABC):
     ) -> list[str]:
         """Warnings for `check` and `run` to show. `prior` builds the belief before any reading, which may be slow."""
         return []
+
+    @classmethod
+    def planning_seconds(cls, robots: int) -> float | None:
+        """Roughly, of computing for a whole mission. None if it reads the map for every plan, which then costs most."""
+        return 0.0 if cls.has_fixed_routes else None
 
     def itinerary(self, situation: Situation) -> Itinerary | None:
         """The whole route, if it is known at the start. Otherwise `fieldfleet plan` finds it by a rehearsal."""

@@ -46,6 +46,7 @@ class LawnmowerPlanner(Planner):
 
     scatters = True
     divides_by_starts = True
+    has_fixed_routes = True
     _route: Array | None = None
 
     @classmethod

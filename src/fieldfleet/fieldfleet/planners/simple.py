@@ -19,6 +19,8 @@ from fieldfleet.settings import setting
 class StationaryPlanner(Planner):
     """Stays at the start."""
 
+    has_fixed_routes = True
+
     @classmethod
     def formation(cls, settings: Any, team: Sequence[Teammate], is_local: bool) -> Array:
         return np.array([mate.start for mate in team])

@@ -28,7 +28,7 @@ from fieldfleet.sim.routes import itineraries
 from fieldfleet.sim.simulator import drive
 from fieldfleet.sizing.target import Accuracy
 
-FORECAST_PLANNERS = ("lawnmower", "stationary")
+STAND_IN_PLANNER = "lawnmower"  # for the forecast, if the mission's own has no fixed routes
 MAX_SCORED_POINTS = 4000
 # Rough seconds on one core. They are counted and not timed, so that the advice is the same on every machine.
 REHEARSAL_BUDGET = 30.0
@@ -36,9 +36,6 @@ ROBOT_STEP = 4e-4
 HEARING = 3e-5
 PLAN = 0.03
 PER_READING_AND_BYTE = 1e-11
-SURVEY_PLAN = 0.7
-SURVEY_ROUTE = 0.1
-SURVEY_DISRUPTION = 0.02
 
 
 class FleetSize(NamedTuple):
@@ -95,7 +92,7 @@ class FleetEvaluator:
         self._engine: Posterior = posterior.posteriors[0] if isinstance(posterior, Mixture) else posterior
         points = self.mission.raster.points
         self._points = points[np.sort(np.random.default_rng(0).permutation(len(points))[:MAX_SCORED_POINTS])]
-        self.planner = self.mission.planner.name if self.mission.planner.name in FORECAST_PLANNERS else "lawnmower"
+        self.planner = self.mission.planner.name if self.mission.planner.cls.has_fixed_routes else STAND_IN_PLANNER
         self._tracks: Callable[[FleetSize, float], tuple[Mission, list[Array]]] = functools.cache(self._plan)
         self._work_left = REHEARSAL_BUDGET
         self.forecasts: dict[tuple[FleetSize, Upgrade], Accuracy] = {}
@@ -130,7 +127,7 @@ class FleetEvaluator:
         """What `fieldfleet run` would report, with the mission's own planner, pilots and radio."""
         if fleet not in self.rehearsals:
             mission = self._load(fleet, {})
-            if (work := _work(mission, reads_map=self.planner != mission.planner.name)) > self._work_left:
+            if (work := _work(mission)) > self._work_left:
                 raise TooLargeToEvaluate("it would take too long")
             self._work_left -= work
             with blame(self.name):
@@ -185,15 +182,13 @@ def _readings(robot: Member, track: Array, duration: float, upgrade: Upgrade) ->
     return Observations.planned(places, times, LagInverter(sensor).usual_variance)
 
 
-def _work(mission: Mission, reads_map: bool) -> float:
+def _work(mission: Mission) -> float:
     robots = len(mission.robots)
     choice = mission.quantities[0].estimator
     work = robots * mission.duration / mission.step * (ROBOT_STEP + HEARING * robots)
     filtering = count_readings(mission) * choice.cls.memory(choice.settings, mission.area) * PER_READING_AND_BYTE
-    if not reads_map:
-        return work + filtering
-    if mission.planner.name == "survey":  # it plans once for the whole team, and reads the map only after a disruption
-        return work + filtering + SURVEY_PLAN + SURVEY_ROUTE * robots + SURVEY_DISRUPTION * robots**2
+    if (planning := mission.planner.cls.planning_seconds(robots)) is not None:
+        return work + filtering + planning
     driven = mission.duration * sum(robot.vehicle.speed for robot in mission.robots)
     plans = 3 * driven / (getattr(choice.settings, "length_scale", None) or math.sqrt(mission.area.size) / 3)
     return work + (robots + 1) * filtering + PLAN * plans

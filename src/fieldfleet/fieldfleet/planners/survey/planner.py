@@ -25,6 +25,10 @@ MIN_REVIEW_BEATS = 10  # beats
 STUCK = 0.15  # of the team's pace
 LATE = 0.2  # resolutions of the route that there is no time for, or that would fit in besides
 NEW_MODEL = 1.5  # a factor on the length scale or the noise-to-signal ratio
+# Of computing, on one core.
+PLAN_SECONDS = 0.7
+ROUTE_SECONDS = 0.1
+DISRUPTION_SECONDS = 0.02
 
 
 class SurveyPlanner(Planner):
@@ -36,6 +40,11 @@ class SurveyPlanner(Planner):
     _has_begun = False
     _monitor: TeamMonitor
     _greedy: GreedyPlanner | None
+
+    @classmethod
+    def planning_seconds(cls, robots: int) -> float:
+        """It plans once for the whole team, and reads the map only after a disruption."""
+        return PLAN_SECONDS + ROUTE_SECONDS * robots + DISRUPTION_SECONDS * robots**2
 
     def plan(self, situation: Situation) -> Array | None:
         if is_first := not self._has_begun:
