@@ -24,9 +24,7 @@ from fieldfleet.robot import (
     make_pilot,
     make_planner_role,
     make_sensor,
-    revise_pilot,
-    revise_sensor,
-    revised_planner_role,
+    revise_roles,
 )
 from fieldfleet.sensing import Sensor
 from fieldfleet.sensing.poses import PoseVerdict
@@ -150,7 +148,6 @@ class OnboardRobot:
         self.consensus = open_consensus(mission, index, log, boot, computer)
         mission = as_logged(mission, log)
         self.mission = mission
-        self._index = index
         before = resume(LogReader(log), now, computer)
         self.sensor = make_sensor(mission, index, boot)
         resume_sensor(self.sensor, mission.robots[index], before, now)
@@ -175,7 +172,11 @@ class OnboardRobot:
         heard = self.consensus.link.unpack(packets)
         traffic = self.consensus.step(now, readings, heard, self._pose, self.progress, self._parameters, rejections)
         if traffic.revision:
-            self._revise(revise(self.mission, traffic.revision))
+            revised = revise(self.mission, traffic.revision)
+            self.feed.revise(revised)
+            pilot = self.supervisor.pilot
+            self.planner_role = revise_roles(self.sensor, self.planner_role, pilot, self.mission, revised)
+            self.mission = revised
         self._parameters = self.feed.update(now, traffic.own + traffic.readings, traffic.parameters)
         route = self.planner_role.step(now, self._pose, traffic.beacons, self.progress, self.feed.maps.belief(now))
         self.supervisor.hear_planner(now)
@@ -183,10 +184,3 @@ class OnboardRobot:
             self.supervisor.hear_consensus(now, traffic.pulse)
         self.progress = self.supervisor.step(now, self._pose, traffic.beacons, route, traffic.commands)
         return traffic
-
-    def _revise(self, mission: Mission) -> None:
-        revise_sensor(self.sensor, mission, self._index)
-        self.feed.revise(mission)
-        self.planner_role = revised_planner_role(self.planner_role, self.mission, mission)
-        revise_pilot(self.supervisor.pilot, mission, self._index)
-        self.mission = mission

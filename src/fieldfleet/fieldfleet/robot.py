@@ -174,6 +174,15 @@ def revise_pilot(pilot: Pilot, mission: Mission, index: int) -> None:
     pilot.revise(mission.area, mission.team, *_vehicle_and_limits(mission, index))
 
 
+def revise_roles(
+    sensor: Sensor, planner_role: PlannerRole, pilot: Pilot, before: Mission, mission: Mission
+) -> PlannerRole:
+    """For a robot whose roles share one object. Returns the planner's role, which may be a new one."""
+    revise_sensor(sensor, mission, planner_role.robot)
+    revise_pilot(pilot, mission, planner_role.robot)
+    return revised_planner_role(planner_role, before, mission)
+
+
 def _vehicle_and_limits(mission: Mission, index: int) -> tuple[Vehicle, SortieLimits]:
     robot = mission.robots[index]
     vehicle = robot.vehicle
@@ -221,7 +230,6 @@ class Robot:
         self.planner_role = make_planner_role(mission, index)
         self.pilot = make_pilot(mission, index)
         self._mission = mission
-        self._index = index
         self._dt = mission.step
         self._progress: Progress | None = None
         self._parameters: list[Parameters] = []
@@ -230,11 +238,9 @@ class Robot:
         readings, rejections = self.sensor.step(now, [inputs.pose], inputs.samples)
         traffic = self.consensus.step(now, readings, inputs.envelopes, inputs.pose, self._progress, self._parameters)
         if traffic.revision:  # in a rehearsal, the maps stay as they are
-            before = self._mission
-            self._mission = revise(before, traffic.revision)
-            revise_sensor(self.sensor, self._mission, self._index)
-            self.planner_role = revised_planner_role(self.planner_role, before, self._mission)
-            revise_pilot(self.pilot, self._mission, self._index)
+            revised = revise(self._mission, traffic.revision)
+            self.planner_role = revise_roles(self.sensor, self.planner_role, self.pilot, self._mission, revised)
+            self._mission = revised
         self.maps.update(readings + traffic.readings)
         self._parameters = self.maps.exchange(now, traffic.parameters)
         route = self.planner_role.step(now, inputs.pose, traffic.beacons, self._progress, self.maps.belief(now))

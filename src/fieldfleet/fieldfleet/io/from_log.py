@@ -20,7 +20,7 @@ from fieldfleet.storage.log import LogReader
 def record_from_log(mission: Mission, path: Path, unsaved: Iterable[Reading] = ()) -> Record:
     """Its time zero is the first reading, and it lasts to the whole second after the last. There must be one."""
     log = LogReader(path)
-    revisions = revisions_in(log.about())
+    revisions = dict(sorted(revisions_in(log.about())))
     file = load_document(mission.source.document, mission.source.path, with_truth=False) if revisions else mission
     areas = [file.area]
     for revision in revisions:

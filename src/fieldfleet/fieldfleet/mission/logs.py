@@ -3,7 +3,7 @@
 import os
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -38,15 +38,13 @@ def describe_log(mission: Mission, member: int) -> tuple[dict[str, Any], dict[st
     return frame, {"mission": mission.to_yaml(), **({f"revision {number}": data.hex()} if number else {})}
 
 
-def revisions_in(about: Mapping[str, Any]) -> dict[Revision, Changes]:
-    """Those that a log's member has had in force. One that is damaged is left out, and the team sends it again."""
-    found = {}
-    for name, text in about.items():
-        if numbered := re.fullmatch(r"revision (\d+)", name):
-            with suppress(TypeError, ValueError):
-                data = bytes.fromhex(text)
-                found[Revision(int(numbered[1]), zlib.crc32(data), data)] = Changes.from_bytes(data)
-    return dict(sorted(found.items()))
+def revisions_in(about: Mapping[str, Any]) -> Iterator[tuple[Revision, Changes]]:
+    """Those that a log's member has had in force, newest first. A damaged one is left out: the team sends it again."""
+    matches = filter(None, (re.fullmatch(r"revision (\d+)", name) for name in about))
+    for number, name in sorted(((int(match[1]), match[0]) for match in matches), reverse=True):
+        with suppress(TypeError, ValueError):
+            data = bytes.fromhex(about[name])
+            yield Revision(number, zlib.crc32(data), data), Changes.from_bytes(data)
 
 
 def as_logged(mission: Mission, log: Path) -> Mission:
@@ -56,7 +54,8 @@ def as_logged(mission: Mission, log: Path) -> Mission:
     except (TypeError, ValueError):
         return mission  # until the writer has salvaged it
     is_same_run = all(about.get(key, value) == value for key, value in (("name", mission.name), ("seed", mission.seed)))
-    if not is_same_run or (revision := max([mission.revision, *revisions_in(about)])) == mission.revision:
+    revision = next((revision for revision, _ in revisions_in(about)), mission.revision)
+    if not is_same_run or revision <= mission.revision:
         return mission
     with blame(f"{log}: holds revision {revision.number}, which does not fit this mission"):
         return revise(mission, revision)

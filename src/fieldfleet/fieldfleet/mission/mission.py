@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from fieldfleet.errors import InputError, suggest
 from fieldfleet.estimators import Belief, Estimator
@@ -21,7 +22,7 @@ from fieldfleet.goals.source import SourceGoal
 from fieldfleet.links.base import LinkSettings
 from fieldfleet.messages import Revision, Teammate
 from fieldfleet.mission.changes import Changes, Drawing
-from fieldfleet.mission.checksums import checksums
+from fieldfleet.mission.checksums import checksums, comparable_keys, polygon_checksum, without_area_defaults
 from fieldfleet.mission.hardware import BatterySettings, DriveSettings, PoseSettings
 from fieldfleet.mission.schema import GazeboSettings, RadioSettings
 from fieldfleet.mission.truth_base import Truth
@@ -34,7 +35,7 @@ from fieldfleet.sensing import SensorChannel, SensorSettings
 from fieldfleet.sensing.vane import VANE_AXES
 from fieldfleet.settings.plugins import Choice
 from fieldfleet.settings.text import format_yaml
-from fieldfleet.team.network import Network
+from fieldfleet.team.network import COMPARED_KEYS, Network
 from fieldfleet.team.pacing import Medium
 
 
@@ -237,7 +238,9 @@ class Mission:
         sharing += (of_wind,) * (len(self.reading_names) - len(sharing))
         adaptive = not all("readings" in shared for shared in sharing)
         run = zlib.crc32(format_yaml([self.name, self.seed]).encode())
-        settings, by_key = checksums(self, adaptive)
+        # The starts divide an adaptive law's weights among the robots.
+        starts = np.round([robot.start for robot in self.robots], 2).tolist() if adaptive else None
+        settings, by_key = checksums(_compared_values(self), starts)
         settings = settings if self.settings_checksum is None else self.settings_checksum
         medium = self.link.medium if self.is_deployed else Medium(min(robot.radio.rate for robot in self.robots))
         datum = self.frame.datum
@@ -258,6 +261,46 @@ class Mission:
 
     def to_yaml(self) -> str:
         return format_yaml(self.document)
+
+
+def _compared_values(mission: Mission) -> dict[str, Any]:
+    """Topics, frames and paths are left out: they may rightly differ from one computer to the next."""
+    robots = mission.robots
+    document = mission.document
+    planner = mission.planner
+    by_robot: dict[str, list[Any]] = {
+        "start": [[np.round(robot.start, 2).tolist(), robot.heading] if robot.is_placed else None for robot in robots],
+        "speed": [robot.vehicle.speed for robot in robots],
+        "separation": [robot.separation for robot in robots],
+        "motion": [robot.vehicle.motion if robot.is_motion_given else None for robot in robots],
+        "turn_rate": [robot.vehicle.turn_rate for robot in robots],
+        "endurance": [robot.endurance for robot in robots],
+        "battery": [robot.battery and robot.battery.reserve for robot in robots],
+        "pose": [[r.pose.type, r.pose.timeout, r.pose.max_jump, r.pose.max_std] for r in robots],
+        "drive": [[robot.drive.type, robot.drive.tolerance] for robot in robots],
+    }
+    for key in (key for key in COMPARED_KEYS if key.startswith("sensor.")):
+        by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
+    by_robot["sensor.latency"] = [latency or 0.0 for latency in by_robot["sensor.latency"]]
+    by_robot["sensor.height"] = [sensor.height_or_usual for robot in robots for sensor in robot.sensors]
+    return {
+        **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
+        "area": mission.outline_checksum,
+        "area.keep_out": sorted(polygon_checksum(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
+        "area.margin": document["area"]["margin"],
+        "quantities": mission.reading_names,
+        "wind": mission.wind and [mission.wind.speed, mission.wind.from_, mission.wind.rate],
+        "link.peers": len(mission.link.peers),  # one that is left off a list hears nobody. Addresses may rightly differ
+        "valid": [quantity.valid for quantity in mission.quantities],
+        "planner": [planner.cls.__name__, comparable_keys(planner.settings)],
+        "goal": mission.goal and [mission.goal.cls.__name__, comparable_keys(mission.goal.settings)],
+        "estimator": [
+            without_area_defaults(quantity.estimator_identity, mission.area) for quantity in mission.quantities
+        ],
+        "fleet.robots": [robot.name for robot in robots],
+        # A value that all have is given once, so that a robot more or less shows only in `fleet.robots`.
+        **{key: each[:1] if each.count(each[0]) == len(each) else each for key, each in by_robot.items()},
+    }
 
 
 def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:

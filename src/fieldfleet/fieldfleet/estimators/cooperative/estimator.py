@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from fieldfleet.arrays import Array, as_points, as_time, norms
 from fieldfleet.errors import InputError
 from fieldfleet.estimators.base import Estimator, EstimatorContext, Readings, Sharing
+from fieldfleet.estimators.beat_timer import BeatTimer
 from fieldfleet.estimators.cooperative import geometry
 from fieldfleet.estimators.cooperative.filter import Constraint, CooperativeFilter, TaylorExpansion, stable_diffusivity
 from fieldfleet.estimators.cooperative.snapshots import Snapshot, Snapshots
-from fieldfleet.estimators.metronome import Metronome
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Estimate
 from fieldfleet.messages import STATION, Parameters
@@ -46,7 +46,7 @@ class CooperativeKalmanEstimator(Estimator):
         super().__init__(settings, area, noise_std, seat)
         self._history: list[Readings] = []  # a script's readings, which may come in any order
         self._heard: dict[int, Parameters] = {}
-        self._metronome = Metronome(seat.beat)
+        self._timer = BeatTimer(seat.beat)
         self._start()
 
     @classmethod
@@ -101,7 +101,7 @@ class CooperativeKalmanEstimator(Estimator):
             known = self._heard.get(block.owner)
             if len(block.values) == 2 and block.values[1] >= 0 and (known is None or block.time > known.time):
                 self._heard[block.owner] = block
-        if self.seat.index == STATION or not self._metronome.strikes(now):
+        if self.seat.index == STATION or not self._timer.is_due(now):
             return []
         self._advance(now)
         self._heard[self.seat.index] = Parameters(now, self.seat.index, 0, self._own)

@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.estimators.base import EstimatorContext
-from fieldfleet.estimators.metronome import Metronome
+from fieldfleet.estimators.beat_timer import BeatTimer
 from fieldfleet.estimators.rbf.basis import GaussianBasis
 from fieldfleet.estimators.rbf.gram import GramMatrix, solve
 from fieldfleet.estimators.rbf.law import Law
@@ -55,7 +55,7 @@ class AdaptiveLaw(Law):
         self._heard: dict[tuple[int, int], _Heard] = {}
         self._time: float | None = None
         self._first_time = math.inf  # of any reading
-        self._metronome = Metronome(seat.beat)
+        self._timer = BeatTimer(seat.beat)
 
     def update(self, times: Array, xy: Array, values: Array, variance: Array) -> Mask:
         self._first_time = float(times.min(initial=self._first_time))
@@ -73,7 +73,7 @@ class AdaptiveLaw(Law):
         self._hear(now, heard)
         if self._seat.index == STATION:
             self._observe()
-        elif self._metronome.strikes(now):
+        elif self._timer.is_due(now):
             self._advance(now)
             return list(self._messages(now))
         return []

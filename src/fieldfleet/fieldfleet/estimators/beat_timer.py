@@ -3,7 +3,7 @@
 import math
 
 
-class Metronome:
+class BeatTimer:
     """A timer that counts beats from the first time that it is shown, whatever the clock's zero."""
 
     def __init__(self, beat: float) -> None:
@@ -11,7 +11,7 @@ class Metronome:
         self._count = -1
         self._start: float | None = None
 
-    def strikes(self, now: float) -> bool:
+    def is_due(self, now: float) -> bool:
         """True once in each beat."""
         self._start = now if self._start is None else self._start
         before = self._count
