@@ -46,7 +46,8 @@ def either_side(
     since = times - known[before]
     span = known[after] - known[before]
     is_placed = (since >= -tolerance) & (since <= span + tolerance) & (span <= max_gap)
-    return before, after, np.where(is_placed, since / np.where(span > tolerance, span, np.inf), np.nan)
+    share = np.divide(since, span, out=np.zeros(np.shape(span)), where=span > tolerance)
+    return before, after, np.where(is_placed, share, np.nan)
 
 
 class Place(NamedTuple):
