@@ -225,3 +225,13 @@ def test_a_mistake_names_the_file_the_key_and_the_mend(mission_file, overrides, 
 def test_broken_files_are_explained(written, text, message):
     with pytest.raises(ff.InputError, match=message):
         written(text)
+
+
+def test_a_quantitys_sensor_key_may_be_left_blank(mission):
+    loaded = mission(quantities={"depth": {"sensor": {"latency": None, "rate": 2}}})
+    assert loaded.document["quantities"]["depth"]["sensor"] == {"rate": 2}
+
+
+def test_a_leak_search_names_a_sensor_that_is_no_block(mission):
+    with pytest.raises(ff.InputError, match=r"fleet\.sensor: expected a block"):
+        mission(goal={"type": "source"}, fleet={"sensor": 5}, estimator={}, planner={})

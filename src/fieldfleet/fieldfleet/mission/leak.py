@@ -28,13 +28,13 @@ def with_leak_defaults(mission: MissionSettings, goal: Choice[Goal] | None) -> M
     if not (goal and seeks_source(goal)):
         return mission
     quantities = dict(mission.quantities or {"field": QuantitySettings()})
+    shared = mission.fleet.get("sensor")
+    gate = shared.get("spike_gate", WIDE_GATE) if isinstance(shared, dict) else WIDE_GATE
     if own := quantities.get(name := goal.settings.quantity or next(iter(quantities))):
         quantities[name] = replace(
             own,
             unit=own.unit or USUAL_UNIT,
-            sensor=layered(
-                {"spike_gate": (mission.fleet.get("sensor") or {}).get("spike_gate", WIDE_GATE)}, own.sensor
-            ),
+            sensor=layered({"spike_gate": gate}, own.sensor),
             estimator=own.estimator or ({} if mission.estimator else {"type": "plume"}),
             truth=own.truth or ({} if mission.truth else {"type": "puffs"}),
         )

@@ -94,7 +94,7 @@ class QuantitiesBlock:
         for quantity in quantities:
             sensor = dump(fleet.sensor(quantity.name))
             given = self.settings[quantity.name].sensor
-            block = {"valid": dump(quantity.valid), "sensor": {key: sensor[key] for key in given}}
+            block = {"valid": dump(quantity.valid), "sensor": {key: sensor[key] for key in given if key in sensor}}
             own[quantity.name] = {"unit": quantity.unit, **{key: value for key, value in block.items() if value}}
         document: Block = {"quantities": own}
         for role in ("estimator", "truth"):
