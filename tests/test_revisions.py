@@ -7,6 +7,7 @@ import shutil
 import threading
 import time
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from fieldfleet.messages import CommandKind, Envelope, Fault, Mode, Pulse, Revis
 from fieldfleet.mission import revisions
 from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import load_for_hardware
+from fieldfleet.mission.logs import as_logged
 from fieldfleet.mission.revisions import revise
 from fieldfleet.mission.stopping import load_to_stop
 from fieldfleet.onboard import OnboardRobot
@@ -29,12 +31,16 @@ from fieldfleet.robot import Robot, make_consensus, make_estimator_role
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.sim.world import World
 from fieldfleet.station.commander import Commander
+from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet.station.desk import Desk
+from fieldfleet.station.field import FieldStation
 from fieldfleet.station.orders import OrderInProgress
 from fieldfleet.station.updating import UpdateInProgress
 from fieldfleet.storage.log import LogReader
 from fieldfleet.storage.resume import Computer
+from fieldfleet.team import link as team_link
 from fieldfleet.team import wire
+from fieldfleet.team.key import is_authentic
 from fieldfleet.team.revisions import PART_BYTES, RevisionExchange, next_revision
 from helpers import summary_in, table
 
@@ -507,3 +513,64 @@ def test_closing_ground_keeps_the_agreed_routes_and_opening_it_plans_afresh(team
     team.said(UpdateInProgress(deployed(**edited(area__size=[70, 20])), 15))
     team.run(150)
     assert max(x for track in team.tracks.values() for x, _ in track) > 60
+
+
+class Wire:
+    """A station's link to a `Team`."""
+
+    def __init__(self):
+        self.station, self.heard, self.sent = None, [], []
+
+    def receive(self):
+        return [wire.encode(envelope) for envelope in self.heard]
+
+    def send(self, envelopes):
+        self.sent += envelopes
+
+    def step(self, now, heard):
+        self.heard, self.sent = heard, []
+        self.station.step(now)
+        return self.sent
+
+
+@pytest.fixture
+def station(deployed, tmp_path, monkeypatch):
+    monkeypatch.setattr(FieldStation, "_serve", lambda *_: None)
+    link = Wire()
+    link.station = FieldStation(deployed(**USUAL), tmp_path / "station.db", link, ConsoleOptions())
+    yield link
+    link.station.close()
+
+
+def test_a_station_checks_each_signature_once(team, station, monkeypatch):
+    team.run(3, station)
+    while not team.sent:
+        team.run(TICK, station)
+    heard = [envelope for _, envelope in team.sent]
+    forged = replace(heard[0], signature=bytes(16))
+    checked = []
+    monkeypatch.setattr(team_link, "is_authentic", lambda *given: checked.append(given) or is_authentic(*given))
+    station.step(team.time + TICK, [*heard, forged])
+    assert len(checked) == len(heard) + 1
+    assert "not signed with this team's key: 1" in " ".join(map(str, station.station.findings()))
+    assert station.station.desk.team.poses.keys() == {0, 1}
+
+
+def test_a_station_logs_a_drawing_that_no_robot_has_heard(station, deployed, tmp_path):
+    station.step(UNIX, [])
+    station.station.desk.draw(drawing := Drawing((box(18, 8, 22, 12),)))
+    for tick in range(1, 100):
+        station.step(UNIX + tick, [])
+        if (logged := as_logged(deployed(**USUAL), tmp_path / "station.db")).revision.number:
+            break
+        time.sleep(0.05)
+    assert logged.drawing == drawing
+
+
+def test_a_pause_needs_no_valid_list_of_robots(deployed, mission_file):
+    assert load_to_stop(mission_file(fleet={"robots": 2})).robot_names == ["robot1", "robot2", "robot3"]
+
+
+def test_a_revision_that_drops_a_robot_names_that_one(deployed):
+    with pytest.raises(InputError, match="leaves out a"):
+        revisions.check_carries_on(deployed(**USUAL), deployed(**edited(fleet__robots=[{"name": "c"}, {"name": "b"}])))

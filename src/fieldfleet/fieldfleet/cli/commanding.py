@@ -135,16 +135,17 @@ def show_status(path: str, wait: float) -> bool:
         began = time.monotonic()
 
         def step() -> bool:
-            heard = listener.link.unpack(connection.transport.receive())
-            connection.transport.send(desk.step(connection.now, heard).envelopes)
-            traffic = listener.step(desk.now, [], heard)
+            heard = desk.commander.link.unpack(connection.transport.receive())
+            orders = desk.step(connection.now, heard)
+            connection.transport.send(orders.envelopes)
+            traffic = listener.step(desk.now, [], orders.admitted, are_authentic=True)
             desk.team.see(traffic.beacons, traffic.readings)
             has_heard_all = desk.commander.roster.peers.keys() >= set(desk.mission.robot_names)
             return has_heard_all and time.monotonic() - began > MIN_LISTENING
 
         connection.listen(wait, step)
     robots = [_of_robot(desk.mission, robot) for robot in desk.team.robots(desk.now)]
-    findings = [*robots, *desk.team.cautions(desk.now), *_dropped(listener.link)]
+    findings = [*robots, *desk.team.cautions(desk.now), *_dropped(desk.commander.link)]
     if (left := desk.team.time_left(desk.now)) is not None:
         revision = f"revision {number}" if (number := desk.mission.revision.number) else ""
         findings.insert(0, Finding(Level.OK, mission.name, f"{readable(left // 1, 'time')} left to survey", revision))

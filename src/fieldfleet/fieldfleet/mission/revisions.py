@@ -53,8 +53,9 @@ def check_carries_on(before: Mission, revised: Mission) -> None:
     """For a member that holds readings: the numbers in them must keep their meaning."""
     if revised.frame.datum != before.frame.datum:
         raise InputError("its datum is not this file's. Give the file the team's datum, and a new log.")
-    if revised.robot_names[: len(before.robots)] != before.robot_names:
-        raise InputError(f"it leaves out {before.robot_names[-1]}. Robots can only be added.")
+    for number, name in enumerate(before.robot_names):
+        if revised.robot_names[number : number + 1] != [name]:
+            raise InputError(f"it leaves out {name}, or moves it. Robots can only be added, at the end of the list.")
 
 
 def outline_in_file(mission: Mission) -> shapely.Polygon:

@@ -13,7 +13,8 @@ def load_to_stop(path: str | Path) -> Mission:
     document = read_document(found := locate(path), {})
     fleet = document.get("fleet")
     fleet = fleet if isinstance(fleet, dict) else {}
-    listed = [robot if isinstance(robot, dict) else {} for robot in fleet.get("robots") or ()]
+    listed = fleet.get("robots")
+    listed = [robot if isinstance(robot, dict) else {} for robot in listed] if isinstance(listed, list) else []
     robots = [
         {"name": robot.get("name"), "drive": _drive(robot.get("drive") or fleet.get("drive"))} for robot in listed
     ]

@@ -56,6 +56,7 @@ class OrderTraffic:
     """One step's result: what to transmit, and what became of earlier orders."""
 
     envelopes: list[Envelope] = field(default_factory=list)
+    admitted: list[Envelope] = field(default_factory=list)  # of those heard
     answered: list[Order] = field(default_factory=list)
     receipts: list[Address] = field(default_factory=list)
     abandoned: list[Order] = field(default_factory=list)
@@ -160,9 +161,9 @@ class Commander:
         return command
 
     def step(self, now: float, heard: Iterable[Envelope]) -> OrderTraffic:
-        traffic = OrderTraffic()
+        traffic = OrderTraffic(admitted=self.link.admit(heard))
         beat = self.mission.beat
-        for envelope in self.link.admit(heard):
+        for envelope in traffic.admitted:
             self.revisions.hear(now, envelope)
             if envelope.sender != STATION:
                 self._hear(now, envelope, traffic)

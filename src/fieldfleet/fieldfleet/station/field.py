@@ -32,7 +32,11 @@ def new_run_folder(out: Path | None) -> Path:
 
 
 class FieldStation:
-    """Keeps the log, the operator's desk and the console."""
+    """Keeps the log, the operator's desk and the console.
+
+    The desk's roster is the one that is shown. The consensus role has its own, as it may still be loading a revision
+    that the desk has in force, and must number the beacons by the one before.
+    """
 
     def __init__(self, mission: Mission, log: Path, transport: Transport, options: ConsoleOptions) -> None:
         self.desk = Desk(as_logged(mission, log), mission, in_background=True)
@@ -53,12 +57,14 @@ class FieldStation:
 
     def step(self, now: float) -> tuple[OrderTraffic, Traffic]:
         transport = self._transport
-        heard = self._consensus.link.unpack(transport.receive())
+        commander = self.desk.commander
+        heard = commander.link.unpack(transport.receive())
         if self._console:
             self._console.attend()
         orders = self.desk.step(now, heard)
         transport.send(orders.envelopes)  # before the disk is waited for
-        traffic = self._consensus.step(now, [], heard)
+        self._consensus.revisions.take(commander.revisions.held)  # so a drawing is logged, though no robot hears it
+        traffic = self._consensus.step(now, [], orders.admitted, are_authentic=True)
         transport.send(traffic.envelopes)
         self.desk.team.see(traffic.beacons, traffic.readings)
         if self._console:
@@ -67,8 +73,9 @@ class FieldStation:
 
     def findings(self) -> list[Finding]:
         """Once a second, for a log."""
-        team = of_team(self._consensus.roster, self.desk.now, self.desk.mission.robot_names)
-        return [*team, self._tally.finding(self._consensus.link.dropped), *self._of_itself()]
+        commander = self.desk.commander
+        team = of_team(commander.roster, self.desk.now, self.desk.mission.robot_names)
+        return [*team, self._tally.finding(commander.link.dropped), *self._of_itself()]
 
     def _of_itself(self) -> list[Finding]:
         revision = of_revision(self.desk.mission.revision, self.desk.commander.refusal or self._consensus.refusal)

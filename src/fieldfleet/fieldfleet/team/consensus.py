@@ -114,15 +114,19 @@ class Consensus:
         progress: Progress | None = None,
         parameters: Sequence[Parameters] = (),
         rejections: Sequence[Rejection] = (),
+        are_authentic: bool = False,
     ) -> Traffic:
-        """Raises `InputError` if an older process runs under this robot's name."""
+        """Raises `InputError` if an older process runs under this robot's name.
+
+        Those `heard` at a station `are_authentic`, since its commander has checked their signatures.
+        """
         own = list(own)
         self._announcer.advance(now, own, rejections)
         traffic = Traffic()
         urgent: list[Envelope] = []
         must_pulse = False
         hails: list[Command] = []
-        for envelope in self.link.admit(heard):
+        for envelope in self.link.admit(heard, are_authentic):
             self.revisions.hear(now, envelope)
             if not self._is_own(envelope):
                 urgent += self._receive(now, envelope, traffic)

@@ -43,17 +43,17 @@ class Link:
                 self.dropped["malformed, or from another release"] += 1
         return envelopes
 
-    def admit(self, heard: Iterable[Envelope]) -> list[Envelope]:
+    def admit(self, heard: Iterable[Envelope], are_authentic: bool = False) -> list[Envelope]:
         """Those to be heeded. With a key, that is all that are signed with it, whatever their senders' missions."""
-        faults = [(envelope, self._fault(envelope)) for envelope in heard]
+        faults = [(envelope, self._fault(envelope, are_authentic)) for envelope in heard]
         self.dropped.update(reason for _, reason in faults if reason)
         return [envelope for envelope, reason in faults if not reason]
 
-    def _fault(self, envelope: Envelope) -> str | None:
+    def _fault(self, envelope: Envelope, is_trusted: bool) -> str | None:
         network = self._network
         if envelope.version > PROTOCOL_VERSION:
             return "a newer protocol version"
-        if network.key and not is_authentic(envelope, network.key):
+        if network.key and not (is_trusted or is_authentic(envelope, network.key)):
             return "not signed with this team's key"
         if network.shares_map_with(envelope):
             robot, quantity = envelope.highest_numbers

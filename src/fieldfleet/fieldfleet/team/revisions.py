@@ -65,6 +65,11 @@ class RevisionExchange:
         self.settled = revision
         self._due = now
 
+    def take(self, revision: Revision) -> None:
+        """One that this process has in hand already, and so need not gather."""
+        if revision > self.held:
+            self._hold(revision)
+
     def hear(self, now: float, envelope: Envelope) -> None:
         """It needs only the same run, whatever else differs."""
         part = envelope.revision
