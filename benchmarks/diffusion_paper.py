@@ -1,4 +1,4 @@
-"""Measures the figures in docs/diffusion.md: python benchmarks/diffusion_paper.py [SECTION...]"""
+"""Measures the figures in docs/papers.md: python benchmarks/diffusion_paper.py [SECTION...]"""
 
 import functools
 import sys

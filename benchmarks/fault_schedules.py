@@ -1,4 +1,4 @@
-"""Deployed robots under seeded faults, for docs/deployment.md.
+"""Deployed robots under seeded faults, for docs/validation.md.
 
 python benchmarks/fault_schedules.py 1-2000           # each must pass
 python benchmarks/fault_schedules.py 17 --show        # replays one, and prints its schedule

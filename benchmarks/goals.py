@@ -1,4 +1,4 @@
-"""Goals on real fields, for docs/goals.md: self-tuned, with three robots that lose 30% of their packets.
+"""Goals on real fields, for docs/validation.md: self-tuned, with three robots that lose 30% of their packets.
 
 python benchmarks/goals.py planning   # the goal's own planner against `survey`
 python benchmarks/goals.py totals     # how often the 95% interval holds

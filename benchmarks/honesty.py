@@ -1,6 +1,6 @@
 """The defaults on every real field and log, and on drawn ones: is the error what the error bars say?
 
-python benchmarks/honesty.py                # all, for docs/self-tuning.md
+python benchmarks/honesty.py                # all, for docs/validation.md
 python benchmarks/honesty.py pond changing  # or those whose names hold these words
 
 Constants may be set on the tuning half alone, and on drawn fields with seeds over 100.

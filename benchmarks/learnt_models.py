@@ -1,4 +1,4 @@
-"""What a learnt model gains on real fields, and what learning costs. docs/models.md has the figures.
+"""What a learnt model gains on real fields, and what learning costs. docs/validation.md has the figures.
 
 python benchmarks/learnt_models.py {weekly,era5,sst,scale} [ESTIMATOR:PLANNER]... [--data FOLDER] [--seed N]
 """

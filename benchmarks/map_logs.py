@@ -1,4 +1,4 @@
-"""The CPU time and memory of `fieldfleet map`, for docs/logs.md: python benchmarks/map_logs.py [--plain]
+"""The CPU time and memory of `fieldfleet map`, for docs/validation.md: python benchmarks/map_logs.py [--plain]
 
 With --plain, a flat map stands in for the statistics, which leaves the cost of reading and writing.
 The yardstick is a Python process that copies the same file through the csv module. For the DataFlash log, it is one

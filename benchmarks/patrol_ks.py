@@ -1,4 +1,4 @@
-"""The patrol paper's Kuramoto-Sivashinsky experiment, for docs/patrols.md: python benchmarks/patrol_ks.py [SEED]"""
+"""The patrol paper's Kuramoto-Sivashinsky experiment, for docs/papers.md: python benchmarks/patrol_ks.py [SEED]"""
 
 import sys
 import time

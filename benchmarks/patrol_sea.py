@@ -1,4 +1,4 @@
-"""The patrol paper's sea-temperature experiment, off Tasmania, for docs/patrols.md: python benchmarks/patrol_sea.py"""
+"""The patrol paper's sea-temperature experiment, off Tasmania, for docs/papers.md: python benchmarks/patrol_sea.py"""
 
 import itertools
 import time

@@ -1,4 +1,4 @@
-"""The patrol paper's torus, for docs/patrols.md: python benchmarks/patrol_torus.py"""
+"""The patrol paper's torus, for docs/papers.md: python benchmarks/patrol_torus.py"""
 
 import functools
 import time

@@ -1,4 +1,4 @@
-"""The adaptive-RBF paper's experiments, for docs/rbf.md: python benchmarks/rbf_paper.py [SECTION...]"""
+"""The adaptive-RBF paper's experiments, for docs/papers.md: python benchmarks/rbf_paper.py [SECTION...]"""
 
 import functools
 import sys

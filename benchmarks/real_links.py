@@ -1,4 +1,4 @@
-"""Three real robot processes, each in a network namespace with a mock vehicle, for docs/links.md.
+"""Three real robot processes, each in a network namespace with a mock vehicle, for docs/validation.md.
 
 python benchmarks/real_links.py udp --seconds 120   # what each sends, counted at its interface
 python benchmarks/real_links.py serial --pauses 40  # over pseudo-terminals, at 57,600 baud with wrong bytes

@@ -1,4 +1,4 @@
-"""Measures the figures in docs/deployment.md: python benchmarks/robot_process.py
+"""Measures the figures in docs/validation.md: python benchmarks/robot_process.py
 
 One `fieldfleet robot` runs on the wall clock. This script plays its base, its probe and two team-mates.
 """

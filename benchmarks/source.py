@@ -1,4 +1,4 @@
-"""The search for a leak, for docs/source.md.
+"""The search for a leak, for docs/validation.md.
 
 python benchmarks/source.py search   # simulated plumes: the search, two other planners, and a team on a bad radio
 python benchmarks/source.py limits   # no source, a stated wind, a raised source, two sources, one outside the area

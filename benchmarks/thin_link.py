@@ -1,4 +1,4 @@
-"""Deployed robots and a station on a simulated radio, for docs/links.md.
+"""Deployed robots and a station on a simulated radio, for docs/validation.md.
 
 python benchmarks/thin_link.py serial 101-120   # ten robots share 57.6 kbit/s, and 20% of packets are lost
 python benchmarks/thin_link.py udp 101-105      # what each of three robots sends

@@ -16,7 +16,7 @@ from fieldfleet.settings.units import UNITS
 
 PAGE = Path(__file__).parents[1] / "docs" / "mission.md"
 MARKER = "<!-- Below this line, scripts/mission_reference.py writes the page. -->\n"
-SI = {None: "", **{dimension: next(iter(units)) for dimension, units in UNITS.items()}}
+SI = {dimension: next(iter(units)) for dimension, units in UNITS.items()}
 
 
 def sections() -> Iterator[tuple[str, Any]]:
@@ -54,18 +54,19 @@ def render() -> str:
     described: dict[object, str] = {}
     for title, settings in sections():
         fields, hints = dataclasses.fields(settings), get_type_hints(settings)
-        lines += ["", f"### {title}", ""]
         if not fields:
-            lines += ["No further keys."]
+            continue
+        lines += ["", f"### {title}", ""]
         if earlier := next((described[field] for field in fields if field in described), None):
             shared = ", ".join(f"`{field.name}`" for field in fields if field in described)
-            lines += [f"As under {earlier}: {shared}."]
+            lines += [f"It takes {shared}, as under {earlier}."]
         if new := [field for field in fields if field not in described]:
-            lines += [*[""] * bool(earlier), "| Key | Default | Unit | Meaning |", "|---|---|---|---|"]
+            lines += [*[""] * bool(earlier), "| Key | Default | Meaning |", "|---|---|---|"]
         for field in new:
             rule, hint, described[field] = rule_of(field), hints[field.name], title
             choices = f" One of `{'`, `'.join(get_args(hint))}`." if get_origin(hint) is Literal else ""
-            lines += [f"| `{key_of(field)}` | {default(field)} | {SI[rule.unit]} | {rule.doc}{choices} |"]
+            unit = f" ({SI[rule.unit]})" if rule.unit else ""
+            lines += [f"| `{key_of(field)}`{unit} | {default(field)} | {rule.doc}{choices} |"]
     return PAGE.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER + "\n".join(lines) + "\n"
 
 

@@ -20,6 +20,11 @@ from helpers import COMMAND, ROOT, blocks, summary_in
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def follow(page, folder):
+    script = f'fieldfleet() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
+    return subprocess.check_output(["bash", "-ec", script], cwd=folder, text=True)
+
+
 def test_the_mission_reference_matches_the_settings():
     script = runpy.run_path(str(ROOT / "scripts" / "mission_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["render"]()
@@ -46,11 +51,23 @@ def test_the_first_mission(tmp_path):
     page = ROOT / "docs" / "first-mission.md"
     (tmp_path / "pond.geojson").write_text(*blocks(page, "json"))
     (tmp_path / "pond.yaml").write_text(*blocks(page, "yaml"))
-    script = f'fieldfleet() {{ {shlex.join(COMMAND)} "$@"; }}\n' + "".join(blocks(page, "sh"))
-    printed = subprocess.check_output(["bash", "-ec", script], cwd=tmp_path, text=True)
-    assert re.search(r"It takes \d robots?", printed)
-    assert summary_in(tmp_path / "runs" / "first")["quantities"]["temperature"]["rmse"] < 0.3
-    assert (tmp_path / "maps" / "first" / "temperature.tif").exists()
+    assert re.search(r"It takes \d robots?", follow(page, tmp_path))
+    assert summary_in(tmp_path / "runs" / "first")["quantities"]["depth"]["rmse"] < 0.3
+    assert (tmp_path / "maps" / "first" / "depth.chart.pdf").exists()
+
+
+def test_the_search_for_a_leak(tmp_path):
+    (tmp_path / "leak.yaml").write_text(*blocks(ROOT / "docs" / "source.md", "yaml"))
+    answer = ff.simulate(ff.load_mission(tmp_path / "leak.yaml", {"output.frames": 2})).summary["answer"]
+    assert answer["is_good_enough"]
+    assert answer["error"] < 8
+
+
+def test_a_planner_of_ones_own_in_a_study(tmp_path):
+    page = ROOT / "docs" / "extending.md"
+    (tmp_path / "hotspot.py").write_text(blocks(page, "python")[1])
+    (tmp_path / "mine.yaml").write_text(*blocks(page, "yaml"))
+    assert re.search(r"planner.type=hotspot.py:Hotspot +3 .* to ", follow(page, tmp_path))
 
 
 def test_help_loads_nothing_heavy():
@@ -89,7 +106,17 @@ def test_the_deployment_guides_missions_load_for_hardware(data, tmp_path):
     assert wiring == [("tf", "nav2")] * 3 + [("mavros/global_position/global", "mavros")] * 2 + [("fix", "none")]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_every_local_link_leads_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))]
+    links = [
+        (page.parent / name if name else page, anchor)
+        for page in PAGES
+        for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    ]
     assert links
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert [target for target, _ in links if not target.exists()] == []
+    assert [(target, anchor) for target, anchor in links if anchor and anchor not in anchors(target)] == []

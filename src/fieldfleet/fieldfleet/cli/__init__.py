@@ -18,25 +18,35 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 MissionName = Annotated[
     str,
-    typer.Argument(metavar="MISSION", help="A mission file, or a shipped example, such as lake or plume."),
+    typer.Argument(
+        metavar="MISSION", help="A mission file, or the name of an example, such as lake, shallows or leak."
+    ),
 ]
 MissionFile = Annotated[str, typer.Argument(metavar="MISSION", help="The mission file, with the team key beside it.")]
 LogFile = Annotated[
-    Optional[Path], typer.Option(metavar="FILE", help="Its log. Default: in ~/.local/state/fieldfleet.")
+    Optional[Path],
+    typer.Option(metavar="FILE", help="Where to save the readings. Default: in ~/.local/state/fieldfleet."),
 ]
 SimTime = Annotated[bool, typer.Option("--sim-time", help="Follow /clock, from a bag or your own simulator.")]
 Port = Annotated[
     Optional[int],
-    typer.Option(metavar="N", min=0, max=65535, help="The console's. Default: 8470, or any that is free."),
+    typer.Option(metavar="N", min=0, max=65535, help="The console's port. Default: 8470, or any that is free."),
 ]
 Listen = Annotated[
-    Optional[str], typer.Option(metavar="ADDRESS", help="Serve the console there, for a phone. Default: only loopback.")
+    Optional[str],
+    typer.Option(
+        metavar="ADDRESS",
+        help="Serve the console on this address, so that a phone can reach it. Default: this computer only.",
+    ),
 ]
 BackdropFile = Annotated[
     Optional[Path], typer.Option(metavar="FILE", help="A GeoTIFF to show under the console's map.")
 ]
 Assignments = Annotated[
-    Optional[list[str]], typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override one key. May be repeated.")
+    Optional[list[str]],
+    typer.Option(
+        "--set", metavar="KEY.PATH=VALUE", help="Change one key of the mission, as in fleet.count=4. May be repeated."
+    ),
 ]
 
 
@@ -71,7 +81,7 @@ def new(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(
 
 @app.command()
 def check(mission: MissionName, assignments: Assignments = None) -> None:
-    """Validate a mission and say what it would do."""
+    """Check a mission file, and say what it would do."""
     from fieldfleet.cli.describe import describe_mission
     from fieldfleet.cli.running import prepare
 
@@ -83,16 +93,16 @@ def run(
     mission: MissionName,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
     backend: Annotated[
-        str, typer.Option(help="sim: one fast process. ros: real nodes on DDS. gazebo: those, with physics.")
+        str, typer.Option(help="sim is the fast simulator, ros runs real ROS 2 nodes, and gazebo adds physics.")
     ] = "sim",
     assignments: Assignments = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that is already in DIR.")] = False,
-    watch: Annotated[bool, typer.Option("--watch", help="Serve the console, and keep to the wall clock.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Run in real time, and serve the console.")] = False,
     port: Port = None,
     listen: Listen = None,
     backdrop: BackdropFile = None,
 ) -> None:
-    """Run a mission and write its run folder."""
+    """Rehearse a mission in simulation, and write its report."""
     from fieldfleet.cli.running import prepare, run_mission
 
     if not watch and (port is not None or listen or backdrop):
@@ -110,12 +120,13 @@ def plan(
     mission: MissionName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .geojson, a .csv, or a QGroundControl .plan per robot.")],
     sites: Annotated[
-        Optional[int], typer.Option(metavar="N", min=1, max=100, help="Write the best places for N fixed sensors.")
+        Optional[int],
+        typer.Option(metavar="N", min=1, max=100, help="Write the best places for N fixed sensors instead."),
     ] = None,
     assignments: Assignments = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files that are already there.")] = False,
 ) -> None:
-    """Write the robots' routes, for use elsewhere."""
+    """Export the routes, for an autopilot or a GIS."""
     from fieldfleet.cli.planning import export
 
     print(export(mission, assignments or [], out, sites, overwrite))
@@ -124,20 +135,25 @@ def plan(
 @app.command()
 def study(
     mission: MissionName,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The study folder. One that exists is carried on.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The study folder. Runs that are already there are reused.")],
     vary: Annotated[
         Optional[list[str]], typer.Option(metavar="KEY=A,B", help="Try each value. Repeat it for every combination.")
     ] = None,
-    variants: Annotated[Optional[Path], typer.Option(metavar="FILE", help="Named blocks of overrides to try.")] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", min=1, max=10_000, help="Runs of each variant.")] = 10,
+    variants: Annotated[
+        Optional[Path], typer.Option(metavar="FILE", help="A YAML file of named variants to try.")
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="How many seeds to run each variant on.")
+    ] = 10,
     assignments: Assignments = None,
     workers: Annotated[
-        Optional[int], typer.Option(metavar="N", min=1, max=256, help="Runs at once. Default: one for each core.")
+        Optional[int],
+        typer.Option(metavar="N", min=1, max=256, help="How many to run at once. Default: one for each core."),
     ] = None,
     scheduler: Annotated[Optional[str], typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Run again the variants that have changed.")] = False,
 ) -> None:
-    """Compare variants of a mission with the first, on the same seeds."""
+    """Compare variants of a mission over many seeds."""
     from fieldfleet.cli.studying import run_study
     from fieldfleet.study.design import design_study
 
@@ -147,17 +163,23 @@ def study(
 @app.command()
 def size(
     mission: MissionName,
-    rmse: Annotated[Optional[float], typer.Option(metavar="E", help="The target, in the quantity's unit.")] = None,
-    clarity: Annotated[Optional[float], typer.Option(metavar="Q", help="Or the mean of 1 / (1 + variance).")] = None,
+    rmse: Annotated[
+        Optional[float], typer.Option(metavar="E", help="The map's error to reach, in the quantity's unit.")
+    ] = None,
+    clarity: Annotated[
+        Optional[float], typer.Option(metavar="Q", help="Or the mean of 1 / (1 + variance) to reach.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
-    plot: Annotated[Optional[Path], typer.Option(metavar="FILE", help="Draw them in a .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Optional[Path], typer.Option(metavar="FILE", help="Plot accuracy against fleet size, in a .png, .pdf or .svg.")
+    ] = None,
     paper_only: Annotated[
-        bool, typer.Option("--paper-only", help="Just the quick figures, at unlimited speed.")
+        bool, typer.Option("--paper-only", help="Give only a quick, optimistic count, for robots of unlimited speed.")
     ] = False,
     assignments: Assignments = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the plot if it exists.")] = False,
 ) -> None:
-    """Say how many robots reach an accuracy, or how long they take."""
+    """Say how many robots a target accuracy needs."""
     from fieldfleet.cli.sizing import size_mission
 
     size_mission(mission, assignments or [], rmse, clarity, as_json, plot, paper_only, overwrite)
@@ -167,15 +189,21 @@ def size(
 def learn(
     fields: Annotated[list[Path], typer.Argument(metavar="FIELD...", help="NetCDF files or run folders of one site.")],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
-    variable: Annotated[Optional[str], typer.Option(metavar="NAME", help="Default: the file's only field.")] = None,
-    rank: Annotated[Optional[int], typer.Option(metavar="R", help="How many DMD modes. Default: chosen.")] = None,
+    variable: Annotated[
+        Optional[str], typer.Option(metavar="NAME", help="The variable to learn. Default: the file's only field.")
+    ] = None,
+    rank: Annotated[
+        Optional[int],
+        typer.Option(metavar="R", help="How many DMD modes to keep. Default: chosen by cross-validation."),
+    ] = None,
     damping: Annotated[
-        Optional[float], typer.Option(metavar="A", help="Shrinks each DMD step; 1 does not. Default: chosen.")
+        Optional[float],
+        typer.Option(metavar="A", help="A factor on each DMD step, up to 1. Default: chosen by cross-validation."),
     ] = None,
     until: Annotated[Optional[str], typer.Option(metavar="DATE", help="Use only the frames before this.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace MODEL if it exists.")] = False,
 ) -> None:
-    """Learn a site's model from its past fields, for gp or dmd."""
+    """Learn a model of a site from its past maps."""
     from fieldfleet.cli.learning import learn_model
 
     print(learn_model(fields, variable, rank, damping, until, out, overwrite))
@@ -183,7 +211,7 @@ def learn(
 
 @app.command()
 def key(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("team.key")) -> None:
-    """Make the key with which a real team signs its messages."""
+    """Make the key that signs a real team's messages."""
     from fieldfleet.team.key import write_key
 
     write_key(file)
@@ -234,7 +262,9 @@ def _add_order(order: str, summary: str) -> None:
     @app.command(order, help=summary)
     def give(
         mission: MissionFile,
-        names: Annotated[Optional[list[str]], typer.Argument(metavar="[NAME]...", help="Default: all.")] = None,
+        names: Annotated[
+            Optional[list[str]], typer.Argument(metavar="[NAME]...", help="The robots to command. Default: all.")
+        ] = None,
         wait: Annotated[float, typer.Option(min=1, max=30, help="Seconds to wait for the robots' answers.")] = 15,
     ) -> None:
         from fieldfleet.cli.commanding import give_order
@@ -252,7 +282,7 @@ def update(
     mission: MissionFile,
     wait: Annotated[float, typer.Option(min=1, max=600, help="Seconds to wait for the robots to have it.")] = 30,
 ) -> None:
-    """Send an edited area, keep-outs, speeds, duration, goal or added robots to the running team."""
+    """Send an edited mission to the team. Its area, speeds, duration, goal and list of robots may change."""
     from fieldfleet.cli.commanding import send_update
 
     raise typer.Exit(0 if send_update(mission, wait) else 1)
@@ -265,7 +295,7 @@ def doctor(
     wait: Annotated[float, typer.Option(min=1, help="Seconds to wait for what is missing.")] = 10,
     sim_time: SimTime = False,
 ) -> None:
-    """Check a real team before it starts, and name what is missing."""
+    """Check a real team, and say what is missing."""
     from fieldfleet.cli.commanding import examine
 
     raise typer.Exit(0 if examine(mission, name, wait, sim_time) else 1)

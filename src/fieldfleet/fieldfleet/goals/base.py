@@ -33,8 +33,10 @@ class Goal(ABC):
 
     @dataclass(frozen=True)
     class Settings:
-        quantity: str | None = setting(None, "What it is about. Default: the first quantity.")
-        stop_within: float | None = setting(None, "The team goes home once the doubt is no more than this.", above=0)
+        quantity: str | None = setting(None, "The quantity that the goal is about. Default: the first.")
+        stop_within: float | None = setting(
+            None, "The team goes home once the answer's uncertainty is no more than this.", above=0
+        )
 
     planner: ClassVar[str | None] = "greedy"
     """The default planner. None leaves the usual one."""

@@ -47,7 +47,11 @@ class Prior:
     )
     std: float = setting(None, "How far the field strays from its mean, in the quantity's unit. Default: 1.", above=0)
     length_scale: float = setting(
-        None, "As in scikit-learn. Default: a third of the square root of the area.", unit="length", above=0
+        None,
+        "The distance over which the field varies, as in scikit-learn. Default: a third of the square root of"
+        " the area.",
+        unit="length",
+        above=0,
     )
     time_scale: float = setting(
         None,
@@ -60,7 +64,7 @@ class Prior:
     mean: float | None = setting(None, "The field's mean. Left out, the estimator learns it from the readings.")
     spacing: float = setting(
         None,
-        "Between the estimator's nodes. Default: `length_scale` over 12, 8, 6 or 3, by kernel.",
+        "The distance between the estimator's grid nodes. Default: `length_scale` over 12, 8, 6 or 3, by kernel.",
         unit="length",
         above=0,
     )
@@ -92,15 +96,13 @@ class GaussianProcessSettings(Prior):
     )
     fit: tuple[Fitted, ...] = setting(
         None,
-        "What to fit from the readings, of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, the sensor's "
-        "`noise_std`, the `offsets` between probes, the scales of the shore and the `layers`, and whether there are "
-        "`walls`. Default: all that the mission leaves out, and then the last three too. The defaults above then "
-        "only serve until the first fit.",
+        "Which of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, `noise_std`, `offsets`, `layers` "
+        "and `walls` to fit from the readings. Default: all that the mission leaves out, so the defaults "
+        "above are only first guesses.",
     )
     model: Path | None = setting(
         None,
-        "A file made by `fieldfleet learn`. It gives the mean and the covariance, and the defaults of `std`, "
-        "`length_scale`, `time_scale` and `spacing`.",
+        "A file made by `fieldfleet learn`, which supplies the mean, the covariance and the scales.",
     )
     shore: Path | Literal["area"] | None = setting(
         None, "A file of lines or polygons on which the quantity is zero; or `area`, for the area's own outline."

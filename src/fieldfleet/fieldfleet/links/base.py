@@ -25,12 +25,18 @@ class LinkSettings:
 
     type: Literal["ros", "udp", "serial"] = setting("ros", "What carries the team's messages.")
     port: str | int | None = setting(
-        None, f"`serial`: the radio's device, in which `*` is a wildcard. `udp`: a number, by default {UDP_PORT}."
+        None, f"For `serial`, the device, in which `*` is a wildcard. For `udp`, a number, by default {UDP_PORT}."
     )
-    ports: dict[str, str] = setting({}, "`serial`: the device by a robot's name or `station`, where it is not `port`.")
-    baud: int | None = setting(None, f"`serial`: between the computer and its radio. Default: {BAUD}.", above=0)
-    network: str | None = setting(None, "`udp`: the one to use, such as `192.168.1.0/24`. Default: the gateway's.")
-    peers: tuple[str, ...] = setting((), "`udp`: every computer's IPv4 address or name. Default: none, and multicast.")
+    ports: dict[str, str] = setting(
+        {}, "For `serial`, devices that differ from `port`, by a robot's name or `station`."
+    )
+    baud: int | None = setting(
+        None, f"For `serial`, the speed between the computer and its radio. Default: {BAUD}.", above=0
+    )
+    network: str | None = setting(
+        None, "For `udp`, the network to use, such as `192.168.1.0/24`. Default: the gateway's."
+    )
+    peers: tuple[str, ...] = setting((), "For `udp`, every computer's IPv4 address or name. Default: use multicast.")
     rate: float | None = setting(
         None, "Bits a second, for the whole team. Default: `baud`; no limit for `udp`.", above=0, infinite=True
     )

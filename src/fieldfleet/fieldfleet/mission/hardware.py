@@ -22,24 +22,24 @@ INDOOR_POSE_ERROR = 1.0  # past the corrections of a localiser that has not lost
 class PoseSettings:
     """The `pose` block: where a real robot's pose comes from, and when to believe it."""
 
-    type: Literal["odom", "pose", "fix", "tf", "fixed"] = setting(
-        "odom", "`Odometry`; `PoseStamped` or `PoseWithCovarianceStamped`; `NavSatFix`; tf; or always at `start`."
+    type: Literal["odom", "pose", "fix", "tf", "fixed"] = setting("odom", "The kind of position that the robot reads.")
+    topic: str = setting(None, "Its topic. Default: the type's name, `/tf`, or MAVROS's `global_position/global`.")
+    frame: str = setting(
+        "map", "This robot's name for the mission's frame. Any other frame is zero at the robot's `start`."
     )
-    topic: str = setting(None, "Default: the type's name; `/tf`; with MAVROS, its `global_position/global`.")
-    frame: str = setting("map", "The mission's frame, on this robot. Any other has its zero at the robot's `start`.")
     base_frame: str = setting("base_link", "The robot's own frame.")
     heading_topic: str | None = setting(None, "For a fix: an `Imu` or a pose whose yaw is zero to the east.")
     timeout: float = setting(0.35, "The robot stops when its pose is older.", unit="time", above=0)
     max_jump: float = setting(
         None,
-        "A pose this much further than the vehicle can have moved is not believed. Default: 1 m; a fix or MAVROS 5 m.",
+        "A pose that leaps this far is not believed. Default: 1 m, or 5 m for a fix or MAVROS.",
         unit="length",
         above=0,
         infinite=True,
     )
     max_std: float = setting(
         None,
-        "Nor is one whose own covariance gives a larger standard deviation. Default: 1 m; a fix or MAVROS 8 m.",
+        "A pose with a larger standard deviation is not believed. Default: 1 m, or 8 m for a fix or MAVROS.",
         unit="length",
         above=0,
         infinite=True,
@@ -51,12 +51,12 @@ class DriveSettings:
     """The `drive` block: how a real vehicle is commanded."""
 
     type: Literal["twist", "twist_stamped", "nav2", "mavros", "none"] = setting(
-        "twist", "What the vehicle takes. With `none` it only senses, and in simulation stays at its start."
+        "twist", "The commands that the vehicle takes. With `none`, the robot only senses."
     )
-    topic: str = setting(None, "Default: `cmd_vel`, or `goal_pose`. For MAVROS, its namespace: `mavros`.")
+    topic: str = setting(None, "Their topic, or MAVROS's namespace. Default: `cmd_vel`, `goal_pose` or `mavros`.")
     tolerance: float = setting(
         None,
-        "A waypoint this near is reached. Default: 0.1 m; Nav2 0.35 m; a fix or MAVROS 2.5 m.",
+        "A waypoint counts as reached this near. Default: 0.1 m, 0.35 m for Nav2, or 2.5 m for a fix or MAVROS.",
         unit="length",
         above=0,
     )
@@ -70,7 +70,7 @@ class DriveSettings:
 class BatterySettings:
     """The `battery` block."""
 
-    topic: str = setting(None, "Of a `sensor_msgs/BatteryState`. Default: `battery_state`; with MAVROS, its `battery`.")
+    topic: str = setting(None, "A `sensor_msgs/BatteryState` topic. Default: `battery_state`, or MAVROS's `battery`.")
     reserve: float = setting(0.25, "The share of a full charge that is to be left on getting home.", least=0, most=0.9)
 
     def wired(self, robot: str, drive: DriveSettings) -> "BatterySettings":

@@ -34,7 +34,9 @@ class AreaSettings:
     size: Point | None = setting(None, "A rectangle `[east, north]` from the origin.", unit="length", above=0)
     polygon: Ring | None = setting(None, "Corners `[[x, y], ...]`, in either direction.", unit="length")
     pieces: tuple[Ring, ...] | None = setting(
-        None, "More polygons, apart from `polygon`. `map` writes these, and no robot can drive them.", unit="length"
+        None,
+        "Further polygons, which `map` writes for an area in pieces. Robots cannot drive such an area.",
+        unit="length",
     )
     holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
     margin: float = setting(
@@ -51,8 +53,10 @@ class RadioSettings:
 
     range: float = setting(math.inf, "Robots further apart hear nothing.", unit="length", least=0, infinite=True)
     loss: float = setting(0.0, "The chance that one listener misses one packet.", least=0, most=1)
-    links: Literal["all", "voronoi"] = setting("all", "`voronoi`: only robots whose starts' cells adjoin can talk.")
-    delay: float = setting(0.0, "Until a packet arrives; at least one step.", unit="time", least=0)
+    links: Literal["all", "voronoi"] = setting(
+        "all", "Who can talk. With `voronoi`, only robots whose starts are Voronoi neighbours."
+    )
+    delay: float = setting(0.0, "How long a packet takes, which is at least one step.", unit="time", least=0)
     rate: float = setting(math.inf, "Bits a second, on one channel that all share.", above=0, infinite=True)
 
 
@@ -62,7 +66,7 @@ class VehicleSettings:
 
     speed: float = setting(1.0, "The fastest it drives.", unit="speed", above=0)
     motion: Motion = setting(
-        "point", "A point goes any way at once, a differential drive turns first, a proportional point slows."
+        "point", "How it moves: any way at once, by turning first, or by slowing as it nears a waypoint."
     )
     turn_rate: float = setting(1.5, "The fastest a differential drive turns.", unit="turn rate", above=0)
     approach_rate: float = setting(
@@ -72,22 +76,30 @@ class VehicleSettings:
         None, "The least distance from a team-mate. Default: 2 m, or less in a small area.", unit="length", least=0
     )
     endurance: float = setting(
-        math.inf, "It is home within this long of its start, pauses included.", unit="time", above=0, infinite=True
+        math.inf,
+        "The robot returns home within this time of starting, pauses included.",
+        unit="time",
+        above=0,
+        infinite=True,
     )
     sensor: SensorSettings = setting(SensorSettings(), "The probe.")
     pose: PoseSettings = setting(PoseSettings(), "On hardware, where its position comes from.")
     drive: DriveSettings = setting(DriveSettings(), "On hardware, how it is steered.")
-    battery: BatterySettings | None = setting(None, "On hardware, it goes home when its charge demands. Default: none.")
-    radio: RadioSettings = setting(RadioSettings(), "The simulated radio. A link is as bad as its worse end.")
+    battery: BatterySettings | None = setting(None, "On hardware, sends the robot home when its battery runs low.")
+    radio: RadioSettings = setting(
+        RadioSettings(), "The simulated radio. Between two robots, the worse one's settings apply."
+    )
 
 
 @dataclass(frozen=True)
 class RobotSettings(VehicleSettings):
     """One entry of `fleet.robots`."""
 
-    name: str = setting(None, "Also its ROS namespace. Default: `robot1`, `robot2`...")
-    start: Point | Datum = setting(None, "`[x, y]` or `{lat, lon}`. Default: drawn from the seed.", unit="length")
-    heading: float = setting(0.0, "At the start, anticlockwise from east.", unit="angle")
+    name: str = setting(None, "Its name, which is also its ROS namespace. Default: `robot1`, `robot2` and so on.")
+    start: Point | Datum = setting(
+        None, "Its start and home, as `[x, y]` or `{lat, lon}`. Default: random in a simulation.", unit="length"
+    )
+    heading: float = setting(0.0, "Its heading at the start, anticlockwise from east.", unit="angle")
 
 
 @dataclass(frozen=True)
@@ -95,14 +107,14 @@ class FleetSettings(VehicleSettings):
     """The keys of the `fleet` block."""
 
     count: int = setting(None, "How many robots. Default: those listed, or 3.", least=1, most=MAX_ROBOTS)
-    robots: tuple[Block, ...] = setting((), "The first robots, each with the keys in which it differs.")
+    robots: tuple[Block, ...] = setting((), "A list of robots, each with the keys in which it differs from the fleet.")
 
 
 @dataclass(frozen=True)
 class QuantitySettings:
     """One entry of `quantities`."""
 
-    unit: str = setting(None, "For labels. Default: the truth file's.")
+    unit: str = setting(None, "The unit, for labels. Default: the truth file's.")
     valid: tuple[float, float] | None = setting(None, "`[low, high]`. Readings outside are rejected.", infinite=True)
     sensor: Block = setting({}, "Keys that differ from `fleet.sensor`.")
     estimator: Block = setting({}, "Keys that differ from `estimator`, or a block of another `type`.")
@@ -123,7 +135,7 @@ class GazeboSettings:
 
     world: Path | None = setting(None, "An SDF world in the mission's frame. Default: one made from the area.")
     model: Path | None = setting(None, "An SDF file or model folder for every robot. Default: one to suit `motion`.")
-    height: float = setting(0.0, "Of the ground or water in that world.", unit="length")
+    height: float = setting(0.0, "The height of the ground or water in that world.", unit="length")
     real_time_factor: float = setting(1.0, "The fastest it runs, against the wall clock.", above=0, most=100)
     window: bool = setting(True, "Show Gazebo's window, if there is a display.")
 
@@ -132,25 +144,33 @@ class GazeboSettings:
 class MissionSettings:
     """The top level of a mission file."""
 
-    version: int = setting(MISSION_VERSION, "Of the mission format. Defaults belong to the version.")
-    name: str = setting(None, "Default: the file's name.")
+    version: int = setting(MISSION_VERSION, "The version of the mission format, which also fixes the defaults.")
+    name: str = setting(None, "The mission's name. Default: the file's name.")
     duration: float = setting(doc="How long the robots survey, such as `15 min`.", unit="time", above=0)
-    seed: int = setting(1, "For the truth, starts, noise, radio and planners, each with its own stream.", least=0)
-    datum: Datum | None = setting(None, "Where x and y are zero. Default: the centre of a georeferenced area.")
+    seed: int = setting(1, "Seeds the random truth, starts, noise, radio and planners.", least=0)
+    datum: Datum | None = setting(
+        None, "The `{lat, lon}` at which x and y are zero. Default: the centre of a georeferenced area."
+    )
     epoch: datetime = setting(None, "Time zero, in UTC. Default: the truth file's first time, or 1970-01-01.")
     step: float = setting(
-        None, "Of the simulation and the pilot. Default: from the area, speed and rate.", unit="time", least=1e-4
+        None, "The time step of the simulation and the pilot. Default: chosen to suit.", unit="time", least=1e-4
     )
-    area: AreaSettings = setting(AreaSettings(), "Cut to where a truth file has data; with one, it may be left out.")
+    area: AreaSettings = setting(
+        AreaSettings(), "Where to survey. With a truth file, it defaults to where that has data."
+    )
     quantities: dict[str, QuantitySettings] = setting(
-        {}, "A map for each, by name. The goal's, or else the first, steers the planner. Default: one, `field`."
+        {},
+        "What to map, by name. The planner follows the goal's quantity, or else the first. Default: one, "
+        "called `field`.",
     )
     fleet: Block = setting({}, "The robots.")
-    estimator: Block = setting({}, "Default: `{type: gp}`, or `plume` for a source.")
-    goal: Block | None = setting(None, "The question to answer. Default: none, which is a map with no early stop.")
-    planner: Block = setting({}, "Default: `survey`, or another to suit the goal and the estimator.")
+    estimator: Block = setting({}, "How the map is made. Default: `{type: gp}`, or `plume` for a source goal.")
+    goal: Block | None = setting(None, "The question to answer. Default: map everything, for the whole duration.")
+    planner: Block = setting(
+        {}, "How routes are chosen. Default: `survey`, or another to suit the goal and the estimator."
+    )
     truth: Block = setting({}, "The simulated field. Default: `{type: gp}`, or `puffs` for a source.")
-    wind: WindSettings | None = setting(None, "Default: none; for a source, a vane on each robot's topic `wind`.")
+    wind: WindSettings | None = setting(None, "The wind, for a source goal. Default: a vane on each robot.")
     link: LinkSettings = setting(LinkSettings(), "On hardware, how the team's messages travel.")
     key_file: Path = setting(None, "On hardware, the team key. Default: `team.key`, beside the mission.")
     output: OutputSettings = setting(OutputSettings(), "The maps in the run folder.")

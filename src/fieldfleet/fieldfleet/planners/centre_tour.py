@@ -24,10 +24,13 @@ class CentreTourPlanner(Planner):
     @dataclass(frozen=True)
     class Settings:
         dominance: float = setting(
-            0.5, "The paper's epsilon: move on once a centre dominates by this. 1 means on the centre.", above=0, most=1
+            0.5,
+            "Move on once a centre's bump outweighs the others by this much. 1 means on the centre.",
+            above=0,
+            most=1,
         )
         reach: float = setting(0.0, "Or move on once this near to it.", unit="length", least=0)
-        order: Literal["nearest", "listed"] = setting("nearest", "The nearest unvisited centre next, or as given.")
+        order: Literal["nearest", "listed"] = setting("nearest", "The order in which to visit the centres.")
 
     needs = frozenset({"centres"})
     scatters = True

@@ -38,10 +38,13 @@ class LawnmowerPlanner(Planner):
     @dataclass(frozen=True)
     class Settings:
         spacing: float | None = setting(
-            None, "Between lanes. Default: as close as the team can finish in time.", unit="length", above=0
+            None,
+            "The distance between lanes. Default: the least that the team can finish in time.",
+            unit="length",
+            above=0,
         )
         angle: float | None = setting(
-            None, "Of the lanes, anticlockwise from east. Default: whichever covers best.", unit="angle"
+            None, "The lanes' direction, anticlockwise from east. Default: whichever covers best.", unit="angle"
         )
 
     scatters = True

@@ -31,10 +31,12 @@ class LeakSettings:
     """The keys that a search for a leak and a simulated leak share."""
 
     gas: Gas = setting("methane", "What leaks.")
-    molar_mass: float | None = setting(None, "In g/mol, for any other gas.", above=0)
-    height: float | None = setting(None, "Of the source, above the ground.", unit="length", least=0, most=100)
+    molar_mass: float | None = setting(None, "The molar mass in g/mol, for any other gas.", above=0)
+    height: float | None = setting(None, "The source's height above the ground.", unit="length", least=0, most=100)
     background: float | None = setting(None, "What clean air reads, in the quantity's unit.")
-    altitude: float = setting(0.0, "Of the site. A gram is more ppm in thin air.", unit="length", least=-500, most=9000)
+    altitude: float = setting(
+        0.0, "The site's altitude, for converting ppm to grams.", unit="length", least=-500, most=9000
+    )
 
 
 def reading_per_gram(leak: LeakSettings, unit: str) -> float:

@@ -25,17 +25,17 @@ LONG_WINDOW = 900.0  # for a weather station that reports seldom
 class WindSettings:
     """The `wind` block."""
 
-    speed: float | None = setting(None, "Of a steady wind.", unit="speed", least=0, most=MAX_SPEED)
+    speed: float | None = setting(None, "The speed of a steady wind.", unit="speed", least=0, most=MAX_SPEED)
     from_: float | None = setting(None, "Where that blows from, in degrees clockwise from north.", least=0, most=360)
-    topic: str | None = setting(None, "Gives each robot a vane, with this topic. Its readings go before `speed`.")
+    topic: str | None = setting(None, "The topic of a vane on each robot. Its readings win over `speed`.")
     relative_to: Literal["robot", "ground"] = setting(
-        "robot", "The vane gives the apparent wind in the robot's frame, or else the true wind in east and north."
+        "robot", "Whether the vane gives the apparent wind in the robot's frame, or the true wind."
     )
-    speed_field: str | None = setting(None, "On hardware, for a message that is not the air's velocity as a vector.")
-    from_field: str | None = setting(None, "With it: where it blows from, clockwise from the bow or from north.")
-    angle_unit: Literal["deg", "rad"] = setting("deg", "Of `from_field`.")
+    speed_field: str | None = setting(None, "On hardware, the field with the speed, if the message is not a vector.")
+    from_field: str | None = setting(None, "The field with the direction, clockwise from the bow or from north.")
+    angle_unit: Literal["deg", "rad"] = setting("deg", "The unit of `from_field`.")
     rate: float = setting(0.5, "The vane's readings per second.", unit="rate", above=0)
-    noise_std: float = setting(0.3, "Of the vane's readings, on each axis.", unit="speed", least=0)
+    noise_std: float = setting(0.3, "The vane's noise, on each axis.", unit="speed", least=0)
     bias: float = setting(0.0, "The simulated vane is turned by this. The robot does not know it.", unit="angle")
 
     def check(self) -> None:

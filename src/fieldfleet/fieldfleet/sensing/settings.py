@@ -17,25 +17,30 @@ class SensorSettings:
         None, "Readings per second. Default: 1, or 3,600 in all if the mission is over an hour.", unit="rate", above=0
     )
     noise_std: float = setting(
-        0.05, "Standard deviation of a reading's noise, in the quantity's unit. Left out, `gp` fits it.", least=0
+        0.05,
+        "Standard deviation of a reading's noise, in the quantity's unit. If it is left out, `gp` fits it.",
+        least=0,
     )
     response_time: float = setting(0.0, "Time constant of the probe's lag, which is corrected.", unit="time", least=0)
     latency: float | None = setting(
-        None, "A value was taken where the probe was this long before its stamp. Default: 0.", unit="time", least=0
+        None, "How long after it was taken a value is stamped. Default: 0.", unit="time", least=0
     )
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")
     height: float | None = setting(
-        None, "Of a gas probe, above the ground. Default: 1.5 m.", unit="length", least=0, most=1000
+        None, "A gas probe's height above the ground. Default: 1.5 m.", unit="length", least=0, most=1000
     )
     spike_gate: float = setting(
         6.0,
-        "A lone value this many standard deviations out is rejected. `.inf` keeps all, even frozen ones.",
+        "A lone value this many standard deviations from the trend is rejected. `.inf` keeps all values, even"
+        " a frozen probe's.",
         least=3,
         infinite=True,
     )
     topic: str | None = setting(None, "On hardware, the driver's topic. Default: `probe/QUANTITY`.")
-    field: str | None = setting(None, "On hardware, such as `data` or `values[2].ppm`. Default: the type's usual one.")
+    field: str | None = setting(
+        None, "On hardware, the message's field, such as `values[2].ppm`. Default: its only value."
+    )
     scale: float = setting(1.0, "On hardware and in `map`, the driver's value is multiplied by this.")
     offset: float = setting(0.0, "On hardware and in `map`, this is added after the scale.")
 

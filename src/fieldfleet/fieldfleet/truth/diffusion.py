@@ -45,7 +45,9 @@ class DiffusionTruth(Truth):
         )
         boundary: Literal["zero", "no_flux"] = setting("zero", "Whether the outline absorbs or is a wall.")
         mean: float = setting(0.0, "The level that the blobs stand on, and that a `zero` boundary keeps.")
-        cell: float = setting(None, "Of the solver's grid. Default: a tenth of a blob's width.", unit="length", above=0)
+        cell: float = setting(
+            None, "The solver's cell size. Default: a tenth of a blob's width.", unit="length", above=0
+        )
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)

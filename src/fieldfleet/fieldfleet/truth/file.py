@@ -35,7 +35,7 @@ class FileTruth(Truth):
         )
         variable: str = setting(
             None,
-            "Or a band, such as `band2`. Default: the quantity's name, or for a lone quantity the file's only field.",
+            "A variable, or a band such as `band2`. Default: the quantity's name, or the file's only field.",
         )
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:

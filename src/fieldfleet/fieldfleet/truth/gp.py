@@ -29,7 +29,9 @@ class GaussianProcessTruth(Truth):
 
     @dataclass(frozen=True)
     class Settings(Prior):
-        shore: Literal["area"] | None = setting(None, "`area` makes it shelve to zero at the area's outline, as a bed.")
+        shore: Literal["area"] | None = setting(
+            None, "With `area`, the field shelves to zero at the outline, as a lake's bed does."
+        )
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)

@@ -37,14 +37,20 @@ class PuffsTruth(WindborneTruth):
 
     @dataclass(frozen=True)
     class Settings(LeakSettings):
-        at: Point | None = setting(None, "The source. Default: drawn from the seed.", unit="length")
-        rate: float = setting(0.5, "In g/s.", least=0)
+        at: Point | None = setting(None, "The source's place. Default: random.", unit="length")
+        rate: float = setting(0.5, "The emission rate, in g/s.", least=0)
         turbulence: float = setting(0.25, "The gusts' deviation on each axis, over the mean speed.", least=0, most=1)
         wind_speed: float | None = setting(
-            None, "Default: the mission's, or else drawn from 2 to 5 m/s.", unit="speed", above=0, most=MAX_SPEED
+            None,
+            "The wind's speed. Default: the mission's, or else random from 2 to 5 m/s.",
+            unit="speed",
+            above=0,
+            most=MAX_SPEED,
         )
-        wind_from: float | None = setting(None, "In degrees. Default: the mission's, or else drawn.", least=0, most=360)
-        unit: str = setting(USUAL_UNIT, "Default: the quantity's.")
+        wind_from: float | None = setting(
+            None, "Where it blows from, in degrees. Default: the mission's, or else random.", least=0, most=360
+        )
+        unit: str = setting(USUAL_UNIT, "The concentration's unit. Default: the quantity's.")
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)

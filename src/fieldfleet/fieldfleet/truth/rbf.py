@@ -20,7 +20,7 @@ class RadialBasisTruth(Truth):
 
     @dataclass(frozen=True)
     class Settings(BasisSettings):
-        weights: tuple[float, ...] | None = setting(None, "One for each centre. Default: drawn to suit `std`.")
+        weights: tuple[float, ...] | None = setting(None, "A weight for each centre. Default: random, to suit `std`.")
         mean: float = setting(0.0, "The level that the bumps stand on.")
 
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:

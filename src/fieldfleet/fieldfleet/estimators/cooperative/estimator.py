@@ -37,7 +37,9 @@ class CooperativeKalmanEstimator(Estimator):
     @dataclass(frozen=True)
     class Settings:
         diffusivity: float = setting(1.0, "A first guess.", unit="diffusivity", least=0)
-        constraint: Constraint = setting("none", "The paper's state constraint, which stops it from identifying.")
+        constraint: Constraint = setting(
+            "none", "The published state constraint, for comparison only: with it, the diffusivity is not found."
+        )
 
     settings: Settings
     is_local = True

@@ -35,9 +35,11 @@ class DiffusionEstimator(Estimator):
         diffusivity: float = setting(
             1.0, f"A first guess. It searches from 1/{REACH} of this to {REACH} times it.", unit="diffusivity", above=0
         )
-        boundary: Boundary = setting("open", "What the outline is to the field: nothing, a sink or a wall.")
+        boundary: Boundary = setting(
+            "open", "Whether the area's outline lets the plume pass, absorbs it, or is a wall."
+        )
         std: float | None = setting(
-            None, "The first field's least spread, which readings raise. Default: 20 times the noise.", above=0
+            None, "A lower bound on the initial field's standard deviation. Default: 20 times the noise.", above=0
         )
         mean: float | None = setting(None, "The level that the plume stands on. Left out, it is learnt.")
         modes: int = setting(550, "How many shapes make up the field. More resolve a finer plume.", least=20, most=2000)

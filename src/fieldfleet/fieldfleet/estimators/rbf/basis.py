@@ -29,7 +29,7 @@ class BasisSettings:
         None, "A count per side of the area's bounds, or `[[x, y], ...]`. Default: a square grid.", unit="length"
     )
     spacing: float | None = setting(
-        None, "Of the square grid, in place of `centres`. Default: about 100 centres.", unit="length", above=0
+        None, "The spacing of a square grid, in place of `centres`. Default: about 100 centres.", unit="length", above=0
     )
     width: float = setting(
         None, "Each bump is exp(-r² / 2 width²). Default: suits the spacing and the law.", unit="length", above=0

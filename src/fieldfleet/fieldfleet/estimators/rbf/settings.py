@@ -19,19 +19,23 @@ class RbfSettings(BasisSettings):
     forgetting_time: float = setting(
         math.inf, "A reading's weight falls by e in this time.", unit="time", above=0, infinite=True
     )
-    gain: float | None = setting(
-        None, "The adaptive laws' gamma, in 1/s². Default: fast, for the probe's rate.", above=0
-    )
+    gain: float | None = setting(None, "The adaptive laws' gain, in 1/s². Default: suits the probe's rate.", above=0)
     consensus: float | None = setting(
-        None, "`full`: zeta, a neighbour's pull, as seconds of data. Default: one reading's.", unit="time", least=0
+        None,
+        "For `full`, how much a neighbour's estimate counts, in seconds of readings. Default: one reading.",
+        unit="time",
+        least=0,
     )
     relay_rate: float | None = setting(
-        None, "`relayed`: how fast a copy follows its source. Default: as fast as is safe.", unit="rate", above=0
+        None,
+        "For `relayed`, how fast a relayed weight follows its owner's. Default: as fast as is stable.",
+        unit="rate",
+        above=0,
     )
-    repair: bool = setting(True, "`relayed`: correct old readings with the newest copies. The paper does not.")
+    repair: bool = setting(True, "For `relayed`, whether to correct old readings with the newest weights.")
     freeze_after: float = setting(
         math.inf,
-        "The adaptive laws take readings for only this long after the first: the paper's switch.",
+        "The adaptive laws take no readings later than this after the first.",
         unit="time",
         least=0,
         infinite=True,

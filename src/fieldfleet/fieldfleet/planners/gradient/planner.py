@@ -38,10 +38,12 @@ class GradientPlanner(Planner):
 
     @dataclass(frozen=True)
     class Settings:
-        formation: FormationName = setting(None, "Default: `ring_centre`, which keeps the diffusivity observable.")
+        formation: FormationName = setting(
+            None, "The formation's shape. Default: `ring_centre`, which can measure the diffusivity."
+        )
         radius: float = setting(
             None,
-            "Of the formation. Default: from the area, and wide enough for the separation.",
+            "The formation's radius. Default: suits the area and the separation.",
             unit="length",
             above=0,
         )

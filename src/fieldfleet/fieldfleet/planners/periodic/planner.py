@@ -23,10 +23,10 @@ class PeriodicPlanner(Planner):
     @dataclass(frozen=True)
     class Settings:
         method: Method = setting(
-            "least_error", "`observability` is a greedy rule that plans sooner; see [patrols](patrols.md)."
+            "least_error", "How the loops are found. `observability` is quicker to plan, and leaves more error."
         )
         period: float | None = setting(
-            None, "After which the patrol repeats. Default: enough to go round the area.", unit="time", above=0
+            None, "The time after which the patrol repeats. Default: enough to go round the area.", unit="time", above=0
         )
 
     needs = frozenset({"dynamics"})
