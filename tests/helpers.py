@@ -9,10 +9,10 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from fieldfleet.geo.area_files import read_zones
-from fieldfleet.geo.enclosing import fenced
 from fieldfleet.messages import Pose, Profile
 from fieldfleet.mission.load import load_mission, load_without_truth
+from fieldfleet.outlines.area_files import read_zones
+from fieldfleet.outlines.enclosing import fenced
 from fieldfleet.scoring.record import Record
 from fieldfleet.sim.simulator import run_in_process
 

@@ -17,9 +17,10 @@ import shapely
 import fieldfleet as ff
 from fieldfleet.cli import app
 from fieldfleet.errors import InputError
-from fieldfleet.geo import Datum, vector_files
-from fieldfleet.geo.area_files import read_lines
+from fieldfleet.geo import Datum
+from fieldfleet.gis import gdal_copies
 from fieldfleet.mission.load import load_for_hardware
+from fieldfleet.outlines.area_files import read_lines
 from fieldfleet.team.key import write_key
 from helpers import CASES, read_area
 from surveys import run_map, survey_of, written
@@ -239,7 +240,7 @@ def test_a_geopackage_may_not_link_to_other_files(tmp_path):
 def test_an_archive_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
     with zipfile.ZipFile(path := tmp_path / "lake.kmz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", " " * 3_000_000)
-    monkeypatch.setattr(vector_files, "MAX_TEXT_BYTES", 2_000_000)
+    monkeypatch.setattr(gdal_copies, "MAX_TEXT_BYTES", 2_000_000)
     monkeypatch.setattr(zipfile.ZipFile, "open", None)
     with pytest.raises(InputError, match="holds 3 MB, and the limit for its kind is 2 MB"):
         read_area(path, None)
@@ -331,7 +332,7 @@ def test_a_path_that_holds_the_readings_is_no_island(tmp_path):
 def test_a_mission_says_what_it_joins_and_passes_over(mission, tmp_path):
     written(tmp_path / "site.kml", kml(polygon_of(LAKE), polygon_of([*MEADOW, LAKE[1]]), path_of(ISLAND)))
     notes = " ".join(mission(area={"file": "site.kml"}).notes)
-    assert "closed lines are passed over: 1" in notes
+    assert "closed lines are not used: 1" in notes
     assert "2 polygons ('n0', 'n1'). They are joined" in notes
 
 
@@ -385,7 +386,7 @@ def test_every_shape_in_a_file_of_keep_outs_is_accounted_for(with_keep_outs):
     loaded = with_keep_outs("a.kml", kml(*shapes))
     assert loaded.area.fence.area == pytest.approx(600**2 - 100 - 2400, abs=0.1)
     assert loaded.notes[0].endswith(
-        "a.kml: 2 of its 5 shapes are used as keep-outs ('n0'). Passed over: 1 shape that misses the area ('n2'), "
+        "a.kml: 2 of its 5 shapes are used as keep-outs ('n0'). Not used: 1 shape that misses the area ('n2'), "
         "1 open line, 1 point. Latitude and longitude seem to be swapped in 1 ('n2')."
     )
 

@@ -11,9 +11,9 @@ from pymavlink.DFReader import DFReader_binary
 
 from autopilots import FORMS, dataflash, dataflash_rows, dataflash_text, tlog, ulog
 from fieldfleet.errors import InputError
-from fieldfleet.readers.limits import MAX_AUTOPILOT_BYTES
-from fieldfleet.readers.model import Choices
 from fieldfleet.readers.reading import read_logs
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.limits import MAX_AUTOPILOT_BYTES
 from helpers import CASES
 from surveys import LAT, STEP, UNIX, VALUE, assert_is_the_survey, lines, rejected, survey_of, told, written
 

@@ -206,8 +206,8 @@ def test_the_users_image_lies_where_it_belongs(pond, tmp_path):
     ("flags", "said"),
     [
         (["--crs", "EPSG:27700"], "is not meant for latitude 44.44"),
-        (["--crs", "EPSG:5703"], "no coordinate system for a map"),
-        (["--crs", "wgs eighty-four"], "no coordinate system for a map"),
+        (["--crs", "EPSG:5703"], "not a coordinate system for a map"),
+        (["--crs", "wgs eighty-four"], "not a coordinate system for a map"),
         (["--interval", "0"], "--interval: must be above 0"),
         (["--interval", "0.0001"], "the limit is 200"),
         (["--date", "03/04/2025"], "--date: expected a date"),

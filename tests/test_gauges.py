@@ -7,9 +7,9 @@ import pytest
 
 import fieldfleet as ff
 from fieldfleet.errors import InputError
-from fieldfleet.readers.time_zones import zone_in
 from fieldfleet.report.facts import main_facts
 from fieldfleet.report.final_map import FinalMap
+from fieldfleet.tables.time_zones import zone_in
 from surveys import LAT, LON, START, STEP, VALUE, WHEN, assert_is_the_survey, lines, survey_of, told, written
 
 FIRST = START.replace(hour=12, minute=0, second=0)
@@ -107,7 +107,7 @@ def test_a_real_change_is_no_spike(tmp_path, shape):
         (gauge("time,level (kPa)"), "kPa, which is no unit of length"),
         (gauge("time,flow (ft3/s)"), "no unit of length"),
         (gauge("time,level", "{i},{m}"), "need one clock"),
-        (gauge("time,level", "{t:%Y-%m-%d %H:%M},1,{m}"), "--columns.*Flags do not bear on a gauge's file"),
+        (gauge("time,level", "{t:%Y-%m-%d %H:%M},1,{m}"), "--columns.*Flags do not apply to a gauge's file"),
     ],
 )
 def test_a_gauge_that_cannot_be_trusted_is_refused(tmp_path, text, said):

@@ -11,10 +11,10 @@ import rasterio
 import shapely
 
 import fieldfleet as ff
-from fieldfleet.geo.nav2_map import read_nav2_map
 from fieldfleet.gp.learnt.file import read_model
 from fieldfleet.learning.history import read_history
 from fieldfleet.mission.document import parse_assignments
+from fieldfleet.outlines.nav2_map import read_nav2_map
 from fieldfleet.settings.text import parse_yaml
 from fieldfleet.study.overrides import combinations
 from helpers import write_netcdf

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers import limits
+from fieldfleet.tables import limits
 from surveys import LAT, LON, STEP, UNIX, VALUE, WHEN, X, Y, assert_is_the_survey, lines, rejected, survey_of, written
 
 ROW = "{t:%Y-%m-%dT%H:%M:%SZ},{lat},{lon},{v}"
@@ -331,7 +331,7 @@ def test_workbooks(tmp_path):
 
 
 def test_limits_are_checked_before_anything_is_parsed(tmp_path, monkeypatch):
-    monkeypatch.setattr("fieldfleet.readers.encoding.read_bytes", None)
+    monkeypatch.setattr("fieldfleet.tables.encoding.read_bytes", None)
     (path := tmp_path / "long.csv").write_bytes(b"x,y,v\n" + b"1,2,3\n" * (limits.MAX_ROWS + 1))
     with pytest.raises(InputError, match="over 5,000,000 rows"):
         survey_of(path)

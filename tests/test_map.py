@@ -13,7 +13,8 @@ from scipy.signal import lfilter
 from fieldfleet.errors import InputError
 from fieldfleet.mapping.footprint import footprint
 from fieldfleet.mapping.strays import find_strays
-from fieldfleet.readers.model import Fixes, Times
+from fieldfleet.readers.model import Fixes
+from fieldfleet.tables.times import Times
 from surveys import (
     LAT,
     LON,
@@ -156,7 +157,7 @@ def test_a_mission_gives_its_area_and_settings(log, tmp_path):
     ("flags", "message"),
     [
         ("LOG", "would count twice"),
-        ("--gate temp>99", "no reading of temp is left to map: 60 gated"),
+        ("--gate temp>99", "no reading of temp is left to map: 60 dropped because they fail the test"),
         ("--gate cond>1", "no 'cond' for --gate"),
         ("--gate 1<temp<2", "expected one column"),
         ("--variable temp --variable tmep", "no column 'tmep'"),

@@ -85,7 +85,7 @@ def test_forgotten_places_are_said_to_be_and_are_offered_as_surveyed(tmp_path):
     run_map(*arguments)
     figures = summary_in(out)["quantities"]["gas"]
     assert 0.7 < figures["forgotten"] < 1
-    assert any("forgotten" in caution and "--static" in caution for caution in figures["cautions"])
+    assert any("too long before the end" in caution and "--static" in caution for caution in figures["cautions"])
     errors = []
     for name in ("gas.as-surveyed.tif", "gas.tif"):
         with rasterio.open(out / name) as file:

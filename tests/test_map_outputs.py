@@ -42,7 +42,7 @@ def test_the_folder_has_the_usual_form(mapped):
     own = summary["quantities"]["Temp"]
     assert (summary["backend"], own["readings"], own["rejected"], own["rmse"]) == ("map", 60, {"not_finite": 1}, None)
     assert "cross_validation" in own
-    for text in ("latitude 'lat'", "1 dropped as not_finite", f"{own['next_places'][0]['lat']:.6f}"):
+    for text in ("latitude 'lat'", "1 dropped because the value is blank", f"{own['next_places'][0]['lat']:.6f}"):
         assert text in printed
     assert Image.open(folder / "Temp.png").width > 1000
     assert ff.load_mission(folder / "mission.yaml").frame.epoch.isoformat() == "2024-06-23T12:59:30+00:00"

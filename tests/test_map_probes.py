@@ -114,14 +114,14 @@ def test_false_values_are_dropped_and_can_be_kept(data, tmp_path, file, dropped,
 def test_a_narrow_plume_loses_nothing(data, flags):
     survey = survey_of(CASES / "narrow_plume.csv", "--variable", "ppm", *flags)
     assert (rejected(survey), round(survey.mission.area.size)) == ({}, 89)
-    assert ("212 kept as below detection" in said(survey)) == ("--log-transform" in flags)
+    assert ("212 are zero or negative" in said(survey)) == ("--log-transform" in flags)
 
 
 @pytest.mark.parametrize(("file", "column"), [("reef_soundings.csv", "depth"), ("flat_ble.csv", "rssi_4")])
 def test_a_rough_real_log_is_only_remarked_on(data, file, column):
     survey = survey_of(data / "logs" / file, "--variable", column)
     assert "spike" not in rejected(survey)
-    assert "kept that stand out" in said(survey)
+    assert "stand out from their neighbours" in said(survey)
 
 
 @pytest.mark.parametrize("is_timed", [True, False])

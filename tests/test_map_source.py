@@ -77,7 +77,7 @@ def driven(folder, read):
 def test_a_moving_probe_places_it_in_a_stated_wind(tmp_path, warm_up):
     answer = driven(tmp_path, lambda time, xy: np.where(time < warm_up, 0, ppm(xy, 270)))
     assert_is_the_leak(answer)
-    assert any("under clean air" in note for note in answer["notes"]) == bool(warm_up)
+    assert any("below the background" in note for note in answer["notes"]) == bool(warm_up)
 
 
 def test_two_sources_are_not_passed_off_as_one(tmp_path):

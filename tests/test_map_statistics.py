@@ -11,7 +11,7 @@ from fieldfleet.gp.observations import Points
 from fieldfleet.mapping.field import NO_SKILL_CAUTION, best_model, map_field
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
-from fieldfleet.readers.model import Choices
+from fieldfleet.tables.choices import Choices
 from fieldfleet.truth import make_truths
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from fieldfleet.errors import InputError
 from fieldfleet.learning.history import read_history
-from fieldfleet.readers.names import split_unit
+from fieldfleet.tables.names import split_unit
 from helpers import CASES
 from surveys import LAT, LON, STEP, UNIX, VALUE, assert_is_the_survey, lines, rejected, survey_of, told, written
 

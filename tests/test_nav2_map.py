@@ -9,8 +9,8 @@ from scipy import ndimage
 
 import fieldfleet as ff
 from fieldfleet.errors import InputError
-from fieldfleet.geo import nav2_map
-from fieldfleet.geo.occupancy import OccupancyGrid
+from fieldfleet.outlines import nav2_map
+from fieldfleet.outlines.occupancy import OccupancyGrid
 from helpers import record_of
 
 USUAL = {"resolution": 0.1, "origin": [-2, 1, 0], "negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}

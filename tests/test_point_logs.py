@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers.limits import MAX_GPX_BYTES
+from fieldfleet.tables.limits import MAX_GPX_BYTES
 from helpers import CASES
 from surveys import (
     LAT,

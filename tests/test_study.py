@@ -29,6 +29,13 @@ MISSION = {
     "planner": {"type": "random"},
     "output": {"resolution": 2, "frames": 3},
 }
+OWN_GOAL = """
+import fieldfleet as ff
+
+class Own(ff.Goal):
+    def answer(self, belief, xy):
+        return ff.Answer({})
+"""
 VARIANTS = """
 version: 1
 variants:
@@ -258,6 +265,26 @@ def test_a_changed_mission_is_never_mixed_with_old_runs(project):
     (project / "out" / "study.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(ff.InputError, match="reads format 1, not '2'"):
         done(first)
+
+
+@pytest.mark.parametrize(
+    ("assignment", "file", "text", "change"),
+    [
+        ("goal.type=aim.py:Own", "aim.py", OWN_GOAL, r"the file aim\.py"),
+        ("area.keep_out=[reeds.csv]", "reeds.csv", "x (m),y (m)\n8,8\n{},8\n8,10\n", "the keep-outs"),
+    ],
+)
+def test_an_edited_goal_or_keep_out_file_is_a_change(project, assignment, file, text, change):
+    (project / file).write_text(text.format(9))
+    first = design(project, sets=[assignment])
+    with open_study(project / "out", first, False) as folder:
+        folder.save(first.job(first.variants[0], 5), {"summary": {}, "curves": {}})
+    (project / file).write_text(text.format(10))
+    with (
+        pytest.raises(ff.InputError, match=change),
+        open_study(project / "out", design(project, sets=[assignment]), False),
+    ):
+        pass
 
 
 def test_variants_are_every_combination(project):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers.encoding import decode_log
 from fieldfleet.settings.text import decode
+from fieldfleet.tables.encoding import decode_log
 from surveys import assert_is_the_survey, lines, survey_of, written
 
 ROW = "{t:%Y-%m-%dT%H:%M:%SZ},{lat},{lon},{v}"

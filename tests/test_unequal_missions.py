@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fieldfleet as ff
-from fieldfleet.geo import occupancy
 from fieldfleet.messages import CommandKind, Fault, Mode, Pose, Reading
 from fieldfleet.onboard import OnboardRobot, open_consensus
+from fieldfleet.outlines import occupancy
 from fieldfleet.robot import make_consensus
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.station.commander import Commander

@@ -11,7 +11,7 @@ from fieldfleet.gp.observations import Points
 from fieldfleet.mapping.field import best_model
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import Survey, make_survey
-from fieldfleet.readers.model import Choices
+from fieldfleet.tables.choices import Choices
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 STRETCHES, FOLDS, MAX_TESTED = 40, 5, 1500

@@ -15,13 +15,13 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import fieldfleet as ff
-from fieldfleet.geo.area_files import read_lines
-from fieldfleet.geo.gridded import open_variable
+from fieldfleet.gis.gridded import open_variable
 from fieldfleet.gp.observations import Points
 from fieldfleet.mapping.field import best_model
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
-from fieldfleet.readers.model import Choices
+from fieldfleet.outlines.area_files import read_lines
+from fieldfleet.tables.choices import Choices
 
 SEEDS = (1, 2, 3)
 OFFSHORE = 3  # of the truth's cells

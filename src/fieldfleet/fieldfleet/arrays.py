@@ -53,6 +53,11 @@ def in_parts(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
+def nearest_indices(ascending: Array, wanted: Array) -> Indices:
+    """For each wanted value, the index of the nearest of the others."""
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, wanted)
+
+
 def norms(vectors: Array) -> Array:
     return np.hypot(vectors[..., 0], vectors[..., 1])
 

@@ -27,6 +27,21 @@ def blame(place: object) -> Iterator[None]:
 
 
 @contextmanager
+def reading_file() -> Iterator[None]:
+    """Turns an `OSError` raised inside into an `InputError`, for `blame` to put the path in front of."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+
+
+def check_size(size: int, limit: int, mend: str) -> None:
+    """Of a file, in bytes."""
+    if size > limit:
+        raise InputError(f"holds {size / 1e6:,.0f} MB, and the limit for its kind is {limit / 1e6:,.0f} MB. {mend}")
+
+
+@contextmanager
 def needing(package: str, purpose: str) -> Iterator[None]:
     """Round the import of a library that robots do without, and that a colcon build does not bring."""
     try:

@@ -16,8 +16,8 @@ from fieldfleet.chart.options import ChartOptions
 from fieldfleet.chart.page import Page, wrap
 from fieldfleet.chart.title_block import draw_title_block
 from fieldfleet.errors import blame
-from fieldfleet.geo.backdrop import warp_image
 from fieldfleet.geo.projection import Projection
+from fieldfleet.gis.backdrop import warp_image
 from fieldfleet.report.facts import cautions, provisos
 from fieldfleet.report.final_map import FinalMap
 from fieldfleet.report.wording import plain, to_error

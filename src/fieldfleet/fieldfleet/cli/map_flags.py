@@ -16,15 +16,15 @@ from fieldfleet.mission.fleet import check_name
 from fieldfleet.mission.quantities import MAP_COORDINATES
 from fieldfleet.plume.gas import LeakSettings
 from fieldfleet.plume.wind import WindSettings
-from fieldfleet.readers import counters, dates, degrees
-from fieldfleet.readers.delimited import SEPARATORS
-from fieldfleet.readers.gates import Gate
-from fieldfleet.readers.model import Choices
-from fieldfleet.readers.names import tidy
 from fieldfleet.settings import dump, parse
 from fieldfleet.settings.schema import to_moment
 from fieldfleet.settings.text import check_encoding, parse_yaml
 from fieldfleet.settings.units import Dimension, to_si
+from fieldfleet.tables import counters, dates, degrees
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.delimited import SEPARATORS
+from fieldfleet.tables.gates import Gate
+from fieldfleet.tables.names import tidy
 
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 MAX_MAGNITUDE = 1e10

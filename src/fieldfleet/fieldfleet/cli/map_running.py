@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldfleet.cli.describe import area_size, describe_fit, describe_layers, table
+from fieldfleet.geo.frame import describe_place
 from fieldfleet.io.folder import check_run_folder
 from fieldfleet.io.geotiff import check_exports
 from fieldfleet.mapping.request import Request
@@ -65,8 +66,5 @@ def _of_quantity(figures: dict[str, Any], answer: dict[str, Any] | None) -> Iter
     yield from describe_layers(figures["layers"])
     yield from figures["cautions"]
     if places := figures["next_places"]:
-        form, kind = (
-            ("{lat:.6f}, {lon:.6f}", "latitude, longitude") if "lat" in places[0] else ("{x:.5g}, {y:.5g}", "x, y")
-        )
-        yield f"more data would help most at ({kind}):"
-        yield from (f"  {rank}  {form.format(**place)}" for rank, place in enumerate(places, 1))
+        yield "more data would help most at" + (" (latitude, longitude):" if "lat" in places[0] else ":")
+        yield from (f"  {rank}  {describe_place(place)}" for rank, place in enumerate(places, 1))

@@ -9,7 +9,7 @@ import numpy as np
 from fieldfleet.cli.describe import table
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import lines
-from fieldfleet.io.route_files import FORMATS, route_paths, write_plans, write_routes, write_sites
+from fieldfleet.io.route_files import FORMATS, TABLE_FORMATS, route_paths, write_plans, write_routes, write_sites
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import locate, parse_assignments, read_document
 from fieldfleet.mission.mission import prior_belief
@@ -33,7 +33,7 @@ def export(name: str, assignments: Sequence[str], out: Path, sites: int | None, 
     overrides = parse_assignments(assignments)
     mission = load_mission(name, overrides)
     is_for_autopilot = out.suffix.lower() == ".plan"
-    route_paths(mission, out, FORMATS[:2] if sites else FORMATS, overwrite)  # before the work, which may be long
+    route_paths(mission, out, TABLE_FORMATS if sites else FORMATS, overwrite)  # before the work, which may be long
     for note in mission.notes:
         print(note, file=sys.stderr)
     if sites:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from fieldfleet.arrays import Array
 from fieldfleet.settings import setting
 
+LON_LAT = "OGC:CRS84"  # WGS 84, with the longitude first
+
 
 @dataclass(frozen=True)
 class Datum:

@@ -16,16 +16,21 @@ BEYOND_ITS_AREA = 6.0  # degrees; whole countries keep to one UTM zone
 ROUGH_SHIFT = 1.0  # metres
 
 
+def find_crs(name: str) -> pyproj.CRS | None:
+    """A projected or geographic system, by its EPSG code or any name that PROJ knows."""
+    try:
+        crs = pyproj.CRS.from_user_input(f"EPSG:{name}" if name.isdecimal() else name).to_2d()
+    except pyproj.exceptions.CRSError:
+        return None
+    return crs if crs.is_projected or crs.is_geographic else None
+
+
 def read_crs(name: str, datum: Datum) -> pyproj.CRS:
     if name.lower() == UTM:
         zone = int(wrapped(np.array(datum.lon)) + 180) // 6 + 1
         return pyproj.CRS.from_epsg((32600 if datum.lat >= 0 else 32700) + zone)
-    try:
-        crs = pyproj.CRS.from_user_input(f"EPSG:{name}" if name.isdecimal() else name).to_2d()
-    except pyproj.exceptions.CRSError:
-        crs = None
-    if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise InputError(f"'{name}' is no coordinate system for a map. Give a code such as EPSG:25832, or utm.")
+    if (crs := find_crs(name)) is None:
+        raise InputError(f"'{name}' is not a coordinate system for a map. Give a code such as EPSG:25832, or utm.")
     return crs
 
 

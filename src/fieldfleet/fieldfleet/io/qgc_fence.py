@@ -11,14 +11,14 @@ import shapely
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon
-from fieldfleet.geo.area_files import read_fenced_plan
-from fieldfleet.geo.ground_stations import fence_of
 from fieldfleet.geo.inscribed import inscribed
-from fieldfleet.geo.nav2_map import MAP_SUFFIXES
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission import Mission
 from fieldfleet.mission.schema import MissionSettings
 from fieldfleet.mission.site import drawn_area
+from fieldfleet.outlines.area_files import read_fenced_plan
+from fieldfleet.outlines.ground_stations import fence_of
+from fieldfleet.outlines.nav2_map import MAP_SUFFIXES
 from fieldfleet.planners.itinerary import Itinerary
 
 MAX_FENCE_POINTS = 84  # on a Pixhawk, where each polygon and circle takes about one more for its heading

@@ -20,7 +20,8 @@ from fieldfleet.mission import Mission
 from fieldfleet.mission.schema import MissionSettings
 from fieldfleet.planners.itinerary import Itinerary, Stop, stops
 
-FORMATS = (".csv", ".geojson", ".plan")
+TABLE_FORMATS = (".csv", ".geojson")
+FORMATS = (*TABLE_FORMATS, ".plan")
 
 
 def route_paths(mission: Mission, out: Path, formats: Sequence[str], overwrite: bool) -> list[Path]:
@@ -57,7 +58,7 @@ def write_plans(
 
 
 def write_routes(mission: Mission, routes: Mapping[str, Itinerary], out: Path, overwrite: bool) -> list[Path]:
-    paths = route_paths(mission, out, FORMATS[:2], overwrite)
+    paths = route_paths(mission, out, TABLE_FORMATS, overwrite)
     datum = mission.frame.datum
     visits = {name: stops(route.track(mission.duration)) for name, route in routes.items()}
     if datum and out.suffix.lower() == ".geojson":
@@ -67,7 +68,7 @@ def write_routes(mission: Mission, routes: Mapping[str, Itinerary], out: Path, o
 
 def write_sites(mission: Mission, sites: Array, errors: Sequence[float], out: Path, overwrite: bool) -> list[Path]:
     """`errors` are the RMSE to expect from the sites up to each."""
-    paths = route_paths(mission, out, FORMATS[:2], overwrite)
+    paths = route_paths(mission, out, TABLE_FORMATS, overwrite)
     datum = mission.frame.datum
     pairs = enumerate(zip(sites.tolist(), errors, strict=True), 1)
     rows = [{"site": number, "x": x, "y": y, "rmse": error} for number, ((x, y), error) in pairs]

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # After a quantity's name. They are not made by every run, and must not outlive the one that made them.
-OCCASIONAL = (".answer.geojson", ".levels.csv", ".as-surveyed.tif", ".as-surveyed.geojson", ".as-surveyed.png")
+OCCASIONAL = (".answer.geojson", ".levels.csv")
 
 
 class Run:

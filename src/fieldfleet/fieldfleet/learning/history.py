@@ -11,7 +11,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Mask, in_parts
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo.grid import Grid
-from fieldfleet.geo.gridded import MAX_VALUES, GriddedVariable, list_fields, open_variable
+from fieldfleet.gis.gridded import MAX_VALUES, GriddedVariable, list_fields, open_variable
 from fieldfleet.learning.gaps import fill_gaps
 from fieldfleet.settings.schema import MAX_MAGNITUDE
 

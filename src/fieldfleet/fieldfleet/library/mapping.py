@@ -18,6 +18,7 @@ from fieldfleet.errors import InputError, suggest
 from fieldfleet.io.run import Run
 from fieldfleet.library.sites import with_area, with_mission
 from fieldfleet.library.tables import TableFiles, is_table
+from fieldfleet.mapping.placing import REASONS
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.run import MappedRun, checked_survey, with_earlier_options
 from fieldfleet.mission import Mission
@@ -87,10 +88,10 @@ def _warnings(summary: Mapping[str, Any]) -> Iterator[str]:
     for name, figures in summary["quantities"].items():
         yield from (f"{name}: {caution}" for caution in figures["cautions"])
         if count := sum(figures["rejected"].values()):
-            why = ", ".join(f"{own:,} as {reason}" for reason, own in figures["rejected"].items())
+            why = "; ".join(f"{own:,} because {REASONS[reason]}" for reason, own in figures["rejected"].items())
             dropped.append(f"{count:,} of {count + figures['readings']:,} rows of {name} were dropped: {why}.")
     if dropped:
-        yield " ".join([*dropped, "The account is in run.summary['sources']."])
+        yield " ".join([*dropped, "run.summary['sources'] has the details."])
 
 
 def _form(hint: Any) -> tuple[bool, type]:

@@ -18,8 +18,8 @@ from fieldfleet.mission import Mission
 from fieldfleet.mission.document import as_document, overridden
 from fieldfleet.mission.schema import AreaSettings
 from fieldfleet.mission.site import outlined
-from fieldfleet.readers.degrees import to_degrees
 from fieldfleet.settings import dump
+from fieldfleet.tables.degrees import to_degrees
 
 
 def with_mission(request: Request, mission: Mission | Mapping[str, Any]) -> Request:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.errors import InputError, needing
-from fieldfleet.readers.counters import UNITS, unit_in
+from fieldfleet.tables.counters import UNITS, unit_in
 
 
 def is_table(value: Any) -> bool:

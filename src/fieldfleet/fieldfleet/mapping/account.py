@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldfleet.mapping.placing import REASONS, USED, PlacedValues, PlacingRules, Trajectory, count_reasons
-from fieldfleet.readers.model import Account, Channel
+from fieldfleet.readers.model import Channel
+from fieldfleet.tables.choices import Account
 
 
 def account_of(
@@ -28,18 +29,18 @@ def account_of(
 def _dropped(placed: PlacedValues, max_gap: float | None) -> Iterator[str]:
     """`max_gap` is None unless the values were joined to their fixes by time."""
     for reason, count in count_reasons([placed]).items():
-        hint = f"; gaps over {max_gap:.3g} s are not bridged (--max-gap)" if reason == "no_pose" and max_gap else ""
-        yield f"{count:,} dropped as {reason}: {REASONS[reason]}{hint}"
+        hint = f" (--max-gap allows gaps over {max_gap:.3g} s between fixes)" if reason == "no_pose" and max_gap else ""
+        yield f"{count:,} dropped because {REASONS[reason]}{hint}"
 
 
 def _kept(placed: PlacedValues, rules: PlacingRules) -> Iterator[str]:
     is_used = placed.reason == USED
     if rules.is_logarithmic and (count := np.count_nonzero(is_used & (placed.value <= 0))):
-        yield f"{count:,} kept as below detection: zero or negative"
+        yield f"{count:,} are zero or negative, and are kept as below the limit of detection"
     if len(doubtful := placed.raw[is_used & placed.is_doubtful]):
         span = " to ".join(dict.fromkeys(f"{end:.6g}" for end in (doubtful.min(), doubtful.max())))
         mend = "--gate" if doubtful.any() else "--missing 0"
-        yield f"{len(doubtful):,} kept that stand out from their neighbours ({span}); if they are false, use {mend}"
+        yield f"{len(doubtful):,} stand out from their neighbours ({span}) but are kept; if they are false, use {mend}"
 
 
 def _corrections(rules: PlacingRules) -> Iterator[str]:
@@ -53,7 +54,7 @@ def _corrections(rules: PlacingRules) -> Iterator[str]:
 
 def _not_again(rules: PlacingRules) -> Iterator[str]:
     if rules.is_calibrating:
-        yield "its scale and offset were applied when it was logged, and are not again"
+        yield "its scale and offset were applied when it was logged, so they are not applied twice"
     for amount, what in ((rules.latency, "latency"), (rules.response_time, "lag")):
         if amount:
-            yield f"its {what} was corrected when it was logged, and is not again"
+            yield f"its {what} was corrected when it was logged, so it is not corrected twice"

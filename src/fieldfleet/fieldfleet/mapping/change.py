@@ -18,7 +18,7 @@ from fieldfleet.mapping.footprint import footprint
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import Survey, make_survey
 from fieldfleet.mission import Mission
-from fieldfleet.readers.names import tidy
+from fieldfleet.tables.names import tidy
 
 MIN_OVERLAP = 0.05  # of the area
 MOSTLY = 0.8

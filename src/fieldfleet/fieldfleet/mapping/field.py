@@ -34,8 +34,8 @@ NO_SKILL_CAUTION = (
 LOW_COVERAGE_CAUTION = "too few held-out readings lie within their 95% intervals, so the error bars are too narrow"
 FORGOTTEN = 0.5  # of the readings' own spread: the change to be expected at a place since it was last surveyed
 FORGOTTEN_CAUTION = (
-    "the field changes, and by the end {:.0%} of the area has been forgotten: the map there has faded towards the "
-    "mean. The as-surveyed map has each place when it was visited. If the field is steady, give --static"
+    "the field changes, and {:.0%} of the area was surveyed too long before the end, so the map there has faded "
+    "towards the mean. The as-surveyed map has each place when it was visited. If the field is steady, give --static"
 )
 
 

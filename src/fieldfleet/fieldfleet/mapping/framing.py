@@ -11,12 +11,13 @@ from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygons
-from fieldfleet.geo.enclosing import MAX_DATUM_DISTANCE
 from fieldfleet.mapping.placing import Trajectory
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.strays import find_strays
 from fieldfleet.mapping.template import MissionTemplate
-from fieldfleet.readers.model import Clock, Fixes, Log
+from fieldfleet.outlines.enclosing import MAX_DATUM_DISTANCE
+from fieldfleet.readers.model import Fixes, Log
+from fieldfleet.tables.times import Clock
 
 MAX_ORIGIN_DISTANCE = 100  # extents; further off, single precision could not tell readings apart
 

@@ -11,10 +11,12 @@ import numpy as np
 from fieldfleet.errors import InputError, blame
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission.schema import MAX_ROBOTS
-from fieldfleet.readers.dates import DayOrMonth
-from fieldfleet.readers.limits import check_rows
-from fieldfleet.readers.model import DAY, Choices, Log, Times
+from fieldfleet.readers.model import Log
 from fieldfleet.readers.reading import read_logs, read_stations
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.dates import DayOrMonth
+from fieldfleet.tables.limits import check_rows
+from fieldfleet.tables.times import DAY, Times
 
 HALF_HOUR = 1800.0
 

@@ -8,10 +8,12 @@ from scipy.ndimage import median_filter, percentile_filter
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, blame
-from fieldfleet.readers.level_column import level_column, level_unit
-from fieldfleet.readers.model import DAY, HOUR, UTC, Account, Channel, Choices, Log, Times
+from fieldfleet.readers.model import Channel, Log
 from fieldfleet.readers.reading import read_logs
 from fieldfleet.settings.units import metres_in, readable
+from fieldfleet.tables.choices import Account, Choices
+from fieldfleet.tables.level_column import level_column, level_unit
+from fieldfleet.tables.times import DAY, HOUR, UTC, Times
 
 MAX_GAP = 3  # of the gauge's usual steps. An hour is always bridged
 SPIKE = 6  # times what the level moves in a step thereabouts
@@ -37,7 +39,9 @@ def gauged_levels(path: Path, log: Log, times: Times, seconds: Array, needed: Ar
     log.account += [("Gauge", str(path)), *account, ("  Unit", of_unit), *(("", line) for line in of_clock)]
     if len(spikes):
         examples = ", ".join(f"{level:g}" for level in spikes[:5])
-        log.account.append(("", f"{len(spikes):,} dropped as far from the levels before and after: {examples}"))
+        log.account.append(
+            ("", f"{len(spikes):,} dropped because they leap from the levels before and after: {examples}")
+        )
     size = (metres_in(own_unit) or 1) / (metres_in(unit) or 1)
     return size * np.interp(seconds, known[~is_spike], levels[~is_spike])
 
@@ -49,7 +53,7 @@ def _read_gauge(path: Path, times: Times) -> tuple[Channel, Account]:
     except InputError as error:
         if " --" not in str(error):
             raise
-        raise InputError(f"{error} Flags do not bear on a gauge's file, though: save it with {PLAIN_FILE}.") from None
+        raise InputError(f"{error} Flags do not apply to a gauge's file, though: save it with {PLAIN_FILE}.") from None
     channels = [channel for log in logs for channel in log.channels.values()]
     if len(channels) != 1:
         raise InputError(f"{path}: holds {len(channels)} series. Keep the time and one gauge's level.")

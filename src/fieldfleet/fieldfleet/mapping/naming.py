@@ -9,9 +9,9 @@ from fieldfleet.errors import InputError
 from fieldfleet.mission.fleet import TAKEN_NAMES
 from fieldfleet.mission.mission import is_depth
 from fieldfleet.mission.quantities import MAP_COORDINATES
-from fieldfleet.readers import names
 from fieldfleet.readers.model import Log
 from fieldfleet.settings.units import metres_in
+from fieldfleet.tables import names
 
 MAX_NAME = 56
 BED_LEVEL = "bed_level"

@@ -7,32 +7,33 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array, Indices, Mask
+from fieldfleet.arrays import Array, Indices, Mask, nearest_indices
 from fieldfleet.errors import InputError
 from fieldfleet.geo import lines
 from fieldfleet.gp.fit.latency import fit_latency
 from fieldfleet.mapping.screening import Screen, Screened
 from fieldfleet.messages import Sample
-from fieldfleet.readers.model import Channel, Log, Times
+from fieldfleet.readers.model import Channel, Log
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.sensing.lag import SAME_TIME, LagInverter
 from fieldfleet.sensing.track import either_side
 from fieldfleet.settings.schema import MAX_MAGNITUDE
+from fieldfleet.tables.times import Times
 
-# A value has the first that applies.
+# Each completes "dropped because". A value has the first that applies.
 REASONS = {
-    "outside_period": "before --since or after --until",
+    "outside_period": "they are before --since or after --until",
     "malformed": "the row or sentence is cut short or damaged",
-    "not_finite": "blank, or not a number",
-    "missing_code": "a code for no value",
-    "out_of_range": "outside the valid range",
-    "gated": "--gate is shut",
-    "no_time": "no time that can be read",
-    "no_pose": "no fix at that time",
-    "stray": "far from the survey; --keep-strays keeps them",
-    "outside_area": "outside the area",
-    "dropout": "exactly 0 and far from its neighbours, as when a sounder loses the bottom; --missing none keeps them",
-    "spike": "far from its neighbours, as a false echo is; --keep-spikes keeps them",
+    "not_finite": "the value is blank, or not a number",
+    "missing_code": "the value is a code that means no data",
+    "out_of_range": "the value is outside the mission's valid range",
+    "gated": "they fail the test given with --gate",
+    "no_time": "the time cannot be read",
+    "no_pose": "there is no position for that time",
+    "stray": "the position is far from the rest of the survey (--keep-strays keeps them)",
+    "outside_area": "the position is outside the area",
+    "dropout": "the value is a lone 0, as when a sounder loses the bottom (--missing none keeps them)",
+    "spike": "the value leaps from its neighbours, as a false echo does (--keep-spikes keeps them)",
 }
 USED = -1
 MIN_GAP = 1.5  # seconds
@@ -237,7 +238,7 @@ def _passes(times: Times, is_open: Mask, wanted: Times) -> Array:
         return np.full(len(wanted.seconds), np.nan)
     rows = rows[np.argsort(times.seconds[rows], kind="stable")]
     known = times.seconds[rows]
-    nearest = rows[np.searchsorted((known[1:] + known[:-1]) / 2, wanted.seconds)]
+    nearest = rows[nearest_indices(known, wanted.seconds)]
     return np.where(np.abs(times.seconds[nearest] - wanted.seconds) <= usual_gap(known), is_open[nearest], np.nan)
 
 

@@ -15,9 +15,9 @@ from fieldfleet.mapping.naming import common_unit, unit_key
 from fieldfleet.mapping.placing import REASONS, USED, PlacedValues, PlacingRules, count_reasons, place
 from fieldfleet.mission.mission import is_depth
 from fieldfleet.readers.model import Log
-from fieldfleet.readers.names import words
 from fieldfleet.remarks import Remarks
 from fieldfleet.settings.units import metres_in, readable
+from fieldfleet.tables.names import words
 
 _SOUNDED = re.compile(r"\b(range|dist|distance|soundings?|z)$")
 
@@ -131,7 +131,7 @@ def check_some_left(name: str, parts: list[PlacedValues], common: CommonFrame) -
     if any((placed.reason == USED).any() for placed in parts):
         return
     counts = count_reasons(parts)
-    why = "; ".join(f"{count:,} {reason} ({REASONS[reason]})" for reason, count in counts.items())
+    why = "; ".join(f"{count:,} dropped because {REASONS[reason]}" for reason, count in counts.items())
     mend = "Check the columns and the flags."
     if "outside_area" in counts and common.shape:
         away = np.nanmedian(norms(np.vstack([placed.xy for placed in parts]) - common.shape.centroid.coords[0]))

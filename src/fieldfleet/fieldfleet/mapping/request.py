@@ -7,7 +7,7 @@ from typing import Any, Literal
 from fieldfleet.chart.options import ChartOptions
 from fieldfleet.mapping.corrections import Corrections
 from fieldfleet.mission.document import locate, read_document
-from fieldfleet.readers.model import Choices
+from fieldfleet.tables.choices import Choices
 
 
 @dataclass(frozen=True)

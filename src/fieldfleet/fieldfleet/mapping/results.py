@@ -78,16 +78,11 @@ class SurveyResults(Results):
     def _of_quantity(self, index: int) -> dict[str, Any]:
         parts = list(self.survey.values[index].values())
         field = self.fields[index]
-        datum = self.mission.frame.datum
-        places = [dict(zip("xy", place, strict=True)) for place in np.round(field.next_places, 3).tolist()]
-        if datum:
-            for place in places:
-                place["lon"], place["lat"] = datum.to_lonlat([place["x"], place["y"]]).round(8).tolist()
         return super()._of_quantity(index) | {
             "readings": sum(int((placed.reason == USED).sum()) for placed in parts),
             "rejected": count_reasons(parts),
             "cross_validation": field.validation,
-            "next_places": places,
+            "next_places": [self.mission.frame.locate(place) for place in np.round(field.next_places, 3)],
             "corrections": self.survey.remarks[index]._asdict(),
             "volume": self._volume(index),
             "forgotten": float(surveyed.is_forgotten.mean()) if (surveyed := field.series.as_surveyed) else 0.0,

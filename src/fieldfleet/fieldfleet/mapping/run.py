@@ -9,7 +9,7 @@ from fieldfleet.chart.contours import levels_every
 from fieldfleet.chart.options import ChartOptions
 from fieldfleet.chart.page import missing_letters
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo.backdrop import warp_image
+from fieldfleet.gis.backdrop import warp_image
 from fieldfleet.io.answers import answer_writers
 from fieldfleet.io.contour_files import check_geopackage
 from fieldfleet.io.exports import export_writers

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fieldfleet.arrays import Array, Indices, Mask, norms
 from fieldfleet.mapping.neighbours import GroundNeighbours, Neighbours, TrackNeighbours
-from fieldfleet.readers import names
+from fieldfleet.tables import names
 
 NEIGHBOURS = 12  # their median survives two runs of spikes
 MAX_RUN = 3  # more alike than this in a row are a feature

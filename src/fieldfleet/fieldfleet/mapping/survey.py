@@ -30,11 +30,13 @@ from fieldfleet.mapping.wind import read_winds
 from fieldfleet.mission import Mission
 from fieldfleet.mission.site import DEFAULT_EPOCH
 from fieldfleet.plume.wind import WIND_NAMES
-from fieldfleet.readers.model import UTC, Account, Log
-from fieldfleet.readers.names import tidy
+from fieldfleet.readers.model import Log
 from fieldfleet.readers.reading import source_of
 from fieldfleet.remarks import Remarks
 from fieldfleet.settings import dump
+from fieldfleet.tables.choices import Account
+from fieldfleet.tables.names import tidy
+from fieldfleet.tables.times import UTC
 
 
 @dataclass(frozen=True)

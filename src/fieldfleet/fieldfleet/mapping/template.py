@@ -12,10 +12,6 @@ import shapely
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
-from fieldfleet.geo.area_files import read_zones
-from fieldfleet.geo.enclosing import fenced, surveyed
-from fieldfleet.geo.nav2_map import MAP_SUFFIXES
-from fieldfleet.geo.zones import Zones
 from fieldfleet.mapping.placing import PlacingRules
 from fieldfleet.mapping.request import Request
 from fieldfleet.mission import Mission
@@ -23,6 +19,10 @@ from fieldfleet.mission.document import AREA_SOURCES, layered
 from fieldfleet.mission.load import load_document
 from fieldfleet.mission.schema import AreaSettings, Block, FleetSettings, MissionSettings, QuantitySettings
 from fieldfleet.mission.site import find_site, outlined, with_holes
+from fieldfleet.outlines.area_files import read_zones
+from fieldfleet.outlines.enclosing import fenced, surveyed
+from fieldfleet.outlines.nav2_map import MAP_SUFFIXES
+from fieldfleet.outlines.zones import Zones
 from fieldfleet.sensing import SensorSettings
 from fieldfleet.settings import dump, parse
 

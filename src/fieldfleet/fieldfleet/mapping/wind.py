@@ -10,9 +10,9 @@ from fieldfleet.errors import InputError
 from fieldfleet.mapping.request import Request
 from fieldfleet.plume.wind import MAX_SPEED, WIND_NAMES, as_velocity
 from fieldfleet.readers.model import Channel, Log
-from fieldfleet.readers.names import words
 from fieldfleet.readers.reading import read_logs
 from fieldfleet.settings.units import UNITS
+from fieldfleet.tables.names import words
 
 USUAL_COLUMNS = {
     "speed": ("wind_speed", "wind_speed_m_s", "wind_speed_mps", "true_wind_speed", "wind_spd", "wspd", "ws", "tws"),

@@ -13,9 +13,9 @@ import shapely
 
 from fieldfleet.arrays import significant
 from fieldfleet.geo import Area
-from fieldfleet.geo.occupancy import OccupancyGrid
 from fieldfleet.gp.settings import usual_length_scale
 from fieldfleet.mission.schema import Ring
+from fieldfleet.outlines.occupancy import OccupancyGrid
 from fieldfleet.settings import dump
 from fieldfleet.team.network import COMPARED_KEYS
 

@@ -12,17 +12,17 @@ from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.errors import InputError, blame
 from fieldfleet.geo import Datum
 from fieldfleet.geo.area import polygon, polygons, rings_of
-from fieldfleet.geo.area_files import read_keep_outs, read_zones
-from fieldfleet.geo.enclosing import fenced
 from fieldfleet.geo.frame import Frame
-from fieldfleet.geo.nav2_map import MAP_SUFFIXES, read_nav2_map
-from fieldfleet.geo.occupancy import OccupancyGrid
 from fieldfleet.geo.roadmap import pieces
 from fieldfleet.mission.document import AREA_SOURCES
 from fieldfleet.mission.fleet import FleetBlock
 from fieldfleet.mission.mission import Member
 from fieldfleet.mission.schema import AreaSettings, MissionSettings, Ring
 from fieldfleet.mission.truth_base import Hints, Truth
+from fieldfleet.outlines.area_files import read_keep_outs, read_zones
+from fieldfleet.outlines.enclosing import fenced
+from fieldfleet.outlines.nav2_map import MAP_SUFFIXES, read_nav2_map
+from fieldfleet.outlines.occupancy import OccupancyGrid
 from fieldfleet.settings.plugins import Choice
 
 DEFAULT_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)

@@ -132,4 +132,6 @@ def _reading(is_ros2: bool) -> Iterator[None]:
     except Exception as error:  # damage surfaces as any error of any of the storages and compressors
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         tools = "`mcap recover`, or sqlite3's `.recover`" if is_ros2 else "`rosbag reindex`"
-        raise InputError(f"cannot be read as a bag ({cause}). If it is a damaged one, mend it with {tools}.") from None
+        raise InputError(
+            f"cannot be read as a bag ({cause}). If it is a damaged one, repair it with {tools}."
+        ) from None

@@ -13,14 +13,16 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame, suggest
-from fieldfleet.readers import degrees, names
 from fieldfleet.readers.bag_files import Bag, open_bag
-from fieldfleet.readers.counters import UNIX_TIMES
-from fieldfleet.readers.limits import check_rows
-from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.readers.numbers import missing_codes
+from fieldfleet.readers.model import Channel, Fixes, Log
 from fieldfleet.readers.transforms import FrameLink, Transforms, is_map_frame, tf_topics
 from fieldfleet.sensing.fields import read_field
+from fieldfleet.tables import degrees, names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.counters import UNIX_TIMES
+from fieldfleet.tables.limits import check_rows
+from fieldfleet.tables.numbers import missing_codes
+from fieldfleet.tables.times import Times
 
 Source = tuple[str, str | None]  # a topic, and the path of a field in it
 POSES = ("Odometry", "PoseStamped", "PoseWithCovarianceStamped")

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers import degrees, names
-from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.model import Channel, Fixes, Log
 from fieldfleet.readers.nmea import SentenceStream, ddmm_at, first_number
-from fieldfleet.readers.numbers import missing_codes
+from fieldfleet.tables import degrees, names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.numbers import missing_codes
+from fieldfleet.tables.times import Times
 
 # The tags are many, so it is told by its fields: device, time, three counts, and whether they are valid.
 LAYOUT = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),[^,\r\n]*,\d{4}-\d\d-\d\dT[^,\r\n]*,(?:\d*,){3}[AV],")

@@ -10,11 +10,12 @@ from xml.parsers import expat
 import numpy as np
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers.encoding import read_log_text
-from fieldfleet.readers.limits import MAX_GPX_BYTES
-from fieldfleet.readers.model import Choices, Log
-from fieldfleet.readers.numbers import parse_numbers
+from fieldfleet.readers.model import Log
 from fieldfleet.readers.points import PointLayer, fitting_layers, left_out_of, logs_of_points
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.encoding import read_log_text
+from fieldfleet.tables.limits import MAX_GPX_BYTES
+from fieldfleet.tables.numbers import parse_numbers
 
 LAYERS = {"trkpt": "tracks", "wpt": "waypoints", "rtept": "routes"}
 # Makers' names for one thing. A Garmin plotter writes each of its values under two.
@@ -55,7 +56,7 @@ def read_gpx(path: Path, choices: Choices) -> list[Log]:
     if damage and not points.is_closed:
         logs[0].account.insert(1, ("Damage", f"{damage}, and it was read up to there"))
     elif damage:
-        logs[0].account.insert(1, ("Damage", "what follows the end of its first document was passed over"))
+        logs[0].account.insert(1, ("Damage", "what follows the end of its first document was skipped"))
     return logs
 
 

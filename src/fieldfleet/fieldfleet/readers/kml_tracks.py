@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from xml.parsers import expat
 
 from fieldfleet.errors import InputError
-from fieldfleet.readers import names
+from fieldfleet.tables import names
 
 Track = dict[str, list[str]]  # by column: `coord`, `time`, and each array of its extended data
 

@@ -12,10 +12,12 @@ import numpy as np
 
 from fieldfleet.arrays import Array, Indices, Mask
 from fieldfleet.errors import InputError
-from fieldfleet.readers import degrees, names
-from fieldfleet.readers.limits import check_rows
-from fieldfleet.readers.model import DAY, Channel, Choices, Fixes, Log, Times
-from fieldfleet.readers.numbers import missing_codes
+from fieldfleet.readers.model import Channel, Fixes, Log
+from fieldfleet.tables import degrees, names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.limits import check_rows
+from fieldfleet.tables.numbers import missing_codes
+from fieldfleet.tables.times import DAY, Times
 
 SENTENCE = re.compile(rb"\$([A-Z][A-Z0-9]{3,6}),([ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{1,2}))?")
 # The fields of the time and the latitude; and those of status and mode, with their marks for no fix or a reckoned one.

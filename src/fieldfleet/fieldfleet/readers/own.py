@@ -18,14 +18,16 @@ from fieldfleet.geo import Datum
 from fieldfleet.io.folder import read_summary
 from fieldfleet.mission.document import layered, read_document
 from fieldfleet.plume.wind import WIND_NAMES
-from fieldfleet.readers import names
-from fieldfleet.readers.counters import UNIX_TIMES
-from fieldfleet.readers.limits import check_lines, check_rows
-from fieldfleet.readers.model import UTC, Channel, Choices, Fixes, Log, Times
+from fieldfleet.readers.model import Channel, Fixes, Log
 from fieldfleet.remarks import Remarks
 from fieldfleet.settings.text import parse_yaml
 from fieldfleet.storage.log import APPLICATION_ID, check_format, read_about
 from fieldfleet.storage.salvage import check_integrity, connect_to_read
+from fieldfleet.tables import names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.counters import UNIX_TIMES
+from fieldfleet.tables.limits import check_lines, check_rows
+from fieldfleet.tables.times import UTC, Times
 
 COLUMNS = ("robot", "quantity", "time", "x", "y", "value", "variance", "raw")
 RUN_KEYS = ("name", "seed", "datum", "epoch")

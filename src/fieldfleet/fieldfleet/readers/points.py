@@ -10,14 +10,18 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, suggest
-from fieldfleet.geo.vector_files import NoProjection, VectorKind, VectorLayer, kml_documents, read_layers
-from fieldfleet.readers import degrees, names
+from fieldfleet.geo.datum import LON_LAT
+from fieldfleet.gis.gdal_copies import kml_documents
+from fieldfleet.gis.vector_files import NoProjection, VectorLayer, read_layers
+from fieldfleet.gis.vector_kinds import VectorKind
 from fieldfleet.readers.kml_tracks import Track, tracks_in
-from fieldfleet.readers.limits import check_rows
-from fieldfleet.readers.model import Choices, Log
-from fieldfleet.readers.numbers import parse_numbers
-from fieldfleet.readers.table import BETWEEN_CELLS, Table
+from fieldfleet.readers.model import Log
 from fieldfleet.readers.tabular import logs_in_table
+from fieldfleet.tables import degrees, names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.limits import check_rows
+from fieldfleet.tables.numbers import parse_numbers
+from fieldfleet.tables.table import BETWEEN_CELLS, Table
 
 PLACE = ("point longitude", "point latitude")
 KML_STYLING = ("id", "tessellate", "extrude", "visibility", "drawOrder", "icon", "altitudeMode")
@@ -44,7 +48,7 @@ class PointLayer(NamedTuple):
 
 def read_gis_points(path: Path, kind: VectorKind, choices: Choices) -> list[Log]:
     crs = None if choices.coordinates in degrees.FORMS else choices.coordinates
-    crs = "OGC:CRS84" if choices.coordinates == "degrees" else crs and degrees.coordinate_system(crs).to_wkt()
+    crs = LON_LAT if choices.coordinates == "degrees" else crs and degrees.coordinate_system(crs).to_wkt()
     try:
         found = read_layers(path, crs=crs, encoding=choices.encoding)
     except NoProjection as error:

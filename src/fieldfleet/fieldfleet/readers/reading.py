@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from fieldfleet.errors import InputError, blame
-from fieldfleet.geo.vector_files import PACKED, vector_kind
+from fieldfleet.errors import InputError, blame, check_size, reading_file
+from fieldfleet.gis.vector_kinds import PACKED, vector_kind
 from fieldfleet.readers.autopilot.dataflash import is_dataflash, is_dataflash_text, read_dataflash, read_dataflash_text
 from fieldfleet.readers.autopilot.logs import logs_in_recording
 from fieldfleet.readers.autopilot.tlog import is_tlog, read_tlog
@@ -14,18 +14,19 @@ from fieldfleet.readers.autopilot.ulog import ULOG, read_ulog
 from fieldfleet.readers.bag_files import storage_files
 from fieldfleet.readers.bags import read_bag
 from fieldfleet.readers.bgeigie import is_bgeigie, read_bgeigie
-from fieldfleet.readers.dates import DayOrMonth
-from fieldfleet.readers.delimited import read_delimited_file
-from fieldfleet.readers.encoding import decode_log, read_log_text
-from fieldfleet.readers.excel import read_workbook
 from fieldfleet.readers.gpx import read_gpx
-from fieldfleet.readers.limits import MAX_AUTOPILOT_BYTES, MAX_TEXT_BYTES, check_lines, check_size
-from fieldfleet.readers.model import Choices, Log, Station
+from fieldfleet.readers.model import Log
 from fieldfleet.readers.nmea import is_nmea, is_resaved, read_nmea
 from fieldfleet.readers.own import is_robot_log, is_run_folder, read_robot_log, read_run_folder
 from fieldfleet.readers.points import read_gis_points
 from fieldfleet.readers.stations import stations_in_table
 from fieldfleet.readers.tabular import logs_in_table
+from fieldfleet.tables.choices import Choices, Station
+from fieldfleet.tables.dates import DayOrMonth
+from fieldfleet.tables.delimited import read_delimited_file
+from fieldfleet.tables.encoding import decode_log, read_log_text
+from fieldfleet.tables.excel import read_workbook
+from fieldfleet.tables.limits import MAX_AUTOPILOT_BYTES, MAX_TEXT_BYTES, check_lines
 
 HEAD_BYTES = 65536
 MAX_STATIONS_BYTES = 1_000_000
@@ -41,9 +42,8 @@ NOT_TABLES = ("<?xml", "<!", "<html", "{", "[{", "%PDF", "P5\n", "P6\n")
 def read_logs(path: Path, choices: Choices, others: Sequence[Path] = ()) -> list[Log]:
     """One for each robot in the file. `others` are all the logs given, since robots' own logs overlap."""
     try:
-        return _read(path, choices, others)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        with reading_file():
+            return _read(path, choices, others)
     except InputError as error:
         raise (DayOrMonth if isinstance(error, DayOrMonth) else InputError)(f"{path}: {error}") from None
 
@@ -92,7 +92,7 @@ def _read(path: Path, choices: Choices, others: Sequence[Path]) -> list[Log]:
         raise InputError("is compressed. Unpack it first.")
     if head.startswith(ULOG) or is_tlog(head) or is_dataflash(head):
         return _read_autopilot(path, head, choices)
-    check_size(path.stat().st_size, MAX_TEXT_BYTES)
+    check_size(path.stat().st_size, MAX_TEXT_BYTES, "Thin it, or map it in parts.")
     if is_nmea(head):  # a protocol of bytes, which a serial line mixes with noise and with other protocols
         return _read_sentences(path, path.read_bytes(), choices)
     return _read_text(path, head, choices)

@@ -8,11 +8,11 @@ import numpy as np
 
 from fieldfleet.errors import InputError
 from fieldfleet.mission.schema import MAX_ROBOTS
-from fieldfleet.readers import names
-from fieldfleet.readers.model import Choices, Station
-from fieldfleet.readers.position_columns import find_position
-from fieldfleet.readers.table import Table
 from fieldfleet.settings.units import UNITS
+from fieldfleet.tables import names
+from fieldfleet.tables.choices import Choices, Station
+from fieldfleet.tables.position_columns import find_position
+from fieldfleet.tables.table import Table
 
 NAME_WORDS = {"sensor", "name", "id", "station", "site", "probe", "label"}
 HEIGHT_WORDS = {"height", "agl"}

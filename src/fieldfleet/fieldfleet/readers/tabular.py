@@ -8,16 +8,18 @@ import numpy as np
 from fieldfleet.arrays import Mask
 from fieldfleet.errors import InputError
 from fieldfleet.mission.schema import MAX_ROBOTS
-from fieldfleet.readers import names
-from fieldfleet.readers.fix_column import find_fix_marks
-from fieldfleet.readers.layout import is_value
-from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.readers.numbers import is_blank, missing_codes, split_number
-from fieldfleet.readers.position_columns import Position, find_position
-from fieldfleet.readers.probe_column import are_interleaved, probe_columns, probe_labels
+from fieldfleet.readers.model import Channel, Fixes, Log
 from fieldfleet.readers.stations import station_columns, wanted_stems
-from fieldfleet.readers.table import Table
-from fieldfleet.readers.time_columns import find_time
+from fieldfleet.tables import names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.fix_column import find_fix_marks
+from fieldfleet.tables.layout import is_value
+from fieldfleet.tables.numbers import is_blank, missing_codes, split_number
+from fieldfleet.tables.position_columns import Position, find_position
+from fieldfleet.tables.probe_column import are_interleaved, probe_columns, probe_labels
+from fieldfleet.tables.table import Table
+from fieldfleet.tables.time_columns import find_time
+from fieldfleet.tables.times import Times
 
 ROBOT_COLUMNS = {"robot", "robot id", "robot name", "vehicle", "vehicle id", "boat"}
 KIND_COLUMNS = {"quantity", "parameter", "variable", "measurement", "characteristic name", "analyte"}

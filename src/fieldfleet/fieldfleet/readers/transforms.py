@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Array, nearest_indices
 from fieldfleet.errors import blame
 from fieldfleet.readers.bag_files import Bag
-from fieldfleet.readers.limits import check_rows
+from fieldfleet.tables.limits import check_rows
 
 BASES = ("base_link", "base_footprint")
 LINK_LIFE = 5.0  # seconds; a localiser that has died leaves only odometry, which drifts
@@ -55,7 +55,7 @@ class FrameLink:
         flips = np.cumsum(np.sum(rows[1:, 3:] * rows[:-1, 3:], axis=1) < 0)
         rows[1:, 3:] *= (-1.0) ** flips[:, None]
         now = np.column_stack([np.interp(np.nan_to_num(seconds), known, column) for column in rows.T])
-        age = np.abs(seconds - known[np.searchsorted((known[1:] + known[:-1]) / 2, seconds)])
+        age = np.abs(seconds - known[nearest_indices(known, seconds)])
         life = max(LINK_LIFE, float(np.median(np.diff(known, prepend=known[0]))))
         return np.where((age <= life)[:, None], Rotation.from_quat(now[:, 3:]).apply(xyz) + now[:, :3], np.nan)
 

@@ -90,11 +90,11 @@ class AnswerSeries:
 
     def _state(self, tolerance: float) -> str:
         if math.isnan(self.doubt):
-            return "this goal gives no interval and no doubt, so stop_within does nothing."
+            return "this goal gives no measure of uncertainty, so stop_within does nothing."
         if not self.has_swept:
             return "too little ground was covered to trust the answer."
         side = "within" if self.doubt <= tolerance else "over"
-        return f"the doubt, {self.doubt:.2g}, is {side} stop_within, {tolerance:g}."
+        return f"the answer's uncertainty is {self.doubt:.2g}, which is {side} the stop_within limit of {tolerance:g}."
 
     def _verdict(self, tolerance: float, ended_early: float | None) -> str:
         state = self._state(tolerance)

@@ -86,14 +86,17 @@ class SourceSeries(AnswerSeries):
         if math.isinf(self.doubt):
             return "no single source is placed, so stop_within is not met."
         side = "within" if self.doubt <= tolerance else "over"
-        return f"the 95% region's radius, {readable(self.doubt, 'length')}, is {side} stop_within, {tolerance:g} m."
+        radius = readable(self.doubt, "length")
+        return f"the 95% region's radius is {radius}, which is {side} the stop_within limit of {tolerance:g} m."
 
     def _cautions(self, posterior: SourcePosterior) -> list[str]:
         cautions = []
         if share := posterior.windless / max(posterior.windless + len(posterior.blocks.xy), 1):
             cautions.append(f"{max(share, 0.01):.0%} of the readings have no wind, and were left out.")
         if share := posterior.blocks.faulty / max(posterior.blocks.faulty + len(posterior.blocks.xy), 1):
-            cautions.append(f"{max(share, 0.01):.0%} of the readings are far under clean air's, and were left out.")
+            cautions.append(
+                f"{max(share, 0.01):.0%} of the readings are far below the background level, and were left out."
+            )
         if not posterior.is_detected:
             return [*cautions, UNEXPLAINED if posterior.blocks.is_hit.sum() >= MIN_UNEXPLAINED else NONE_FOUND]
         if not posterior.is_single:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from fieldfleet.errors import InputError
+from fieldfleet.errors import InputError, reading_file
 
 MAX_BYTES = 20_000_000
 MAX_YAML_ITEMS = 250_000  # lines and commas; the parser takes a second for about 20,000
@@ -22,11 +22,8 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES, encoding: str | None = Non
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+    with reading_file(), path.open("rb") as file:
+        data = file.read(max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"is larger than {max_bytes / 1e6:g} MB, the limit for this kind of file.")
     return data

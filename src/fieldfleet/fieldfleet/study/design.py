@@ -76,7 +76,7 @@ def _drifts(variants: Sequence[Variant], missions: Sequence[Mission]) -> Iterato
         asked = {part for key, _ in dotted({**variants[0].overrides, **variant.overrides}) for part in key.split(".")}
         drift = changes(_truths(missions[0]), _truths(mission))
         if drift and "estimator" in asked and "truth" not in asked:
-            yield f"The variants meet different fields, as the truth follows the estimator. To stop that, set {drift}."
+            yield f"The variants meet different fields, as the truth copies the estimator. To stop that, set {drift}."
 
 
 def _truths(mission: Mission) -> Inputs:

@@ -2,7 +2,6 @@
 
 import ast
 import dataclasses
-import functools
 import hashlib
 import json
 import sys
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fieldfleet.errors import InputError
+from fieldfleet.gis.digests import file_digest
+from fieldfleet.gp.side.layers import LayerSettings
 from fieldfleet.mission import Mission
 from fieldfleet.mission.schema import Block
 from fieldfleet.study.overrides import as_text, dotted
@@ -29,12 +29,13 @@ def inputs_of(document: Block, mission: Mission) -> Inputs:
     inputs["the version of fieldfleet"] = metadata.version("fieldfleet")
     inputs["the order of the quantities"] = " ".join(mission.quantity_names)
     if "area.file" in inputs:  # by its outline, as a Nav2 map is two files
-        millimetres = np.rint(1000 * shapely.get_coordinates(mission.area.shape)).astype(int)
         datum = [round(degrees, 8) for degrees in (mission.document.get("datum") or {}).values()]
-        inputs["the area's outline"] = digest([millimetres.tolist(), datum])
+        inputs["the area's outline"] = digest([_millimetres(mission.area.shape), datum])
+    if "area.keep_out" in inputs:  # which may name files
+        inputs["the keep-outs"] = digest(_millimetres(mission.area.keep_out))
     for path in dict.fromkeys(_files(mission)):
         key = f"the file {path.name}"
-        inputs[key] = inputs.get(key, "") + _content(path)
+        inputs[key] = inputs.get(key, "") + file_digest(path)[:16]
     return inputs
 
 
@@ -48,8 +49,13 @@ def changes(before: Inputs, now: Inputs) -> str:
     return ", ".join(keys[:SHOWN_CHANGES]) + (" and more" if len(keys) > SHOWN_CHANGES else "")
 
 
+def _millimetres(shapes: Any) -> Any:
+    return np.rint(1000 * shapely.get_coordinates(shapes)).astype(int).tolist()
+
+
 def _files(mission: Mission) -> Iterator[Path]:
-    for choice in filter(None, [mission.planner, *(c for q in mission.quantities for c in (q.estimator, q.truth))]):
+    of_quantities = (choice for own in mission.quantities for choice in (own.estimator, own.truth))
+    for choice in filter(None, [mission.planner, mission.goal, *of_quantities]):
         yield from _paths_in(choice.settings)
         for cls in choice.cls.__mro__:
             package = cls.__module__.partition(".")[0]
@@ -61,6 +67,8 @@ def _files(mission: Mission) -> Iterator[Path]:
 def _paths_in(value: Any) -> Iterator[Path]:
     if isinstance(value, Path) and value.is_file():
         yield value
+    elif isinstance(value, LayerSettings):  # its path may be a run folder
+        yield value.file
     elif dataclasses.is_dataclass(value):
         yield from _paths_in([getattr(value, field.name) for field in dataclasses.fields(value)])
     elif isinstance(value, dict | list | tuple):
@@ -87,20 +95,3 @@ def _imported(file: Path) -> list[str]:
     names = [alias.name for node in nodes if isinstance(node, ast.Import | ast.ImportFrom) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
     return [name.partition(".")[0] for name in names]
-
-
-def _content(path: Path) -> str:
-    try:
-        status = path.stat()
-        return _hash(path, (status.st_mtime_ns, status.st_size))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-
-
-@functools.cache
-def _hash(path: Path, _edition: object) -> str:
-    content = hashlib.sha256()
-    with path.open("rb") as file:
-        while part := file.read(1 << 20):
-            content.update(part)
-    return content.hexdigest()[:16]

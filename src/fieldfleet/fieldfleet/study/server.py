@@ -21,7 +21,7 @@ from fieldfleet.study.job import Job, Parcel, Result, failure
 
 
 def serve(descriptor: int) -> None:
-    for group in ("estimators", "planners", "truths"):
+    for group in ("estimators", "goals", "planners", "truths"):
         for point in installed(group).values():
             if point.module.startswith("fieldfleet."):  # once for all forks; a user's own are read afresh
                 point.load()
@@ -56,7 +56,7 @@ def _in_a_fork(job: Job, owner: Connection) -> Result:
 
 def _death(code: int) -> str:
     if code == -signal.SIGKILL:
-        return "its process was killed, perhaps for want of memory"
+        return "its process was killed, perhaps because memory ran out"
     return f"its process died ({signal.strsignal(-code) if code < 0 else f'exit code {code}'})"
 
 

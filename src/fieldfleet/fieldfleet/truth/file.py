@@ -10,13 +10,14 @@ from scipy.interpolate import RegularGridInterpolator
 
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo import Area, Datum, land
+from fieldfleet.geo import Area, Datum
 from fieldfleet.geo.area import check_corners, filled
 from fieldfleet.geo.datum import wrapped
 from fieldfleet.geo.frame import Frame
-from fieldfleet.geo.geotiff import Band, is_tiff, open_band
-from fieldfleet.geo.gridded import GridAxis, GriddedVariable, open_variable
 from fieldfleet.geo.interpolation import nearest_with_data
+from fieldfleet.gis import land
+from fieldfleet.gis.geotiff import Band, is_tiff, open_band
+from fieldfleet.gis.gridded import GridAxis, GriddedVariable, open_variable
 from fieldfleet.mission.truth_base import Hints, Truth
 from fieldfleet.settings import setting
 from fieldfleet.settings.units import readable

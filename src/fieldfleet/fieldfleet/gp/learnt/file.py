@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.destinations import check_file, writing_to
-from fieldfleet.errors import InputError, blame
+from fieldfleet.errors import InputError, blame, reading_file
 from fieldfleet.geo import Datum
 from fieldfleet.geo.grid import Grid
 from fieldfleet.gp.kalman.linear import LinearModel
@@ -76,15 +76,12 @@ def fingerprint(path: Path) -> str:
 
 
 def _current(path: Path) -> tuple[SiteModel, str]:
-    with blame(f"model: {path}"):
-        try:
-            if not path.is_file():
-                raise InputError("no such file. Paths are relative to the mission file.")
-            if (status := path.stat()).st_size > MAX_BYTES:
-                raise InputError(FOREIGN)
-            return _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
-        except OSError as error:
-            raise InputError(f"cannot be read ({error.strerror}).") from None
+    with blame(f"model: {path}"), reading_file():
+        if not path.is_file():
+            raise InputError("no such file. Paths are relative to the mission file.")
+        if (status := path.stat()).st_size > MAX_BYTES:
+            raise InputError(FOREIGN)
+        return _read(path, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @functools.lru_cache(maxsize=8)

@@ -1,21 +1,20 @@
 """From a mission's `shore`, `layers` and `walls` to its side information."""
 
 import functools
-import hashlib
 import math
 from pathlib import Path
 from typing import Any, Literal
 
 import shapely
 
-from fieldfleet.errors import InputError, blame
+from fieldfleet.errors import blame
 from fieldfleet.geo import Datum
-from fieldfleet.geo.area_files import read_lines
-from fieldfleet.geo.vector_files import files_of
+from fieldfleet.gis.digests import file_digest, file_version
 from fieldfleet.gp.side.information import SideInformation
 from fieldfleet.gp.side.layers import Covariate, LayerSettings, read_layers
 from fieldfleet.gp.side.shore import Shore
 from fieldfleet.gp.side.walls import walls_of
+from fieldfleet.outlines.area_files import read_lines
 from fieldfleet.settings import dump
 
 ShoreSource = Path | Literal["area"] | None
@@ -26,33 +25,17 @@ def read_side_information(
 ) -> SideInformation:
     """The robots of one simulation get the same objects, so that their models are equal and they can share work."""
     with blame(f"shore: {shore}"):
-        found = _shore(shore, shape, datum, isinstance(shore, Path) and _version(shore)) if shore else None
+        found = _shore(shore, shape, datum, isinstance(shore, Path) and file_version(shore)) if shore else None
     with blame("layers"):
-        read = _layers(layers, shape, datum, tuple(_version(entry.file) for entry in layers)) if layers else ()
+        read = _layers(layers, shape, datum, tuple(file_version(entry.file) for entry in layers)) if layers else ()
     return SideInformation(math.sqrt(shape.area), found, read, walls_of(shape) if walls else None)
 
 
 def identity(shore: ShoreSource, layers: tuple[LayerSettings, ...]) -> dict[str, Any]:
     """The same keys, with each file's content in the place of its path."""
-    found: dict[str, Any] = {"shore": _digest(shore, _version(shore))} if isinstance(shore, Path) else {}
-    entries = [dump(entry) | {"path": _digest(entry.file, _version(entry.file))} for entry in layers]
+    found: dict[str, Any] = {"shore": file_digest(shore)} if isinstance(shore, Path) else {}
+    entries = [dump(entry) | {"path": file_digest(entry.file)} for entry in layers]
     return found | ({"layers": entries} if entries else {})
-
-
-def _version(path: Path) -> tuple[tuple[int, int], ...]:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file. A mission's paths are relative to its own file.")
-    return tuple((part.stat().st_mtime_ns, part.stat().st_size) for part in files_of(path))
-
-
-@functools.lru_cache(maxsize=16)
-def _digest(path: Path, _: object) -> str:
-    digest = hashlib.sha256()
-    for part in files_of(path):
-        with part.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    return digest.hexdigest()
 
 
 @functools.lru_cache(maxsize=2)

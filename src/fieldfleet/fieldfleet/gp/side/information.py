@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldfleet.arrays import Array
-from fieldfleet.geo import land
+from fieldfleet.gis import land
 from fieldfleet.gp.covariance import Covariance, Hyperparameters, Sum
 from fieldfleet.gp.kernels import Kernel, Matern12, Matern32
 from fieldfleet.gp.observations import Points

@@ -9,11 +9,12 @@ import shapely
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo import Datum, land
-from fieldfleet.geo.geotiff import is_tiff, list_bands, open_band
-from fieldfleet.geo.gridded import GriddedVariable, list_fields, open_variable
+from fieldfleet.geo import Datum
 from fieldfleet.geo.lattice import Lattice
-from fieldfleet.geo.sampling import sample
+from fieldfleet.gis import land
+from fieldfleet.gis.geotiff import is_tiff, list_bands, open_band
+from fieldfleet.gis.gridded import GriddedVariable, list_fields, open_variable
+from fieldfleet.gis.sampling import sample
 from fieldfleet.gp.observations import Points
 from fieldfleet.gp.trend import Regressor
 from fieldfleet.settings import setting

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldfleet.errors import InputError, suggest
-from fieldfleet.readers import names
 from fieldfleet.readers.autopilot.recording import Stream
+from fieldfleet.tables import names
 
 TYPE = r"(\w+)(?:\[([^\]]*)\])?"
 MAX_PROBES = 16

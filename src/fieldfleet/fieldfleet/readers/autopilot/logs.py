@@ -7,14 +7,16 @@ import numpy as np
 
 from fieldfleet.arrays import Array
 from fieldfleet.errors import InputError
-from fieldfleet.readers import names
 from fieldfleet.readers.autopilot.fields import Source, find_sources, not_found
 from fieldfleet.readers.autopilot.positions import Navigation, PositionSource
 from fieldfleet.readers.autopilot.recording import Recording, Stream
-from fieldfleet.readers.counters import UNIX_TIMES
-from fieldfleet.readers.gates import Gate
-from fieldfleet.readers.model import Channel, Choices, Fixes, Log, Times
-from fieldfleet.readers.numbers import missing_codes
+from fieldfleet.readers.model import Channel, Fixes, Log
+from fieldfleet.tables import names
+from fieldfleet.tables.choices import Choices
+from fieldfleet.tables.counters import UNIX_TIMES
+from fieldfleet.tables.gates import Gate
+from fieldfleet.tables.numbers import missing_codes
+from fieldfleet.tables.times import Times
 
 MAX_REACH = 0.5  # seconds
 
@@ -29,7 +31,7 @@ def logs_in_recording(path: Path, recording: Recording, choices: Choices) -> lis
     if not (logs := [log for _, own in found for log in own]):
         raise carriers[0].navigation.lack(choices.pose)
     if unplaced := [vehicle.name for vehicle, own in found if not own]:
-        logs[0].account.append(("Left out", f"{', '.join(unplaced)}, for want of a valid fix"))
+        logs[0].account.append(("Left out", f"{', '.join(unplaced)}, which had no valid fix"))
     logs[0].account[1:1] = [("Damage", text) for text in recording.damage]
     return logs
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Mask
+from fieldfleet.arrays import Array, Mask, nearest_indices
 from fieldfleet.errors import InputError
-from fieldfleet.readers import degrees, names
 from fieldfleet.readers.autopilot.fields import streams_named
 from fieldfleet.readers.autopilot.recording import E7, Dialect, Stream, Verdict
+from fieldfleet.tables import degrees, names
 
 PAIRS = (("Lng", "Lat"), ("Lon", "Lat"), ("lon", "lat"), ("lng", "lat"), ("longitude_deg", "latitude_deg"))
 MOST = 0.8  # of the time that the best source covers
@@ -125,7 +125,7 @@ def _said(verdicts: list[Verdict], seconds: Array) -> Array:
             continue
         rows = rows[np.argsort(verdict.seconds[rows], kind="stable")]
         known = verdict.seconds[rows]
-        nearest = np.searchsorted((known[1:] + known[:-1]) / 2, seconds)
+        nearest = nearest_indices(known, seconds)
         is_stale = np.abs(known[nearest] - seconds) > max(MIN_STALE, np.median(np.diff(known, prepend=known[0])))
         is_good = verdict.is_good[rows[nearest]]
         said = np.fmax(said, np.where(is_good & is_stale, np.nan, is_good))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldfleet.arrays import Array, Mask
-from fieldfleet.readers.limits import check_rows
-from fieldfleet.readers.names import tidy
+from fieldfleet.tables.limits import check_rows
+from fieldfleet.tables.names import tidy
 
 E7 = "degE7"
 TWO_D_FIX = 2  # all three formats number a receiver's states alike
@@ -95,4 +95,4 @@ class Recording:
 
 
 def passed_over(count: int, what: str) -> list[str]:
-    return [f"{count:,} {what} are damaged or cut short, and were passed over"] * bool(count)
+    return [f"{count:,} {what} are damaged or cut short, and were skipped"] * bool(count)

@@ -23,7 +23,7 @@ from fieldfleet.readers.autopilot.recording import (
     Verdict,
     passed_over,
 )
-from fieldfleet.readers.counters import UNIX_TIMES
+from fieldfleet.tables.counters import UNIX_TIMES
 
 STAMP = 8  # bytes
 V1 = 0xFE

@@ -11,7 +11,7 @@ import numpy as np
 from fieldfleet.arrays import Array, Mask
 from fieldfleet.errors import InputError, needing
 from fieldfleet.readers.autopilot.recording import E7, TWO_D_FIX, Dialect, Recording, Stream, Verdict
-from fieldfleet.readers.counters import UNIX_TIMES
+from fieldfleet.tables.counters import UNIX_TIMES
 
 ULOG = b"ULog\x01\x12\x35"
 EXTRAPOLATED = 8  # a fix_type
@@ -48,7 +48,7 @@ def read_ulog(path: Path) -> Recording:
         raise InputError("is a PX4 log that ends before its first message. Use another log.")
     copies = Counter(topic.name for topic in topics)
     streams = [_stream(topic, str(topic.multi_id) * (copies[topic.name] > 1)) for topic in topics]
-    damage = ["parts of it are damaged, and were passed over"] * log.file_corruption
+    damage = ["parts of it are damaged, and were skipped"] * log.file_corruption
     damage += ["it is cut short, and was read up to its last whole message"] * (file.is_cut_short and not damage)
     return Recording("PX4 ULog", DIALECT, {"": streams}, damage)
 

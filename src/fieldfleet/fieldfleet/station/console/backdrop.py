@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from fieldfleet.geo.backdrop import warp_image
+from fieldfleet.gis.backdrop import warp_image
 from fieldfleet.mission import Mission
 
 SURROUND = 0.5  # of the area's size, on each side

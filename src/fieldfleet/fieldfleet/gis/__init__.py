@@ -1,0 +1,1 @@
+"""Reads GIS files: vector layers, GeoTIFF and NetCDF grids."""
