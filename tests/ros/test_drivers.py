@@ -223,7 +223,7 @@ def test_a_pose_whose_stamp_stands_still_is_a_lost_pose(graph):
         robot.hear("odom", posed(Odometry, UNIX, 2, 5))
         robot.step(0.1)
     assert [pose.time for pose in robot.steerable] == [UNIX]
-    assert "its stamps stand still" in robot.faults()
+    assert "the time stamps of its messages are not advancing" in robot.faults()
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""What crosses between Gazebo and ROS. Both bridges are set up from this one table."""
+"""What crosses between Gazebo and ROS. Both bridges are set up from this one table.
+
+The world node passes each probe's values on as `probe/QUANTITY`. To look in with `gz topic`, set `GZ_IP=127.0.0.1`, and
+give the run and your terminal the same `GZ_PARTITION`.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -34,7 +38,6 @@ def bridged_topics(mission: Mission) -> list[BridgedTopic]:
             ),
             BridgedTopic(f"/{name}/odom", gz_topic(name, "true_odometry"), "nav_msgs/msg/Odometry", "gz.msgs.Odometry"),
         ]
-        # Of the scalar messages that ros_gz_bridge maps, only this one keeps its stamp.
         table += [
             BridgedTopic(
                 raw_probe_topic(name, quantity),

@@ -10,7 +10,6 @@ import numpy as np
 from fieldfleet_msgs.msg import Envelope, Probe, Tick
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as Route
-from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import FluidPressure
 
 from fieldfleet.errors import RunError
@@ -41,7 +40,7 @@ class GazeboWorldNode(SteppedNode):
         mission = self.mission
         self._names = mission.robot_names
         folder = Path(self.parameter("folder", "", "Holds world.sdf and window.config, and takes Gazebo's logs."))
-        self._control = f"/world/{self.parameter('world', '', 'Its name in the SDF.')}/control"
+        self._control = f"/world/{self.parameter('world', '', 'The name of the SDF world.')}/control"
         self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a process.")
         self._radio = make_radio(mission)
         self._settling = Settling(self._radio)
@@ -60,7 +59,7 @@ class GazeboWorldNode(SteppedNode):
             for probe in mission.probe_names:
                 self._relay(raw_probe_topic(name, probe), f"/{name}/probe/{probe}")
         self._ticks = self.create_publisher(Tick, TICK_TOPIC, qos.LATEST)
-        self.create_timer(WATCH_SECONDS, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.every_wall(WATCH_SECONDS, self._watch)
 
         self._gazebo = bindings.transport.Node()
         self._server = GazeboProcess(["sim", "-s", "-v", "1", str(folder / "world.sdf")], folder / "server.log")

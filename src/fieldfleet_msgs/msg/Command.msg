@@ -1,4 +1,4 @@
-# The operator's word to one robot. The station repeats it until the robot has sent it back as a receipt.
+# The operator's command to one robot. The station repeats it until the robot has sent it back as a receipt.
 
 uint8 HAIL=0   # no command: it asks for a pulse at once; with by_name, for the profile's checksums too
 uint8 LOOK=1   # drive to x, y, take a reading, and carry on

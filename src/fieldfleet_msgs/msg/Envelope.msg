@@ -1,4 +1,4 @@
-# All that crosses the radio. It always fits one datagram.
+# All that crosses the radio. It is at most 1,200 bytes, so it always fits one datagram.
 
 uint8 STATION=255
 uint8 DIRECT=254

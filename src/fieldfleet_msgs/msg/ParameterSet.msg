@@ -1,1 +1,3 @@
+# The parameter estimates that were made or heard in one step.
+
 Parameters[] parameters

@@ -29,8 +29,8 @@ uint8 UNKNOWN_CHARGE=255
 float64 time   # seconds since the mission's epoch, by its own clock
 uint32 boot    # differs each time its software starts
 uint32 held    # readings
-uint16 faults  # a sum of the second list
-uint8 mode     # one of the first
+uint16 faults  # the sum of the fault constants that apply, NO_POSE to BAD_REVISION
+uint8 mode     # SURVEYING to SENSING
 uint8 charge 255  # of its battery, in per cent
 float32 surveyed  # seconds of this survey, without its pauses
 uint32 digest     # these two are of the newest Revision that it holds

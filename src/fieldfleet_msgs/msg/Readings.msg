@@ -1,1 +1,3 @@
+# The readings that were taken or heard in one step.
+
 Reading[] readings

@@ -80,7 +80,7 @@ def to_odometry(pose: Pose, origin: int, base_frame: str) -> Odometry:
 
 
 def from_odometry(message: Odometry | PoseStamped, origin: int) -> Pose:
-    """Or from either kind of stamped pose."""
+    """From odometry, or from either kind of stamped pose."""
     pose = getattr(message.pose, "pose", message.pose)
     return Pose(
         from_stamp(message.header.stamp, origin), pose.position.x, pose.position.y, to_heading(pose.orientation)
@@ -98,6 +98,7 @@ def from_twist(message: Twist) -> Velocity:
 
 
 def to_path(route: Route, origin: int) -> Path:
+    """The last pose is stamped with when it is due. The pilot slows so as not to reach it sooner."""
     message = Path(header=to_header(route.time, origin))
     for waypoint in route.waypoints:
         pose = PoseStamped(header=message.header)
@@ -116,6 +117,7 @@ def from_path(message: Path, origin: int) -> Route:
 
 
 def to_point(place: Point | None, time: float, origin: int) -> PointStamped:
+    """NaN withdraws an earlier place."""
     message = PointStamped(header=to_header(time, origin))
     message.point.x, message.point.y = place or (math.nan, math.nan)
     return message

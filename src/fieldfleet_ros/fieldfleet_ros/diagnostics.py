@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from fieldfleet.findings import Finding, Level, News
@@ -14,7 +13,7 @@ GRACE_PERIODS = 5  # for discovery, before anything missing is logged
 
 
 class Diagnostics:
-    """Examines a node once a period, and reports what it finds."""
+    """Examines a node and reports what it finds. The node calls `report` once a period."""
 
     def __init__(self, node: Node, examine: Callable[[], list[Finding]], logs_news: bool) -> None:
         self._node = node
@@ -23,9 +22,8 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", qos.ONCE)
         self._news = News()
         self._periods = 0
-        node.create_timer(PERIOD_SECONDS, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _report(self) -> None:
+    def report(self) -> None:
         self._periods += 1
         is_watched = self._publisher.get_subscription_count()
         findings = self._examine() if is_watched or self._logs_news else []

@@ -55,7 +55,7 @@ class ProcessGraph:
     def __init__(self, record: Record, watch: ConsoleOptions | None = None) -> None:
         mission = record.mission
         if len(mission.robots) > MAX_ROBOTS:
-            raise InputError(f"fleet.count: one machine's ROS graph takes {MAX_ROBOTS} robots. Use the sim back end.")
+            raise InputError(f"fleet.count: a rehearsal on ROS takes at most {MAX_ROBOTS} robots. Use --backend sim.")
         self.record = record
         self.timeout = _timeout()
         self.folder = Path(tempfile.mkdtemp(prefix="fieldfleet-"))

@@ -21,7 +21,7 @@ SAVING_SECONDS = "3600"  # launch would otherwise kill a process 10 s after Ctrl
 def hardware_arguments() -> list[Action]:
     return [
         DeclareLaunchArgument("mission", description="The mission file, with the team key beside it."),
-        DeclareLaunchArgument("log", default_value="", description="Its log. Default: in ~/.local/state/fieldfleet."),
+        DeclareLaunchArgument("log", default_value="", description="The log. Default: in ~/.local/state/fieldfleet."),
         _switch("use_sim_time", "false", "Follow /clock, from a bag or your own simulator."),
     ]
 
@@ -49,7 +49,7 @@ def as_node(process: Process, **options: Any) -> Action:
 
 
 def start_rviz(context: LaunchContext, mission: Mission, scratch: Path, environment: dict[str, str]) -> list[Action]:
-    """Closing it does not end the run."""
+    """Closing RViz does not end the run."""
     if context.launch_configurations["rviz"] != "true":
         return []
     if "rviz2" not in get_packages_with_prefixes() or not has_display():

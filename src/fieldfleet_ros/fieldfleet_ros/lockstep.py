@@ -1,7 +1,11 @@
 """Keeps a process in step with the simulated world.
 
 A tick says how many messages each topic has carried. A node steps only once that many have reached it, and sees no
-more than that many. So neither the machine's load nor the order in which DDS delivers can change a run.
+more than that many. So neither the machine's load nor the order in which DDS delivers can change a run. Every topic
+that a node steps on is therefore reliable and latched, and only the simulation may publish on it.
+
+The run is the one that the `sim` back end gives, except that a differential drive's heading is rounded on its way
+through a quaternion, which may in time change a planner's choice.
 """
 
 from collections import Counter

@@ -3,16 +3,15 @@
 import enum
 import functools
 import time
-from collections import deque
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
 from fieldfleet_msgs.msg import Envelope
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 
 from fieldfleet.errors import InputError
@@ -20,7 +19,8 @@ from fieldfleet.findings import Finding, Level
 from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_for_hardware, load_without_truth
 from fieldfleet_ros import qos
-from fieldfleet_ros.diagnostics import Diagnostics
+from fieldfleet_ros.diagnostics import PERIOD_SECONDS, Diagnostics
+from fieldfleet_ros.mailboxes import GatedCallbackGroup, Inbox, Outbox
 
 TEAM_TOPIC = "/team"
 
@@ -42,77 +42,35 @@ def _mission_for(path: str, rehearsal: bool, is_apart: bool) -> Mission:
     return load_without_truth(path) if rehearsal else load_for_hardware(path)
 
 
-class GatedCallbackGroup(ReentrantCallbackGroup):
-    """While shut, it keeps its members out of the executor's wait set, which rclpy rebuilds at every waking."""
-
-    is_open = False
-
-    def can_execute(self, entity: object) -> bool:
-        return self.is_open
-
-
-class Inbox:
-    """One subscription's messages, queued until the node's next step."""
-
-    def __init__(self, topic: str) -> None:
-        self.topic = topic
-        self.gate = GatedCallbackGroup()
-        self.subscription: Any = None
-        self.received = 0
-        self.released: int | None = None  # in lockstep, how many so far belong to this step or an earlier one
-        self._queue: deque[Any] = deque()
-        self._latest: Any = None
-
-    def put(self, message: Any) -> None:
-        self._queue.append(message)
-        self.received += 1
-
-    def fetch(self, count: int) -> bool:
-        """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
-        source = self.subscription
-        with source.handle:
-            while self.received < count and (taken := source.handle.take_message(source.msg_type, source.raw)):
-                self.put(taken[0])
-        self.gate.is_open = self.received < count
-        return not self.gate.is_open
-
-    @property
-    def has_news(self) -> bool:
-        return bool(self._queue)
-
-    def take(self) -> list[Any]:
-        """The messages since the last step."""
-        early = 0 if self.released is None else self.received - self.released
-        return [self._queue.popleft() for _ in range(len(self._queue) - early)]
-
-    def latest(self, convert: Callable[[Any], Any]) -> Any:
-        """The newest message so far, converted; None before the first."""
-        if messages := self.take():
-            self._latest = convert(messages[-1])
-        return self._latest
+def _settings_of(mission: Mission) -> dict[str, tuple[Any, str]]:
+    """What `ros2 param` shows of the mission: each value, and its description."""
+    return {
+        "name": (mission.name, "The mission's name."),
+        "revision": (mission.revision.number, "How many times the running mission has been changed."),
+        "robots": (list(mission.robot_names), "The team."),
+        "quantities": (list(mission.quantity_names), "What the team maps."),
+        "estimators": ([quantity.estimator.name for quantity in mission.quantities], "One for each quantity."),
+        "planner": (mission.planner.name, "The type of planner."),
+        "goal": (mission.goal.name if mission.goal else "", "The type of goal, if there is one."),
+        "link": (mission.link.type, "What carries the team's messages on hardware."),
+    }
 
 
-class Outbox:
-    """A publisher that counts its messages, for lockstep."""
-
-    def __init__(self, publisher: Any) -> None:
-        self.topic: str = publisher.topic_name
-        self.sent = 0
-        self._publisher = publisher
-
-    def send(self, message: Any) -> None:
-        self._publisher.publish(message)
-        self.sent += 1
+def _read_only(description: str, kind: int = 0) -> ParameterDescriptor:
+    return ParameterDescriptor(description=description, type=kind, read_only=True)
 
 
 class SteppedNode(Node):
-    """Stepped by the world's ticks when `lockstep` is set, else by a timer on its own clock."""
+    """Stepped by the world's ticks when `lockstep` is set, else by a timer on its own clock.
+
+    Its parameters are read once, at the start, so all are read-only. Those under `settings.` show the mission in force.
+    """
 
     thread_group = ThreadGroup.COMPUTE
 
     def __init__(self, name: str, load: Callable[[str], Mission] | None = None, **options: Any) -> None:
-        # Parameters are read once, at the start. Their six services per node would only slow discovery.
-        super().__init__(name, start_parameter_services=False, **options)
+        super().__init__(name, **options)
+        self.set_descriptor("use_sim_time", _read_only("Take the time from /clock.", Parameter.Type.BOOL.value))
         self.inboxes: list[Inbox] = []
         self.outboxes: list[Outbox] = []
         self.on_message: Callable[[], None] = lambda: None
@@ -128,11 +86,26 @@ class SteppedNode(Node):
         self.is_simulated: bool = self.lockstep or self.get_parameter("use_sim_time").value
         since_1970 = self.mission.frame.epoch - datetime(1970, 1, 1, tzinfo=timezone.utc)
         self.origin = 0 if self.is_simulated else 1000 * (since_1970 // timedelta(microseconds=1))
-        Diagnostics(self, self.findings, logs_news=self.mission.is_deployed and load is None)
+        diagnostics = Diagnostics(self, self.findings, logs_news=self.mission.is_deployed and load is None)
+        self.every_wall(PERIOD_SECONDS, diagnostics.report)
+
+    @property
+    def mission(self) -> Mission:
+        """As the team's revisions have changed it."""
+        return self._mission
+
+    @mission.setter
+    def mission(self, mission: Mission) -> None:
+        self._mission = mission
+        for key, (value, description) in _settings_of(mission).items():
+            if self.has_parameter(name := f"settings.{key}"):
+                self._parameters[name] = Parameter(name, value=value)  # rclpy has no call to change a read-only one
+            else:
+                self.declare_parameter(name, value, _read_only(description), ignore_override=True)
 
     def parameter(self, name: str, default: Any, description: str) -> Any:
         if not self.has_parameter(name):
-            self.declare_parameter(name, default, ParameterDescriptor(description=description, read_only=True))
+            self.declare_parameter(name, default, _read_only(description))
         return self.get_parameter(name).value
 
     def inbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Inbox:
@@ -164,13 +137,19 @@ class SteppedNode(Node):
         self.every(self.mission.step, lambda: self.step(self.now))
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
-        self.create_timer(
-            period, callback, clock=None if self.is_simulated else Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        """By the mission's clock."""
+        if self.is_simulated:
+            self.create_timer(period, callback)
+        else:
+            self.every_wall(period, callback)
+
+    def every_wall(self, period: float, callback: Callable[[], None]) -> None:
+        """By the computer's steady clock, which runs on while a simulation is paused."""
+        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     @property
     def now(self) -> float:
-        """Seconds of the mission, by the node's own clock."""
+        """Seconds of the mission. They count from zero on a simulated clock, and else from the mission's `epoch`."""
         nanoseconds = self.get_clock().now().nanoseconds if self.is_simulated else WALL_LEAD_NS + time.monotonic_ns()
         return (nanoseconds - self.origin) / 1e9
 

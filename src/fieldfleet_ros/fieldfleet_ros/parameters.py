@@ -17,7 +17,7 @@ def console_parameters(options: ConsoleOptions) -> dict[str, Any]:
 
 
 def console_options(node: SteppedNode) -> ConsoleOptions:
-    port = node.parameter("port", USUAL, "The console's. By default the usual one, or any that is free.")
+    port = node.parameter("port", USUAL, "The console's port. With -1 it is 8470, or else any that is free.")
     listen = node.parameter("listen", LOOPBACK, "The address at which it serves the console.")
     backdrop = node.parameter("backdrop", "", "A GeoTIFF to show under the console's map.")
     return ConsoleOptions(None if port == USUAL else port, listen, Path(backdrop) if backdrop else None)

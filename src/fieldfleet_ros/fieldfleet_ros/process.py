@@ -28,7 +28,7 @@ FAILURE_FILE = "FIELDFLEET_FAILURE_FILE"  # an environment variable: where whoev
 
 
 def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -> None:
-    """The world `leads`, and so follows no ticks."""
+    """The process that `leads` is the simulated world: it sends the ticks that the others follow."""
     gc.freeze()  # the libraries stay, and a sweep through them would hold up every thread
     stop = threading.Event()
 
@@ -98,7 +98,7 @@ def _restart_if_clock_was_set(nodes: Sequence[SteppedNode], stop: threading.Even
     """A computer with no clock battery learns the time late. Starting afresh from the log puts every role right."""
     jump = (time.time_ns() - time.monotonic_ns() - WALL_LEAD_NS) / 1e9
     if abs(jump) > MAX_CLOCK_STEP and not stop.is_set():
-        nodes[0].get_logger().warning(f"The clock was set by {jump:+,.1f} s. Restarting on the new time.")
+        nodes[0].get_logger().warning(f"The computer's clock has jumped by {jump:+,.1f} s, so this process restarts.")
         for node in nodes:
             node.will_restart = True
         stop.set()
@@ -116,7 +116,10 @@ def _spin(nodes: Sequence[SteppedNode], stop: threading.Event, is_dispensable: b
     except Exception as error:
         if not is_dispensable:
             raise
-        nodes[0].get_logger().fatal(f"No more maps or plans until this is restarted: {describe(error, None)}")
+        nodes[0].get_logger().fatal(
+            f"The estimator or the planner has failed, so there are no new maps or routes until this process is "
+            f"restarted. It still stores readings and obeys commands. The cause: {describe(error, None)}"
+        )
         stop.wait()
     finally:
         stop.set()

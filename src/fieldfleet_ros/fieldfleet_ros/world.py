@@ -42,7 +42,7 @@ class WorldNode(SteppedNode):
         self._clock_topic = self.create_publisher(Clock, "/clock", qos.LATEST)
         self._ticks = self.create_publisher(Tick, TICK_TOPIC, qos.LATEST)
         self.create_subscription(Tick, ACK_TOPIC, self._note_ack, qos.LOSSLESS)
-        self.create_timer(1.0, self._watch)
+        self.every_wall(1.0, self._watch)
         self.on_message = self._advance_if_ready
 
         self._number = 0

@@ -1,4 +1,8 @@
-"""A model system that measures the field where the model is, with the same noise and lags as the fast simulator."""
+"""A model system that measures the field where the model is, with the same noise and lags as the fast simulator.
+
+A reading is a `gz.msgs.FluidPressure` whatever the quantity: of the scalar messages that `ros_gz_bridge` maps, only
+that one keeps its stamp. After a reset the noise repeats. The wind that a vane feels pushes no robot.
+"""
 
 from collections import deque
 from dataclasses import dataclass

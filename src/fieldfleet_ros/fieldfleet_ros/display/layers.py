@@ -1,4 +1,8 @@
-"""The picture's layers, one for each topic, and when each is drawn."""
+"""The picture's layers, one for each topic, and when each is drawn.
+
+A layer is drawn only while it has a subscriber: a map at most once a second and once a beat, and the team at most ten
+times a second and once a step. Each message is a whole picture, and is sent again to each new subscriber.
+"""
 
 import functools
 import math

@@ -5,7 +5,6 @@ import time
 from collections.abc import Sequence
 
 from fieldfleet_msgs.msg import Beacons
-from rclpy.clock import Clock, ClockType
 from visualization_msgs.msg import MarkerArray
 
 from fieldfleet.errors import InputError, describe
@@ -39,7 +38,7 @@ class Display:
                 Beacons, f"/{robot.name}/beacons", functools.partial(self._hear, index), qos.DRIVER
             )
         # A simulated clock stands still while the run is paused.
-        node.create_timer(MOTION_SECONDS / 2, self._show_what_is_due, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        node.every_wall(MOTION_SECONDS / 2, self._show_what_is_due)
 
     def _lay_out(self) -> None:
         self._laid_out_for = self._scene.mission

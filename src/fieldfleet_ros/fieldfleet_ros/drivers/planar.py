@@ -1,4 +1,4 @@
-"""Poses in the plane: the messages that hold one, and the way from one frame to another."""
+"""The types of message that hold a pose, and that pose in the plane."""
 
 from typing import Any
 

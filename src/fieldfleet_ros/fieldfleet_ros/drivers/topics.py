@@ -88,7 +88,7 @@ class DriverTopic:
         if self.clock.note(now, time):
             return time
         if now - time - self.clock.lag > USUAL_SILENCE:
-            raise InputError("its stamps stand still")
+            raise InputError("the time stamps of its messages are not advancing")
         return None
 
     def finding(self, max_silence: float = USUAL_SILENCE) -> Finding:

@@ -1,4 +1,4 @@
-"""A node that belongs to one member of the team."""
+"""What the nodes of one team member share: who it is, where its log is, and the topics between them."""
 
 from pathlib import Path
 
@@ -26,7 +26,7 @@ def new_boot(node: SteppedNode) -> int:
 def join_team(node: SteppedNode, member: int | None = None) -> int:
     """Its number in the mission, which becomes the one that its log last had in force."""
     if member is None:
-        name = node.parameter("robot", node.get_namespace().rpartition("/")[2], "Its name in the mission.")
+        name = node.parameter("robot", node.get_namespace().rpartition("/")[2], "The robot's name in the mission.")
         member = node.mission.robot_index(name)
     if node.mission.is_deployed:
         node.mission = as_logged(node.mission, log_path(node, member))
@@ -34,7 +34,8 @@ def join_team(node: SteppedNode, member: int | None = None) -> int:
 
 
 def log_path(node: SteppedNode, member: int) -> Path:
-    return Path(node.parameter("log", "", "On hardware, its log.") or usual_log(node.mission, member))
+    usual = str(usual_log(node.mission, member))
+    return Path(node.parameter("log", usual, "The file in which it stores every reading.") or usual)
 
 
 class PoseFeed:

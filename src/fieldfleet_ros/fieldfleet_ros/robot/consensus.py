@@ -43,7 +43,7 @@ class ConsensusNode(SteppedNode):
         self.store = self._consensus.store
         self._tally = Tally("team messages", "dropped")
 
-        listen_on = self.parameter("listen_on", TEAM_TOPIC, "In simulation, what the world's radio lets through.")
+        listen_on = self.parameter("listen_on", TEAM_TOPIC, "The topic on which it hears the team.")
         is_on_ros = mission.link.type == "ros" or not mission.is_deployed
         # A robot that restarts while its radio is away must still sense, and come home.
         self._link = TopicTransport(self, listen_on) if is_on_ros else open_transport(mission, member, is_patient=True)
@@ -51,7 +51,7 @@ class ConsensusNode(SteppedNode):
         self._own = self.inbox(Readings, "readings")
         self._rejected = self.inbox(Rejection, "rejected") if mission.is_deployed else None
         self._progress = self.inbox(Progress, "progress", qos.LATEST)
-        self._parameters = self.inbox(ParameterSet, "parameters")
+        self._own_parameters = self.inbox(ParameterSet, "parameters")
         self._news = TeamNews(self)
         self._commands = self.outbox(Command, "commands", qos.ONCE)
         self._revision = self.outbox(Revision, REVISION_TOPIC, qos.LATEST)
@@ -72,7 +72,7 @@ class ConsensusNode(SteppedNode):
             self._consensus.link.unpack(self._link.receive()),
             self._pose.latest(),
             self._progress.latest(convert.from_progress),
-            convert.from_parameters(*self._parameters.take()),
+            convert.from_parameters(*self._own_parameters.take()),
             list(map(convert.from_rejection, self._rejected.take())) if self._rejected else (),
         )
         if traffic.revision:
@@ -105,5 +105,5 @@ class ConsensusNode(SteppedNode):
         backlog = self._consensus.backlog
         usual = BACKLOG_SECONDS * max(sum(probe.rate for probe in self.mission.robots[self._member].probes), 1)
         if state.level == Level.OK and backlog > usual:
-            state = Finding(Level.WARN, "link", "is too slow for this robot's readings", f"{backlog:,} wait")
+            state = Finding(Level.WARN, "link", "is too slow for this robot's readings", f"{backlog:,} are waiting")
         return [state, of_privacy()]

@@ -47,7 +47,10 @@ class SimulatedControls:
 
 
 class HardwareControls:
-    """A pilot under a `Supervisor`, with a real vehicle's drive."""
+    """A pilot under a `Supervisor`, with a real vehicle's drive.
+
+    It drives only while it hears `heartbeat` from the planner node and `pulse` from the consensus node.
+    """
 
     def __init__(self, node: SteppedNode, index: int) -> None:
         self.period = min(node.mission.step, PERIOD)

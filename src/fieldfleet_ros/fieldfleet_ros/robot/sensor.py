@@ -43,7 +43,10 @@ class SimulatedSenses:
 
 
 class HardwareSenses:
-    """The drivers' topics. Each pose goes to the sensor role as it comes, and then on to the other nodes."""
+    """The drivers' topics. Only this node hears the pose, and gives each to the sensor role as it comes.
+
+    Those that it believes go on to the other nodes on `mission_pose`, and those that have jumped on `jumped_pose`.
+    """
 
     def __init__(self, node: SteppedNode, index: int, sensor: Sensor) -> None:
         self._node = node

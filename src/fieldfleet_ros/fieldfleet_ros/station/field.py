@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from fieldfleet_msgs.msg import Beacons, Command, Revision
-from rclpy.clock import Clock, ClockType
 
 from fieldfleet.cli.stationing import save_station
 from fieldfleet.errors import InputError
@@ -39,7 +38,7 @@ class StationNode(SteppedNode):
 
     def run_free(self) -> None:
         # On the wall clock, so that a pause goes out even if `/clock` has stopped.
-        self.create_timer(2 * POLL_SECONDS, lambda: self.step(self.now), clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.every_wall(2 * POLL_SECONDS, lambda: self.step(self.now))
 
     def step(self, now: float) -> None:
         orders, traffic = self.station.step(now)

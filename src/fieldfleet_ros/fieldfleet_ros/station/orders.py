@@ -1,4 +1,8 @@
-"""The station's ear for the operator: services, and goals clicked in RViz. It says what becomes of each."""
+"""The station's services, and goals clicked in RViz. It logs what becomes of each.
+
+The robot with the shortest drive goes to a goal, and stays for one reading and three of its probe's response times.
+Meanwhile its team-mates plan without it. A second goal for the same robot replaces the first.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -43,9 +47,9 @@ class Orders:
             else:
                 self._log.info(f"{name} has heard {_wording(command)}.")
         for name, command in traffic.abandoned:
-            self._log.warning(f"{name} did not answer {_wording(command)}. Give it again.")
+            self._log.warning(f"{name} did not answer {_wording(command)}. Send the command again.")
         for name, _ in traffic.refused:
-            self._log.error(f"{name} is not started, since the missions differ.")
+            self._log.error(f"{name} was not started, because its mission differs from the station's.")
 
     def _offer_for_new_robots(self) -> None:
         for name in set(self._desk.mission.driver_names) - self._served:
@@ -67,7 +71,7 @@ class Orders:
         names = names or desk.mission.driver_names
         silent = [name for name in names if name not in desk.commander.roster.present(desk.now)]
         response.success = not silent
-        response.message = f"Sending it to {', '.join(names) or 'nobody'}."
+        response.message = f"Sending the command to {', '.join(names) or 'nobody'}."
         response.message += f" Not heard lately: {', '.join(silent)}." if silent else ""
         return response
 

@@ -1,16 +1,15 @@
-"""The station of a simulated team."""
+"""The station of a simulated team.
 
-import time
+It writes what happens to a journal, from which the command makes the run folder. So its own crash loses nothing.
+"""
+
 from pathlib import Path
-from typing import Any
 
 from fieldfleet_msgs.msg import ParameterSet, Readings, Rejection, Tick
-from fieldfleet_msgs.srv import Query
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Odometry
-from rclpy.clock import Clock, ClockType
 
-from fieldfleet.errors import InputError, RunError
+from fieldfleet.errors import InputError
 from fieldfleet.messages import STATION
 from fieldfleet.onboard import MapFeed
 from fieldfleet.station.rehearsal import RehearsalDesk
@@ -21,10 +20,11 @@ from fieldfleet_ros.display.scene import Scene
 from fieldfleet_ros.lockstep import TICK_TOPIC
 from fieldfleet_ros.node import SteppedNode
 from fieldfleet_ros.parameters import console_options
+from fieldfleet_ros.station.final_maps import FinalMaps
 from fieldfleet_ros.station.orders import Orders
 from fieldfleet_ros.transport import TopicTransport
 
-SECONDS_PER_ATTENTION = 0.1
+POLL_SECONDS = 0.1
 
 
 class RehearsalStation(SteppedNode):
@@ -35,7 +35,7 @@ class RehearsalStation(SteppedNode):
         if not (path := self.parameter("journal", "", "The file to which it appends what happens.")):
             raise InputError("no journal was given. Add: --ros-args -p journal:=FILE")
         self._journal = Path(path)
-        self._timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a robot's final map.")
+        timeout = self.parameter("timeout", 120.0, "Seconds of wall time that it waits for a robot's final map.")
         names = self.mission.robot_names
         self._own_readings = [self.inbox(Readings, f"/{name}/readings") for name in names]
         self._own_parameters = [self.inbox(ParameterSet, f"/{name}/parameters") for name in names]
@@ -45,17 +45,14 @@ class RehearsalStation(SteppedNode):
         self._rejected = [self.inbox(Rejection, f"/{name}/rejected") for name in names]
         self._sources = [self.inbox(PointStamped, f"/{name}/source", qos.LATEST) for name in names]
         self._team_readings = self.outbox(Readings, "team_readings")
-        self._queries = [self.create_client(Query, f"/{name}/query") for name in names]
-        self._answers: dict[tuple[str, str], Any] = {}
+        self._final_maps = FinalMaps(self, timeout)
         self._scene = Scene(self.mission)
         self._display = Display(self, self._scene, feed)
         is_watched = self.parameter("watch", False, "Serve the console, and hold a lockstep run to the wall clock.")
         self._operator = RehearsalDesk(self.mission, console_options(self) if is_watched else None)
         self._desk = self._operator.desk
         if is_watched:  # the simulated clock may stand still
-            self.create_timer(
-                SECONDS_PER_ATTENTION, self._operator.attend, clock=Clock(clock_type=ClockType.STEADY_TIME)
-            )
+            self.every_wall(POLL_SECONDS, self._operator.attend)
         self._orders = Orders(self, self._desk, self._scene.note_goal)
 
     def run_free(self) -> None:
@@ -112,24 +109,10 @@ class RehearsalStation(SteppedNode):
         self._operator.close()
 
     def finish(self) -> None:
-        self._deadline = time.monotonic() + self._timeout
-        self.create_timer(0.05, self._collect_final_maps, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.every_wall(POLL_SECONDS, self._record_final_maps)
 
-    def _collect_final_maps(self) -> None:
-        """Asks each robot for its own map: the evidence that they agree."""
-        x, y = self.mission.raster.points.T.tolist()
-        silent = []
-        for name, client in zip(self.mission.robot_names, self._queries, strict=True):
-            for quantity in self.mission.quantity_names:
-                if (name, quantity) not in self._answers and client.service_is_ready():
-                    request = Query.Request(quantity=quantity, time=self.mission.duration, x=x, y=y)
-                    self._answers[name, quantity] = client.call_async(request)
-                if (name, quantity) not in self._answers or not self._answers[name, quantity].done():
-                    silent.append(name)
-        if not silent:
-            for quantity in self.mission.quantity_names:
-                maps = [self._answers[name, quantity].result().mean.tolist() for name in self.mission.robot_names]
-                journal.append(self._journal, quantity=quantity, final_maps=maps)
+    def _record_final_maps(self) -> None:
+        if not self.done and (maps := self._final_maps.poll()):
+            for quantity, of_each_robot in maps.items():
+                journal.append(self._journal, quantity=quantity, final_maps=of_each_robot)
             self.done = True
-        elif time.monotonic() > self._deadline:
-            raise RunError(f"the station waited {self._timeout:g} s for the final map of {silent[0]}")

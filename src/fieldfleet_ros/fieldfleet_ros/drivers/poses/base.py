@@ -33,7 +33,7 @@ class TopicPoseDriver(PoseSource):
     def findings(self) -> list[Finding]:
         found = self._topic.finding()
         if found.level < Level.ERROR and self._robot.drives and self._robot.pose.timeout < 1.2 * self._gap < math.inf:
-            mend = "is too slow for pose.timeout, so the robot would keep stopping. Raise either"
+            mend = "is too slow for pose.timeout, so the robot would keep stopping. Raise its rate or the timeout"
             found = Finding(Level.ERROR, "pose", f"{self._topic.name} {mend}", found.figures)
         return [found]
 
