@@ -31,8 +31,10 @@ from fieldfleet.storage.log import LogReader
 from fieldfleet.team.key import write_key
 
 RIG = Path(__file__).parents[1] / "tests" / "ros"
-sys.path.append(str(RIG))
-from hosts import Lan, wait_for  # noqa: E402
+sys.path += [str(RIG), str(RIG.parent)]
+from hosts import Lan  # noqa: E402
+
+from helpers import until  # noqa: E402
 
 STARTS = {"boat1": 20, "boat2": 150, "boat3": 280}
 PRIVATE = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -64,7 +66,7 @@ class Boats:
             self.lan.add(name, loss=0)
         self.vehicles = [self.lan.start(name, RIG / "vehicle.py", name, x, **PRIVATE) for name, x in STARTS.items()]
         self.robots = {name: self.command(name, "robot", name, "--log", self.folder / f"{name}.db") for name in STARTS}
-        wait_for(lambda: all({reading.robot for reading in self.held(name)} == {0, 1, 2} for name in STARTS))
+        until(lambda: all({reading.robot for reading in self.held(name)} == {0, 1, 2} for name in STARTS))
 
     def command(self, host, word, *more):
         return self.lan.start(host, "-m", "fieldfleet", word, self.mission, *more)
@@ -84,7 +86,7 @@ class Boats:
             vehicle.send_signal(signal.SIGUSR1)
         began = time.monotonic()
         time.sleep(2)  # a sensor holds its last values a while
-        wait_for(lambda: self.held("boat1") == self.held("boat2") == self.held("boat3"))
+        until(lambda: self.held("boat1") == self.held("boat2") == self.held("boat3"))
         return time.monotonic() - began, len(self.held("boat1"))
 
     def close(self):

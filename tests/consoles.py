@@ -4,22 +4,15 @@ import http.client
 import json
 import re
 import sys
-import time
 from contextlib import closing
 from urllib.parse import urlsplit
+
+from helpers import until
 
 LINK = re.compile(r"The console is at (\S+)")
 LAPTOP = {"viewport": {"width": 1280, "height": 800}}
 PHONE = {"viewport": {"width": 360, "height": 640}, "has_touch": True, "is_mobile": True}
 WITHOUT_ROS = [sys.executable, "-c", "import sys; sys.modules['rclpy'] = None; import fieldfleet.cli as c; c.main()"]
-
-
-def until(condition):
-    deadline = time.monotonic() + 200
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.1)
-    return result
 
 
 def link_in(output):

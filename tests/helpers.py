@@ -3,6 +3,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -42,6 +43,15 @@ class Thinking(ff.Planner):
             time.sleep(0.02)
         return [[25, 5]]
 """
+
+
+def until(condition):
+    """What the condition gives, once that is true. The deadline only keeps a failure from hanging."""
+    deadline = time.monotonic() + 300
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
 
 
 def read_area(path, datum):

@@ -18,7 +18,7 @@ import shapely
 from PIL import Image
 
 import fieldfleet as ff
-from consoles import LINK, PHONE, Client, can_pause_all, link_in, on_screen, press, shows, tap, until
+from consoles import LINK, PHONE, Client, can_pause_all, link_in, on_screen, press, shows, tap
 from fieldfleet.messages import CommandKind, Mode, Pose, Progress, Sortie
 from fieldfleet.mission.changes import Drawing
 from fieldfleet.report.wording import describe_answer
@@ -32,7 +32,7 @@ from fieldfleet.station.console.backdrop import read_backdrop
 from fieldfleet.station.console.console import Console
 from fieldfleet.station.console.options import ConsoleOptions
 from fieldfleet.station.desk import Desk
-from helpers import COMMAND, RUN_FILES, cli, record_of, summary_in
+from helpers import COMMAND, RUN_FILES, cli, record_of, summary_in, until
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 DATUM = {"lat": 52.2, "lon": 4.4}

@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 import termios
-import time
 import tty
 import zlib
 from contextlib import ExitStack, closing
@@ -28,6 +27,7 @@ from fieldfleet.robot import make_consensus
 from fieldfleet.team import wire
 from fieldfleet.team.compression import DICTIONARY, deflate, inflate
 from fieldfleet.team.link import Link
+from helpers import until
 
 UNIX = 1.8e9
 LOOPBACK = {"type": "udp", "network": "127.0.0.0/8"}
@@ -41,14 +41,6 @@ print(flush=True)
 sys.stdin.read()
 """
 noise = st.lists(st.sampled_from([END, ESC, b"\xdc", b"\xdd", b"\0"]) | st.binary(max_size=9)).map(b"".join)
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.01)
-    return result
 
 
 def note(number):

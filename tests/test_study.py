@@ -2,7 +2,6 @@ import json
 import math
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 
 import numpy as np
@@ -17,7 +16,7 @@ from fieldfleet.study.comparison import Comparison
 from fieldfleet.study.design import design_study
 from fieldfleet.study.folder import StudyFolder, open_study
 from fieldfleet.study.overrides import combinations
-from helpers import COMMAND, columns, table, write_netcdf
+from helpers import COMMAND, columns, table, until, write_netcdf
 
 MISSION = {
     "duration": 8,
@@ -100,13 +99,6 @@ def study(folder, out="out", workers=1, scheduler=None, **options):
 
 def tables_in(folder):
     return [(folder / name).read_text() for name in TABLES]
-
-
-def until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 @pytest.fixture(scope="module")

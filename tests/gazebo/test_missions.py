@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from consoles import Client, link_in, practise
 from diffusion_paper import misses
 from fieldfleet.scoring.record import Record
 from fieldfleet_gazebo.graph import GazeboGraph
-from helpers import COMMAND, RUN_FILES, cli, columns, summary_in, table
+from helpers import COMMAND, RUN_FILES, cli, columns, summary_in, table, until
 from validate import MISSIONS
 
 WORLD = """<?xml version="1.0"?>
@@ -79,19 +78,13 @@ def test_a_plugin_that_fails_to_load_stops_the_run_and_is_named(gazebo, mission_
 
 
 def test_gazebo_does_not_outlive_a_killed_command(gazebo, mission_file, tmp_path, monkeypatch):
-    def wait_until(condition):
-        deadline = time.monotonic() + 200
-        while not condition():
-            assert time.monotonic() < deadline, gazebo()
-            time.sleep(0.1)
-
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     mission = mission_file(duration="1 h", fleet={"count": 1})
     with subprocess.Popen([*COMMAND, "run", mission, "--backend", "gazebo", "--out", tmp_path / "run"]) as process:
-        wait_until(lambda: any(journal.stat().st_size for journal in tmp_path.glob("*/journal")))
+        until(lambda: any(journal.stat().st_size for journal in tmp_path.glob("*/journal")))
         assert any("world.sdf" in command for command in gazebo())
         process.send_signal(signal.SIGKILL)
-    wait_until(lambda: not gazebo())
+    until(lambda: not gazebo())
 
 
 def test_a_gazebo_without_python_bindings_is_refused_before_anything_starts(mission_file, tmp_path, monkeypatch):

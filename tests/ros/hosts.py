@@ -4,7 +4,6 @@ import os
 import site
 import subprocess
 import sys
-import time
 import venv
 from importlib.metadata import distributions
 from pathlib import Path
@@ -14,14 +13,6 @@ import pytest
 LOSS = """table netdev radio {{ chain air {{
     type filter hook ingress device eth0 priority 0; numgen random mod 100 < {} drop;
 }}; }}"""
-
-
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.2)
-    return result
 
 
 def needs(is_there, what):

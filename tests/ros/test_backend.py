@@ -3,7 +3,6 @@
 import os
 import signal
 import subprocess
-import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,7 @@ from diffusion_paper import misses
 from fieldfleet.scoring.record import Record
 from fieldfleet_ros.backend import supervise
 from fieldfleet_ros.graph import ProcessGraph
-from helpers import COMMAND, POND, RUN_FILES, cli, columns, summary_in, table
+from helpers import COMMAND, POND, RUN_FILES, cli, columns, summary_in, table, until
 
 PLANNERS = """
 import os, random, time
@@ -52,13 +51,6 @@ def planners(tmp_path):
     (tmp_path / "own.py").write_text(PLANNERS)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 def children_of(pid):
     """By namespace."""
     found = {}
@@ -83,7 +75,7 @@ def under_way(mission_file, tmp_path):
     command = [*COMMAND, "run", mission, "--backend", "ros", "--out", tmp_path / "run"]
     with subprocess.Popen(command, start_new_session=True, env={**os.environ, "TMPDIR": str(tmp_path)}) as process:
         try:
-            wait_until(lambda: (tmp_path / "under_way").exists() or process.poll() is not None)
+            until(lambda: (tmp_path / "under_way").exists() or process.poll() is not None)
             yield process, children_of(process.pid)
         finally:
             process.kill()
@@ -177,7 +169,7 @@ def test_no_node_outlives_a_killed_command(under_way):
     process, children = under_way
     assert all(map(is_running, children.values()))
     process.kill()
-    wait_until(lambda: not any(map(is_running, children.values())))
+    until(lambda: not any(map(is_running, children.values())))
 
 
 @pytest.mark.parametrize(

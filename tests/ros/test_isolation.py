@@ -5,9 +5,9 @@ import shutil
 from contextlib import closing
 
 import pytest
-from hosts import Lan, needs, wait_for
+from hosts import Lan, needs
 
-from helpers import summary_in
+from helpers import summary_in, until
 
 LAPTOP, ROBOT = "10.7.0.1", "10.7.0.2"
 SERVER = f"{ROBOT}:11811"
@@ -75,7 +75,7 @@ def test_a_rehearsal_sends_nothing_to_another_host_however_discovery_is_set_up(l
         lan.start("robot", "-c", BASE, ROS_STATIC_PEERS=LAPTOP),
     ]
     sniffer = lan.start("robot", "-c", SNIFFER)
-    wait_for(lambda: all(has_said(process, "ready") for process in (*bases, sniffer)))
+    until(lambda: all(has_said(process, "ready") for process in (*bases, sniffer)))
 
     for name in ("peers.xml", "DEFAULT_FASTRTPS_PROFILES.xml"):
         (tmp_path / name).write_text(PEERS)
@@ -98,4 +98,4 @@ def test_a_rehearsal_sends_nothing_to_another_host_however_discovery_is_set_up(l
     # The localhost range alone does reach them.
     for own in ({"ROS_DISCOVERY_SERVER": SERVER}, {"SKIP_DEFAULT_XML_FILE": 1}):
         lan.start("laptop", "-c", DRIVER, ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", **own)
-    wait_for(lambda: all(has_said(base, "driven") for base in bases) and has_said(sniffer, "packet"))
+    until(lambda: all(has_said(base, "driven") for base in bases) and has_said(sniffer, "packet"))

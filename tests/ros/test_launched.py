@@ -8,14 +8,13 @@ from contextlib import suppress
 
 import pytest
 from geometry_msgs.msg import Twist
-from hosts import wait_for
 from test_backend import is_running
 
 import fieldfleet as ff
 from fieldfleet.storage.log import LogReader
 from fieldfleet.team.key import write_key
 from fieldfleet_ros.deployment import robot_process, station_process
-from helpers import COMMAND, RUN_FILES, summary_in
+from helpers import COMMAND, RUN_FILES, summary_in, until
 
 # Like launch, it holds the far end of its child's output.
 PARENT = """
@@ -81,7 +80,7 @@ def test_a_launched_rehearsal_ends_and_keeps_its_run(bench, start, mission_file,
     launch, run = start("launch", "run", mission, "--backend", "ros", "--out", tmp_path / "run")
     bench.run_until(lambda: len(commands) > 20)
     launch.kill()
-    wait_for(lambda: not is_running(run))
+    until(lambda: not is_running(run))
     summary = summary_in(tmp_path / "run")
     assert summary["stopped"] == "interrupted" and summary["quantities"]["field"]["readings"] > 0
 

@@ -3,8 +3,8 @@
 from contextlib import closing
 
 import pytest
-from hosts import wait_for
 
+from helpers import until
 from real_links import RIG, STARTS, Boats, over_serial
 
 
@@ -13,7 +13,7 @@ def test_on_udp_only_the_teams_packets_leave_a_robot_and_it_outlives_its_network
     with closing(Boats(tmp_path, {"type": "udp"})) as boats:
 
         def says(name, words):
-            return wait_for(lambda: words in boats.robots[name].output.read_text())
+            return until(lambda: words in boats.robots[name].output.read_text())
 
         boats.switch_on()
         assert boats.command("laptop", "start").wait() == 0

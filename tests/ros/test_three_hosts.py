@@ -9,12 +9,12 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
-from hosts import Lan, python_without_ros, shifted_clock, wait_for
+from hosts import Lan, python_without_ros, shifted_clock
 
 import fieldfleet as ff
 from fieldfleet.storage.log import LogReader
 from fieldfleet.team.key import write_key
-from helpers import columns, summary_in, table
+from helpers import columns, summary_in, table, until
 
 STARTS = {"a": 4, "b": 15, "c": 26}
 VEHICLE = Path(__file__).with_name("vehicle.py")
@@ -81,34 +81,34 @@ def test_loss_a_partition_a_crash_and_a_wrong_clock_lose_and_double_nothing(miss
         vehicles = [lan.start(name, VEHICLE, name, x, **clocks[name], **drivers) for name, x in STARTS.items()]
         robots = {name: robot(name) for name in STARTS}
 
-        wait_for(lambda: all({reading.robot for reading in held(name)} == {0, 1, 2} for name in STARTS))
+        until(lambda: all({reading.robot for reading in held(name)} == {0, 1, 2} for name in STARTS))
         assert not any(map(has_left_its_start, STARTS))
-        wait_for(lambda: command("laptop", "start").wait() == 0)
-        wait_for(lambda: all(map(has_left_its_start, STARTS)))
+        until(lambda: command("laptop", "start").wait() == 0)
+        until(lambda: all(map(has_left_its_start, STARTS)))
 
         lan.plug("a", False)
-        wait_for(lambda: len(own("b") - held("a")) > 6)
+        until(lambda: len(own("b") - held("a")) > 6)
         robots["b"].kill()
         robots["b"].wait()
         stored_at_the_crash = held("b")
         robots["b"] = robot("b")
-        wait_for(lambda: len(own("b") - stored_at_the_crash) > 6)
+        until(lambda: len(own("b") - stored_at_the_crash) > 6)
         assert mode("b") == "SURVEYING"
         assert len(own("a") - held("c")) > 10
         lan.plug("a", True)
 
         doctor = command("laptop", "doctor", "--wait", 15)
         station = command("laptop", "station", "--log", tmp_path / "laptop.db", "--out", tmp_path / "run")
-        wait_for(lambda: command("laptop", "pause").wait() == 0)
+        until(lambda: command("laptop", "pause").wait() == 0)
         assert [mode(name) for name in STARTS] == ["PAUSED"] * 3
         assert doctor.wait() == 1
-        skew = wait_for(lambda: re.search(r"c's clock: is skewed.*\(([\d.]+) s ahead", station.output.read_text()))
+        skew = until(lambda: re.search(r"c's clock: is skewed.*\(([\d.]+) s ahead", station.output.read_text()))
         assert 2 < float(skew[1]) < 5.01  # a slow packet can only hide some of it
 
         for vehicle in vehicles:
             vehicle.send_signal(signal.SIGUSR1)
-        wait_for(lambda: all(f"{name}: paused; is taking no readings" in station.output.read_text() for name in STARTS))
-        wait_for(lambda: held("a") == held("b") == held("c") == held("laptop"))
+        until(lambda: all(f"{name}: paused; is taking no readings" in station.output.read_text() for name in STARTS))
+        until(lambda: held("a") == held("b") == held("c") == held("laptop"))
         readings = sorted(held("a"))
         now = max(reading.time for reading in readings)
         asked = [lan.start(name, "-c", ASK, f"/{name}", json.dumps(POINTS), now, **drivers) for name in STARTS]
