@@ -7,7 +7,7 @@ ROBOT_TESTS := areas battery commands consensus cooperative diffusion modes geo 
     unequal_missions watchdogs
 ENTER := . install/env.sh &&
 
-.PHONY: demo test test-oldest lint generated bench setup clean
+.PHONY: demo test test-packages test-kilted test-oldest lint generated bench setup clean
 
 demo: setup
 	@$(ENTER) fieldfleet check "$$MISSION"
@@ -17,12 +17,22 @@ demo: setup
 	fi
 	@$(ENTER) exec fieldfleet run "$$MISSION" --backend "$$BACKEND" --out runs/demo
 
-test: setup
+test: setup test-packages
 	@# Many tests wait on other processes, so three workers fill two cores.
 	$(ENTER) python -m pytest --numprocesses 3 --dist worksteal --ignore tests/gazebo
 	@# Gazebo runs free, so the tests of its accuracy get the machine to themselves.
 	$(ENTER) python -m pytest --numprocesses 2 tests/gazebo -k "not rovers"
 	$(ENTER) python -m pytest tests/gazebo -k rovers
+
+# Each ROS package's own tests. Those of the launch files need a sourced ROS 2.
+test-packages: setup
+	$(ENTER) python -m colcon test --base-paths src --return-code-on-test-failure \
+	    --event-handlers console_cohesion+ desktop_notification- status-
+
+# One mission on the wheels of ROS 2 Kilted.
+test-kilted:
+	bash scripts/setup.sh kilted
+	cd .kilted && rm -rf run && $(ENTER) fieldfleet run lake --backend ros --out run --set duration=60 --set output.frames=2
 
 # The robot's side, on the versions that Ubuntu 24.04 ships.
 test-oldest: setup
@@ -45,4 +55,4 @@ setup:
 	@if [ "$$BACKEND" = gazebo ]; then bash scripts/setup-gazebo.sh; fi
 
 clean:
-	rm -rf .venv .gazebo .bench .oldest build install log
+	rm -rf .venv .gazebo .bench .kilted .oldest build install log

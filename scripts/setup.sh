@@ -1,10 +1,20 @@
 #!/usr/bin/env bash
 # Installs the dependencies into .venv, builds the workspace, and writes install/env.sh, which enters both.
+# With the argument `kilted`, it makes a second such workspace in .kilted, on Kilted's wheels and without the test tools.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 python=${PYTHON:-python3}
-venv=$PWD/.venv
+wheels=${1:-jazzy}
+wanted=(--quiet -r scripts/requirements-workspace.txt --editable .)
+if [[ $wheels == jazzy ]]; then
+    workspace=$PWD
+    wanted+=(-r scripts/requirements-checks.txt)
+else
+    workspace=$PWD/.$wheels
+fi
+venv=$workspace/.venv
+install=$workspace/install
 
 refuse() {
     echo "fieldfleet: $*" >&2
@@ -19,6 +29,7 @@ check_prerequisites() {
     local without_ros="'pip install .' gives the simulator without ROS."
     [[ $PWD != *[[:space:]]* ]] || refuse "colcon cannot build in '$PWD'. Move the checkout to a path without spaces."
     command -v "$python" >/dev/null || refuse "$python is missing. Install Python 3.10 to 3.13, or name one: make PYTHON=..."
+    [[ -z $ros || $wheels == jazzy ]] || refuse "ROS 2 $ros is sourced. Run this in a shell without it."
     if [[ -z $ros ]]; then
         [[ $(uname -sm) == "Linux x86_64" ]] ||
             refuse "the ROS 2 wheels are for Linux on x86-64, not $(uname -sm). Install ROS 2 and source it. $without_ros"
@@ -40,11 +51,11 @@ check_prerequisites() {
 install_beside_sourced_ros() {
     # pip leaves the system's NumPy in place, which ROS's own messages were compiled against.
     "$python" -m venv --system-site-packages "$venv"
-    "$venv/bin/python" -m pip install --quiet -r scripts/requirements-workspace.txt --editable .
+    "$venv/bin/python" -m pip install "${wanted[@]}"
 }
 
 install_with_ros_wheels() {
-    local wanted=(--quiet -r scripts/requirements-workspace.txt -r scripts/requirements-ros-wheels.txt --editable .)
+    wanted+=(-r "scripts/requirements-$wheels.txt")
     "$python" -m venv "$venv"
     "$venv/bin/python" -m pip install --quiet uv
     # uv is ten times faster, but does not read pip's mirror settings.
@@ -60,17 +71,17 @@ check_prerequisites
 base="${ros:-wheels} $PWD $("$python" -c 'import sys; print(sys.base_prefix, sys.version_info[:2])')"
 if [[ -f $venv/base && $(<"$venv/base") != "$base" ]]; then
     echo "Python, ROS or the checkout's place has changed: building afresh."
-    rm -rf "$venv" build install
+    rm -rf "$venv" "$workspace/build" "$install"
 fi
-requirements=$(cat pyproject.toml scripts/requirements-*.txt | cksum)
+requirements=$(cat pyproject.toml src/fieldfleet/setup.cfg scripts/requirements-*.txt | cksum)
 if [[ ! -f $venv/requirements || $(<"$venv/requirements") != "$requirements" ]]; then
-    echo "Installing into .venv, with ROS 2 ${ros:-from wheels}..."
+    echo "Installing into ${venv#"$PWD/"}, with ROS 2 ${ros:-$wheels from wheels}..."
     if [[ -n $ros ]]; then install_beside_sourced_ros; else install_with_ros_wheels; fi
     echo "$base" >"$venv/base"
     echo "$requirements" >"$venv/requirements"
 fi
 
-mkdir -p install
+mkdir -p "$install"
 [[ -n $ros ]] || touch "$venv/local_setup.sh" # colcon warns of a prefix without one
 {
     printf '. %q\n' "$venv/bin/activate"
@@ -78,16 +89,17 @@ mkdir -p install
         printf 'export AMENT_PREFIX_PATH=%q CMAKE_PREFIX_PATH=%q CMAKE_GENERATOR=Ninja\n' "$venv" "$venv"
     fi
     printf 'if [ -f %q ]; then export FIELDFLEET_GAZEBO=%q; fi\n' "$PWD/.gazebo/complete" "$PWD/.gazebo"
-} >install/env.sh
-cmake_arguments=("-DPython3_EXECUTABLE=$venv/bin/python")
+} >"$install/env.sh"
+cmake_arguments=("-DPython3_EXECUTABLE=$venv/bin/python" -DBUILD_TESTING=ON)
 # Joining the generated sources halves the build. Only the wheels' generators are known to allow it, with idle warnings.
 [[ -n $ros ]] ||
     cmake_arguments+=(-Wno-unused-cli -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_CXX_FLAGS=-w)
 set +u
 # shellcheck source=/dev/null
-. install/env.sh
-python -m colcon build --base-paths src --metas colcon.meta --symlink-install \
+. "$install/env.sh"
+python -m colcon --log-base "$workspace/log" build --base-paths src --symlink-install \
+    --build-base "$workspace/build" --install-base "$install" \
     --event-handlers desktop_notification- status- --cmake-args "${cmake_arguments[@]}"
 # Where Python may not cache bytecode itself, as in many containers, every node would compile all of this as it starts.
-python -m compileall -q src install/fieldfleet_msgs
-printf '. %q\n' "$PWD/install/local_setup.sh" >>install/env.sh
+python -m compileall -q src "$install/fieldfleet_msgs"
+printf '. %q\n' "$install/local_setup.sh" >>"$install/env.sh"

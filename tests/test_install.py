@@ -2,13 +2,18 @@
 
 import ast
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
 
+import fieldfleet as ff
+from consoles import Client, link_in, practise
+from fieldfleet.station.console import server
 from helpers import ROOT, RUN_FILES, blocks, summary_in
 
 WITHOUT_ROS = {
@@ -16,6 +21,7 @@ WITHOUT_ROS = {
     for key, value in os.environ.items()
     if not key.startswith(("PYTHONPATH", "AMENT", "COLCON", "ROS_", "_ROS", "LD_LIBRARY_PATH", "VIRTUAL_ENV"))
 }
+PACKAGES = sorted(manifest.parent for manifest in ROOT.glob("src/*/package.xml"))
 OLDEST = (ROOT / "scripts" / "requirements-oldest.txt").read_text().split("\n", 1)[1].split()
 ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib", "tf_transformations": "python3-transforms3d"}
 # A robot does without these.
@@ -41,16 +47,39 @@ class Shell:
         self.succeed(shutil.which("uv"), "venv", "--python", sys.executable, "venv")
         self.succeed(shutil.which("uv"), "pip", "install", "--python", "venv/bin/python", *wanted)
 
+    def use_the_console(self, mission):
+        """Of the installed command, on a rehearsal that is then interrupted."""
+        command = ["venv/bin/fieldfleet", "run", mission, "--watch", "--out", "watched"]
+        with (said := self.folder / "said").open("w") as file:
+            run = subprocess.Popen(command, cwd=self.folder, env=self.environment, stdout=file)
+        try:
+            client = Client(link_in(said))
+            status, page = client.call("")
+            needed = re.findall(r'(?:src|href)="([\w./-]+)"', page.decode())
+            assert (status, "leaflet.js" in needed) == (200, True)
+            assert [name for name in needed if client.call(name)[0] != 200] == []
+            practise(client)
+        finally:
+            run.send_signal(signal.SIGINT)
+            run.wait()
+        assert "robot1,mode,is paused" in (self.folder / "watched" / "incidents.csv").read_text()
+
+
+@pytest.fixture
+def long_mission(mission_file):
+    fleet = {"robots": [{"start": [3, 3]}]}
+    return mission_file(duration="1 h", fleet=fleet, planner={"type": "random"}, output={"frames": 2})
+
 
 def copy_of_the_repository(folder):
     def left_out(place, names):
         made = ("build", "install", "log", "runs") if place == str(ROOT) else ()
         return [name for name in names if name.startswith((".", "__pycache__")) or name in made]
 
-    return shutil.copytree(ROOT, folder, ignore=left_out)
+    return shutil.copytree(ROOT, folder, symlinks=True, ignore=left_out)
 
 
-def test_the_wheel_runs_and_maps_with_no_ros_and_takes_another_packages_plug_ins(tmp_path):
+def test_the_wheel_runs_and_maps_with_no_ros_and_takes_another_packages_plug_ins(tmp_path, long_mission):
     shell, command = Shell(tmp_path), "venv/bin/fieldfleet"
     shell.succeed(shutil.which("uv"), "build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, ROOT)
     page, package = ROOT / "docs" / "extending.md", tmp_path / "mine"
@@ -73,10 +102,11 @@ def test_the_wheel_runs_and_maps_with_no_ros_and_takes_another_packages_plug_ins
     assert summary_in(tmp_path / "own")["quantities"]["temperature"]["rmse"] < 3
     refused = shell.run(command, "run", "lake", "--out", "other", "--backend", "ros")
     assert (refused.returncode, "make setup" in refused.stderr) == (2, True)
+    shell.use_the_console(long_mission)
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 13), reason="Ubuntu 24.04's versions have no wheels for this Python")
-def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path):
+def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path, long_mission):
     """`make test-oldest` runs all of the robot's tests on them."""
     shell, clone = Shell(tmp_path), copy_of_the_repository(tmp_path / "clone")
     git = ["git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@fieldfleet.invalid"]
@@ -88,24 +118,50 @@ def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path):
     keys = ["--set=duration=2", "--set=fleet.radio.links=voronoi", "--set=output.frames=2"]
     shell.succeed("venv/bin/fieldfleet", "run", "leaks", "--out", "cells", *keys)
     assert summary_in(tmp_path / "run")["versions"]["numpy"] == "1.26.4"
+    shell.use_the_console(long_mission)
     files = [clone / "tests" / f"test_{name}.py" for name in ("linalg", "log", "trust", "tiles", "stored")]
     shell.succeed("venv/bin/python", "-m", "pytest", "-q", *files)
 
 
-def test_a_colcon_workspace_with_the_repository_under_src_runs_on_ros(tmp_path):
-    """Without --symlink-install, so only what the packages install is there. The messages are the checkout's build."""
-    shell = Shell(tmp_path, os.environ)
+def test_colcon_finds_the_packages_of_a_checkout_under_src(tmp_path):
     copy_of_the_repository(tmp_path / "src" / "fieldfleet")
-    listed = shell.succeed(sys.executable, "-m", "colcon", "list", "--names-only").split()
-    assert listed == sorted(folder.name for folder in (ROOT / "src").iterdir())
-    shell.succeed(sys.executable, "-m", "colcon", "build", "--packages-ignore", "fieldfleet_msgs")
+    listed = Shell(tmp_path, os.environ).succeed(sys.executable, "-m", "colcon", "list", "--names-only").split()
+    assert listed == [package.name for package in PACKAGES]
+
+
+def test_each_package_builds_from_its_own_folder_and_runs_on_ros(tmp_path):
+    """Without --symlink-install, so only what the packages install is there. The messages take minutes to compile, so
+    they are only configured, and the checkout's build of them is used."""
+    shell = Shell(tmp_path, os.environ)
+    for number, package in enumerate(PACKAGES):
+        shutil.copytree(package, tmp_path / "src" / str(number) / "alone" / package.name)
+    (messages,) = tmp_path.glob("src/*/alone/fieldfleet_msgs")
+    shell.succeed("cmake", "-S", messages, "-B", "messages", f"-DPython3_EXECUTABLE={sys.executable}")
+    shell.succeed(sys.executable, "-m", "colcon", "build", "--base-paths=src", "--packages-ignore=fieldfleet_msgs")
     shutil.rmtree(tmp_path / "src")
     script = """. install/local_setup.sh && command -v fieldfleet && fieldfleet new &&
         python -c 'import fieldfleet, fieldfleet_ros as ros; print(fieldfleet.__file__, ros.__file__)' &&
         fieldfleet run mission.yaml --backend ros --out run --set duration=5 --set fleet.count=1"""
     assert shell.succeed("bash", "-c", script).count(str(tmp_path / "install")) == 3
     assert summary_in(tmp_path / "run")["quantities"]["temperature"]["readings"] == 6
-    assert (tmp_path / "install/fieldfleet_bringup/share/fieldfleet_bringup/launch/sim.launch.py").is_file()
+    bringup = tmp_path / "install/fieldfleet_bringup/share/fieldfleet_bringup"
+    assert (bringup / "launch/sim.launch.py").is_file() and (bringup / "config/fieldfleet.rviz").is_file()
+
+
+def test_every_package_has_the_wheels_version():
+    """`catkin_prepare_release` raises them all together, and needs each `setup.py` to spell its own out."""
+    of_manifests = [ElementTree.parse(package / "package.xml").findtext("version") for package in PACKAGES]
+    of_scripts = [re.search('version="(.*)",', file.read_text())[1] for file in ROOT.glob("src/*/setup.py")]
+    assert {*of_manifests, *of_scripts} == {ff.__version__}
+
+
+def test_without_leaflet_the_console_says_how_to_get_it(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "xstatic.pkg", None)
+    monkeypatch.setattr(server, "DEBIAN_LEAFLET", tmp_path / "leaflet")
+    with pytest.raises(ff.InputError, match="sudo apt install libjs-leaflet"):
+        server.find_leaflet()
+    (tmp_path / "leaflet").mkdir()
+    assert server.find_leaflet() == tmp_path / "leaflet"
 
 
 @pytest.mark.parametrize("package", ["fieldfleet", "fieldfleet_ros", "fieldfleet_gazebo"])

@@ -3,10 +3,11 @@ project(fieldfleet_bringup NONE)
 
 find_package(ament_cmake REQUIRED)
 
-get_filename_component(launch_folder "${CMAKE_CURRENT_SOURCE_DIR}/../../launch" ABSOLUTE)
-install(DIRECTORY "${launch_folder}" DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
-get_filename_component(config_folder "${CMAKE_CURRENT_SOURCE_DIR}/../../config" ABSOLUTE)
-install(DIRECTORY "${config_folder}" DESTINATION share/${PROJECT_NAME})
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(bringup test TIMEOUT 1200)
+endif()
 
 ament_package()

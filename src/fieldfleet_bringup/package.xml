@@ -13,6 +13,8 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <!-- A robot needs this package, so rviz2 and fieldfleet_gazebo are used only where they are installed. -->
+  <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>domain_coordinator</test_depend>
 
   <export>
     <build_type>ament_cmake</build_type>

@@ -8,6 +8,7 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/fieldfleet_gazebo"]),
         ("share/fieldfleet_gazebo", ["package.xml"]),
     ],
+    extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": ["bridge = fieldfleet_gazebo.bridge:main", "gazebo = fieldfleet_gazebo.world:main"],
         "fieldfleet.backends": ["gazebo = fieldfleet_gazebo.graph:run_in_gazebo"],

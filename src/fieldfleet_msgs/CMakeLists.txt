@@ -38,5 +38,10 @@ foreach(generator generator_c typesupport_introspection_cpp)
   endif()
 endforeach()
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(interfaces test)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

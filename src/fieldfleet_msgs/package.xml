@@ -11,6 +11,8 @@
   <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
+  <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>rclpy</test_depend>
   <member_of_group>rosidl_interface_packages</member_of_group>
 
   <export>

@@ -10,6 +10,7 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/fieldfleet_ros"]),
         ("share/fieldfleet_ros", ["package.xml"]),
     ],
+    extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
             *(f"{name} = fieldfleet_ros.robot.executables:{name}" for name in ROBOT_EXECUTABLES),

@@ -7,12 +7,13 @@ import threading
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
 from aiohttp import web
 
-from fieldfleet.errors import InputError, needing
+from fieldfleet.errors import InputError
 from fieldfleet.report import ASSETS as REPORT_ASSETS
 from fieldfleet.station.console.access import has_token, refusal
 from fieldfleet.station.console.backdrop import Backdrop
@@ -180,15 +181,17 @@ class ConsoleServer:
 
 
 def find_leaflet() -> Path:
-    """A colcon build brings no Python package of it, but apt has one."""
-    try:
-        with needing("XStatic-Leaflet", "the console"):
-            from xstatic.pkg import leaflet
-    except InputError:
-        if DEBIAN_LEAFLET.is_dir():
-            return DEBIAN_LEAFLET
-        raise
-    return Path(leaflet.BASE_DIR)
+    """rosdep has no key for it, so after a colcon build the user must install one of the two."""
+    with suppress(ImportError):
+        from xstatic.pkg import leaflet
+
+        return Path(leaflet.BASE_DIR)
+    if not DEBIAN_LEAFLET.is_dir():
+        raise InputError(
+            "the console needs the map library Leaflet, which rosdep cannot install. "
+            "Run `sudo apt install libjs-leaflet`, or `pip install XStatic-Leaflet`."
+        )
+    return DEBIAN_LEAFLET
 
 
 def _json(document: dict[str, Any]) -> web.Response:

@@ -16,7 +16,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             *hardware_arguments(),
-            DeclareLaunchArgument("robot", description="Its name in the mission."),
+            DeclareLaunchArgument("robot", description="The robot's name in the mission."),
             OpaqueFunction(function=start_robot),
         ]
     )
@@ -31,4 +31,4 @@ def start_robot(context: LaunchContext) -> list[Action]:
 def on_exit(event: ProcessExited, _: LaunchContext) -> None:
     """An error here ends the launch, before the respawn is due."""
     if event.returncode == INPUT_ERROR:
-        raise InputError("the robot refused to run, as it says above. A restart would not mend that.")
+        raise InputError("the robot refused to run, as it says above. It is not restarted.")

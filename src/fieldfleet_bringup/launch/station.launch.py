@@ -20,9 +20,9 @@ def generate_launch_description() -> LaunchDescription:
             *hardware_arguments(),
             rviz_argument(),
             DeclareLaunchArgument("out", default_value="", description="The run folder. Default: in runs/."),
-            DeclareLaunchArgument("port", default_value="", description="The console's. Default: 8470, or any free."),
-            DeclareLaunchArgument("listen", default_value=LOOPBACK, description="Where the console is served."),
-            DeclareLaunchArgument("backdrop", default_value="", description="A GeoTIFF for the console."),
+            DeclareLaunchArgument("port", default_value="", description="The console's port. Default: 8470."),
+            DeclareLaunchArgument("listen", default_value=LOOPBACK, description="The console's address."),
+            DeclareLaunchArgument("backdrop", default_value="", description="A GeoTIFF to show under the map."),
             OpaqueFunction(function=start_station),
         ]
     )
@@ -30,7 +30,8 @@ def generate_launch_description() -> LaunchDescription:
 
 def start_station(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    out, log = path_in(given["out"]), path_in(given["log"])
+    out = path_in(given["out"])
+    log = path_in(given["log"])
     if (port := given["port"]) and not (port.isdecimal() and int(port) < 2**16):
         raise InputError(f"port: expected a number from 0 to 65535, not '{port}'.")
     console = ConsoleOptions(int(port) if port else None, given["listen"], path_in(given["backdrop"]))

@@ -1,6 +1,7 @@
 import io
 from unittest import mock
 
+import fieldfleet as ff
 from fieldfleet.scoring.record import Record
 from fieldfleet_ros.journal import JournalReader, append
 
@@ -12,12 +13,13 @@ class StillBeingWritten(io.BytesIO):
         return iter([self.read(10), self.read()])
 
 
-def test_a_line_that_is_finished_while_it_is_read_is_taken_whole_next_time(mission, tmp_path):
-    path, record = tmp_path / "journal", Record(mission(), "ros")
-    append(path, quantity="field", final_maps=[[1.0], [3.0]])
+def test_a_line_that_is_finished_while_it_is_read_is_taken_whole_next_time(tmp_path):
+    path = tmp_path / "journal"
+    record = Record(ff.load_mission("lake"), "ros")
+    append(path, quantity="temperature", final_maps=[[1.0], [3.0]])
     reader = JournalReader(path, record)
     with mock.patch.object(type(path), "open", return_value=StillBeingWritten(path.read_bytes())):
         reader.catch_up()
     assert record.disagreement == {}
     reader.catch_up()
-    assert record.disagreement == {"field": 2.0}
+    assert record.disagreement == {"temperature": 2.0}
