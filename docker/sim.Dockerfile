@@ -7,12 +7,12 @@ WORKDIR /workspace
 COPY . .
 
 # The upgrade keeps the base image's ROS in step with the packages that rosdep adds to it.
-# Gazebo's Python messages need protobuf, and without OpenBLAS NumPy is many times slower.
+# Gazebo's Python messages need protobuf, and without OpenBLAS NumPy is many times slower. Leaflet is for the console.
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get upgrade --yes --with-new-pkgs --no-install-recommends \
     && apt-get install --yes --no-install-recommends \
-        libgl1-mesa-dri libopenblas0-pthread python3-protobuf python3-threadpoolctl ros-jazzy-rviz2 \
+        libgl1-mesa-dri libjs-leaflet libopenblas0-pthread python3-protobuf python3-threadpoolctl ros-jazzy-rviz2 \
     && rosdep update --rosdistro jazzy \
     && rosdep install --from-paths src --ignore-src --default-yes \
     && rm -rf /var/lib/apt/lists/*
