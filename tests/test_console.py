@@ -349,7 +349,7 @@ def test_the_tools_on_the_map(watch, visitor, mission, tmp_path):
         onlooker.set_viewport_size({"width": width, "height": height})
         assert can_pause_all(onlooker), width
     press(onlooker, "Pause all")
-    shows(onlooker, "#notice", "commands need the token")
+    shows(onlooker, "#notice", "this page may only watch")
 
     press(page, "Home all")
     assert can_pause_all(page) and client.robots("mode") == ["surveying"] * 2

@@ -88,16 +88,16 @@ def test_robots_that_heard_different_readings_agree_through_a_chain():
     ("formation", "truth", "caution"),
     [
         (orbit.CROSS, 0.6, "unidentifiable"),
-        (orbit.TRIANGLE_CENTRE, 0.6, "never held one"),
+        (orbit.TRIANGLE_CENTRE, 0.6, "never formed one"),
         (np.outer(np.arange(-2, 3), [1, 1]), 0.6, "in one line"),
-        (orbit.CROSS_CENTRE / 5, 1.5, "limit of a stable step"),
+        (orbit.CROSS_CENTRE / 5, 1.5, "filter becomes unstable"),
     ],
 )
 def test_each_broken_condition_is_named(formation, truth, caution):
     taken = orbit.readings(truth, np.random.default_rng(0), formation, noise=1e-4)
     estimator = fitted(ff.Readings(taken.time, taken.xy, taken.value, 1e-8, taken.robot), diffusivity=0.1)
     assert caution in " ".join(estimator.cautions(60))
-    assert np.isnan(estimator.parameters(60)["diffusivity"].value) == (caution != "limit of a stable step")
+    assert np.isnan(estimator.parameters(60)["diffusivity"].value) == (caution != "filter becomes unstable")
 
 
 @pytest.mark.parametrize(

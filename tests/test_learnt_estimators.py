@@ -179,7 +179,7 @@ def test_a_robot_needs_neither_the_truth_nor_the_learning(mission_file, lagoon_m
 
 def test_warnings(learnt, lagoon_model):
     assert learnt("dmd", fleet={"sensor": {"rate": "1 /h"}}).notes == ()
-    assert "too slow for the model's fastest mode" in learnt("dmd", fleet={"sensor": {"rate": "4 /d"}}).notes[0]
+    assert "too slow for the fastest change" in learnt("dmd", fleet={"sensor": {"rate": "4 /d"}}).notes[0]
     assert "std, 1, replaces" in learnt("gp", estimator={"model": str(lagoon_model), "std": 1}).notes[0]
     estimator = ff.make_estimator(mission := learnt("dmd"))
     time, xy, value = survey(mission, 20, 5)

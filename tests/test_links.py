@@ -229,7 +229,7 @@ def test_so_is_a_port_that_cannot_be_used(deployed, opened, tmp_path, port):
     opened(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
     assert "is in use by another program" in refusal(port=radios[0])
     assert f"matches {radios[0]} and {radios[1]}" in refusal(port=str(tmp_path / "tty*"))
-    assert "is no serial port" in refusal(port=str(tmp_path / "team.key"))
+    assert "is not a serial port" in refusal(port=str(tmp_path / "team.key"))
     assert "takes 5760000000 baud" in refusal(port=radios[1], baud=5_760_000_000)
     assert "did you mean 'robot1'" in refusal(ports={"robot_1": radios[1]})
     assert "has no device for robot1" in refusal(ports={"robot2": radios[1]})

@@ -158,7 +158,7 @@ MISTAKES = [
     ({"area.file": "gone.plan"}, "gone.plan: cannot be read"),
     ({"fleet.robots": [{"start": [31, 5]}]}, "fleet.robots.0.start: [31, 5] is outside the fence"),
     ({"fleet.robots": [{"start": [10, 8]}], "area.keep_out": [TRIANGLE]}, "outside the fence, in a keep-out"),
-    ({"fleet.robots": [{"start": {"lat": 1, "lon": 2}}]}, "is in degrees, but the area is not"),
+    ({"fleet.robots": [{"start": {"lat": 1, "lon": 2}}]}, "is in degrees, but the area is in metres"),
     ({"fleet.robots": [{"start": [5, 5]}] * 2, "fleet.separation": 1}, "but the separation is 1 m"),
     (
         {"fleet.robots": [{"start": [2, 5]}, {"start": [28, 5]}], "area.keep_out": [[[14, -1], [16, -1], [15, 99]]]},

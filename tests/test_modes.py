@@ -228,7 +228,7 @@ def test_a_robot_that_only_senses_gets_no_share_of_the_work_and_the_whole_map(mi
         ({"pose": {"type": "fix"}}, "heading_topic"),
         ({"pose": {"type": "fix"}, "drive": {"type": "nav2"}}, "type: tf"),
         ({"pose": {"type": "fixed"}}, "cannot drive"),
-        ({"pose": {"type": "fixed"}, "drive": {"type": "none"}}, "give it one"),
+        ({"pose": {"type": "fixed"}, "drive": {"type": "none"}}, "Give it one"),
         ({"sensor": {"topic": "sonde temp"}}, "sensor.topic: 'sonde temp' cannot be a ROS topic"),
         ({"drive": {"topic": "/cmd_vel/"}}, "drive.topic"),
         ({"robots": [{"pose": "fix"}]}, "fleet.robots.0.pose: expected a block"),

@@ -78,9 +78,9 @@ def test_a_crowd_never_waits_within_the_separation(mission):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"estimator": {}}, "needs the dynamics .* once it has a time_scale"),
+        ({"estimator": {}}, "needs the dynamics .* set estimator.time_scale"),
         ({"estimator": {"type": "rbf"}}, "needs the dynamics"),
-        ({"planner": {"type": "periodic", "period": 3}}, "period must hold two steps"),
+        ({"planner": {"type": "periodic", "period": 3}}, "period must be at least two steps"),
         (
             {"fleet": {"separation": 9, "robots": [{"start": [x, y]} for x in (1, 10, 19, 28) for y in (1, 10, 19)]}},
             "to wait apart, not 12",

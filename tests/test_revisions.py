@@ -187,7 +187,9 @@ def test_an_added_robot_joins_catches_up_and_takes_a_share(team, deployed, is_on
     if is_on_first:
         team.switch_on(new, "c", STARTS["c"])
     said = team.said(UpdateInProgress(new, 15))
-    assert ("OK c: has revision 1" if is_on_first else "WARN c: is not heard yet. Run it with this file") in said
+    assert (
+        "OK c: has revision 1" if is_on_first else "WARN c: has not been heard yet. Start it with this mission file"
+    ) in said
     if not is_on_first:
         team.switch_on(new, "c", STARTS["c"])
     assert all(line.startswith("OK") for line in team.start(new))
@@ -270,7 +272,7 @@ def test_a_desk_whose_keep_out_is_overruled_says_so(team, deployed):
         team.said(UpdateInProgress(deployed(**edited(duration=seconds)), 15))
     desk.draw(drawing := Drawing((box(18, 8, 22, 12),)))
     assert desk.findings() == []
-    assert "revision 2: came from elsewhere, and lacks a keep-out" in str(team.run(5, desk).findings()[0])
+    assert "revision 2: was sent from another computer, and lacks a keep-out" in str(team.run(5, desk).findings()[0])
     desk.draw(drawing)
     assert team.run(5, desk).findings() == []
 
@@ -326,7 +328,8 @@ def test_an_update_keeps_what_was_drawn_and_start_refuses_an_edit_that_was_not_s
     team.draw(deployed(**USUAL), Drawing((box(18, 8, 22, 12),)))
     assert team.start(deployed(**USUAL))[0].startswith("OK")
     said = team.said(UpdateInProgress(deployed(**edited(duration=400)), 15))
-    assert said[0] == "OK the mission: is sent as revision 2 (what was drawn in the console stays: 1 in all)"
+    assert said[0].startswith("OK the mission: is sent as revision 2 (")
+    assert said[0].endswith("drawn in the console are kept: 1 in all)")
     assert team.robots["b"].mission.area.fence.area == 800 - 16
     said = team.start(deployed(**edited(duration=400, area__keep_out=[box(1, 1, 3, 3)])))
     assert "is not the file from which revision 2 was made" in said[0]
@@ -378,7 +381,8 @@ def test_an_edit_that_cannot_work_is_refused_before_it_is_sent(team, deployed, d
 
 def test_what_cannot_be_sent_is_named(team, deployed):
     said = team.said(UpdateInProgress(deployed(**edited(duration=400, estimator__std=2)), 15))
-    assert "ERROR a: differs in estimator, which cannot be sent. Copy the file, and restart it (at revision 1)" in said
+    refusal = "differs in estimator, which cannot be sent. Copy the file to that robot, and restart it"
+    assert f"ERROR a: {refusal} (at revision 1)" in said
 
 
 @pytest.mark.parametrize("goal", [{"type": "own.py:Own"}, {"type": "os:system"}, {"stop_within": "own.py"}])

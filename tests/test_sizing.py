@@ -230,7 +230,7 @@ def test_a_static_field_is_timed_and_a_faster_robot_halves_that(mission_file, tm
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"estimator": {"fit": [], "length_scale": 8, "spacing": 8, "time_scale": 100}}, "finer spacing"),
+        ({"estimator": {"fit": [], "length_scale": 8, "spacing": 8, "time_scale": 100}}, "Lower estimator.spacing"),
         ({"area": {"size": [30, 20], "keep_out": [[[0, 0], [20, 0], [20, 20], [0, 20]]]}}, "keep-outs"),
     ],
 )
@@ -260,7 +260,7 @@ def test_a_fleet_that_failed_its_rehearsal_is_not_advised(mission_file, monkeypa
         mission_file(planner={"type": "lawnmower"}), rmse=0.5, overrides={"estimator.time_scale": 9}
     )
     assert advice["robots"] is None
-    assert "5 robots reach 9 in a rehearsal" in advice["by_robots"]["obstacle"]
+    assert "with 5 robots the map reaches 9 in a simulation" in advice["by_robots"]["obstacle"]
 
 
 def test_the_papers_figure_alone():
@@ -273,3 +273,14 @@ def test_the_papers_figure_alone():
         "robots_corrected": 7,
         "robots_fine_grid": 18,
     }
+
+
+def test_a_users_planner_with_fixed_routes_is_forecast_along_them(mission_file, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from fieldfleet.planners.simple import StationaryPlanner\nclass Moored(StationaryPlanner): pass\n"
+    )
+    own, stationary = (
+        evaluation.FleetEvaluator(mission_file(planner={"type": name}), {}).forecast(evaluation.FleetSize(3, 60))
+        for name in ("own.py:Moored", "stationary")
+    )
+    assert own == stationary

@@ -61,7 +61,7 @@ def test_a_named_encoding_serves_the_log_and_its_track(tmp_path):
 
 @pytest.mark.parametrize("name", ["klingon", "hex", "undefined", "idna"])
 def test_an_unknown_encoding_is_refused(name):
-    with pytest.raises(InputError, match=f"--encoding: '{name}' is no text encoding"):
+    with pytest.raises(InputError, match=f"--encoding: '{name}' is not the name of a text encoding"):
         survey_of("log.csv", "--encoding", name)
 
 

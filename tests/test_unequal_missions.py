@@ -139,9 +139,10 @@ def test_robots_that_meet_head_on_keep_apart_get_past_and_are_paused(deployed, t
 
 def test_a_pause_for_a_name_that_is_not_listed_says_so_at_once_and_fails_in_the_end(deployed):
     order = OrderInProgress(deployed(**USUAL), CommandKind.PAUSE, ["a", "bb"], 15)
-    assert list(map(str, order.outcomes)) == ["bb: is none of the mission's: a, b. Listening for it all the same"]
+    unlisted = "is not one of the mission's robots, which are a, b"
+    assert list(map(str, order.outcomes)) == [f"bb: {unlisted}. Listening for it all the same"]
     order.give_up()
-    assert str(order.outcomes[-1]) == "bb: has not been heard, and is none of the mission's: a, b"
+    assert str(order.outcomes[-1]) == f"bb: has not been heard, and {unlisted}"
 
 
 def test_a_beacon_from_another_datum_is_put_in_our_frame_and_its_readings_are_not_taken(deployed):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from fieldfleet.findings import of_state
 from fieldfleet.messages import CommandKind, Fault, Mode, Pose, Progress, Sample, Velocity
 from fieldfleet.onboard import OnboardRobot
 from fieldfleet.robot import make_sensor
@@ -235,3 +236,10 @@ def test_nor_is_a_gas_probe_at_zero_or_a_slow_probe_whose_driver_repeats_it(cana
 
 def test_a_fine_probe_that_freezes_just_after_a_restart_is_noticed(canal):
     assert sense(canal, [0.69791234, 0.68062426, *[0.68062426] * 60])[1] > 40
+
+
+def test_a_state_names_every_fault_before_any_remedy():
+    assert of_state("a", Mode.PAUSED, Fault.POSE_JUMP | Fault.BATTERY).text == (
+        "paused; has seen its pose jump; has only enough charge for the way home. "
+        "If the new position is right, start it or call it home by name"
+    )

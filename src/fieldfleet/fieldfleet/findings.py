@@ -49,7 +49,7 @@ MODES = {
     Mode.SENSING: "sensing only",
 }
 FAULTS = {
-    Fault.NO_POSE: "has no pose, or none that is sure enough",
+    Fault.NO_POSE: "has no pose, or only one that is too uncertain",
     Fault.OUTSIDE_FENCE: "is outside the fence",
     Fault.AUTOPILOT: "has no control of its autopilot",
     Fault.NO_PLAN: "has heard nothing from its planner",
@@ -57,22 +57,36 @@ FAULTS = {
     Fault.STUCK: "is stuck",
     Fault.NO_READINGS: "is taking no readings",
     Fault.DISK: "cannot write its log",
-    Fault.POSE_JUMP: "has seen its pose jump. If the new one is right, start it or call it home by name",
-    Fault.FROZEN_PROBE: "has a frozen probe",
+    Fault.POSE_JUMP: "has seen its pose jump",
+    Fault.FROZEN_PROBE: "has a frozen probe, which repeats one value",
     Fault.MISMATCH: "hears a robot whose mission differs",
     Fault.NO_RADIO: "has heard nothing from its consensus node",
-    Fault.TWIN: "is listening for another process under its name",
+    Fault.TWIN: "is checking that no other process runs under its name",
     Fault.DAMAGED_LOG: "found its log damaged, and set it aside",
     Fault.BATTERY: "has only enough charge for the way home",
-    Fault.BAD_REVISION: "cannot use the newest revision with its mission file. Its own log says why",
+    Fault.BAD_REVISION: "cannot use the newest revision with its mission file",
+}
+REMEDIES = {
+    Fault.NO_POSE: "Check its GPS or localisation",
+    Fault.AUTOPILOT: "Arm it, and put it in GUIDED or OFFBOARD",
+    Fault.NO_READINGS: "Check its probe and the probe's driver",
+    Fault.DISK: "Check that its disk has room",
+    Fault.POSE_JUMP: "If the new position is right, start it or call it home by name",
+    Fault.MISMATCH: "`fieldfleet doctor` says which keys differ",
+    Fault.BAD_REVISION: "The output of its own process says why",
 }
 WARNINGS = Fault.ENDURANCE | Fault.DAMAGED_LOG | Fault.BATTERY
 
 
-def of_state(subject: str, mode: int, faults: int, figures: str = "") -> Finding:
+def describe_faults(faults: int, *before: str) -> str:
+    """What is wrong, after any words that go `before`, and then what to do about it."""
     found = [words for fault, words in FAULTS.items() if faults & fault]
+    return ". ".join(["; ".join([*before, *found]), *(words for fault, words in REMEDIES.items() if faults & fault)])
+
+
+def of_state(subject: str, mode: int, faults: int, figures: str = "") -> Finding:
     level = Level.ERROR if faults & ~WARNINGS else Level.WARN if faults else Level.OK
-    return Finding(level, subject, "; ".join([MODES[Mode(mode)], *found]), figures)
+    return Finding(level, subject, describe_faults(faults, MODES[Mode(mode)]), figures)
 
 
 def of_counts(subject: str, verb: str, counts: Mapping[str, int], earlier: Mapping[str, int]) -> Finding:

@@ -11,22 +11,27 @@ from fieldfleet.errors import InputError
 from fieldfleet.mission import Mission, load_mission
 from fieldfleet.mission.document import parse_assignments
 from fieldfleet.settings.units import readable
-from fieldfleet.sizing.advice import Advice, LeastSize, advise, paper_summary, unlimited_counts
+from fieldfleet.sizing.advice import Advice, LeastSize, advise, unlimited_counts, unlimited_summary
 from fieldfleet.sizing.evaluation import FleetEvaluator, guessed_keys, without_goal
 from fieldfleet.sizing.target import Target
 
 BAR_WIDTH = 40  # characters
-GUESSED = "The mission leaves the estimator's {} to be fitted. The advice rests on the first guess, so state the field."
-PAPER_FIGURES = {
-    "robots_unlimited_speed": "the paper's figure: each reading is at a random node, and only nodes are scored",
-    "robots_corrected": "the same, for a filter that works in steps",
-    "robots_fine_grid": "the same as the paper's, but scored everywhere",
+GUESSED = (
+    "The mission leaves the estimator's {} to be fitted, so this advice rests on a default guess. For advice that "
+    "you can rely on, set your field's own figures in the mission."
+)
+UNLIMITED_FIGURES = {
+    "robots_unlimited_speed": (
+        "if each reading were at a random point of the estimator's grid, and only those points counted"
+    ),
+    "robots_corrected": "the same, but allowing for readings that come one at a time",
+    "robots_fine_grid": "as the first, but counting the error between the points too",
 }
 UPGRADES = {
     "twice_the_speed": "Twice the speed",
     "half_the_noise": "Half the probe's noise",
     "twice_the_rate": "Twice the probe's rate",
-    "default_spacing": "The default node spacing",
+    "default_spacing": "The default estimator.spacing",
 }
 
 
@@ -44,11 +49,11 @@ def size_mission(
     overrides = parse_assignments(assignments)
     if paper_only:
         if plot:
-            raise InputError("--plot draws the real fleet too, so leave --paper-only out.")
+            raise InputError("--plot needs the forecast for your real fleet, so leave --paper-only out.")
         mission = load_mission(name, without_goal(overrides))
         _warn_of(guessed_keys(mission))
         counts = unlimited_counts(mission, target)
-        print(_json(paper_summary(mission, target, counts)) if as_json else "\n".join(_of_paper(counts)))
+        print(_json(unlimited_summary(mission, target, counts)) if as_json else "\n".join(_of_unlimited(counts)))
         return
     if plot:
         _check_plot(plot, overwrite)
@@ -104,12 +109,12 @@ def _in_words(advice: Advice) -> Iterator[str]:
     elif not timed or timed.obstacle != advice.robots.obstacle:
         yield f"No fleet can do it in the mission's {duration}: {advice.robots.obstacle}."
 
-    yield from ["", *_of_paper(advice.unlimited), *_why_they_differ(advice)]
-    yield from ["", f"{'RMSE' if aim else 'Clarity'} by the number of robots, on patrols:", *_bars(advice)]
+    yield from ["", *_of_unlimited(advice.unlimited), *_why_they_differ(advice)]
+    yield from ["", f"{'RMSE' if aim else 'Clarity'} by the number of robots, as forecast:", *_bars(advice)]
     main, show = (timed, _time) if timed else (advice.robots, _robots)
     if main.upgrades:
-        now = f", where patrols now need {show(main.on_patrols)}" if main.on_patrols else ""
-        yield f"\nWhat an upgrade would buy, roughly{now}:"
+        now = f", where the forecast is now {show(main.on_patrols)}" if main.on_patrols else ""
+        yield f"\nRoughly what it would take after an upgrade{now}:"
         yield from table((UPGRADES[name], show(size)) for name, size in main.upgrades.items())
     yield f"\nAll this holds if the field is as the estimator expects: {_assumptions(mission)}."
 
@@ -117,22 +122,26 @@ def _in_words(advice: Advice) -> Iterator[str]:
 def _basis(mission: Mission, answer: LeastSize, setting: str, on_patrols: str) -> Iterator[str]:
     planner = mission.planner.name
     if answer.planner != planner:
-        tried = "fell short in a rehearsal" if answer.rehearsals else "could not be rehearsed quickly"
+        tried = "fell short in a simulation" if answer.rehearsals else "would take too long to simulate"
         yield f"  That is a forecast for {answer.planner} patrols, as '{planner}' {tried}."
         setting += f" --set planner.type={answer.planner}"
     elif not answer.is_rehearsed:
         yield f"  That is a forecast along the routes of '{planner}'."
     else:
         is_least = answer.size == 1 or any(size < (answer.size or 0) for size in answer.rehearsals)
-        yield f"  A rehearsal with '{planner}' confirmed it{'' if is_least else '; less was not tried'}."
+        yield f"  A simulation with '{planner}' confirmed it{'' if is_least else ', though less was not simulated'}."
         if answer.on_patrols != answer.size:
             yield f"  The forecast, for patrols driven exactly on time, is {on_patrols}."
-    yield f"  To see it, run the mission as you gave it here, with no goal, adding --set {setting}"
+    yield f"  To check it, run this mission without any goal, adding --set {setting}"
 
 
-def _of_paper(counts: Mapping[str, int | None]) -> Iterator[str]:
-    rows = [(f"{count:,}", PAPER_FIGURES[name]) for name, count in counts.items() if count]
-    yield "Robots of unlimited speed would be:" if rows else "The paper's analysis gives no figure for this case."
+def _of_unlimited(counts: Mapping[str, int | None]) -> Iterator[str]:
+    rows = [(f"{count:,}", UNLIMITED_FIGURES[name]) for name, count in counts.items() if count]
+    yield (
+        "In theory, robots of unlimited speed would need to number:"
+        if rows
+        else "There is no theoretical figure for robots of unlimited speed in this case."
+    )
     yield from table(rows) if rows else ()
 
 
@@ -144,7 +153,8 @@ def _why_they_differ(advice: Advice) -> Iterator[str]:
     if paper and paper != advice.robots.size:
         step = readable(robot.vehicle.speed / robot.sensors[0].rate, "length")
         yield (
-            f"Those robots jump across the area between readings. Yours move {step}, in a field that varies over "
+            f"Those robots jump across the area between readings. Yours move {step} between readings, in a field that "
+            "varies over "
             f"{readable(prior.length_scale, 'length')},\nso each reading partly repeats the last, and most places wait "
             "for their turn."
         )

@@ -148,7 +148,7 @@ class GaussianProcessSettings(Prior):
     def _with_shore(self, area: Area) -> "GaussianProcessSettings":
         if self.mean is not None or self.transform != "none":
             raise InputError(
-                "a shore holds the field to zero, so it can have no mean and no transform. Leave them out."
+                "a shore holds the field to zero, so it can have no mean and no transform. Leave those two out."
             )
         side = math.sqrt(area.size)
         length_scale = self.length_scale or significant(SHORE_LENGTH * side)
@@ -159,9 +159,9 @@ class GaussianProcessSettings(Prior):
         if self.mean is not None:
             raise InputError("has both mean and model, which brings a mean of its own. Leave mean out.")
         if self.fit or self.transform != "none":
-            raise InputError("a model brings its own statistics. Leave fit and transform out.")
+            raise InputError("a learnt model brings its own statistics. Leave fit and transform out.")
         if self.shore or self.layers or self.walls:
-            raise InputError("a model has learnt the site already. Leave shore, layers and walls out.")
+            raise InputError("a learnt model already describes the site. Leave shore, layers and walls out.")
         model = read_model(self.model)
         spacing = significant(max(model.grid.cell_size / 2, math.sqrt(area.size / USUAL_LEARNT_NODES)))
         learnt: dict[str, Any] = {key: getattr(self, key) or getattr(model.blend, key) for key in LEARNT_KEYS}

@@ -49,7 +49,10 @@ class LinkSettings:
         if self.type == "serial" and not (self.port or self.ports):
             raise InputError("link.port: missing; add the radio's device, such as /dev/ttyUSB0.")
         if self.type == "serial" and math.inf > (self.rate or 0) > (self.baud or BAUD):
-            raise InputError(f"link.rate: is more than the {self.baud or BAUD} baud at which each radio is read.")
+            raise InputError(
+                f"link.rate: is more than the {self.baud or BAUD} baud at which each radio is read. Lower it, or "
+                "raise link.baud."
+            )
         if self.type == "udp":
             self._check_udp()
 
@@ -68,7 +71,10 @@ class LinkSettings:
             raise InputError(f"link.network: expected one like 192.168.1.0/24, not '{self.network}'.") from None
         for peer in self.peers:
             if not (is_address(peer) or HOST_NAME.fullmatch(peer)):
-                raise InputError(f"link.peers: '{peer}' is no IPv4 address or computer's name. All use link.port.")
+                raise InputError(
+                    f"link.peers: '{peer}' is not an IPv4 address or a computer's name. Give no port here, as all use "
+                    "link.port."
+                )
 
 
 def is_address(text: str) -> bool:

@@ -29,7 +29,14 @@ def open_serial(pattern: str, baud: int) -> StreamPort:
 def _cause(error: Exception, baud: int) -> str:
     number = getattr(error, "errno", None)
     if number == errno.EACCES:
-        return "may not be opened by this user. Join its group, usually with `sudo adduser $USER dialout`, and log in"
+        return (
+            "may not be opened by this user. Join its group, usually with `sudo adduser $USER dialout`, and log in "
+            "again"
+        )
     if number in (errno.EWOULDBLOCK, errno.EBUSY):
-        return "is in use by another program. End that, or correct link.port"
-    return f"cannot be opened: {os.strerror(number)}" if number else f"is no serial port that takes {baud} baud"
+        return "is in use by another program. End that program, or correct link.port"
+    return (
+        f"cannot be opened: {os.strerror(number)}"
+        if number
+        else f"is not a serial port that takes {baud} baud. Check link.port and link.baud"
+    )

@@ -132,7 +132,7 @@ def own_address(network: str | None) -> str:
         raise InputError(f"this computer has no address in {within}. Join that network, or correct link.network.")
     raise InputError(
         "this computer has no route for multicast. Join the team's network. "
-        "If that has no gateway, give it as link.network, such as 192.168.1.0/24."
+        "If that network has no gateway, name it in link.network, such as 192.168.1.0/24."
     )
 
 
@@ -151,5 +151,7 @@ def _datagram_socket() -> socket.socket:
 
 def _refusal(port: int, error: OSError) -> InputError:
     if error.errno == errno.EADDRINUSE:
-        return InputError(f"UDP port {port} is in use by another program. End that, or change the team's link.port.")
+        return InputError(
+            f"UDP port {port} is in use by another program. End that program, or change the team's link.port."
+        )
     return InputError(f"UDP port {port} cannot be opened: {error.strerror}.")

@@ -53,4 +53,4 @@ class Changes:
         except InputError:
             raise
         except (zlib.error, ValueError, RecursionError):
-            raise InputError("it is garbled, or from another release.") from None
+            raise InputError("it is damaged, or was made by another version of fieldfleet.") from None

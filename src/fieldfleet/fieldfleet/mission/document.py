@@ -56,7 +56,7 @@ def overridden(document: Block, overrides: Mapping[str, Any]) -> Block:
 
 def check_version(document: Block, known: int) -> None:
     if (version := document.get("version")) not in (None, known, str(known)):
-        raise InputError(f"version: this fieldfleet reads version {known}, not '{version}'. Upgrade it.")
+        raise InputError(f"version: this fieldfleet reads version {known}, not '{version}'. Upgrade fieldfleet.")
 
 
 def parse_assignments(assignments: Iterable[str]) -> Block:
@@ -76,7 +76,7 @@ def _apply_overrides(document: Block, overrides: Mapping[str, Any]) -> Block:
     for key in sorted(overrides, key=lambda key: (key.count("."), not key.endswith(".type"))):
         with blame(key):
             if key.count(".") >= MAX_YAML_DEPTH:
-                raise InputError(f"is nested over {MAX_YAML_DEPTH} levels deep, which no key is.")
+                raise InputError(f"is nested over {MAX_YAML_DEPTH} levels deep. Check the key's name.")
             path = key.split(".")
             document = _with_value(document, path, as_document(overrides[key], path[-1]), "")
     return document

@@ -32,7 +32,8 @@ def check_name(name: str, taken: Sequence[str]) -> None:
     """Names become ROS topics, NetCDF variables and spreadsheet cells, so they keep to what is safe in all three."""
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 64:
         raise InputError(
-            f"'{name}' cannot be a name. Use a letter, then up to 63 letters, digits and single _ between."
+            f"'{name}' cannot be a name. Start with a letter, and use up to 64 letters and digits, with single "
+            "underscores between them."
         )
     if name in taken:
         raise InputError(f"the name '{name}' is taken. Choose another.")
@@ -101,9 +102,12 @@ class FleetBlock:
         robot = self._robots[index]
         pose, drive = wire(name, robot.pose, robot.drive)
         if pose.type == "fix" and not self._frame.datum:
-            raise InputError("pose: a fix is in degrees, but the area is not. Add a datum.")
+            raise InputError(
+                "pose: a GPS fix is in degrees, but the area is in metres. Add a datum: the latitude and longitude "
+                "at which x and y are zero."
+            )
         if pose.type == "fixed" and not self._starts[index]:
-            raise InputError("pose: is fixed at the robot's start, so give it one.")
+            raise InputError("pose: the type 'fixed' keeps the robot at its start, and it has none. Give it one.")
         sensors = []
         for quantity in self._quantities:
             sensor = self.sensor(quantity, index)
@@ -146,7 +150,9 @@ class FleetBlock:
         if not isinstance(start, Datum):
             return start
         if self._frame.datum is None:
-            raise InputError(f"{_key(index)}.start: is in degrees, but the area is not. Add a datum, or give [x, y].")
+            raise InputError(
+                f"{_key(index)}.start: is in degrees, but the area is in metres. Add a datum, or give [x, y]."
+            )
         return as_pairs(self._frame.datum.to_xy([start.lon, start.lat]))[0]
 
     def _check_start(
@@ -168,7 +174,7 @@ class FleetBlock:
             separation = max(separations[index], separations[other])
             if other_start and (gap := math.dist(start, other_start)) < separation:
                 raise InputError(
-                    f"is {gap:.3g} m from that of {_key(other)}, but the separation is {separation:g} m. "
+                    f"is {gap:.3g} m from the start of {_key(other)}, but the separation is {separation:g} m. "
                     "Move one, or lower the separation."
                 )
 

@@ -96,9 +96,9 @@ def wire(robot: str, pose: PoseSettings, drive: DriveSettings) -> tuple[PoseSett
     if pose.type == "fixed" and drive.type != "none":
         raise InputError("pose: a robot that is fixed cannot drive. Add drive: {type: none}.")
     if (pose.type, drive.type) == ("fix", "nav2"):
-        raise InputError("pose: Nav2 takes goals in its map, which a fix does not give. Use pose: {type: tf}.")
+        raise InputError("pose: Nav2 takes goals in its map, which a GPS fix does not give. Use pose: {type: tf}.")
     if pose.type == "fix" and drive.type != "none" and not heading_topic:
-        raise InputError("pose: a fix has no heading to steer by. Add heading_topic, such as imu/data.")
+        raise InputError("pose: a GPS fix has no heading to steer by. Add heading_topic, such as imu/data.")
 
     outdoors = pose.type == "fix" or drive.type == "mavros"
     tolerance = OUTDOOR_TOLERANCE if outdoors else NAV2_TOLERANCE if drive.type == "nav2" else INDOOR_TOLERANCE

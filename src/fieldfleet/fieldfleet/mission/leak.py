@@ -77,10 +77,10 @@ def check_gas(goal: Choice[Goal] | None, quantities: Sequence[Quantity], steerin
             if "readings" not in quantity.estimator.cls.shares(quantity.estimator.settings):
                 raise InputError(
                     f"estimator: '{quantity.estimator.name}' keeps each robot's readings to itself, and a search for "
-                    "a source needs them shared. Leave it out."
+                    "a source needs them shared. Leave the estimator out, to use the default."
                 )
         elif issubclass(quantity.estimator.cls, PlumeEstimator):
             raise InputError(
-                f"estimator: 'plume' maps the gas of a source goal, and {quantity.name} is not that. "
+                f"estimator: 'plume' maps only the gas that a source goal seeks, and {quantity.name} is not that gas. "
                 "Add goal: {type: source}, or choose another estimator."
             )

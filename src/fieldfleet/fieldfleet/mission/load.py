@@ -156,13 +156,20 @@ def _notes(site: Site, area: Area, robots: Sequence[Member], formation: Array | 
     if site.drawn and (kept := area.size / site.drawn.area) < 0.999:
         notes.append(f"The area is cut to where the truth has data: {kept:.0%} of it is kept.")
     if (reached := area.roadmap.polygon.area / area.allowed.area) < 0.9:
-        notes.append(f"Narrows or keep-outs cut the area apart: robots can reach {reached:.0%} of the drivable ground.")
+        notes.append(
+            f"Narrow passages or keep-outs cut the area apart: robots can reach {reached:.0%} of the drivable ground. "
+            "To reach the rest, lower area.margin or move the keep-outs."
+        )
     if len(robots) > 1 and any(robot.radio.delay * robot.vehicle.speed > robot.separation > 0 for robot in robots):
         notes.append(
-            "A robot outruns its separation within the radio's delay, so robots will give each other a wide berth."
+            "Within the radio's delay a robot drives further than its separation, so robots will give each other a "
+            "wide berth."
         )
     unseen = max(robot.separation + 2 * robot.radio.delay * robot.vehicle.speed for robot in robots)
     gap = math.inf if formation is None else pdist(formation).min(initial=math.inf)
     if gap < unseen and any(robot.separation for robot in robots):
-        notes.append(f"With the radio's delay, a formation needs gaps of {unseen:.3g} m to hold, not {gap:.3g} m.")
+        notes.append(
+            f"With the radio's delay, a formation needs gaps of {unseen:.3g} m to hold, not {gap:.3g} m. Raise "
+            "planner.radius."
+        )
     return tuple(notes)

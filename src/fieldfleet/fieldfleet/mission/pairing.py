@@ -17,7 +17,7 @@ from fieldfleet.mission.schema import Block
 from fieldfleet.planners import Planner
 from fieldfleet.settings.plugins import Choice, choose
 
-DYNAMICS_HINT = "A 'gp' has dynamics once it has a time_scale."
+DYNAMICS_HINT = "For 'gp', set estimator.time_scale, which says how fast the field changes."
 
 
 def choose_goal(block: Block, folder: Path) -> Choice[Goal]:
@@ -32,7 +32,10 @@ def goals_quantity(goal: Choice[Goal], area: Area, quantities: Sequence[Quantity
             raise InputError(f"the mission has no quantity '{name}'; {suggest(name, names)}")
         estimator = quantities[names.index(name)].estimator
         if not seeks_source(goal) and "covariance" not in estimator.cls.provides(estimator.settings):
-            raise InputError(f"needs the covariance of {name}, which '{estimator.name}' does not give as it is set.")
+            raise InputError(
+                f"needs the covariance of {name}, which the estimator '{estimator.name}' does not give with these "
+                "settings. Use another, such as 'gp'."
+            )
         goal.cls(goal.settings, area)
     return names.index(name)
 
@@ -67,11 +70,11 @@ def choose_planner(
     with blame("planner"):
         _check_constructor(planner.cls)
         if "source" in planner.cls.needs and not seeks_source(goal):
-            raise InputError(f"'{planner.name}' needs the posterior of a source. Add goal: {{type: source}}.")
+            raise InputError(f"'{planner.name}' only searches for a source. Add goal: {{type: source}}.")
         if lacking := set(planner.cls.needs) - provided - {"source"}:
             raise InputError(
                 f"'{planner.name}' needs the {' and '.join(sorted(lacking))} of {steering.name}, which the estimator "
-                f"'{steering.estimator.name}' does not give as it is set. Choose another planner or estimator."
+                f"'{steering.estimator.name}' does not give with these settings. Choose another planner or estimator."
                 + (f" {DYNAMICS_HINT}" if "dynamics" in lacking else "")
             )
         if local and planner.cls.scatters:

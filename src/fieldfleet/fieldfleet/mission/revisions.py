@@ -52,7 +52,9 @@ class RevisionLoader:
 def check_carries_on(before: Mission, revised: Mission) -> None:
     """For a member that holds readings: the numbers in them must keep their meaning."""
     if revised.frame.datum != before.frame.datum:
-        raise InputError("its datum is not this file's. Give the file the team's datum, and a new log.")
+        raise InputError(
+            "its datum differs from this file's. Put the team's datum in the file, and restart with a new log."
+        )
     for number, name in enumerate(before.robot_names):
         if revised.robot_names[number : number + 1] != [name]:
             raise InputError(f"it leaves out {name}, or moves it. Robots can only be added, at the end of the list.")
@@ -71,7 +73,7 @@ def _load(mission: Mission, revision: Revision) -> Mission:
     # A rehearsal keeps the starts that it drew, and all that its maps and scores were set up for.
     document = copy.deepcopy(source.document if mission.key else source.filled)
     if changes.file and not mission.key:
-        raise InputError("a rehearsal takes only what is drawn in the console.")
+        raise InputError("a rehearsal cannot take an edited file, only what is drawn in the console. Run it again.")
     document["area"] = dict(document.get("area") or {})
     document["datum"] = dump(changes.datum)
     if changes.file:
@@ -113,7 +115,10 @@ def _goal(sent: Block | None, own: Block | None) -> Block | None:
     if "type" in sent or not all(isinstance(value, int | float) for value in sent.values()):
         raise InputError("goal: a revision cannot name a plug-in or a file.")
     if not own or own["type"] in OWN_GOALS:
-        raise InputError("goal: it is a class of your own, which cannot be sent. Copy the files, and restart.")
+        raise InputError(
+            "goal: it is a class of your own, which cannot be sent by radio. Copy its files to every computer, and "
+            "restart them."
+        )
     return own | sent
 
 

@@ -52,7 +52,8 @@ class Site:
         if map_yaw and (names := [robot.name for robot in robots if robot.drive.type == "nav2"]):
             raise InputError(
                 f"area.file: the map's origin has a yaw of {map_yaw:g}, which Nav2's AMCL and costmaps ignore, so "
-                f"{names[0]} would drive in another frame than its fence's. Set it to 0 in the map's YAML file."
+                f"{names[0]} would drive in a different frame from that of its fence. Set it to 0 in the map's YAML "
+                "file."
             )
 
 
@@ -86,7 +87,7 @@ def drawn_area(settings: MissionSettings) -> DrawnArea:
     if len(given) > 1:
         raise InputError(f"area: has both {given[0]} and {given[1]}. Keep one.")
     if area.pieces and area.polygon is None:
-        raise InputError("area.pieces: go with area.polygon. Remove them.")
+        raise InputError("area.pieces: can only be given together with area.polygon. Add that, or remove them.")
     if area.file and area.file.suffix.lower() in MAP_SUFFIXES:
         home = _first_start(settings)
         with blame(f"area.file: {area.file}"):

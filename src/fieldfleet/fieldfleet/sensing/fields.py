@@ -18,13 +18,13 @@ def read_field(message: Any, path: str | None, key: str = "sensor.field") -> flo
         if part in fields:
             value = getattr(value, part)
         elif fields:
-            raise InputError(f"{_kind(value)} has no field '{part}'; {suggest(part, fields)} Mend {key}")
+            raise InputError(f"{_kind(value)} has no field '{part}'; {suggest(part, fields)} Correct {key}")
         elif not (part.isdecimal() and hasattr(value, "__len__") and int(part) < len(value)):
-            raise InputError(f"the message has no item '{part}' in '{path}'. Mend {key}")
+            raise InputError(f"the message has no item '{part}' in '{path}'. Correct {key}")
         else:
             value = value[int(part)]
     if not isinstance(value, numbers.Real):
-        raise InputError(f"'{path}' is not a number, but {_kind(value)}. Mend {key}")
+        raise InputError(f"'{path}' is not a number, but {_kind(value)}. Correct {key}")
     # A range finder says "no echo" by a range beyond its own limits. Some leave those at zero.
     is_range = path == "range" and getattr(message, "max_range", 0) > getattr(message, "min_range", 0)
     return math.nan if is_range and not message.min_range <= value <= message.max_range else float(value)

@@ -122,9 +122,9 @@ class PoseWatchdog:
 
     def findings(self) -> list[Finding]:
         if not self._std <= self._limits.max_std:
-            text = "claims more error than pose.max_std allows"
+            text = "is too uncertain: its driver reports more error than pose.max_std allows"
             return [Finding(Level.ERROR, "position", text, f"{self._std:.3g} m")]
         if self._suspect and self._believed:
             gap = math.dist(self._suspect.last.xy, self._believed.last.xy)
             return [Finding(Level.ERROR, "position", "has jumped further than pose.max_jump allows", f"{gap:.3g} m")]
-        return [Finding(Level.OK, "position", "is believed")] if self._believed else []
+        return [Finding(Level.OK, "position", "is good")] if self._believed else []

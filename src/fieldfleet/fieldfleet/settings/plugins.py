@@ -57,10 +57,15 @@ def _find(group: str, given: object, folder: Path) -> tuple[str, object]:
         return class_name_of(given), given
     name = str(given)
     if name.startswith("__main__:"):
-        raise InputError(f"'{name}' was made in a notebook or a script. Pass the class, or name it as 'file.py:Class'.")
+        raise InputError(
+            f"'{name}' was defined in a notebook or a script, so it cannot be found by name. Pass the class itself, "
+            "or put it in a file and name it as 'file.py:Class'."
+        )
     if ":" not in name:
         if name not in installed(group):
-            raise InputError(f"'{name}' is not known; {suggest(name, installed(group))} Your own is 'file.py:Class'.")
+            raise InputError(
+                f"'{name}' is not known; {suggest(name, installed(group))} Name a class of your own as 'file.py:Class'."
+            )
         return name, installed(group)[name].load()
     source, class_name = name.rsplit(":", 1)
     file = (folder / (source if source.endswith(".py") else f"{source}.py")).resolve()

@@ -45,7 +45,9 @@ def check_encoding(name: str) -> str:
     try:
         b"text".decode(name, errors="replace")
     except (LookupError, ValueError):
-        raise InputError(f"'{printable(name)}' is no text encoding. Give one such as cp1251 or shift_jis.") from None
+        raise InputError(
+            f"'{printable(name)}' is not the name of a text encoding. Give one such as cp1251 or shift_jis."
+        ) from None
     return codecs.lookup(name).name
 
 
@@ -123,7 +125,7 @@ def parse_yaml(text: str) -> Any:
     if (items := text.count("\n") + text.count(",")) > MAX_YAML_ITEMS:
         raise InputError(
             f"has {items:,} lines and commas, where the limit is {MAX_YAML_ITEMS:,}. "
-            "If it holds an outline, simplify that."
+            "If it holds an outline, simplify the outline or move it to a file of its own."
         )
     try:
         return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)

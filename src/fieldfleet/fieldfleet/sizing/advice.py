@@ -55,7 +55,7 @@ class Advice:
         robots = self.robots
         timed = self.survey_time
         return {
-            **paper_summary(self.mission, self.target, self.unlimited),
+            **unlimited_summary(self.mission, self.target, self.unlimited),
             "robots": robots.size,
             "survey_time": timed and timed.size,
             "by_robots": _details(robots, "robots"),
@@ -84,7 +84,7 @@ def unlimited_counts(mission: Mission, target: Target) -> dict[str, int | None]:
     return counts
 
 
-def paper_summary(mission: Mission, target: Target, counts: Mapping[str, int | None]) -> dict[str, Any]:
+def unlimited_summary(mission: Mission, target: Target, counts: Mapping[str, int | None]) -> dict[str, Any]:
     quantity = mission.quantities[0]
     return {
         "format": ADVICE_FORMAT,
@@ -125,9 +125,9 @@ def _answer(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, guess: 
         _rehearse(evaluator, target, axis, answer, size)
     elif not obstacle:
         largest = max(answer.forecasts, default=0)
-        reached = "nothing can be tried"
+        reached = "no fleet could be evaluated"
         if largest:
-            reached = f"{axis.in_words(largest)} reach {target.read(answer.forecasts[largest]):.3g}"
+            reached = f"with {axis.in_words(largest)} the map reaches {target.read(answer.forecasts[largest]):.3g}"
         answer.obstacle = f"{reached}, and more cannot be tried: {stopped_by}"
     return answer
 
@@ -142,7 +142,7 @@ def _on_patrols(
 ) -> tuple[float | None, str]:
     """The size, or else why larger ones could not be tried. `loss` is added to each forecast's shortfall."""
     if not axis.sizes:
-        return None, "that is the limit"
+        return None, "that is the largest size that fieldfleet considers"
     refused = {}
 
     def shortfall(size: float) -> float:
@@ -153,7 +153,7 @@ def _on_patrols(
             return -math.inf
 
     size = least_sufficient(axis.sizes, shortfall, guess, recheck=upgrade == NO_UPGRADE)
-    return (None, refused[size]) if size in refused else (size, "that is the limit")
+    return (None, refused[size]) if size in refused else (size, "that is the largest size that fieldfleet considers")
 
 
 def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: LeastSize, guess: float) -> None:
@@ -174,7 +174,10 @@ def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answe
         answer.size = _on_patrols(evaluator, target, larger, missed, loss=loss)[0]
         if not answer.size:
             reached = target.read(answer.rehearsals[missed])
-            answer.obstacle = f"{axis.in_words(missed)} reach {reached:.3g} in a rehearsal, and more would not do"
+            answer.obstacle = (
+                f"with {axis.in_words(missed)} the map reaches {reached:.3g} in a simulation, and more would not be "
+                "enough"
+            )
 
 
 def _upgrades(
@@ -201,11 +204,14 @@ def _upgrades(
 @functools.lru_cache(maxsize=2)
 def _beyond_any_fleet(evaluator: FleetEvaluator, target: Target) -> str | None:
     if target.shortfall(best := evaluator.unresolved()) > 0:
-        return f"what lies between the estimator's nodes limits the map to {target.read(best):.3g}. Set a finer spacing"
+        return (
+            f"the estimator's grid is too coarse, and limits the map to {target.read(best):.3g} however many readings "
+            "are taken. Lower estimator.spacing"
+        )
     if target.shortfall(best := evaluator.ceiling()) > 0:
         return (
-            f"perfect readings wherever a robot can go would give {target.read(best):.3g}. "
-            "Shrink the margin and the keep-outs, or set a finer spacing"
+            f"even perfect readings wherever a robot can go would give only {target.read(best):.3g}. "
+            "Shrink the margin and the keep-outs, or lower estimator.spacing"
         )
     return None
 

@@ -27,7 +27,12 @@ class SearchAxis:
     @classmethod
     def of_robots(cls, mission: Mission) -> "SearchAxis":
         counts = range(1, MAX_ROBOTS + 1)
-        return cls(counts, len(mission.robots), lambda size: FleetSize(int(size), mission.duration), "{} robots".format)
+        return cls(
+            counts,
+            len(mission.robots),
+            lambda size: FleetSize(int(size), mission.duration),
+            lambda size: f"{size:g} robot{'s' * (size > 1)}",
+        )
 
     @classmethod
     def of_time(cls, mission: Mission) -> "SearchAxis":

@@ -65,4 +65,4 @@ def _draw_unlimited(axes: Axes, advice: Advice) -> None:
     with suppress(InputError):  # the estimator is not one that the paper covers
         variance = unlimited_speed(advice.mission).variance
         values = [advice.target.read(Accuracy.of(variance(count))) for count in robots]
-        axes.plot(robots, values, "C2--", label="The paper's, at unlimited speed")
+        axes.plot(robots, values, "C2--", label="Theoretical bound, at unlimited speed")

@@ -85,7 +85,7 @@ class FleetEvaluator:
         if not issubclass(choice.cls, FieldEstimator):
             raise InputError(
                 f"{name}: estimator: the error of '{choice.name}' cannot be known before the readings are. "
-                "Size the fleet with --set estimator.type=gp and the field's std and scales."
+                "Size the fleet with --set estimator.type=gp, and set the field's std, length_scale and time_scale."
             )
         self._estimator = cast(FieldEstimator, make_estimator(self.mission))
         posterior = self._estimator.posterior
@@ -170,7 +170,10 @@ def guessed_keys(mission: Mission) -> list[str]:
     """Those of the field's figures that the mission leaves to be fitted. Refuses a field that cannot be sized."""
     settings = mission.quantities[0].estimator.settings
     if getattr(settings, "transform", "none") != "none":
-        raise InputError("estimator.transform: the error then depends on the values. Size the logarithm, without it.")
+        raise InputError(
+            "estimator.transform: with a transform, the error depends on the values that are read, and cannot be "
+            "forecast. Leave it out, and give the target and the field's std as logarithms."
+        )
     return [key for key in ("std", "length_scale", "time_scale") if key in getattr(settings, "fit", ())]
 
 

@@ -1,4 +1,4 @@
-"""The paper's answer, for robots that take each reading at a random node, however far it is from the last."""
+"""The bound of Wang, Agrawal and Panagou, for robots that take each reading at a random node, however far off."""
 
 import math
 from dataclasses import dataclass
@@ -66,12 +66,12 @@ def unlimited_speed(mission: Mission, fine_grid: bool = False) -> UnlimitedSpeed
     """For the first quantity, and robots with the mission's average probe."""
     choice = mission.quantities[0].estimator
     if choice.cls is not GaussianProcessEstimator:
-        raise InputError(f"the paper's analysis is of the estimator 'gp', not '{choice.name}'.")
+        raise InputError(f"the bound for unlimited speed holds only for the estimator 'gp', not '{choice.name}'.")
     model = prior_belief(mission).model
     if model.side and fine_grid:
-        raise InputError("the fine-grid limit is of a field that is alike everywhere, with no shore, layers or walls.")
+        raise InputError("the fine-grid limit holds only for a stationary field, with no shore, layers or walls.")
     if model.nonstationary and fine_grid:
-        raise InputError("a learnt model has cells of its own, and so no fine-grid limit.")
+        raise InputError("a learnt model has a grid of its own, and so has no fine-grid limit.")
     area = mission.area
     spectrum = limit_spectrum(model, area) if fine_grid else node_spectrum(model, area, choice.settings.spacing)
     sensors = [robot.sensors[0] for robot in mission.robots]

@@ -119,7 +119,9 @@ class Commander:
 
     def send_changes(self, now: float, changes: Changes) -> None:
         if self.revisions.is_behind(now):
-            raise InputError("the team has a newer revision, which is on its way here. Try again.")
+            raise InputError(
+                "the team has a newer revision of the mission, which is on its way here. Try again in a few seconds."
+            )
         beacons = {name: self._beacons[name] for name in self.roster.present(now) if name in self._beacons}
         self._adopt(propose(self.mission, self.revisions.held, changes, beacons))
         self.revisions.publish(now, self.mission.revision)

@@ -70,7 +70,7 @@ class Desk:
         has_new_outline = ours.outline_checksum != theirs.outline_checksum
         lost = ["a keep-out"] * bool(set(ours.drawing.keep_outs) - set(theirs.drawing.keep_outs))
         lost += ["the fence"] * (ours.drawing.fence not in (None, theirs.drawing.fence) and not has_new_outline)
-        text = f"came from elsewhere, and lacks {' and '.join(lost)} that was drawn here. Draw it again"
+        text = f"was sent from another computer, and lacks {' and '.join(lost)} that was drawn here. Draw it again"
         overruled = [Finding(Level.ERROR, f"revision {self.mission.revision.number}", text)] if lost else []
         return overruled + self._unsent_edit
 
@@ -121,7 +121,7 @@ class Desk:
                 is_refused = outcome.level == Level.ERROR
                 self._close(given, outcome.subject, Reply("refused" if is_refused else "confirmed", outcome.text))
         for name, _ in traffic.abandoned:
-            self._close(self._latest.get(name), name, Reply("unanswered", "did not answer. Give it again"))
+            self._close(self._latest.get(name), name, Reply("unanswered", "did not answer. Give the command again"))
         for name, _ in traffic.refused:
             self._close(self._latest.get(name), name, Reply("refused", "not started, since the missions differ"))
         return traffic

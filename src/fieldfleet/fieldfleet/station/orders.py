@@ -59,7 +59,9 @@ class OrderInProgress:
         self.commander = Commander(mission, in_background)
         self.outcomes: list[Finding] = []  # in the order in which they became known
         # Said at once: if the name is mistyped, the robot that was meant drives on while this one is awaited.
-        unlisted = f"is none of the mission's: {', '.join(self._listed)}. Listening for it all the same"
+        unlisted = (
+            f"is not one of the mission's robots, which are {', '.join(self._listed)}. Listening for it all the same"
+        )
         self.outcomes += [Finding(Level.WARN, name, unlisted) for name in names if name not in self._listed]
         self.is_done = False
         self._file = mission
@@ -93,8 +95,12 @@ class OrderInProgress:
 
     def give_up(self) -> None:
         for name in self._unsettled:
-            text = "did not confirm it" if name in self.commander.roster.peers else "has not been heard"
-            text += "" if name in self._listed else f", and is none of the mission's: {', '.join(self._listed)}"
+            text = "did not confirm the command" if name in self.commander.roster.peers else "has not been heard"
+            text += (
+                ""
+                if name in self._listed
+                else f", and is not one of the mission's robots, which are {', '.join(self._listed)}"
+            )
             self.outcomes.append(Finding(Level.ERROR, name, text))
 
     @property

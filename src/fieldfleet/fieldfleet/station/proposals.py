@@ -71,9 +71,11 @@ def of_file(file: Mission, in_force: Mission) -> list[Finding]:
     file = on_datum(file, in_force.frame.datum)
     if changes.outline_checksum == file.outline_checksum and changes.file_checksum in (0, file_checksum(file)):
         return []
-    text = f"is not the file from which revision {in_force.revision.number} was made, and the team follows that"
+    text = (
+        f"is not the file from which revision {in_force.revision.number} was made, and the team follows that revision"
+    )
     return [
-        Finding(Level.ERROR, file.source.path.name, f"{text}. If this one is newer, send it with `fieldfleet update`")
+        Finding(Level.ERROR, file.source.path.name, f"{text}. If this file is newer, send it with `fieldfleet update`")
     ]
 
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 
 from fieldfleet.errors import InputError
-from fieldfleet.findings import FAULTS, Finding, Level
+from fieldfleet.findings import Finding, Level, describe_faults
 from fieldfleet.geo import Datum
 from fieldfleet.messages import Envelope, Fault
 from fieldfleet.mission import Mission
@@ -46,7 +46,11 @@ class UpdateInProgress:
     def give_up(self) -> None:
         if self._awaited is None:
             heard = "robots were heard, but none" if self.commander.roster.peers else "no robot was heard"
-            cause = "the team's own revision did not arrive" if self._first_heard else f"{heard} with its name and seed"
+            cause = (
+                "the team's own revision did not arrive"
+                if self._first_heard
+                else f"{heard} with this mission's name and seed"
+            )
             self.outcomes.append(Finding(Level.ERROR, "the mission", f"is not sent: {cause}"))
         for name in self._awaited or ():
             state = "has not confirmed it" if name in self.commander.roster.peers else "has not been heard"
@@ -71,7 +75,11 @@ class UpdateInProgress:
         self._first_heard = None
         line = "datum: {{lat: {!r}, lon: {!r}}}".format(*eldest.datum)
         self.outcomes.append(
-            Finding(Level.WARN, "the file", f"gives no datum. Before you copy it anywhere, add {line}")
+            Finding(
+                Level.WARN,
+                "the file",
+                f"gives no datum, so the team's is used. Before you copy the file anywhere, add {line}",
+            )
         )
         return True
 
@@ -92,12 +100,14 @@ class UpdateInProgress:
             f"is sent as revision {mission.revision.number}" if mission.revision > held else "has nothing new to send"
         )
         kept = len(mission.drawing.keep_outs) + bool(mission.drawing.fence)
-        figures = f"what was drawn in the console stays: {kept} in all" if kept else ""
+        figures = f"the keep-outs and any fence drawn in the console are kept: {kept} in all" if kept else ""
         self.outcomes.append(Finding(Level.OK, "the mission", news, figures))
 
         unheard_last = itertools.takewhile(lambda name: name not in team, reversed(names))
         added = list(unheard_last) if "fleet.robots" in differences else []
-        self.outcomes += [Finding(Level.WARN, name, "is not heard yet. Run it with this file") for name in added]
+        self.outcomes += [
+            Finding(Level.WARN, name, "has not been heard yet. Start it with this mission file") for name in added
+        ]
         self._awaited = [name for name in names if name not in added]
 
     def _note_outcomes(self, team: dict[str, Peer], awaited: list[str]) -> None:
@@ -108,9 +118,12 @@ class UpdateInProgress:
                 continue
             awaited.remove(name)
             if peer.pulse.faults & Fault.BAD_REVISION:
-                self.outcomes.append(Finding(Level.ERROR, name, FAULTS[Fault.BAD_REVISION]))
+                self.outcomes.append(Finding(Level.ERROR, name, describe_faults(Fault.BAD_REVISION)))
             elif peer.differences:
-                text = f"differs in {', '.join(peer.differences)}, which cannot be sent. Copy the file, and restart it"
+                text = (
+                    f"differs in {', '.join(peer.differences)}, which cannot be sent. Copy the file to that robot, "
+                    "and restart it"
+                )
                 self.outcomes.append(Finding(Level.ERROR, name, text, f"at revision {number}" if number else ""))
             else:
                 self.outcomes.append(Finding(Level.OK, name, f"has revision {number}" if number else "has this file"))
@@ -122,7 +135,10 @@ def _check_sendable(names: list[str], team: dict[str, Peer], before: Changes) ->
     numbers |= {robot["name"]: number for number, robot in enumerate(before.file.robots if before.file else ())}
     for name, number in numbers.items():
         if names[number : number + 1] != [name]:
-            raise InputError(f"fleet.robots: {name} must stay at place {number + 1}. Robots can only be added, last.")
+            raise InputError(
+                f"fleet.robots: {name} must stay at place {number + 1} in the list. Robots can only be added, at its "
+                "end."
+            )
     for key in FIXED:
         if all(key in peer.differences for peer in team.values()):
             raise InputError(f"{key}: cannot change during a run. Put it back, or begin a new run under a new name.")

@@ -214,7 +214,9 @@ class LogWriter:
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError("is in use, so this member of the team is already running. End that first.") from None
+            raise InputError(
+                "is in use, so this robot or station is already running. End that process first."
+            ) from None
         database = sqlite3.connect(self.path, check_same_thread=False)
         try:
             if database.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -300,7 +302,7 @@ def check_format(database: sqlite3.Connection) -> None:
     if database.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,):
         raise InputError("is another program's database. Name a new file with --log.")
     if (version := database.execute("PRAGMA user_version").fetchone()[0]) != LOG_FORMAT:
-        raise InputError(f"is a log of format {version}, and this fieldfleet reads {LOG_FORMAT}. Upgrade it.")
+        raise InputError(f"is a log of format {version}, and this fieldfleet reads {LOG_FORMAT}. Upgrade fieldfleet.")
 
 
 def _check_frame(stored: Mapping[str, Any], frame: Mapping[str, Any]) -> None:

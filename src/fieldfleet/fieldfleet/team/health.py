@@ -29,10 +29,12 @@ def of_mission(roster: Roster, peer: Peer) -> Finding:
     if not peer.differences:
         return Finding(Level.OK, subject, "is the same as this one")
     if not roster.is_of_team(peer):
-        return Finding(Level.WARN, subject, "is another, with the same team key, so `pause` and `home` reach it too")
+        text = "is a different mission that uses the same team key, so `pause` and `home` reach that robot too"
+        return Finding(Level.WARN, subject, text)
     if roster.is_at_other_revision(peer):
-        return Finding(Level.WARN, subject, f"is at another revision than this one, number {peer.pulse.revision}")
-    mend = "Send this file with `fieldfleet update`, or give every computer the same files and restart it"
+        text = f"is at another revision than this one, number {peer.pulse.revision}. The older should soon catch up"
+        return Finding(Level.WARN, subject, text)
+    mend = "Send this file with `fieldfleet update`, or copy the same files to every computer and restart them"
     return Finding(Level.ERROR, subject, f"differs from this one in {', '.join(peer.differences)}. {mend}")
 
 
@@ -41,7 +43,8 @@ def _of_peer(peer: Peer) -> list[Finding]:
     subject = f"{peer.name}'s clock"
     figures = f"{abs(peer.skew):,.2f} s {'ahead' if peer.skew > 0 else 'behind'}"
     if abs(peer.skew) > MAX_SKEW:
-        return [state, Finding(Level.WARN, subject, "is skewed from this one; synchronise them", figures)]
+        text = "is skewed from this computer's. Synchronise the two, with chrony or GPS time"
+        return [state, Finding(Level.WARN, subject, text, figures)]
     return [state, Finding(Level.OK, subject, "agrees with this one", figures)]
 
 
@@ -63,7 +66,10 @@ def of_log(store: ReadingStore, now: float) -> list[Finding]:
         text = f"{cannot_write(log.path, cause)}. Readings are kept in memory, and still shared"
     elif log.set_aside:
         level = Level.WARN
-        text = f"was damaged, and is kept as {log.set_aside}. The team refills {log.path}"
+        text = (
+            f"was damaged, and is kept as {log.set_aside}. What can be read of it is now in {log.path}, and "
+            "team-mates will send the rest again"
+        )
     return [Finding(level, "log", text, f"holds {store.ledger.count:,} readings")]
 
 
@@ -72,4 +78,4 @@ def of_revision(revision: Revision, refusal: str | None) -> Finding:
     if refusal:
         return Finding(Level.ERROR, "mission", refusal)
     number = revision.number
-    return Finding(Level.OK, "mission", f"is at revision {number}" if number else "is as its file has it")
+    return Finding(Level.OK, "mission", f"is at revision {number}" if number else "has not been changed from its file")

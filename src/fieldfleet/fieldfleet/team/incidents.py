@@ -41,6 +41,6 @@ def _changes(before: Pulse | None, pulse: Pulse) -> Iterator[tuple[str, str]]:
     if changed := (pulse.faults ^ (before.faults if before else 0)) & ~ROUTINE:
         for fault, words in FAULTS.items():
             if fault & changed:
-                yield ("fault", words) if fault & pulse.faults else ("cleared", f"no longer: {words}")
+                yield ("fault", words) if fault & pulse.faults else ("cleared", f"no longer reports that it {words}")
     if pulse.revision and (not before or (before.revision, before.digest) != (pulse.revision, pulse.digest)):
         yield "revision", f"has revision {pulse.revision}"

@@ -48,7 +48,7 @@ COMPARED_KEYS = (
     "battery",
     "link.peers",
 )
-UNNAMED_KEY = "a key that it has yet to name"
+UNNAMED_KEY = "a setting that it has not named yet"
 
 
 @dataclass(frozen=True)

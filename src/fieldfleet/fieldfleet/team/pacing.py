@@ -45,7 +45,8 @@ class Medium(NamedTuple):
         if (share := self.share(robots) * beat) < MIN_BEAT_BYTES:
             raise InputError(
                 f"{self.rate:,.0f} bit/s is too little for {robots} robots and a station, "
-                f"which need {math.ceil(self.rate * MIN_BEAT_BYTES / share):,}. Use a faster link, or fewer robots."
+                f"which need {math.ceil(self.rate * MIN_BEAT_BYTES / share):,} bit/s. Use a faster link, or fewer "
+                "robots."
             )
 
 

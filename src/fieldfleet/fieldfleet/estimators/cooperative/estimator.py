@@ -75,7 +75,7 @@ class CooperativeKalmanEstimator(Estimator):
         if settings.diffusivity > (limit := stable_diffusivity(radius, reading_period)):
             raise InputError(
                 f"with readings {reading_period:g} s apart and a formation of radius {radius:.3g} m, "
-                f"its step is stable only up to a diffusivity of {limit:.3g} m²/s, not {settings.diffusivity:g}. "
+                f"the filter is stable only up to a diffusivity of {limit:.3g} m²/s, not {settings.diffusivity:g}. "
                 "Raise fleet.sensor.rate or planner.radius."
             )
 
@@ -143,16 +143,17 @@ class CooperativeKalmanEstimator(Estimator):
                 f"{1 / self.seat.reading_period:.2g} Hz. Set fleet.sensor.rate to match."
             )
         if not steps["filtered"]:
-            cause = "they were in one line" if steps["collinear"] > steps["misshapen"] else "they never held one"
+            cause = "they were in one line" if steps["collinear"] > steps["misshapen"] else "they never formed one"
             found.append(f"No diffusivity is given: the filter needs the robots in an even ring, but {cause}.")
         elif not self._own[1]:
             found.append(
                 "The readings leave the diffusivity unidentifiable, so none is given. "
-                "Hold a cross with a middle robot where the plume is strong, or use the estimator 'diffusion'."
+                "Keep the robots in a cross, with one in its middle, where the plume is strong, or use the estimator "
+                "'diffusion'."
             )
         elif self._filter.diffusivity > NEAR_LIMIT * self._filter.limit:
             found.append(
-                "The diffusivity is near the limit of a stable step, and may be far out. "
+                "The diffusivity is near the limit at which the filter becomes unstable, and may be far out. "
                 "Raise the probe's rate or the formation's radius."
             )
         elif steps["long"] > steps["filtered"] / 2:
@@ -162,7 +163,10 @@ class CooperativeKalmanEstimator(Estimator):
             )
         if self.settings.constraint != "none":
             fate = "stays at its first guess" if self.settings.constraint == "corrected" else "falls to zero"
-            found.append(f"With this constraint the diffusivity {fate}, whatever the truth.")
+            found.append(
+                f"With this constraint the diffusivity {fate}, whatever its true value. Leave estimator.constraint "
+                "out to measure it."
+            )
         return found
 
     @property

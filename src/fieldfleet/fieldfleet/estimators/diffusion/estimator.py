@@ -116,7 +116,8 @@ class DiffusionEstimator(Estimator):
             found.append(
                 f"The readings stray {math.sqrt(posterior.excess_variance):.2g} times further from the model than "
                 "their noise allows. The probes are noisier than stated or offset, the plume needs more modes, or it "
-                "does not only diffuse. Only the first of these leaves the intervals honest."
+                "does more than diffuse. The error bars allow for extra noise, but not for the other causes. Check "
+                "sensor.noise_std, or raise estimator.modes."
             )
         return found
 

@@ -56,7 +56,8 @@ class RadialBasisEstimator(Estimator):
         settings = settings.for_area(area, WIDTH_IN_SPACINGS[settings.law])
         if settings.law == "exact" and settings.centre_error and len(settings.points(area)) > MAX_ROUGH_CENTRES:
             raise InputError(
-                f"centre_error works with up to {MAX_ROUGH_CENTRES} centres. A fine grid does not need it."
+                f"centre_error works with up to {MAX_ROUGH_CENTRES} centres. A fine grid does not need it, so leave "
+                "it out."
             )
         if settings.mean == "learn" and settings.law != "exact":
             raise InputError(f"the law '{settings.law}' cannot learn the mean. Give it as a number.")

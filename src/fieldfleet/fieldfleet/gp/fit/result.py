@@ -30,21 +30,25 @@ class OpenQuestion(NamedTuple):
         if self.topic == "time_scale":
             return (
                 f"the readings cannot tell whether the field changes {odds}. The map allows for both, with {bars}. "
-                "If you know, state estimator.time_scale. For a static field it is .inf, or --static in `map`"
+                "If you know, set estimator.time_scale. For a field that does not change, set it to .inf, or give "
+                "`map` --static"
             )
         if self.topic == "walls":
             return (
-                f"the readings cannot tell whether the area's edges stop the field {odds}. The map allows for both, "
-                f"with {bars}. If you know, state estimator.walls, or give `map` --walls or --no-walls"
+                "the readings cannot tell whether the area's edges act as walls that the field does not cross "
+                f"{odds}. The map allows for both, "
+                f"with {bars}. If you know, set estimator.walls, or give `map` --walls or --no-walls"
             )
         if self.topic == "offsets":
             return (
-                f"the readings cannot tell whether the probes have offsets {odds}. The map allows for both, with "
-                f"{bars}. Let their tracks cross; or if they are calibrated, leave offsets out of estimator.fit"
+                f"the readings cannot tell whether the probes have offsets from each other {odds}. The map allows for "
+                "both, with "
+                f"{bars}. Make the robots' tracks cross, or if the probes are calibrated, leave offsets out of "
+                "estimator.fit"
             )
         return (
             f"the readings cannot tell how rough the field is. The map allows for that, with {bars}. "
-            "Take more readings, or state the estimator's kernel, std and length_scale"
+            "Take more readings, or set the estimator's kernel, std and length_scale"
         )
 
 

@@ -100,7 +100,8 @@ def review_model(path: Path, area: Area, frame: Frame, rates: Sequence[float]) -
     longest = max(math.pi / model.flow[0].fastest_rate, model.step)
     if (period := 1 / max(rates)) > 1.01 * longest:
         return [
-            f"Sampling is too slow for the model's fastest mode: readings come every {readable(period, 'time')}, and "
+            "Sampling is too slow for the fastest change that the model has learnt: readings come every "
+            f"{readable(period, 'time')}, and "
             f"it needs one every {readable(longest, 'time')}. Raise sensor.rate."
         ]
     return []

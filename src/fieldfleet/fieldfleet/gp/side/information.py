@@ -113,7 +113,8 @@ class SideInformation:
             if layer.zero_share
         ]
         return zeros + [
-            f"the layer {layer.label} has no data for {layer.gap_share:.0%} of the area, so the bars are wider there"
+            f"the layer {layer.label} has no data for {layer.gap_share:.0%} of the area, so the error bars are wider "
+            "there"
             for layer in self.layers
             if layer.gap_share > 0.005
         ]

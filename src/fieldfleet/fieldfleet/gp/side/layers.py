@@ -55,7 +55,7 @@ class Covariate:
         known = values[~is_gap]
         self.zero_share = land.share_of_land_as_zero(known)
         if np.std(known) <= 1e-9 * np.abs(known).max():
-            raise InputError("has one value all over the area, and so tells nothing. Leave it out.")
+            raise InputError("has one value all over the area, and so tells nothing about the field. Leave it out.")
         scores = np.clip((values - known.mean()) / known.std(), -MAX_DEVIATIONS, MAX_DEVIATIONS)
         self.value = lattice.interpolated(np.where(is_gap, 0.0, scores))
         self.gaps = lattice.interpolated(is_gap.astype(float)) if self.gap_share else None
@@ -76,7 +76,10 @@ def read_layers(
 ) -> tuple[Covariate, ...]:
     variables = [(entry, variable) for entry in entries for variable in _variables(entry)]
     if len(variables) > MAX_LAYERS:
-        raise InputError(f"there are {len(variables)}, where the limit is {MAX_LAYERS}. Name the bands that matter.")
+        raise InputError(
+            f"there are {len(variables)} bands and variables, where the limit is {MAX_LAYERS}. Name the bands that "
+            "matter."
+        )
     lattice = Lattice(shape, CELLS)
     layers: list[Covariate] = []
     for entry, variable in variables:

@@ -56,7 +56,10 @@ class Shore:
         """The readings should lie on the water, and near the shore run down to zero."""
         xy = readings.position[:: 1 + len(readings) // MAX_CHECKED]
         if np.mean(shapely.intersects_xy(self._water, *xy.T)) < 0.5:
-            return ["most readings lie on what was taken for the shore's land side. Cut the area to the water"]
+            return [
+                "most readings lie on what was taken for the shore's land side. Trim the area so that it holds only "
+                "the water"
+            ]
         parts = pieces(self._shape.intersection(self._water).difference(self._lines.buffer(self.size / 1000, 1)))
         unread = sum(part.area for part in parts[:MAX_PARTS] if not shapely.intersects_xy(part, *xy.T).any())
         if unread > MAX_UNREAD * self._shape.area:
@@ -74,7 +77,8 @@ class Shore:
         if level * np.sign(readings.value.mean()) <= CONTRADICTION * usual:
             return []
         return [
-            f"the readings near the shore run to {level:.3g} there, and not to zero. A fence is not a shore: "
+            f"the readings near the shore suggest a value of {level:.3g} at the shore, and not zero. A fence is not a "
+            "shore: "
             "name only the lines where the quantity is zero, or leave estimator.shore out"
         ]
 

@@ -59,6 +59,7 @@ def speed_warnings(area: Area, team: Sequence[Teammate], belief: Belief, duratio
             return []
         reason = "by when the field has changed"
     return [
-        f"The robots are too slow to reach the model's features. Its best sites lie {readable(gap, 'length')} apart, "
+        "The robots are too slow to keep up with this field. The best places to measure it lie "
+        f"{readable(gap, 'length')} apart, "
         f"a drive of {readable(drive, 'time')}, {reason}. Expect little more than from fixed sensors."
     ]

@@ -45,7 +45,7 @@ class PeriodicPlanner(Planner):
             )
         if settings.period and settings.period < 1.999 * (step := shortest_step(ground, team)):
             raise InputError(
-                f"period must hold two steps, and at this speed and reading rate a step takes "
+                f"period must be at least two steps of the patrol, and at this speed and reading rate a step takes "
                 f"{readable(step, 'time')}. Lengthen it, or leave it out."
             )
         return settings

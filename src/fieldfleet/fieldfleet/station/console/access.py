@@ -64,7 +64,7 @@ def refusal(headers: Mapping[str, str], listen: str) -> str | None:
     """Why a request cannot be from the console's own page."""
     host = headers.get("Host", "")
     if not _is_this_computer(host, listen):
-        return "Open the console by this computer's address."
+        return "Open the console by this computer's IP address, as in the link that the station printed."
     if headers.get("Origin", f"http://{host}") != f"http://{host}":
         return "Another page may not use the console."
     return None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fieldfleet.arrays import Point
-from fieldfleet.findings import FAULTS, MODES, WARNINGS, Finding
+from fieldfleet.findings import FAULTS, MODES, WARNINGS, Finding, describe_faults
 from fieldfleet.geo import Datum
 from fieldfleet.messages import CommandKind
 from fieldfleet.mission import Mission
@@ -70,7 +70,7 @@ def state_document(desk: Desk, cautions: list[Finding]) -> dict[str, Any]:
 
 
 def _robot(index: int, robot: RobotState, now: float) -> dict[str, Any]:
-    faults = [(fault, words) for fault, words in FAULTS.items() if robot.faults & fault]
+    faults = [(fault, describe_faults(fault)) for fault in FAULTS if robot.faults & fault]
     return {
         "name": robot.name,
         "colour": robot_colour(index),

@@ -140,11 +140,17 @@ class ConsoleServer:
             made = asyncio.wrap_future(self._console.live_map.download(names.index(name)))
             return web.Response(body=await asyncio.wait_for(made, DOWNLOAD_SECONDS), content_type="image/tiff")
         except asyncio.TimeoutError:
-            return web.Response(status=503, text="the map was not drawn in time")
+            return web.Response(status=503, text="the map was not drawn in time. Try again")
 
     async def _command(self, request: web.Request) -> web.Response:
         if not has_token(request.headers, self._console.token):
-            return web.Response(status=401, text="commands need the token. Open the link that the station printed")
+            return web.Response(
+                status=401,
+                text=(
+                    "this page may only watch. To give commands, open the link that the station printed, which holds "
+                    "the token"
+                ),
+            )
         try:
             asked = json.loads(await request.read())
         except (ValueError, RecursionError):
@@ -163,10 +169,10 @@ class ConsoleServer:
         waiting = asyncio.wrap_future(done)
         await asyncio.wait([waiting], timeout=COMMAND_SECONDS)
         if is_pause and not done.done():
-            text = "the station is held up, and will send it as soon as it can"
+            text = "the station is held up, and will send the pause as soon as it can"
             return web.Response(status=202, text=text, headers=headers)
         if done.cancel():
-            return web.Response(status=503, text="the station is held up")
+            return web.Response(status=503, text="the station is held up, so the command was not sent. Give it again")
         await waiting
         return web.Response(status=204, headers=headers)
 
@@ -174,10 +180,12 @@ class ConsoleServer:
         """Requests overtake each other, and one that was pressed before a pause must not undo it."""
         seen = asked.get("seen", time.monotonic())  # the stamp of the state that the operator was looking at
         if not (isinstance(seen, float) and abs(time.monotonic() - seen) < COMMAND_SECONDS):
-            raise InputError("the page was out of date. Check the team, and give it again")
+            raise InputError("the page was out of date. Check the team, and give the command again")
         pauses = [at for name, at in self._pauses.items() if None in (name, robot) or name == robot]
         if asked.get("kind") in MOVING_KINDS and any(seen < at for at in pauses):
-            raise InputError("a pause has been given since. Check the team, and give it again")
+            raise InputError(
+                "a pause has been given since this page last updated. Check the team, and give the command again"
+            )
 
 
 def find_leaflet() -> Path:

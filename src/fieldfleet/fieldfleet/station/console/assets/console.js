@@ -126,7 +126,7 @@ function showPicture() {
   const palette = site.palettes[view.layer];
   const range = map.showField(picture.grid, layers[view.layer], palette, view.layer === "std");
   const title = (view.layer === "std" ? `Standard deviation of ${quantity.name}` : quantity.name) + (quantity.unit ? ` (${quantity.unit})` : "");
-  byId("legend-title").textContent = range ? title : !picture.readings ? "No readings yet" : palette ? "This estimator gives none" : "";
+  byId("legend-title").textContent = range ? title : !picture.readings ? "No readings yet" : palette ? "This estimator gives no uncertainty" : "";
   byId("legend-scale").hidden = !range;
   if (range) {
     [byId("low").textContent, byId("high").textContent] = range.map((value) => figure(value, digitsFor(range)));

@@ -137,8 +137,8 @@ function showClaimedError(picture, index, { unit }) {
   const known = claimed.filter((value) => value > 0);
   const chart = byId("error-chart");
   byId("claimed").textContent = known.length ? `± ${withUnit(claimed.at(-1), unit, 2)}` : "–";
-  byId("accuracy-note").textContent = !picture.readings ? "No readings yet." : !known.length ? "This estimator claims none."
-    : [`The RMSE that the map claims, from ${picture.readings.toLocaleString("en")} readings.`, ...cautions].join("\n");
+  byId("accuracy-note").textContent = !picture.readings ? "No readings yet." : !known.length ? "This estimator does not estimate its own error."
+    : [`The map's own estimate of its RMSE, from ${picture.readings.toLocaleString("en")} readings.`, ...cautions].join("\n");
   chart.toggleAttribute("hidden", known.length < 2);
   if (known.length < 2) return;
   drawChart(chart, {
