@@ -149,7 +149,7 @@ def test_the_fence_shows_holes_and_keep_outs(mission):
 
 
 def test_the_team_layer_follows_what_the_station_hears(mission):
-    station = Station(mission(duration=100, fleet={"count": 3}))
+    station = Station(mission(duration=100, fleet={"count": 3, "motion": "differential"}))
     places = [(5, 5), (5.6, 5), (20, 15)]
     station.see(1.0, places, [Beacon(2, 1.0, 20, 15, 2, ((25.0, 15.0),), True)], [(0, (9.0, 9.0)), (1, None)])
     station.scene.note_heard(0, [Beacon(2, 1.0, 20, 15, 2)])
@@ -167,6 +167,23 @@ def test_the_team_layer_follows_what_the_station_hears(mission):
     station.see(20.0, [(math.nan, 5), (5, 5)], [Beacon(2, 20.0, 25, 15, 2)], [(0, None)])
     assert {marker.ns for marker in station.draw("team")} == {"time", "trails", "robots", "names"}
     assert words(station.draw("team", "names")) == ["robot1 (silent 19 s)", "robot2", "robot3 (silent 19 s)"]
+
+
+def test_a_robot_that_never_turns_is_drawn_along_its_course(mission):
+    station = Station(mission(fleet={"robots": [{"start": [9, 9]}]}))
+    for now in (1.0, 2.0):
+        station.see(now, [(5, 9)])
+        nose = points(station.draw("team", "robots")[-1])[0] - (5, 9)
+        assert nose / np.linalg.norm(nose) == pytest.approx((-1, 0), abs=1e-6)
+
+
+def test_the_slope_and_a_goals_answer_are_written_apart(mission):
+    keys = {"planner": {"type": "gradient"}, "goal": {"type": "peak"}, "estimator": {"fit": []}}
+    station = Station(mission(fleet={"count": 3}, **keys))
+    grid = station.mission.area.grid(2.0).tolist()
+    station.maps.update(Reading(0, 0, i, 0, 0.0, x, y, 0.03 * x, 1e-6, 0) for i, (x, y) in enumerate(grid))
+    slope, answer = (ink([station.draw(layer)[1]]) for layer in ("gradient", "answer"))
+    assert slope.disjoint(answer)
 
 
 def test_a_trail_keeps_only_its_newest_stretch(mission):
@@ -235,5 +252,7 @@ def test_a_source_its_posterior_and_the_wind_are_drawn():
     assert np.abs(points(region) - (60, 120)).max() < 15
     assert np.abs(points(*station.draw("answer", "posterior")) - (60, 120)).max() < 15
     assert "g/s" in words(label)[0]
-    east, north = np.ptp(points(*station.draw("answer", "wind")), axis=0)
+    arrow, *label = station.draw("answer", "wind")
+    east, north = np.ptp(points(arrow), axis=0)
     assert east > north
+    assert float(words(label)[0].removeprefix("wind ").removesuffix(" m/s")) == pytest.approx(3, abs=1)

@@ -10,6 +10,7 @@ import numpy as np
 from fieldfleet.arrays import Array
 from fieldfleet.estimators import Estimator
 from fieldfleet.geo.raster import Raster
+from fieldfleet.mission.leak import seeks_source
 from fieldfleet.mission.truth_base import Truth
 from fieldfleet_ros.display.legend import ColourScale, draw_legend
 from fieldfleet_ros.display.scene import Scene
@@ -43,14 +44,22 @@ class MapPainter:
         values = self._values()
         # Below the ground, so that a user's own displays show over them.
         z = layout.lift * LIFTS_PER_MAP * (len(MAPS) * (self.quantity - len(quantities)) + list(MAPS).index(name))
-        # The estimate and the truth share a scale, so that they compare.
-        scale = ColourScale(MAPS[name], np.hstack([values[other] for other in MAPS if MAPS[other] == MAPS[name]]))
+        scale = ColourScale(MAPS[name], self._range(name, values))
         cell = self._raster.resolution
         cells = ColouredCells("map", self._raster.points, (cell, cell), scale.colours(values[name]), z)
         heading = [quantity.name, CAPTIONS.get(name, name) + (f" ({quantity.unit})" if quantity.unit else "")]
         if np.isfinite(values[name]).any():
             return [cells, *draw_legend(layout, heading, scale, z)]
         return [cells, *draw_legend(layout, [*heading, self._why_blank(name)], None, z)]
+
+    def _range(self, name: str, values: dict[str, Array]) -> Array:
+        """The values that a map's colours must span. The estimate and the truth share a scale, so that they compare."""
+        if MAPS[name] != "field":
+            return values[name]
+        truth = values["truth"]
+        if seeks_source(self.scene.mission.goal):  # the few cells at a leak would leave all the rest one colour
+            truth = np.minimum(truth, np.percentile(truth, 99))
+        return np.hstack([values["estimate"], truth])
 
     @functools.cached_property
     def _raster(self) -> Raster:

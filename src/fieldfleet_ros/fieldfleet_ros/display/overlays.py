@@ -35,7 +35,8 @@ KEEP_OUT = "#ff5a4f"
 LINK = "#9aa5b1"
 SOURCE = "#ff2d95"
 GRADIENT = "#00e5ff"
-KEEP_OUTS, FENCE, LINKS, TRAILS, PLANS, FRAMES, PLATES, _WORDS, MARKS, RIMS, ROBOTS = range(11)  # heights, in lifts
+# Heights, in lifts. Each covers those before it.
+KEEP_OUTS, FENCE, LINKS, TRAILS, PLANS, ANSWERS, FRAMES, PLATES, _WORDS, MARKS, RIMS, ROBOTS = range(12)
 MAX_DASHES = 40
 POSTERIOR_DOTS = 300
 
@@ -100,9 +101,7 @@ def draw_gradient(scene: Scene, belief: Belief) -> list[Shape]:
     arrow = _arrow(scene, centre, centre + 0.12 * layout.size * uphill)
     return [
         Triangles("gradient", arrow, GRADIENT, MARKS * layout.lift),
-        *_label(
-            scene, "gradient", words, np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
-        ),
+        *_headline(scene, "gradient", words, row=1 if mission.goal else 0),
     ]
 
 
@@ -123,17 +122,16 @@ def draw_answer(scene: Scene, belief: Belief) -> list[Shape]:
         marks += _outlines(shapely.MultiPolygon(regions), layout.line)
     question, unit = goal.describe(mission.steering.unit)
     words = f"{question}: {value:,.4g} {unit}".rstrip() + ("" if math.isnan(low) else f" ({low:,.4g} to {high:,.4g})")
-    above = np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
     return [
-        Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, MARKS * layout.lift),
-        *_label(scene, "answer", words, above),
+        Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, ANSWERS * layout.lift),
+        *_headline(scene, "answer", words),
     ]
 
 
 def _draw_source(scene: Scene, belief: Belief) -> list[Shape]:
     """The posterior as dots that were drawn from it, its 95% region, and an arrow that flies with the wind."""
     layout = scene.layout
-    z = MARKS * layout.lift
+    z = ANSWERS * layout.lift
     posterior = belief.source.posterior
     drawn = posterior.draw(np.random.default_rng(0), POSTERIOR_DOTS).xy
     dots = np.vstack(
@@ -152,12 +150,11 @@ def _draw_source(scene: Scene, belief: Belief) -> list[Shape]:
         Triangles("answer", strokes(marks, 1.2 * layout.line), SOURCE, z),
     ]
     if (speed := math.hypot(*(wind := belief.wind))) > 0:
-        middle = np.array([layout.west, layout.north]) + 0.08 * layout.size * np.array([1, -1])
+        middle = np.array([layout.west, layout.north]) + layout.size * np.array([0.1, -0.08])
         half = 0.05 * layout.size * wind / speed
         shapes.append(Triangles("wind", _arrow(scene, middle - half, middle + half), GRADIENT, z))
-        words += f"; wind {speed:.1f} m/s"
-    above = np.array([(layout.west + layout.east) / 2, layout.north + 1.5 * layout.letter])
-    return shapes + _label(scene, "answer", words, above)
+        shapes += _label(scene, "wind", f"wind {speed:.1f} m/s", middle - [0, 0.08 * layout.size])
+    return shapes + _headline(scene, "answer", words)
 
 
 def _arrow(scene: Scene, tail: Array, tip: Array) -> Array:
@@ -198,6 +195,13 @@ def _draw_names(scene: Scene, source: Point | None) -> list[Shape]:
         frame = np.vstack([strokes([(place, centre)], layout.line / 2), rectangle(centre, size + layout.line)])
         shapes += [Triangles(group, frame, colour, FRAMES * layout.lift), *_label(scene, group, words, centre)]
     return shapes
+
+
+def _headline(scene: Scene, group: str, words: str, row: int = 0) -> list[Shape]:
+    """Above the map. The rows count upwards."""
+    layout = scene.layout
+    level = layout.north + (1.5 + 1.3 * row) * layout.letter
+    return _label(scene, group, words, np.array([(layout.west + layout.east) / 2, level]))
 
 
 def _label(scene: Scene, group: str, words: str, centre: Array) -> list[Shape]:

@@ -11,6 +11,7 @@ from fieldfleet_ros.display.layout import DisplayLayout
 
 TRAIL_POINTS = 300
 TRAIL_SPACING = 3  # line widths
+STILL = 1e-3  # line widths
 LINK_LIFE_BEATS = 3
 
 
@@ -57,7 +58,7 @@ class Scene:
         self.sources.update(sources)
         for robot, pose in poses:
             if math.isfinite(sum(pose)):
-                self.poses[robot] = pose
+                self.poses[robot] = pose._replace(heading=self._facing(robot, pose))
                 trail = self.trails[robot]
                 if not trail or math.dist(trail[-1], pose.xy) >= TRAIL_SPACING * self.layout.line:
                     trail.append(pose.xy)
@@ -71,6 +72,14 @@ class Scene:
     def note_goal(self, command: Command) -> None:
         self.goals[command.robot] = command
         self._accepted[command.robot] = self.time
+
+    def _facing(self, robot: int, pose: Pose) -> float:
+        """A simulated robot that can move sideways never turns, so it is drawn along its course."""
+        last = self.poses.get(robot)
+        if not last or self.mission.is_deployed or self.mission.robots[robot].vehicle.motion == "differential":
+            return pose.heading
+        has_moved = math.dist(last.xy, pose.xy) > STILL * self.layout.line
+        return math.atan2(pose.y - last.y, pose.x - last.x) if has_moved else last.heading
 
     def _note_beacon(self, beacon: Beacon) -> None:
         self.beacons[beacon.robot] = beacon
