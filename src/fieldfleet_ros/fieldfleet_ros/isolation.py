@@ -8,6 +8,9 @@ import os
 import socket
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
+
+from ament_index_python.packages import get_package_share_directory
 
 from fieldfleet.findings import Finding, Level
 
@@ -73,6 +76,12 @@ def isolated_environment(scratch: Path) -> dict[str, str]:
         **dict.fromkeys(WAYS_OUT, ""),
         "FASTDDS_ENVIRONMENT_FILE": "",
         "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
+        "FASTRTPS_DEFAULT_PROFILES_FILE": "" if _has_fast_dds_3() else str(profile),  # which warns of this old name
         "SKIP_DEFAULT_XML_FILE": "1",  # that of the working folder
     }
+
+
+def _has_fast_dds_3() -> bool:
+    """As Kilted and later distributions do."""
+    manifest = Path(get_package_share_directory("rmw_fastrtps_cpp"), "package.xml")
+    return tuple(map(int, ElementTree.parse(manifest).findtext("version", "0").split("."))) >= (9, 3)
