@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib import metadata
 from pathlib import Path
 
 import netCDF4
@@ -9,20 +10,28 @@ import numpy as np
 import pytest
 
 import fieldfleet as ff
+from fieldfleet.io.from_log import record_from_log
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey
 from fieldfleet.mission.load import load_for_hardware
-from fieldfleet.mission.logs import open_log
+from fieldfleet.mission.logs import as_logged, open_log
 from fieldfleet.storage.log import LogReader
 from fieldfleet.study.design import design_study
 from fieldfleet.study.folder import open_study
 from helpers import columns, summary_in, table
 from sites import START, usual
 
+RELEASES = sorted((Path(__file__).parent / "stored").iterdir())
+SINCE_0_2 = pytest.mark.parametrize("stored", RELEASES[1:], indirect=True, ids=lambda folder: folder.name)
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda folder: folder.name)
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_this_release_has_its_samples():
+    assert metadata.version("fieldfleet").startswith(f"{RELEASES[-1].name}.")
 
 
 @pytest.mark.parametrize("file", ["mission.yaml", "run/mission.yaml", "run/fitted.yaml"])
@@ -84,3 +93,30 @@ def test_a_study_and_its_variants_open(stored):
     with open_study(stored / "study", design, True):
         assert len(runs) == 4
     assert runs <= set((stored / "study/runs").rglob("*.json"))
+
+
+@SINCE_0_2
+def test_a_log_keeps_its_revision_and_its_incidents(stored):
+    mission, log = load_for_hardware(stored / "mission.yaml"), stored / "field/coot.db"
+    assert as_logged(mission, log).area.fence.area == pytest.approx(mission.area.fence.area - 4)
+    ff.Run(record_from_log(mission, log)).save(stored / "again")
+    assert len(table(stored / "again/incidents.csv")) > 3
+    for name in ("revisions.json", "incidents.csv"):
+        assert (stored / "again" / name).read_text() == (stored / "field/run" / name).read_text()
+
+
+@SINCE_0_2
+@pytest.mark.parametrize("folder", ["run", "field/run", "map"])
+def test_a_run_folder_loads_and_draws_its_chart(stored, folder):
+    run = ff.load_run(stored / folder)
+    assert len(run.readings) == run.summary["quantities"]["depth"]["readings"] > 20
+    assert run.maps["depth"].notnull().any()
+    assert "Readings" in [text.get_text() for text in run.plot().texts]
+
+
+@SINCE_0_2
+def test_a_maps_folder_keeps_its_flags_and_is_not_corrected_twice(stored):
+    again = ff.make_map(stored / "map")
+    assert (again.summary["name"], again.summary["options"]["static"]) == ("Sample", True)
+    soundings = columns(table(stored / "run/readings.csv"), "value").ravel()
+    assert sorted(again.readings["value"]) == pytest.approx(sorted(soundings + 0.2))

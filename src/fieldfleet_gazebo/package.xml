@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>fieldfleet_gazebo</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Gazebo systems for a field and its probes, and the back end that runs a fieldfleet mission on them.</description>
   <maintainer email="maintainers@fieldfleet.invalid">The fieldfleet maintainers</maintainer>
   <license>Apache-2.0</license>

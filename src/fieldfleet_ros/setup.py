@@ -4,7 +4,7 @@ ROBOT_EXECUTABLES = ["robot", "sensor", "consensus", "estimator", "planner", "pi
 
 setup(
     name="fieldfleet_ros",
-    version="0.1.0",
+    version="0.2.0",
     packages=find_packages(),
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/fieldfleet_ros"]),

@@ -119,7 +119,6 @@ class _Series:
     def __init__(self, level: Array, rows: Indices, neighbours: Neighbours, gate: float) -> None:
         self.level = level
         self.neighbours = neighbours
-        self._gate = gate
         near = neighbours.nearest(rows, rows, NEIGHBOURS)
         self._adjacent = np.zeros((len(level), 2), dtype=np.intp)
         self._adjacent[rows] = near[:, :2]

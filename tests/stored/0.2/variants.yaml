@@ -1,0 +1,4 @@
+version: 1
+variants:
+  as written: {}
+  faster: {fleet.speed: 2}
