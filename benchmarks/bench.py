@@ -16,9 +16,9 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS")
 HEAD = """# Benchmarks
 
-`make bench` installs the peers into `.bench`, apart from fieldfleet's own environment, and writes this page from the
-scripts in `benchmarks/peers/`. Both sides of each ratio are measured in the same run, in CPU time on one thread. The
-real fields are those of [the validation](validation.md).
+This page compares fieldfleet with other software, and shows how its cost grows. `make bench` writes it, from the
+scripts in `benchmarks/peers/`. Both sides of each ratio are measured in the same run, in CPU time on one thread.
+[The validation](validation.md#the-data) says where the real fields come from.
 """
 
 
@@ -35,7 +35,7 @@ def measure(script: Path) -> str | None:
     if done.returncode or not done.stdout.startswith("## "):
         print(f"{done.stdout}\n{script.stem} failed or printed no heading, and keeps its text.", file=sys.stderr)
         return None
-    return f"{done.stdout.strip()}\n\nMeasured by `make bench SECTIONS={script.stem}` on: {processor()}."
+    return f"{done.stdout.strip()}\n\nMeasured by `make bench SECTIONS={script.stem}` ({processor()})."
 
 
 def rewrite(page: Path, names: list[str], name: str, text: str) -> None:

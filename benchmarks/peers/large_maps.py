@@ -53,16 +53,15 @@ def simulate(keys, duration):
 
 
 if __name__ == "__main__":
-    print("## Large maps and long missions\n")
-    print(
-        "Nodes are a quarter of a length scale apart, with one reading near each. Time is to take them all in and draw"
-    )
-    print(
-        "the map; memory is the whole process's peak. The last column is against a robot that heard them out of order."
-    )
+    print("""## Large maps and long missions
+
+Each map has nodes a quarter of a length scale apart, and one reading near each node. "Dense" is the Kalman filter, and
+"tiles" is kriging on tiles. The time is to take in all the readings and draw the map, and the memory is the whole
+process's peak. Brackets give the ratio to the row above. The last column is the largest difference from the map of a
+robot that heard the readings in another order.""")
     rows = [row for field in (("Static", np.inf), ("Changing", 3000.0)) for row in area_rows(*field)]
     table(["Field", "Nodes", "Seconds", "MB", "RMSE", "Coverage", "Disagreement"], rows)
-    print("The pond mission in the simulator, for 200 s and for 2,000 s:")
+    print("This is the CPU time to simulate the pond mission for 200 s, and for ten times as long:")
     cases = {"`greedy`": {"planner.type": "greedy"}, "`survey`": {"planner.type": "survey"}}
     cases["`survey`, all fitted"] = {"planner.type": "survey", "estimator": {"type": "gp"}}
-    table(["Run", "Seconds", "Ten times as long", "Ratio"], [length_row(*case) for case in cases.items()])
+    table(["Planner", "Seconds", "Seconds, ten times as long", "Ratio"], [length_row(*case) for case in cases.items()])

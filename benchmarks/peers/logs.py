@@ -12,9 +12,10 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 FITTED, CONDITIONED = 500, 2000
 HEAD = """## Maps from logs
 
-Each log is cut into {} stretches, and each fifth of them is predicted from the rest alone. The peers
+Each log is cut into {} stretches, and a fifth of them at a time is predicted from the rest. The peers
 ({}) use up to {:,} readings, and each is given the better of two Matérn kernels in
-hindsight. They model space alone; `map` finds that the lake's temperature changes, and the sonar's latency."""
+hindsight. They model only space, while `map` also finds that the lake's temperature changes and that the sonar lags.
+The last column is our time divided by the better peer's."""
 
 
 def scikit_learn(known, held, nu):
@@ -61,8 +62,8 @@ if __name__ == "__main__":
         "RMSE, ours",
         "scikit-learn",
         "GSTools",
-        "Ours over the better",
+        "RMSE, ours over the better peer's",
         "Our coverage",
-        "Time, ours over its",
+        "Time, as a ratio",
     ]
     table(heads, [compare(name, request) for name, request in LOGS.items()])

@@ -106,14 +106,16 @@ def main() -> None:
         )
     print(f"""## Planning, against SGP-Tools
 
-Four robots have 600 m each on the terrain, with the same kernel and starts. Each cell is `survey` over `ContinuousSGP`
-({versions("sgptools", "tensorflow")}), which starts from its own k-means and routing solver. For each row it gets
-whichever of {len(SETTINGS)} settings leaves the least expected error: waypoints, `sampling_rate` and `aggregate_fov`,
-with a `constraint_weight` of {CONSTRAINT_WEIGHT}. Its routes are cut at the budget. A dense Gaussian process rates
-both. Time is that of a new process's first plan, without imports. "Warm" is a later plan, once TensorFlow has started.
-Memory is the whole process's peak, most of which is TensorFlow.""")
-    heads = ["Starts", "Its best setting; mean route", "Expected RMSE, m", "Measured RMSE, m", "Seconds"]
-    table([*heads, "Against it warm: best; quickest", "MB"], rows)
+Four robots may each drive 600 m over the terrain. Each cell gives our `survey` planner first, and then SGP-Tools'
+`ContinuousSGP` ({versions("sgptools", "tensorflow")}), with the same kernel and starts. SGP-Tools gets the best
+of {len(SETTINGS)} settings of its waypoint count, `sampling_rate` and `aggregate_fov`, with a `constraint_weight` of
+{CONSTRAINT_WEIGHT}. Its routes are cut at the budget, and a dense Gaussian process rates both sets of routes.
+
+The time is that of a new process's first plan, without imports. Once TensorFlow has started, SGP-Tools is quicker, so
+the next column compares with a later plan at its best setting, and at its quickest. Most of its memory is
+TensorFlow.""")
+    heads = ["Starts", "Its best setting; its mean route", "Expected RMSE, m", "Measured RMSE, m", "Seconds"]
+    table([*heads, "Faster than a later plan", "Peak MB"], rows)
     print("The measured error is of one real field, so it can favour either side where the expected error does not.")
 
 

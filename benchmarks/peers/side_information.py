@@ -31,10 +31,10 @@ LAKES = {
 }
 HEAD = """## Shores and layers
 
-Three robots at 2 m/s map a static depth: Lake Erie for 72 h, and Howe Sound for 9 h. Figures are means over three
-seeds. "Kriging" is scikit-learn's, on the same readings, with the better of two Matérn kernels in hindsight.
-"Offshore" is over three of the truth's cells from the shore. Both lakes helped to set the shore's priors, so other
-lakes may gain less."""
+Three robots at 2 m/s map the depth of Lake Erie for 72 h, and of Howe Sound for 9 h. Figures are means over three
+seeds. "Over kriging" divides our RMSE by that of scikit-learn's kriging of the same readings, which is given the better
+of two Matérn kernels in hindsight. "Offshore" is the same ratio, more than three cells from the shore. Both lakes
+helped to set the shore's priors, so other lakes may gain less."""
 
 
 def kriged(xy, value, points):
@@ -167,4 +167,5 @@ if __name__ == "__main__":
     print(HEAD)
     heads = ["Lake", "Known", "Planner", "RMSE, m", "Over kriging", "Offshore", "Over the best sweep with kriging"]
     table([*heads, "Coverage", "Time, over knowing nothing"], list(lake_rows()))
+    print("The reef is a real survey of soundings, of which squares of 100 m are held out in turn.")
     table(["Case", "Against", "RMSE, as a ratio", "Coverage"], [reef(), useless()])

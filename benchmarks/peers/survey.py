@@ -55,14 +55,15 @@ def main() -> None:
     rows += rows_for("Tasmania, changing", MISSIONS / "tasmania.yaml", SEEDS[:2], "lawnmower", "greedy")
     print("""## The `survey` planner, against our others
 
-Whole missions in the simulator, radio and giving way included. Each ratio is `survey` over the other planner: that of
-the means, and in brackets the worst start's. The pond and the terrain have three scattered starts and three launch
-sites; the changing fields have two seeds. The expected RMSE is the one that the final map claims.""")
-    table(["Field", "Against", "Final RMSE", "Expected", "Measured", "Measured, over the mission"], rows)
-    print(f"""`lawnmower` chooses among its sweeps by their geometry. Against whichever of them a dense Gaussian
-process rates best, the routes of `survey` have {min(hindsight):.2f} to {max(hindsight):.2f} of the expected RMSE, over
-the twelve static starts.
-A ratio above 1 is a loss: `greedy` can have the better map early on, and one real field can favour any route.""")
+These are whole missions in the simulator, with the radio and with giving way. The pond and the terrain have six sets of
+starts each, and the changing fields two seeds. The last three columns divide the mean RMSE of `survey` by the other
+planner's, with the worst start in brackets, so a ratio above 1 is a loss. The expected RMSE is the one that the final
+map claims.""")
+    heads = ["Field", "Against", "Final RMSE, `survey` / other", "Expected", "Measured", "Measured, over the mission"]
+    table(heads, rows)
+    print(f"""`lawnmower` chooses among its sweeps by their geometry. Even against the sweep that a dense Gaussian
+process rates best, the routes of `survey` have {min(hindsight):.2f} to {max(hindsight):.2f} of the expected RMSE.
+`greedy` can have the better map early on, and one real field can favour any route.""")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ MISSION = {
     "estimator": {"length_scale": 50, "spacing": 20, "fit": []},
     "output": {"frames": 2, "resolution": 10},
 }
+OF_MANY = ("Largest difference between maps", "Closest approach, m")
 RADIOS = {
     "Perfect": {},
     "30% lost": {"fleet.radio.loss": 0.3},
@@ -51,12 +52,12 @@ def traffic() -> None:
         few, many = (run(robots, "lawnmower", overrides) for robots in (3, 30))
         sizes = [round(few["bytes"]), round(many["bytes"]), *(many[key] / few[key] for key in ("bytes", "total"))]
         rows.append([name, *sizes, f"{many['disagreement']:.0e}", many["closest"]])
-    table(["Radio, all in range", "B/s, 3 robots", "30", "Ratio", "Of totals", "Disagreement, 30", "Closest, m"], rows)
+    table(["Radio, all in range", "B/s each, 3 robots", "30 robots", "Ratio", "Ratio of total bytes", *OF_MANY], rows)
     floors = [sum(1 - (1 - 0.3**sent) ** listeners for sent in range(50)) for listeners in (2, 29)]
     print(
         f"At 30% loss a reading must be sent {floors[0]:.2f} times on average to reach 2 listeners, and "
         f"{floors[1]:.2f} times to reach 29,\nso with a fast probe the ratio tends to {floors[1] / floors[0]:.1f}. "
-        "The last row is a crowd, in which robots send their positions\nfive times a beat, as they do on hardware "
+        "The last row is a crowd, in which robots send their positions\nfive times a second, as they do on hardware "
         "when close."
     )
 
@@ -68,7 +69,7 @@ def cost() -> None:
         times = [few["seconds"], many["seconds"], many["seconds"] / few["seconds"]]
         memory = f"{math.ceil(few_mb)}, {math.ceil(many_mb)}"
         rows.append([f"`{planner}`", *times, memory, f"{many['disagreement']:.0e}", many["closest"]])
-    heads = ["Planner", "CPU s per robot, 5 robots", "50 robots", "Ratio", "Peak MB", "Disagreement, 50", "Closest, m"]
+    heads = ["Planner", "CPU s per robot, 5 robots", "50 robots", "Ratio", "Peak MB, 5 and 50", *OF_MANY]
     table(heads, rows)
 
 
@@ -81,7 +82,7 @@ if __name__ == "__main__":
     )
     traffic()
     print(
-        "\nSimulating a 60 s survey, with each robot's final map, on a perfect radio. "
-        "Every robot filters the readings of all."
+        "\nThe next table gives the cost of simulating a 60 s survey on a perfect radio. "
+        "It grows with the team,\nsince every robot takes in the readings of all."
     )
     cost()

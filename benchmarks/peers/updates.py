@@ -13,13 +13,13 @@ BATCH, STEPS, TIME_SCALE, NOISE = 10, 40, 600.0, 0.05**2
 KERNEL = ConstantKernel(1.2**2) * Matern(16, nu=1.5)
 HEAD = """## Keeping a map current
 
-One step takes in 10 readings of a changing field, made anywhere, and brings the mean and covariance up to date. The
-time is the mean of 40 steps, checkpoints included. The peers ({}) take readings on nodes only. A pass
-multiplies the covariance by a number, in place. The last column also asks for the error bar at a new point, which is
-expressed through all the nodes."""
+One step takes in 10 readings of a changing field, and brings the mean and the covariance up to date. The time is the
+mean of 40 steps. The peers ({}) take readings only on nodes, while ours may lie anywhere.
+The last two columns count the time in passes, where one pass multiplies the covariance by a number in place. The last
+also asks for the error bar at a new point."""
 CURRENT_MAP = """After {:,} readings along a track, the next 10 and a map of {:,} cells with error bars take {:.0f} ms.
-That is {:.0f} times less than refitting scikit-learn's process with the same fixed kernel, at {:.3f} of its RMSE.
-Taking in all the readings from nothing takes {:.0f} times less than that refit."""
+That is {:.0f} times faster than refitting scikit-learn's process with the same fixed kernel, at {:.3f} of its RMSE.
+Taking in all the readings from nothing is {:.0f} times faster than that refit."""
 
 
 def mean_ms(step, count):
@@ -96,9 +96,9 @@ if __name__ == "__main__":
         "Nodes",
         "Ours, ms",
         "Faster than FilterPy",
-        "Than a NumPy rank-10 filter",
+        "Faster than a NumPy rank-10 filter",
         "In passes",
-        "With an error bar",
+        "In passes, with an error bar",
     ]
     table(heads, [steps(side) for side in (40, 64)])
     current_map()
