@@ -114,7 +114,10 @@ def test_an_install_from_git_runs_on_ubuntus_versions(tmp_path, long_mission):
         shell.succeed(*git, *words)
     shell.install(f"git+{clone.as_uri()}", *OLDEST, "pytest", "hypothesis", "scikit-learn")
     shutil.rmtree(clone / "src")
-    shell.succeed("venv/bin/fieldfleet", "run", "lake", "--out", "run", "--set=duration=20", "--set=output.frames=2")
+    keys = ["--set=duration=20", "--set=datum={lat: 50, lon: 10}", "--set=output.frames=2"]
+    shell.succeed("venv/bin/fieldfleet", "run", "lake", "--out", "run", *keys)
+    shell.succeed("venv/bin/fieldfleet", "map", "run", "--out", "map")
+    assert (tmp_path / "map" / "temperature.chart.pdf").is_file()
     keys = ["--set=duration=2", "--set=fleet.radio.links=voronoi", "--set=output.frames=2"]
     shell.succeed("venv/bin/fieldfleet", "run", "leaks", "--out", "cells", *keys)
     assert summary_in(tmp_path / "run")["versions"]["numpy"] == "1.26.4"

@@ -13,6 +13,7 @@ from fieldfleet.geo.datum import Datum, wrapped
 UTM = "utm"
 DEGREES = "EPSG:4326"
 BEYOND_ITS_AREA = 6.0  # degrees; whole countries keep to one UTM zone
+SITE_REACH = 1e-4  # degrees; pyproj 3.6 finds no transformation for an area that is a single point
 ROUGH_SHIFT = 1.0  # metres
 
 
@@ -45,7 +46,8 @@ class Projection:
                 f"{self.name} is not meant for latitude {datum.lat:.2f}, longitude {datum.lon:.2f}, "
                 f"but for: {use.name.split(' - ')[0].rstrip('.')}. Check the code, or give utm."
             )
-        site = pyproj.transformer.AreaOfInterest(*[float(wrapped(np.array(datum.lon))), datum.lat] * 2)
+        corners = np.array([wrapped(np.array(datum.lon)), datum.lat]) + SITE_REACH * np.array([[-1], [1]])
+        site = pyproj.transformer.AreaOfInterest(*corners.clip([-180, -90], [180, 90]).ravel().tolist())
         try:
             self._transformer = pyproj.Transformer.from_crs(
                 DEGREES, self.crs, always_xy=True, area_of_interest=site, allow_ballpark=False
