@@ -188,7 +188,7 @@ def test_an_added_robot_joins_catches_up_and_takes_a_share(team, deployed, is_on
         team.switch_on(new, "c", STARTS["c"])
     said = team.said(UpdateInProgress(new, 15))
     assert (
-        "OK c: has revision 1" if is_on_first else "WARN c: has not been heard yet. Start it with this mission file"
+        "OK c: has revision 1" if is_on_first else "WARN c: has not been heard yet. Run it with this mission file"
     ) in said
     if not is_on_first:
         team.switch_on(new, "c", STARTS["c"])

@@ -68,7 +68,7 @@ FAULTS = {
 }
 REMEDIES = {
     Fault.NO_POSE: "Check its GPS or localisation",
-    Fault.AUTOPILOT: "Arm it, and put it in GUIDED or OFFBOARD",
+    Fault.AUTOPILOT: "Arm it and select GUIDED or OFFBOARD, or with Nav2, check that Nav2 is active",
     Fault.NO_READINGS: "Check its probe and the probe's driver",
     Fault.DISK: "Check that its disk has room",
     Fault.POSE_JUMP: "If the new position is right, start it or call it home by name",

@@ -44,7 +44,7 @@ def map_logs(
         Optional[str], _flag("TIME", "The time constant of a slow probe, whose lag is then corrected.")
     ] = None,
     latency: Annotated[
-        Optional[str], _flag("TIME", "How long after it was taken each value is stamped. Default: fitted.")
+        Optional[str], _flag("TIME", "The delay between taking a value and stamping it. Default: fitted.")
     ] = None,
     noise_std: Annotated[
         Optional[float], _flag("S", "The standard deviation of the probe's noise. Default: fitted.")
@@ -175,7 +175,7 @@ _SURVEYS = [
     inspect.Parameter(
         name, inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=Annotated[Path, typer.Argument(help=text)]
     )
-    for name, text in (("before", "The earlier log or run folder."), ("after", "The later one."))
+    for name, text in (("before", "The earlier log or run folder."), ("after", "The later log or run folder."))
 ]
 _SHARED = [flag for name, flag in inspect.signature(map_logs).parameters.items() if name not in NOT_COMPARED]
 compare_logs.__signature__ = inspect.Signature([*_SURVEYS, *_SHARED])  # type: ignore[attr-defined]

@@ -129,7 +129,7 @@ def _basis(mission: Mission, answer: LeastSize, setting: str, on_patrols: str) -
         yield f"  That is a forecast along the routes of '{planner}'."
     else:
         is_least = answer.size == 1 or any(size < (answer.size or 0) for size in answer.rehearsals)
-        yield f"  A simulation with '{planner}' confirmed it{'' if is_least else ', though less was not simulated'}."
+        yield f"  A simulation with '{planner}' confirmed it{'' if is_least else ', though less may be enough'}."
         if answer.on_patrols != answer.size:
             yield f"  The forecast, for patrols driven exactly on time, is {on_patrols}."
     yield f"  To check it, run this mission without any goal, adding --set {setting}"
@@ -154,9 +154,8 @@ def _why_they_differ(advice: Advice) -> Iterator[str]:
         step = readable(robot.vehicle.speed / robot.sensors[0].rate, "length")
         yield (
             f"Those robots jump across the area between readings. Yours move {step} between readings, in a field that "
-            "varies over "
-            f"{readable(prior.length_scale, 'length')},\nso each reading partly repeats the last, and most places wait "
-            "for their turn."
+            f"varies over {readable(prior.length_scale, 'length')},\nso each reading partly repeats the last, and most "
+            "places wait for their turn."
         )
 
 

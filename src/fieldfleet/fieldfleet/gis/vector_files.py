@@ -19,11 +19,7 @@ from fieldfleet.errors import InputError, needing
 from fieldfleet.geo.datum import LON_LAT
 from fieldfleet.gis import geojson
 from fieldfleet.gis.gdal_copies import MAX_TEXT_BYTES, check_layers, copies_for_gdal
-from fieldfleet.gis.vector_kinds import (
-    VectorKind,
-    unpacking,
-    vector_kind,
-)
+from fieldfleet.gis.vector_kinds import VectorKind, unpacking, vector_kind
 from fieldfleet.settings.text import read_text
 
 MAX_FEATURES = 2_000_000

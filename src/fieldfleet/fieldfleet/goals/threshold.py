@@ -22,7 +22,7 @@ class ThresholdGoal(Goal):
     @dataclass(frozen=True)
     class Settings(Goal.Settings):
         below: float | None = setting(None, "Find where the quantity is under this.")
-        above: float | None = setting(None, "Or where it is over this.")
+        above: float | None = setting(None, "Find where the quantity is over this.")
 
     def __init__(self, settings: Settings, area: Area) -> None:
         super().__init__(settings, area)

@@ -64,7 +64,8 @@ class Prior:
     mean: float | None = setting(None, "The field's mean. Left out, the estimator learns it from the readings.")
     spacing: float = setting(
         None,
-        "The distance between the estimator's grid nodes. Default: `length_scale` over 12, 8, 6 or 3, by kernel.",
+        "The distance between the estimator's grid nodes. Default: `length_scale` divided by 12, 8, 6 or 3, from "
+        "the roughest kernel to the smoothest.",
         unit="length",
         above=0,
     )
@@ -97,8 +98,9 @@ class GaussianProcessSettings(Prior):
     fit: tuple[Fitted, ...] = setting(
         None,
         "Which of `kernel`, `std`, `length_scale`, `time_scale`, `spacing`, `noise_std`, `offsets`, `layers` "
-        "and `walls` to fit from the readings. Default: all that the mission leaves out, so the defaults "
-        "above are only first guesses.",
+        "and `walls` to fit from the readings. `offsets` are those between probes, and `layers` the scales of the "
+        "shore and layers. Default: all that the mission leaves out, and if there are any, the last three too. "
+        "The defaults above are then only first guesses.",
     )
     model: Path | None = setting(
         None,

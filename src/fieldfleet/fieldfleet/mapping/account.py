@@ -29,7 +29,8 @@ def account_of(
 def _dropped(placed: PlacedValues, max_gap: float | None) -> Iterator[str]:
     """`max_gap` is None unless the values were joined to their fixes by time."""
     for reason, count in count_reasons([placed]).items():
-        hint = f" (--max-gap allows gaps over {max_gap:.3g} s between fixes)" if reason == "no_pose" and max_gap else ""
+        is_gap = reason == "no_pose" and max_gap
+        hint = f" (fixes over {max_gap:.3g} s apart are not joined; --max-gap raises that limit)" if is_gap else ""
         yield f"{count:,} dropped because {REASONS[reason]}{hint}"
 
 

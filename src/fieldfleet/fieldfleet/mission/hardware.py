@@ -22,7 +22,9 @@ INDOOR_POSE_ERROR = 1.0  # past the corrections of a localiser that has not lost
 class PoseSettings:
     """The `pose` block: where a real robot's pose comes from, and when to believe it."""
 
-    type: Literal["odom", "pose", "fix", "tf", "fixed"] = setting("odom", "The kind of position that the robot reads.")
+    type: Literal["odom", "pose", "fix", "tf", "fixed"] = setting(
+        "odom", "What gives the position: odometry, a stamped pose, a GPS fix, tf, or always its `start`."
+    )
     topic: str = setting(None, "Its topic. Default: the type's name, `/tf`, or MAVROS's `global_position/global`.")
     frame: str = setting(
         "map", "This robot's name for the mission's frame. Any other frame is zero at the robot's `start`."
@@ -32,7 +34,8 @@ class PoseSettings:
     timeout: float = setting(0.35, "The robot stops when its pose is older.", unit="time", above=0)
     max_jump: float = setting(
         None,
-        "A pose that leaps this far is not believed. Default: 1 m, or 5 m for a fix or MAVROS.",
+        "A pose this much further than the robot could have moved is not believed. Default: 1 m, or 5 m for a fix "
+        "or MAVROS.",
         unit="length",
         above=0,
         infinite=True,
@@ -51,12 +54,12 @@ class DriveSettings:
     """The `drive` block: how a real vehicle is commanded."""
 
     type: Literal["twist", "twist_stamped", "nav2", "mavros", "none"] = setting(
-        "twist", "The commands that the vehicle takes. With `none`, the robot only senses."
+        "twist", "The commands that the vehicle takes. With `none` it only senses, and stays put in a simulation."
     )
     topic: str = setting(None, "Their topic, or MAVROS's namespace. Default: `cmd_vel`, `goal_pose` or `mavros`.")
     tolerance: float = setting(
         None,
-        "A waypoint counts as reached this near. Default: 0.1 m, 0.35 m for Nav2, or 2.5 m for a fix or MAVROS.",
+        "A waypoint this near counts as reached. Default: 0.1 m, 0.35 m for Nav2, or 2.5 m for a fix or MAVROS.",
         unit="length",
         above=0,
     )

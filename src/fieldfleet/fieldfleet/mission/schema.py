@@ -85,9 +85,12 @@ class VehicleSettings:
     sensor: SensorSettings = setting(SensorSettings(), "The probe.")
     pose: PoseSettings = setting(PoseSettings(), "On hardware, where its position comes from.")
     drive: DriveSettings = setting(DriveSettings(), "On hardware, how it is steered.")
-    battery: BatterySettings | None = setting(None, "On hardware, sends the robot home when its battery runs low.")
+    battery: BatterySettings | None = setting(
+        None,
+        "On hardware, give this block to send the robot home when its battery runs low.",
+    )
     radio: RadioSettings = setting(
-        RadioSettings(), "The simulated radio. Between two robots, the worse one's settings apply."
+        RadioSettings(), "The simulated radio. Between two robots, the worse settings apply."
     )
 
 

@@ -23,7 +23,7 @@ class SensorSettings:
     )
     response_time: float = setting(0.0, "Time constant of the probe's lag, which is corrected.", unit="time", least=0)
     latency: float | None = setting(
-        None, "How long after it was taken a value is stamped. Default: 0.", unit="time", least=0
+        None, "The delay between taking a value and stamping it. Default: 0.", unit="time", least=0
     )
     bias: float = setting(0.0, "A constant error that the simulated probe adds. The robot does not know it.")
     mount: Point = setting((0.0, 0.0), "Where the probe is: `[forward, left]` of the robot's pose.", unit="length")

@@ -172,7 +172,7 @@ def guessed_keys(mission: Mission) -> list[str]:
     if getattr(settings, "transform", "none") != "none":
         raise InputError(
             "estimator.transform: with a transform, the error depends on the values that are read, and cannot be "
-            "forecast. Leave it out, and give the target and the field's std as logarithms."
+            "forecast. Leave it out, and give the target and the field's std in units of the natural logarithm."
         )
     return [key for key in ("std", "length_scale", "time_scale") if key in getattr(settings, "fit", ())]
 

@@ -82,5 +82,8 @@ def unlimited_speed(mission: Mission, fine_grid: bool = False) -> UnlimitedSpeed
 
 
 def mission_clarity_bound(mission: Mission, robots: float, fine_grid: bool = False) -> float:
-    """Theorem 3 in the steady state, on the estimator's nodes; or with `fine_grid`, Theorem 4."""
+    """The settled mean clarity, 1 / (1 + variance), that so many robots of unlimited speed give a loaded mission.
+
+    It is Theorem 3 on the estimator's nodes, or with `fine_grid`, Theorem 4 in the limit of ever closer nodes.
+    """
     return 1 / (1 + unlimited_speed(mission, fine_grid).variance(robots))

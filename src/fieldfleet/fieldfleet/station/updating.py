@@ -106,7 +106,7 @@ class UpdateInProgress:
         unheard_last = itertools.takewhile(lambda name: name not in team, reversed(names))
         added = list(unheard_last) if "fleet.robots" in differences else []
         self.outcomes += [
-            Finding(Level.WARN, name, "has not been heard yet. Start it with this mission file") for name in added
+            Finding(Level.WARN, name, "has not been heard yet. Run it with this mission file") for name in added
         ]
         self._awaited = [name for name in names if name not in added]
 

@@ -50,9 +50,9 @@ def count_times(values: Array, name: str, given_unit: str | None) -> tuple[Times
                 return Times(np.round((values - zero) * DAY, 3), "date"), [kind]
     seconds, restarts = _carried_on(values * UNITS[unit or "s"])
     remarks = [f"in {unit}" if unit else "taken as seconds"]
-    return Times(seconds, "elapsed"), remarks + [f"continued across {restarts} restart(s) of the logger"] * bool(
-        restarts
-    )
+    if restarts:
+        remarks.append(f"continued across {restarts} restart(s) of the logger")
+    return Times(seconds, "elapsed"), remarks
 
 
 def is_packed_clock(values: Array, name: str) -> bool:

@@ -39,7 +39,9 @@ class PuffsTruth(WindborneTruth):
     class Settings(LeakSettings):
         at: Point | None = setting(None, "The source's place. Default: random.", unit="length")
         rate: float = setting(0.5, "The emission rate, in g/s.", least=0)
-        turbulence: float = setting(0.25, "The gusts' deviation on each axis, over the mean speed.", least=0, most=1)
+        turbulence: float = setting(
+            0.25, "The gusts' standard deviation on each axis, as a share of the mean speed.", least=0, most=1
+        )
         wind_speed: float | None = setting(
             None,
             "The wind's speed. Default: the mission's, or else random from 2 to 5 m/s.",

@@ -17,7 +17,7 @@ class RbfSettings(BasisSettings):
         None, "The level that the bumps stand on. Default: `learn` for `exact` on a grid, otherwise 0."
     )
     forgetting_time: float = setting(
-        math.inf, "A reading's weight falls by e in this time.", unit="time", above=0, infinite=True
+        math.inf, "A reading's weight falls to 1/e in this time.", unit="time", above=0, infinite=True
     )
     gain: float | None = setting(None, "The adaptive laws' gain, in 1/s². Default: suits the probe's rate.", above=0)
     consensus: float | None = setting(
@@ -35,7 +35,7 @@ class RbfSettings(BasisSettings):
     repair: bool = setting(True, "For `relayed`, whether to correct old readings with the newest weights.")
     freeze_after: float = setting(
         math.inf,
-        "The adaptive laws take no readings later than this after the first.",
+        "The adaptive laws stop taking readings this long after the first.",
         unit="time",
         least=0,
         infinite=True,

@@ -36,15 +36,14 @@ class OpenQuestion(NamedTuple):
         if self.topic == "walls":
             return (
                 "the readings cannot tell whether the area's edges act as walls that the field does not cross "
-                f"{odds}. The map allows for both, "
-                f"with {bars}. If you know, set estimator.walls, or give `map` --walls or --no-walls"
+                f"{odds}. The map allows for both, with {bars}. If you know, set estimator.walls, or give `map` "
+                "--walls or --no-walls"
             )
         if self.topic == "offsets":
             return (
                 f"the readings cannot tell whether the probes have offsets from each other {odds}. The map allows for "
-                "both, with "
-                f"{bars}. Make the robots' tracks cross, or if the probes are calibrated, leave offsets out of "
-                "estimator.fit"
+                f"both, with {bars}. Make the robots' tracks cross, or if the probes are calibrated, leave offsets "
+                "out of estimator.fit"
             )
         return (
             f"the readings cannot tell how rough the field is. The map allows for that, with {bars}. "

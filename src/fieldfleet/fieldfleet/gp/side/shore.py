@@ -78,8 +78,7 @@ class Shore:
             return []
         return [
             f"the readings near the shore suggest a value of {level:.3g} at the shore, and not zero. A fence is not a "
-            "shore: "
-            "name only the lines where the quantity is zero, or leave estimator.shore out"
+            "shore: name only the lines where the quantity is zero, or leave estimator.shore out"
         ]
 
 
