@@ -51,7 +51,7 @@ def test_each_pair_works_or_is_refused(mission, lagoon_model, estimator):
     for name in installed("planners"):
         planner = {"type": name, **PLANNERS.get(name, {})}
         if not documented()[estimator, name]:
-            with pytest.raises(ff.InputError, match=f"'{name}' (needs the|sends the robots apart)"):
+            with pytest.raises(ff.InputError, match=f"'{name}' (needs the|only searches for|sends the robots apart)"):
                 mission(**BRIEF, **keys, planner=planner)
             continue
         summary = ff.simulate(mission(**BRIEF, **keys, planner=planner)).summary
