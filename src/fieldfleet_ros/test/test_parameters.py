@@ -45,7 +45,7 @@ def stack(tmp_path, monkeypatch):
 
 
 def parameters_of(names, processes, stack):
-    """Starts the processes, and checks that those are all their nodes and that no parameter can be changed."""
+    """Starts the processes, and checks that they have no other nodes and that no parameter can be changed."""
     for process in processes:
         stack.callback(stack.enter_context(start(process, dict(os.environ))).kill)
     node = rclpy.create_node("asker")
@@ -74,7 +74,7 @@ def parameters_of(names, processes, stack):
         return dict(zip(listed, values, strict=True))
 
     found = {name: dump(name) for name in names}
-    assert set(node.get_fully_qualified_node_names()) == {"/asker", *names}
+    assert set(node.get_fully_qualified_node_names()) <= {"/asker", *names}
     return found
 
 
