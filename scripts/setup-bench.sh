@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-requirements=$(cat pyproject.toml src/fieldfleet/setup.cfg benchmarks/peers/requirements.txt | cksum)
+requirements=$(cat pyproject.toml src/fieldfleet/{package.xml,setup.cfg} benchmarks/peers/requirements.txt | cksum)
 if [[ ! -f .bench/requirements || $(<.bench/requirements) != "$requirements" ]]; then
     echo "Installing the peers into .bench (3 GB)..."
     wanted=(--quiet -r benchmarks/peers/requirements.txt --editable .)

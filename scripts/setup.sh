@@ -73,7 +73,7 @@ if [[ -f $venv/base && $(<"$venv/base") != "$base" ]]; then
     echo "Python, ROS or the checkout's place has changed: building afresh."
     rm -rf "$venv" "$workspace/build" "$install"
 fi
-requirements=$(cat pyproject.toml src/fieldfleet/setup.cfg scripts/requirements-*.txt | cksum)
+requirements=$(cat pyproject.toml src/fieldfleet/{package.xml,setup.cfg} scripts/requirements-*.txt | cksum)
 if [[ ! -f $venv/requirements || $(<"$venv/requirements") != "$requirements" ]]; then
     echo "Installing into ${venv#"$PWD/"}, with ROS 2 ${ros:-$wheels from wheels}..."
     if [[ -n $ros ]]; then install_beside_sourced_ros; else install_with_ros_wheels; fi
