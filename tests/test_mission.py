@@ -235,3 +235,8 @@ def test_a_quantitys_sensor_key_may_be_left_blank(mission):
 def test_a_leak_search_names_a_sensor_that_is_no_block(mission):
     with pytest.raises(ff.InputError, match=r"fleet\.sensor: expected a block"):
         mission(goal={"type": "source"}, fleet={"sensor": 5}, estimator={}, planner={})
+
+
+def test_a_key_with_no_dimension_names_its_unit(mission):
+    with pytest.raises(ff.InputError, match=r"truth\.rate: .*convert '2 kg/h'.* in g/s"):
+        mission(truth={"type": "puffs", "rate": "2 kg/h"})

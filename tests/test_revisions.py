@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import re
 import shutil
 import threading
 import time
@@ -27,7 +28,10 @@ from fieldfleet.mission.logs import as_logged
 from fieldfleet.mission.revisions import revise
 from fieldfleet.mission.stopping import load_to_stop
 from fieldfleet.onboard import OnboardRobot
+from fieldfleet.report import render_report
 from fieldfleet.robot import Robot, make_consensus, make_estimator_role
+from fieldfleet.scoring.record import Record
+from fieldfleet.scoring.results import Results
 from fieldfleet.sim.faults.vehicles import ModelBase, ModelVehicle
 from fieldfleet.sim.world import World
 from fieldfleet.station.commander import Commander
@@ -578,3 +582,10 @@ def test_a_pause_needs_no_valid_list_of_robots(deployed, mission_file):
 def test_a_revision_that_drops_a_robot_names_that_one(deployed):
     with pytest.raises(InputError, match="leaves out a"):
         revisions.check_carries_on(deployed(**USUAL), deployed(**edited(fleet__robots=[{"name": "c"}, {"name": "b"}])))
+
+
+def test_a_rehearsals_report_shows_the_keep_out_that_was_drawn(mission):
+    record = Record(mission(area={"size": [40, 20]}), "sim")
+    record.revisions[1] = Changes(Drawing((box(18, 8, 22, 12),)))
+    (ring,) = json.loads(re.search(r'"keepOut":(.*?),"robots"', render_report(Results(record)))[1])
+    assert shapely.Polygon(ring).equals(shapely.box(18, 8, 22, 12))

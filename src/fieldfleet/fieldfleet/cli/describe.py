@@ -22,6 +22,7 @@ def describe_mission(mission: Mission) -> str:
     rows = [
         ("Area", f"{area_size(area)}, x {west:.6g} to {east:.6g} m, y {south:.6g} to {north:.6g} m"),
         ("Holes", len(rings_of(area.shape)[1])),
+        *([("Keep-outs", len(area.keep_out))] if area.keep_out else []),
         ("Datum", f"latitude {datum.lat:.7f}, longitude {datum.lon:.7f}" if datum else "none"),
         (
             "Time",
@@ -31,7 +32,7 @@ def describe_mission(mission: Mission) -> str:
         *([("Wind", _wind(mission.wind))] if mission.wind else []),
         ("Planner", _block(mission.planner)),
         ("Readings", f"{count_readings(mission):,}"),
-        ("Memory", f"about {estimator_memory(mission) / 1e6:,.0f} MB for each robot's maps"),
+        ("Memory", f"about {max(estimator_memory(mission) / 1e6, 1):,.0f} MB for each robot's maps"),
     ]
     for quantity in mission.quantities:
         rows += [(quantity.name, f"estimator {_block(quantity.estimator)}")]
@@ -53,10 +54,11 @@ def area_size(area: Area) -> str:
 
 def describe_run(summary: dict[str, Any], folder: Path) -> str:
     """A figure that the run could not know is left out."""
+    leaking = answer["quantity"] if (answer := summary["answer"]) and answer["type"] == "source" else None
     rows = [
         ("" if index else name, line)
         for name, figures in summary["quantities"].items()
-        for index, line in enumerate(_of_quantity(figures))
+        for index, line in enumerate(_of_quantity(figures, name == leaking))
     ]
     rows += describe_answer(summary["answer"])
     if summary["source"]:
@@ -73,10 +75,11 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     return "\n".join([f"The mission '{summary['name']}' {ending}.", *table(rows)])
 
 
-def _of_quantity(of: dict[str, Any]) -> Iterator[str]:
+def _of_quantity(of: dict[str, Any], is_leaking: bool) -> Iterator[str]:
     unit = f" {of['unit']}".rstrip()
     claimed = shown(of["claimed_rmse"], ".3g", unit)
-    if of["has_truth"]:
+    # A mean plume's difference from a moment's whiffs is no error.
+    if of["has_truth"] and (of["error_bars"] or not is_leaking):
         yield f"RMSE {shown(of['rmse'], '.3g', unit)}"
     if not of["error_bars"]:
         yield "this estimator gives no error bars"

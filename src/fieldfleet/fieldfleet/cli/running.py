@@ -22,6 +22,7 @@ from fieldfleet.mission.document import parse_assignments
 from fieldfleet.scoring.record import INTERRUPTED, Record
 from fieldfleet.scoring.watch import ExcitationWatch
 from fieldfleet.settings.plugins import installed
+from fieldfleet.settings.units import readable
 from fieldfleet.sim.limits import check_limits
 from fieldfleet.station.console.options import ConsoleOptions
 
@@ -47,6 +48,8 @@ def run_mission(
 
         check_console(watch, mission)
         backend = partial(backend, watch=watch)
+        length = readable(mission.duration, "time")
+        print(f"This rehearsal lasts up to {length}. Ctrl-C ends it sooner, and saves the run.", file=sys.stderr)
     for note in mission.notes:
         print(note, file=sys.stderr)
     record = Record(mission, backend_name)

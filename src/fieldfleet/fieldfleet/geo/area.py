@@ -88,7 +88,8 @@ def _ring(corners: Array) -> shapely.Polygon:
     if shape.convex_hull.area == 0:
         raise InputError("the polygon is empty: its corners lie on one line.")
     if not shape.is_valid:
-        raise InputError(f"the polygon crosses itself ({shapely.is_valid_reason(shape)}). List its corners in order.")
+        place = shapely.is_valid_reason(shape).partition("[")[2].replace(" ", ", ")
+        raise InputError(f"the polygon crosses itself near [{place}. Put its corners in order round the edge.")
     return shape
 
 

@@ -35,6 +35,11 @@ class Corrections:
     def is_for_soundings(self) -> bool:
         return self.draft is not None or self.water_level is not None
 
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether a limit on the values as they were logged still means something."""
+        return self.scale > 0 and self.unit is None and not self.as_bed_level
+
 
 @dataclass(frozen=True)
 class Reduced:

@@ -30,6 +30,7 @@ class CommonFrame:
     trajectories: list[Trajectory]  # one for each log
     shape: shapely.Polygon | None  # the area that was given, or else that of the run that made the logs
     notes: list[str]
+    has_outline: bool  # and not only a shape that was drawn round the readings
 
 
 def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Request) -> CommonFrame:
@@ -54,10 +55,12 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
         }.values()
     datum = template.datum
     shape = template.shape
+    has_outline = bool(shape)
     site = logs[0].site
     if site and all(log.site == site for log in logs) and not (shape or datum):
         datum = site["datum"] and Datum(**site["datum"])
         shape = polygons([site["area"]["polygon"], *(site["area"]["pieces"] or ())], site["area"]["holes"] or ())
+        has_outline = not site.get("is_drawn")
     if every[0].in_degrees and not datum:
         datum = Datum.amid(np.vstack(good))
     origin = np.zeros(2)
@@ -85,7 +88,7 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
         )
     if sum(not fixes.in_degrees and not log.site for log, fixes in zip(logs, every, strict=True)) > 1:
         notes.append("The logs' metres are taken to count from one origin.")
-    return CommonFrame(datum, trajectories, shape, notes)
+    return CommonFrame(datum, trajectories, shape, notes, has_outline)
 
 
 def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], template: MissionTemplate) -> None:

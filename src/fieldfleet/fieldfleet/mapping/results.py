@@ -92,7 +92,8 @@ class SurveyResults(Results):
         remarks = self.survey.remarks[index]
         if not (remarks.positive and (metres := metres_in(self.mission.quantities[index].unit))):
             return None
-        return water_volume(self.fields[index].belief, self.mission.area.shape, metres, remarks)
+        surveyed = self.survey.readings(index).xy
+        return water_volume(self.fields[index].belief, self.mission.area.shape, metres, remarks, surveyed)
 
 
 def _at_times(field: FieldMap, times: Array) -> MapSeries:

@@ -15,6 +15,7 @@ from fieldfleet.mapping.corrections import Corrections
 from fieldfleet.mapping.footprint import footprint, search_area
 from fieldfleet.mapping.framing import CommonFrame, common_clock, common_frame
 from fieldfleet.mapping.gathering import gather
+from fieldfleet.mapping.known import with_what_was_known
 from fieldfleet.mapping.placing import (
     USED,
     PlacedValues,
@@ -78,6 +79,8 @@ class Survey:
 def make_survey(request: Request) -> Survey:
     template = MissionTemplate(request)
     logs = gather(request)
+    informed, of_mission = with_what_was_known(request, logs)
+    template = template if informed is request else MissionTemplate(informed)
     common = common_frame(logs, template, request)
     robots = naming.robot_names(logs)
     listed = [
@@ -133,7 +136,9 @@ def make_survey(request: Request) -> Survey:
     frame = {"epoch": dump(epoch), "duration": duration}
     is_static = clock in ("none", None)
     fleet = {name: template.sensor_block(own, log.height) for name, own, log in zip(robots, listed, logs, strict=True)}
-    mission = template.mission(title, frame, shape, common.datum, units, fleet, rate, is_static, bool(winds))
+    mission = template.mission(
+        title, frame, shape, common.datum, common.has_outline, units, fleet, rate, is_static, bool(winds)
+    )
     has_shore = bool(getattr(mission.quantities[0].estimator.settings, "shore", None))
     if has_shore and quantities[0].remarks.water_level:
         raise InputError(
@@ -141,7 +146,12 @@ def make_survey(request: Request) -> Survey:
             "depths, with no --water-level, and take them from the water level afterwards."
         )
 
-    notes = [*common.notes, *(note for own in quantities for note in own.notes), *_notes(template, logs, in_mission)]
+    notes = [
+        *of_mission,
+        *common.notes,
+        *(note for own in quantities for note in own.notes),
+        *_notes(template, logs, in_mission),
+    ]
     if has_shore and corrections[0].water_level not in (None, "0"):
         notes.append("The shore is taken to lie at the vertical datum, and not at the water's level on the day.")
     if clock is None or (clock == "none" and set(clocks) != {"none"}):
@@ -151,8 +161,9 @@ def make_survey(request: Request) -> Survey:
     sources = [log.path for log in logs]
     remarks = [quantity.remarks for quantity in quantities]
     is_in_utc = clock == "date" and all(own.times.zone == UTC for log in logs for own in log.channels.values())
+    is_drawn = not common.has_outline
     return Survey(
-        mission, values + winds, tracks, clock != "none", accounts, notes, sources, not common.shape, remarks, is_in_utc
+        mission, values + winds, tracks, clock != "none", accounts, notes, sources, is_drawn, remarks, is_in_utc
     )
 
 

@@ -102,8 +102,8 @@ class MissionTemplate:
         )
 
     def mission(
-        self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, units: Mapping[str, str],
-        robots: Mapping[str, Block], rate: float, is_static: bool, has_vanes: bool,
+        self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, has_outline: bool,
+        units: Mapping[str, str], robots: Mapping[str, Block], rate: float, is_static: bool, has_vanes: bool,
     ) -> Mission:  # fmt: skip
         """Of the given mission, only what bears on a map is kept.
 
@@ -119,9 +119,9 @@ class MissionTemplate:
         if settings.estimator.get("type", "gp") == "gp":
             forced |= {"time_scale": math.inf} if is_static else {}
             # An outline that was drawn round the readings has no walls.
-            forced |= flagged if self.shape or kinds != {"gp"} else flagged | {"walls": False}
+            forced |= flagged if has_outline or kinds != {"gp"} else flagged | {"walls": False}
         blocks = [layered(settings.estimator, self._own(quantity).estimator, flagged) for quantity in units]
-        if not self.shape and any(block.get("walls") or block.get("shore") == "area" for block in blocks):
+        if not has_outline and any(block.get("walls") or block.get("shore") == "area" for block in blocks):
             raise InputError("walls and 'shore: area' follow the area's outline, and there is none. Give --area.")
         settled = [*forced.keys() - {"layers"}, *self._flagged_sensor()]
         quantities = {

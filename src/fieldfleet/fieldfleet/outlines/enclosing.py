@@ -138,7 +138,8 @@ def _ground(groups: Sequence[Sequence[Zone]], zones: Zones, frame: Datum | None)
             raise InputError("its inclusion fences do not overlap, and a robot must be inside them all. Keep one.")
         if not (zones.is_fence or zones.may_overlap) and _overlap(parts):
             raise InputError(
-                f"its polygons overlap{named(group)}. Merge them, or if one is an island, make it a hole in the other."
+                f"its polygons overlap{named(group)}. Merge them. If one is an island, make it a hole in the other, "
+                "or draw both as closed paths instead of polygons."
             )
     shape = shapely.union_all(found) if len(found) > 1 else found[0]
     rings = [ring for zone in zones.outside for ring in rings_in_metres(zone, zones, frame)]

@@ -48,7 +48,8 @@ class Log:
     gates: dict[Gate, tuple[Times, Mask]] = field(default_factory=dict)  # when each was open
     account: Account = field(default_factory=list)
     flags_used: set[str] = field(default_factory=set)  # the `--time` columns that it has
-    site: dict[str, Any] = field(default_factory=dict)  # the `area` and `datum` of a run of our own
+    site: dict[str, Any] = field(default_factory=dict)  # the `area`, `datum` and `is_drawn` of a run of our own
+    mission: dict[str, Any] = field(default_factory=dict)  # that the robots followed, if they were ours
     remarks: dict[str, Remarks] = field(default_factory=dict)  # by channel, from a run folder that `map` made
     probe: str = ""  # if the robot has several of one kind, and this log is of one
     height: float | None = None  # of a fixed sensor

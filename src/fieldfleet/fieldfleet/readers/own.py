@@ -57,6 +57,8 @@ def read_run_folder(folder: Path, choices: Choices) -> list[Log]:
         logs = _logs(folder, "run folder", mission, rows, choices, summary.get("time_zone", UTC) or "")
         for log in logs if summary["backend"] == "map" else ():
             log.remarks = {key: Remarks.of(summary["quantities"].get(it.label, {})) for key, it in log.channels.items()}
+            log.site["is_drawn"] = summary.get("outline_is_drawn", False)
+            log.mission = {}  # its flags are kept instead
         return logs
     except InputError:
         raise
@@ -150,6 +152,7 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
         points = np.column_stack([x, y])
         fixes = Fixes(times, datum.to_lonlat(points) if datum else points, bool(datum))
         log = Log(path, robot["name"], {}, fixes, account=[("Format", kind), ("Time", str(times))], site=site)
+        log.mission = mission
         for key, number in wanted.items():
             if len(at := np.flatnonzero(quantity == number)):
                 name = quantities[number]

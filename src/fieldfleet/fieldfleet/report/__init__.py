@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from fieldfleet.arrays import Array
+from fieldfleet.geo.area import polygon
 from fieldfleet.report.colours import PALETTES, palette, robot_colour
 from fieldfleet.report.facts import cautions, fitted_settings, main_facts, other_facts, provisos
 from fieldfleet.report.final_map import FinalMap, start_of, zone_after_times
@@ -73,7 +75,7 @@ def _page_data(results: Results) -> dict[str, Any]:
         },
         "bounds": mission.area.shape.bounds,
         "outline": rings(mission.area.shape),
-        "keepOut": rings(mission.area.shape.difference(mission.area.fence)),
+        "keepOut": rings(_closed_ground(results)),
         "robots": [
             {"name": robot.name, "stretches": stretches}
             for robot, stretches in zip(mission.robots, _tracks(results), strict=True)
@@ -111,6 +113,17 @@ def _page_data(results: Results) -> dict[str, Any]:
         "palettes": {role: palette(role).tolist() for role in (*PALETTES, *(final.palette for final in finals))},
         "robotColours": [robot_colour(index) for index in range(len(mission.robots))],
     }
+
+
+def _closed_ground(results: Results) -> shapely.Geometry:
+    """A rehearsal is scored on the mission as it began, so what was drawn since is added here."""
+    area = results.mission.area
+    open_ground = area.fence
+    if revisions := results.record.revisions:
+        drawing = revisions[max(revisions)].drawing
+        open_ground = open_ground.difference(shapely.union_all([polygon(ring) for ring in drawing.keep_outs]))
+        open_ground = open_ground.intersection(polygon(drawing.fence)) if drawing.fence else open_ground
+    return area.shape.difference(open_ground)
 
 
 def _clocks(results: Results) -> list[str]:

@@ -14,11 +14,19 @@ from fieldfleet.remarks import Remarks
 POINTS = 8000
 MAX_TRIED = 2_000_000
 BATCHES = 8
+# A bank holds anything from a half (an even slope) to all (a wall) of the depth at its foot. This is the standard
+# deviation of that, as a share of its mean.
+BANK_STD = 0.5 / math.sqrt(12) / 0.75
 PLASTIC = 1.324717957244746  # its powers step most evenly over a square (Roberts' R2 sequence)
 
 
-def water_volume(belief: Belief, shape: shapely.Geometry, metres: float, remarks: Remarks) -> dict[str, float | None]:
-    """In m³, with its 95% interval and the wetted `area`. The field is in units of so many `metres`."""
+def water_volume(
+    belief: Belief, shape: shapely.Geometry, metres: float, remarks: Remarks, surveyed: Array
+) -> dict[str, float | None]:
+    """In m³, with its 95% interval and the wetted `area`.
+
+    The field is in units of so many `metres`, and was read at the places `surveyed`.
+    """
     # The map's own cells would count too much or too little of the shallows along a straight bank.
     xy = _quasi_random_points(shape)
     has_errors = belief.has("covariance")
@@ -31,8 +39,15 @@ def water_volume(belief: Belief, shape: shapely.Geometry, metres: float, remarks
         return found
     of_map = metres * float(is_wet.mean()) * std_of_mean(belief, xy[is_wet])
     of_sum = float(np.std([part.mean() for part in np.array_split(depth, BATCHES)], ddof=1)) / math.sqrt(BATCHES)
-    reach = Z95 * shape.area * math.hypot(of_map, of_sum)
+    reach = Z95 * shape.area * math.hypot(of_map, of_sum, _of_bank(belief, xy, depth, surveyed))
     return found | {"low": max(volume - reach, 0.0), "high": volume + reach}
+
+
+def _of_bank(belief: Belief, xy: Array, depth: Array, surveyed: Array) -> float:
+    """The mean depth's standard deviation from the shape of the bank, nearer to a shore than any reading."""
+    if not (shore := belief.model.side.shore):
+        return 0.0
+    return BANK_STD * float(np.mean(depth * (shore.distance(xy) < shore.closest_approach(surveyed))))
 
 
 def _quasi_random_points(shape: shapely.Geometry) -> Array:

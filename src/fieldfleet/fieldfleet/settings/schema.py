@@ -164,7 +164,10 @@ def _scalar(hint: Any, value: Any, rule: Rule, folder: Path) -> Any:
 def _number(value: object, rule: Rule) -> float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise InputError(f"expected a number, not {_shown(value)}.")
-    number = to_si(str(value), rule.unit)
+    try:
+        number = to_si(str(value), rule.unit)
+    except InputError as error:  # a key with no dimension gives its unit only in words
+        raise InputError(f"{error} {rule.doc}".rstrip() if rule.unit is None else str(error)) from None
     if abs(number) > MAX_MAGNITUDE and not (rule.infinite and math.isinf(number)):
         raise InputError(f"must be finite and below {MAX_MAGNITUDE:g}, not {number:g}.")
     if rule.above is not None and number <= rule.above:

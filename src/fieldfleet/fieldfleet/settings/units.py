@@ -53,7 +53,7 @@ def to_si(text: str, dimension: Dimension | None) -> float:
     if not match[2]:
         return number
     if dimension is None:
-        raise InputError(f"expected a plain number, not '{text}'. Leave the unit out.")
+        raise InputError(f"takes a plain number, so convert '{text}' if need be and leave the unit out.")
     parts = re.sub(r"²|\^2", "2", match[2]).split("/")
     unit = "/".join(_SYMBOLS.get(part.strip().lower(), part.strip()) for part in parts)
     if unit not in UNITS[dimension]:

@@ -31,6 +31,8 @@ NEAR = 0.05  # R
 MAX_CHECKED = 5000  # readings
 MAX_PARTS = 20
 MAX_UNREAD = 0.05  # of the area
+CLOSEST_SHARE = 0.02  # of the readings
+MAX_BAND = 1 / 3  # of the area, between the shore and the readings
 MIN_NEAR = 8  # readings
 CONTRADICTION = 0.4  # of the readings' mean size
 
@@ -48,12 +50,17 @@ class Shore:
         lattice = Lattice(self._water, CELLS)
         distance, width = np.maximum(_poisson_distances(lattice, lines, self.size), lattice.resolution / 4)
         self.distance = lattice.interpolated(distance)
+        self._distances_in_area = distance[lattice.covered_by(shape)]
         self.width = lattice.interpolated(width)
         self.log_distance = lattice.interpolated(np.log(distance / self.size + SOFTENING))
         self.log_width = lattice.interpolated(np.log(width / self.size + SOFTENING))
 
+    def closest_approach(self, xy: Array) -> float:
+        """How near these readings come to the shore, apart from a launch or a stray fix."""
+        return float(np.quantile(self.distance(xy), CLOSEST_SHARE))
+
     def cautions(self, readings: Observations) -> list[str]:
-        """The readings should lie on the water, and near the shore run down to zero."""
+        """The readings should lie on the water, come near the shore, and there run down to zero."""
         xy = readings.position[:: 1 + len(readings) // MAX_CHECKED]
         if np.mean(shapely.intersects_xy(self._water, *xy.T)) < 0.5:
             return [
@@ -70,7 +77,7 @@ class Shore:
         distance = self.distance(readings.position) / self.size
         is_near = distance < NEAR
         if is_near.sum() < MIN_NEAR:
-            return []
+            return self._of_unsurveyed_band(xy)
         design = np.column_stack([np.ones(is_near.sum()), np.sqrt(distance[is_near] / NEAR)])
         (level, _), *_ = np.linalg.lstsq(design, readings.value[is_near], rcond=None)
         usual = np.abs(readings.value).mean()
@@ -79,6 +86,16 @@ class Shore:
         return [
             f"the readings near the shore suggest a value of {level:.3g} at the shore, and not zero. A fence is not a "
             "shore: name only the lines where the quantity is zero, or leave estimator.shore out"
+        ]
+
+    def _of_unsurveyed_band(self, xy: Array) -> list[str]:
+        gap = self.closest_approach(xy)
+        if (share := float(np.mean(self._distances_in_area < gap))) <= MAX_BAND:
+            return []
+        return [
+            f"the readings keep {readable(gap, 'length')} from the shore, and {share:.0%} of the area is nearer than "
+            "that. The map has to assume the slope there, so its error bars may be too narrow. Survey nearer the shore "
+            "if you can"
         ]
 
 

@@ -35,7 +35,7 @@ def site_document(mission: Mission, backdrop: Backdrop | None, session: str) -> 
         "isRehearsal": not mission.is_deployed,
         "hasGoal": mission.goal is not None,
         "steering": mission.robots[0].steering,
-        "quantities": [{"name": quantity.name, "unit": quantity.unit} for quantity in mission.quantities],
+        "quantities": [{"name": own.name, "unit": own.unit, "isDepth": own.is_depth} for own in mission.quantities],
         "bounds": area.shape.bounds,
         "outline": rings(area.shape),
         "keepOut": rings(area.shape.difference(area.fence)),

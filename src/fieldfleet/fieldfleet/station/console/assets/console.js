@@ -123,7 +123,8 @@ function showPicture() {
   const quantity = site.quantities[view.quantity];
   const { mean, std } = picture.quantities?.[view.quantity] ?? {};
   layers = { mean: mean && unpack(mean), std: std && unpack(std) };
-  const palette = site.palettes[view.layer];
+  const isReversed = view.layer === "mean" && quantity.isDepth; // deep water is dark, as on a chart
+  const palette = isReversed ? [...site.palettes.mean].reverse() : site.palettes[view.layer];
   const range = map.showField(picture.grid, layers[view.layer], palette, view.layer === "std");
   const title = (view.layer === "std" ? `Standard deviation of ${quantity.name}` : quantity.name) + (quantity.unit ? ` (${quantity.unit})` : "");
   byId("legend-title").textContent = range ? title : !picture.readings ? "No readings yet" : palette ? "This estimator gives no uncertainty" : "";
