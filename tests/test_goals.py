@@ -12,6 +12,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 import fieldfleet as ff
 from fieldfleet.errors import InputError
+from fieldfleet.estimators import Belief
 from fieldfleet.messages import Command, CommandKind, Mode, Pose, Reading
 from fieldfleet.robot import Robot, make_estimator_role, make_pilot, make_planner_role
 from fieldfleet.scoring.answers import hypsometry
@@ -227,3 +228,14 @@ def test_map_answers_from_a_log(tmp_path):
     assert table(tmp_path / "depth.levels.csv")[0]["level"] == "0.0"
     run_map(CASES / "pond.csv", "--out", tmp_path, "--overwrite")
     assert not (tmp_path / "depth.answer.geojson").exists()
+
+
+def test_a_peak_is_answered_on_a_plane_with_almost_no_noise(mission):
+    loaded = mission(
+        area={"size": [40, 30]}, goal={"type": "peak"}, estimator={}, fleet={"sensor": {"noise_std": 1e-6}}
+    )
+    xy = loaded.area.grid(2)
+    estimator = ff.make_estimator(loaded)
+    estimator.update(ff.Readings(np.arange(len(xy)) / 10, xy, xy[:, 0] / 40))
+    answer = loaded.make_goal().answer(Belief(estimator, loaded.duration), loaded.raster.points)
+    assert answer.value == pytest.approx(1, abs=0.05)

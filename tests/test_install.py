@@ -23,7 +23,7 @@ WITHOUT_ROS = {
 }
 PACKAGES = sorted(manifest.parent for manifest in ROOT.glob("src/*/package.xml"))
 OLDEST = (ROOT / "scripts" / "requirements-oldest.txt").read_text().split("\n", 1)[1].split()
-ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib", "tf_transformations": "python3-transforms3d"}
+ROSDEP_KEYS = {"PIL": "python3-pil", "contourpy": "python3-matplotlib"}
 # A robot does without these.
 NO_ROSDEP_KEY = {"distributed", "pyogrio", "python_calamine", "rosbags", "threadpoolctl", "xstatic"}
 NO_ROSDEP_KEY |= {"chardet", "cloudpickle", "pandas", "pymavlink", "pyulog", "xarray"}

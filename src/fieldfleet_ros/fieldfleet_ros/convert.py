@@ -11,6 +11,7 @@ from geometry_msgs.msg import PointStamped, PoseStamped, Quaternion, Twist
 from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import Odometry, Path
 from std_msgs.msg import Header
+from transforms3d.euler import euler2quat, quat2euler
 
 from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.messages import (
@@ -27,18 +28,6 @@ from fieldfleet.messages import (
     Sortie,
     Velocity,
 )
-
-try:
-    from tf_transformations import euler_from_quaternion, quaternion_from_euler
-except ImportError:
-    from transforms3d.euler import euler2quat, quat2euler
-
-    def euler_from_quaternion(xyzw: list[float]) -> Any:
-        return quat2euler(np.roll(xyzw, 1))
-
-    def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> Any:
-        return np.roll(euler2quat(roll, pitch, yaw), -1)
-
 
 MISSION_FRAME = "map"
 
@@ -60,13 +49,13 @@ def to_pose(pose: Pose) -> PoseMessage:
     message = PoseMessage()
     turn = message.orientation
     message.position.x, message.position.y = map(float, pose.xy)
-    turn.x, turn.y, turn.z, turn.w = map(float, quaternion_from_euler(0.0, 0.0, pose.heading))
+    turn.w, turn.x, turn.y, turn.z = map(float, euler2quat(0.0, 0.0, pose.heading))
     return message
 
 
 def to_heading(turn: Quaternion) -> float:
     xyzw = [turn.x, turn.y, turn.z, turn.w]
-    return euler_from_quaternion(xyzw)[2] if math.isfinite(sum(xyzw)) else math.nan
+    return quat2euler(np.roll(xyzw, 1))[2] if math.isfinite(sum(xyzw)) else math.nan
 
 
 def to_stamped_pose(pose: Pose, origin: int) -> PoseStamped:

@@ -83,5 +83,9 @@ def draws(belief: Belief, xy: Array) -> Array:
     """Conditional simulation: a row for each possible field. The same belief always gives the same rows."""
     covariance = belief.covariance(xy)
     jitter = 1e-6 * covariance.diagonal().max() + 1e-300
-    root = np.linalg.cholesky(covariance + jitter * np.eye(len(xy)))
+    try:
+        root = np.linalg.cholesky(covariance + jitter * np.eye(len(xy)))
+    except np.linalg.LinAlgError:  # far below its prior, a covariance is mostly rounding error, and may be indefinite
+        values, vectors = np.linalg.eigh(covariance)
+        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T  # the symmetric root, whatever the vectors' signs
     return belief.mean(xy) + np.random.default_rng(0).standard_normal((DRAWS, len(xy))) @ root.T

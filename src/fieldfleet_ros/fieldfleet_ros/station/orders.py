@@ -49,7 +49,9 @@ class Orders:
         for name, command in traffic.abandoned:
             self._log.warning(f"{name} did not answer {_wording(command)}. Send the command again.")
         for name, _ in traffic.refused:
-            self._log.error(f"{name} was not started, because its mission differs from the station's.")
+            self._log.error(
+                f"{name} was not started, because the team's missions differ. `fieldfleet doctor` says how."
+            )
 
     def _offer_for_new_robots(self) -> None:
         for name in set(self._desk.mission.driver_names) - self._served:
