@@ -33,8 +33,8 @@ _admit = Link.admit
 _take_due = RevisionExchange.take_due
 
 
-def _admit_only_equals(link: Link, heard):
-    return [envelope for envelope in _admit(link, heard) if link._network.shares_map_with(envelope)]
+def _admit_only_equals(link: Link, *arguments):
+    return [envelope for envelope in _admit(link, *arguments) if link._network.shares_map_with(envelope)]
 
 
 def _only_from_the_station(exchange: RevisionExchange, now: float):

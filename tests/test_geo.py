@@ -112,7 +112,7 @@ def test_circles_and_the_first_plan_version(read):
         (plan(polygons=[{"inclusion": True}]), "not laid out as a QGroundControl plan"),
         ({"type": "LineString", "coordinates": SQUARE[:-1]}, "holds no Polygon"),
         ({"type": "MultiPolygon", "coordinates": [[SQUARE], [ELSEWHERE]]}, "2 separate pieces"),
-        ({"type": "MultiPolygon", "coordinates": [[SQUARE], [ISLAND]]}, "if one is an island"),
+        ({"type": "MultiPolygon", "coordinates": [[SQUARE], [ISLAND]]}, "If one is an island"),
         (geojson([SQUARE[0], SQUARE[2], SQUARE[1], SQUARE[3]]), "crosses itself"),
         (geojson([[38, -119], [38.1, -119], [38, -118]]), "not degrees in the right order"),
         (geojson([]), "holds no Polygon"),
