@@ -45,7 +45,8 @@ def vector_kind(path: Path) -> VectorKind | None:
 
 def files_of(path: Path) -> list[Path]:
     """All that is read for it."""
-    return list(parts_beside(path).values()) if ".shp" in parts_beside(path) else [path]
+    parts = parts_beside(path)
+    return list(parts.values()) if ".shp" in parts else [path]
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from fieldfleet.sizing.target import Accuracy, Target
 from fieldfleet.sizing.unlimited import unlimited_speed
 
 ADVICE_FORMAT = 1
+AT_LARGEST_SIZE = "that is the largest size that fieldfleet considers"
 UPGRADES = {
     "twice_the_speed": Upgrade(speed=2),
     "half_the_noise": Upgrade(noise_std=0.5),
@@ -142,7 +143,7 @@ def _on_patrols(
 ) -> tuple[float | None, str]:
     """The size, or else why larger ones could not be tried. `loss` is added to each forecast's shortfall."""
     if not axis.sizes:
-        return None, "that is the largest size that fieldfleet considers"
+        return None, AT_LARGEST_SIZE
     refused = {}
 
     def shortfall(size: float) -> float:
@@ -153,7 +154,7 @@ def _on_patrols(
             return -math.inf
 
     size = least_sufficient(axis.sizes, shortfall, guess, recheck=upgrade == NO_UPGRADE)
-    return (None, refused[size]) if size in refused else (size, "that is the largest size that fieldfleet considers")
+    return (None, refused[size]) if size in refused else (size, AT_LARGEST_SIZE)
 
 
 def _rehearse(evaluator: FleetEvaluator, target: Target, axis: SearchAxis, answer: LeastSize, guess: float) -> None:

@@ -52,6 +52,7 @@ class OrderInProgress:
         """With no `names`, it is for all. A robot that the mission does not list can still be stopped by name."""
         drivers = mission.driver_names
         self._listed = mission.robot_names
+        self._not_listed = f"is not one of the mission's robots, which are {', '.join(self._listed)}"
         if kind == CommandKind.START:
             names = [self._listed[mission.robot_index(name)] for name in names]
         if not (names or drivers) or any(name in self._listed and name not in drivers for name in names):
@@ -59,9 +60,7 @@ class OrderInProgress:
         self.commander = Commander(mission, in_background)
         self.outcomes: list[Finding] = []  # in the order in which they became known
         # Said at once: if the name is mistyped, the robot that was meant drives on while this one is awaited.
-        unlisted = (
-            f"is not one of the mission's robots, which are {', '.join(self._listed)}. Listening for it all the same"
-        )
+        unlisted = f"{self._not_listed}. Listening for it all the same"
         self.outcomes += [Finding(Level.WARN, name, unlisted) for name in names if name not in self._listed]
         self.is_done = False
         self._file = mission
@@ -96,11 +95,7 @@ class OrderInProgress:
     def give_up(self) -> None:
         for name in self._unsettled:
             text = "did not confirm the command" if name in self.commander.roster.peers else "has not been heard"
-            text += (
-                ""
-                if name in self._listed
-                else f", and is not one of the mission's robots, which are {', '.join(self._listed)}"
-            )
+            text += "" if name in self._listed else f", and {self._not_listed}"
             self.outcomes.append(Finding(Level.ERROR, name, text))
 
     @property
