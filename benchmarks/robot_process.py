@@ -1,8 +1,10 @@
-"""Measures the figures in docs/validation.md: python benchmarks/robot_process.py
+"""What a real robot's process costs, for docs/validation.md: python benchmarks/robot_process.py [CASE...]
 
 One `fieldfleet robot` runs on the wall clock. This script plays its base, its probe and two team-mates.
 """
 
+import argparse
+import math
 import os
 import subprocess
 import sys
@@ -30,13 +32,9 @@ from fieldfleet.team.key import write_key
 from fieldfleet_ros import convert, qos
 from validate import row
 
-ODOMETRY_PERIOD, SETTLING_SECONDS, MEASURED_SECONDS, STOPS = 0.05, 15, 60, 5
-MISSION = {
-    "duration": "1 d",
-    "area": {"size": [120, 120]},
-    "fleet": {"count": 3, "sensor": {"rate": 1}},
-    "estimator": {"length_scale": 16, "spacing": 3.9, "time_scale": "2 h"},
-}
+ODOMETRY_PERIOD, SETTLING_SECONDS, STOPS, NOISE = 0.05, 15, 5, 0.05
+MISSION = {"duration": "1 h", "area": {"size": [120, 120]}, "fleet": {"count": 3, "sensor": {"rate": 1}}}
+CASES = {"defaults": {}, "greedy": {"planner": {"type": "greedy"}}, "busy": {"planner": {"type": "own:Busy"}}}
 BUSY = """
 import fieldfleet as ff, time
 class Busy(ff.Planner):
@@ -63,10 +61,8 @@ class Surroundings:
         self.node = node = rclpy.create_node("surroundings", namespace="robot1")
         self.pose, self.velocity, self.has_pose = Pose(time.time(), 60, 60, 0), Velocity(), True
         self.commander, self.heard, self.halts = Commander(mission), [], 0
-        self.mates, self.rng = (
-            [make_consensus(mission, index, boot=index) for index in (1, 2)],
-            np.random.default_rng(0),
-        )
+        self.mates = [make_consensus(mission, index, boot=index) for index in (1, 2)]
+        self.rng, self.began, self.driven = np.random.default_rng(0), time.time(), 0.0
         self.odometry = node.create_publisher(Odometry, "odom", qos.DRIVER)
         self.probe = node.create_publisher(Float64, "probe/field", qos.DRIVER)
         self.radio = node.create_publisher(Envelope, "/team", qos.RADIO)
@@ -77,22 +73,31 @@ class Surroundings:
         node.create_timer(1.0, self.measure)
 
     def note(self, progress: Progress) -> None:
+        self.progress = progress
         self.halts += bool(progress.faults & Fault.NO_POSE)
 
     def move(self) -> None:
-        self.pose = moved(self.pose, self.velocity, time.time() - self.pose.time)
+        before, self.pose = self.pose, moved(self.pose, self.velocity, time.time() - self.pose.time)
+        self.driven += math.hypot(self.pose.x - before.x, self.pose.y - before.y)
         if self.has_pose:
             self.odometry.publish(convert.to_odometry(self.pose, 0, "base_link"))
             self.last_pose = self.pose.time
         self.send(self.commander.step(time.time(), self.heard).envelopes)
         self.heard = []
 
+    def field(self, x: float, y: float) -> float:
+        return math.sin(x / 9) * math.cos(y / 13) + self.rng.normal(0, NOISE)
+
     def measure(self) -> None:
-        self.probe.publish(Float64(data=float(np.sin(self.pose.x / 9))))
+        """The team-mates drive figures of eight, at about 1 m/s."""
+        self.probe.publish(Float64(data=self.field(self.pose.x, self.pose.y)))
         for index, mate in enumerate(self.mates, 1):
-            now, (x, y) = time.time(), self.rng.integers(0, 120, 2).tolist()
-            reading = Reading(index, 0, mate.store.ledger.count, 0, now, float(x), float(y), 0.5, 0.25, 0.5)
-            self.send(mate.step(now, [reading], [], Pose(now, 1, 118 + index / 2, 0)).envelopes)
+            now = time.time()
+            phase = (now - self.began) / 90 + 2 * index
+            x, y = 60 + 55 * math.sin(phase), 60 + 27 * index * math.sin(2 * phase)
+            value = self.field(x, y)
+            reading = Reading(index, 0, mate.store.ledger.count, 0, now, x, y, value, NOISE**2, value)
+            self.send(mate.step(now, [reading], [], Pose(now, x, y, 0)).envelopes)
 
     def send(self, envelopes: list) -> None:
         for envelope in envelopes:
@@ -103,6 +108,13 @@ class Surroundings:
         while time.monotonic() < deadline and not until():
             rclpy.spin_once(self.node, timeout_sec=0.01)
 
+    def drive(self) -> None:
+        """Until it is under way, since a robot that stands still would seem to stop at once."""
+        self.run(1.37)
+        self.run(60, lambda: any(self.velocity))
+        if not any(self.velocity):
+            raise RuntimeError(f"the robot does not drive: {self.progress}")
+
     def order(self, kind: CommandKind) -> float:
         self.commander.order(time.time(), kind, ["robot1"])
         return time.time()
@@ -111,12 +123,12 @@ class Surroundings:
         """The longest from the last pose, and from a pause, to a zero velocity."""
         lost, paused = [], []
         for _ in range(STOPS):
-            self.run(1.37)
+            self.drive()
             self.has_pose = False
             self.run(10, lambda: not any(self.velocity))
             lost.append(time.time() - self.last_pose)
             self.has_pose = True
-            self.run(1.37)
+            self.drive()
             given = self.order(CommandKind.PAUSE)
             self.run(10, lambda: not any(self.velocity))
             paused.append(time.time() - given)
@@ -133,10 +145,10 @@ def peak_megabytes(process: subprocess.Popen) -> float:
     return int(Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def measure(planner: str, folder: Path) -> None:
+def measure(case: str, seconds: float, folder: Path) -> None:
     write_key(folder / "team.key")
     (folder / "own.py").write_text(BUSY)
-    (path := folder / "mission.yaml").write_text(yaml.safe_dump({**MISSION, "planner": {"type": planner}}))
+    (path := folder / "mission.yaml").write_text(yaml.safe_dump(MISSION | CASES[case]))
     mission = load_for_hardware(path)
     command = [sys.executable, "-m", "fieldfleet", "robot", path, "robot1", "--log", folder / "log.db"]
     both = [subprocess.Popen(words, stderr=subprocess.DEVNULL) for words in (command, [sys.executable, "-c", LISTENER])]
@@ -144,15 +156,13 @@ def measure(planner: str, folder: Path) -> None:
         world = Surroundings(mission)
         world.run(SETTLING_SECONDS)
         world.order(CommandKind.START)
-        world.run(30, lambda: any(world.velocity))
         before = np.array([cpu_seconds(process) for process in both])
         world.halts = 0
-        world.run(MEASURED_SECONDS)
-        halts = world.halts
-        robot, listener = (np.array([cpu_seconds(process) for process in both]) - before) / MEASURED_SECONDS
+        world.run(seconds)
+        halts, driven = world.halts, round(world.driven)
+        robot, listener = (np.array([cpu_seconds(process) for process in both]) - before) / seconds
         memory, least = map(peak_megabytes, both)
-        nodes = len(ff.make_estimator(mission).nodes)
-        row(planner, nodes, robot, robot / listener, round(memory), memory / least, halts, *world.stop_times())
+        row(case, driven, robot, robot / listener, round(memory), memory / least, halts, *world.stop_times())
         world.node.destroy_node()
     finally:
         for process in both:
@@ -161,9 +171,13 @@ def measure(planner: str, folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("--seconds", type=float, default=600, help="how long each is measured")
+    options = parser.parse_args()
     row(
-        "Planner",
-        "Nodes",
+        "Case",
+        "Driven, m",
         "Cores",
         "Against a listener",
         "MB",
@@ -175,6 +189,6 @@ if __name__ == "__main__":
     with domain_id() as domain:
         os.environ |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
         rclpy.init()
-        for name in sys.argv[1:] or ("greedy", "own:Busy"):
+        for name in options.cases:
             with tempfile.TemporaryDirectory() as scratch:
-                measure(name, Path(scratch))
+                measure(name, options.seconds, Path(scratch))

@@ -17,14 +17,15 @@ class GatedCallbackGroup(ReentrantCallbackGroup):
 
 
 class Inbox:
-    """One subscription's messages, queued until the node's next step."""
+    """One subscription's messages. They wait in DDS until the node's next step, unless `gate` is open."""
 
-    def __init__(self, topic: str) -> None:
+    def __init__(self, topic: str, lockstep: bool) -> None:
         self.topic = topic
         self.gate = GatedCallbackGroup()
         self.subscription: Any = None
         self.received = 0
         self.released: int | None = None  # in lockstep, how many so far belong to this step or an earlier one
+        self._lockstep = lockstep
         self._queue: deque[Any] = deque()
         self._latest: Any = None
 
@@ -34,10 +35,7 @@ class Inbox:
 
     def fetch(self, count: int) -> bool:
         """In lockstep, whether that many have come so far. Only if not does the next one wake the executor."""
-        source = self.subscription
-        with source.handle:
-            while self.received < count and (taken := source.handle.take_message(source.msg_type, source.raw)):
-                self.put(taken[0])
+        self._read(count)
         self.gate.is_open = self.received < count
         return not self.gate.is_open
 
@@ -47,6 +45,8 @@ class Inbox:
 
     def take(self) -> list[Any]:
         """The messages since the last step."""
+        if not self._lockstep:  # a bound, or a fast publisher could keep it here for ever
+            self._read(self.received + self.subscription.qos_profile.depth)
         early = 0 if self.released is None else self.received - self.released
         return [self._queue.popleft() for _ in range(len(self._queue) - early)]
 
@@ -55,6 +55,12 @@ class Inbox:
         if messages := self.take():
             self._latest = convert(messages[-1])
         return self._latest
+
+    def _read(self, count: int) -> None:
+        source = self.subscription
+        with source.handle:
+            while self.received < count and (taken := source.handle.take_message(source.msg_type, source.raw)):
+                self.put(taken[0])
 
 
 class Outbox:

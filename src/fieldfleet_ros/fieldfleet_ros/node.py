@@ -10,6 +10,7 @@ from typing import Any
 from fieldfleet_msgs.msg import Envelope
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -20,7 +21,7 @@ from fieldfleet.mission import Mission
 from fieldfleet.mission.load import load_for_hardware, load_without_truth
 from fieldfleet_ros import qos
 from fieldfleet_ros.diagnostics import PERIOD_SECONDS, Diagnostics
-from fieldfleet_ros.mailboxes import GatedCallbackGroup, Inbox, Outbox
+from fieldfleet_ros.mailboxes import Inbox, Outbox
 
 TEAM_TOPIC = "/team"
 
@@ -108,17 +109,26 @@ class SteppedNode(Node):
             self.declare_parameter(name, default, _read_only(description))
         return self.get_parameter(name).value
 
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """Without rclpy's QoS event handlers, which would be most of each wait set. Drivers diagnose QoS themselves."""
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return super().create_publisher(*arguments, **{"event_callbacks": events} | options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return super().create_subscription(*arguments, **{"event_callbacks": events} | options)
+
     def inbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Inbox:
         """Envelopes stay bytes, for the core to decode. DDS may crash on those of another release."""
-        inbox = Inbox(self.resolve_topic_name(topic))
+        inbox = Inbox(self.resolve_topic_name(topic), self.lockstep)
 
         def receive(message: Any) -> None:
             inbox.put(message)
             self.on_message()
 
-        profile, group = (qos.LOSSLESS, inbox.gate) if self.lockstep else (profile, None)
+        profile = qos.LOSSLESS if self.lockstep else profile
         inbox.subscription = self.create_subscription(
-            kind, topic, receive, profile, callback_group=group, raw=kind is Envelope
+            kind, topic, receive, profile, callback_group=inbox.gate, raw=kind is Envelope
         )
         self.inboxes.append(inbox)
         return inbox
@@ -126,12 +136,6 @@ class SteppedNode(Node):
     def outbox(self, kind: type, topic: str, profile: QoSProfile = qos.LOSSLESS) -> Outbox:
         self.outboxes.append(Outbox(self.create_publisher(kind, topic, qos.LOSSLESS if self.lockstep else profile)))
         return self.outboxes[-1]
-
-    def ignore_profile_events(self) -> None:
-        """rclpy watches each topic's end for a mismatched profile, which is most of what it waits on."""
-        for end in (*self.publishers, *self.subscriptions):
-            for handler in end.event_handlers:
-                handler.callback_group = GatedCallbackGroup()
 
     def run_free(self) -> None:
         self.every(self.mission.step, lambda: self.step(self.now))

@@ -19,6 +19,7 @@ from fieldfleet.errors import InputError, RunError, describe
 from fieldfleet.onboard import MAX_CLOCK_STEP
 from fieldfleet_ros.lockstep import LockstepFollower
 from fieldfleet_ros.node import WALL_LEAD_NS, SteppedNode, ThreadGroup
+from fieldfleet_ros.parameter_thread import parameter_thread
 from fieldfleet_ros.parent import discard_output, is_orphaned
 
 POLL_SECONDS = 0.2
@@ -46,12 +47,13 @@ def run_nodes(build: Callable[[], Sequence[SteppedNode]], leads: bool = False) -
     try:
         with exit_on_error():
             nodes = build()
-            if nodes[0].lockstep:
-                if not leads:
-                    LockstepFollower(nodes)
-                _spin(nodes, stop)  # the world waits for every role, so threads would gain nothing
-            else:
-                _run_free(nodes, stop)
+            with parameter_thread(nodes):
+                if nodes[0].lockstep:
+                    if not leads:
+                        LockstepFollower(nodes)
+                    _spin(nodes, stop)  # the world waits for every role, so threads would gain nothing
+                else:
+                    _run_free(nodes, stop)
     finally:
         if is_orphaned():
             discard_output()
@@ -107,8 +109,6 @@ def _restart_if_clock_was_set(nodes: Sequence[SteppedNode], stop: threading.Even
 def _spin(nodes: Sequence[SteppedNode], stop: threading.Event, is_dispensable: bool = False) -> None:
     executor = SingleThreadedExecutor()
     for node in nodes:
-        if not node.mission.is_deployed:  # a rehearsal's profiles are all our own
-            node.ignore_profile_events()
         executor.add_node(node)
     try:
         while not (stop.is_set() or any(node.done for node in nodes) or is_orphaned()):

@@ -17,6 +17,7 @@ class TopicTransport:
 
     def __init__(self, node: SteppedNode, listen_on: str = TEAM_TOPIC) -> None:
         self.heard = node.inbox(EnvelopeMessage, listen_on, qos.RADIO)
+        self.heard.gate.is_open = not node.lockstep  # a large team can send more in one step than DDS holds
         self._radio = node.outbox(EnvelopeMessage, TEAM_TOPIC, qos.RADIO)
 
     def send(self, envelopes: Sequence[Envelope]) -> None:

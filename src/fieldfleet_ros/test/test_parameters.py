@@ -22,7 +22,16 @@ from fieldfleet_ros.node import SteppedNode
 
 MISSION = "{name: pond, duration: 10 h, area: {size: [30, 20]}, fleet: {count: 1}, planner: {type: random}}"
 ROBOT = [f"/robot1/{role}" for role in ("sensor", "consensus", "estimator", "planner", "pilot")]
+AROUND_A_REHEARSAL = ["/world", "/station/station", "/station/estimator"]
 PATIENCE = 200
+HANGING_PLANNER = """
+import pathlib, time
+import fieldfleet as ff
+class Hanging(ff.Planner):
+    def plan(self, situation):
+        pathlib.Path(__file__).with_name("hanging").touch()
+        time.sleep(3600)
+"""
 
 
 @pytest.fixture
@@ -44,10 +53,14 @@ def stack(tmp_path, monkeypatch):
         yield stack
 
 
-def parameters_of(names, processes, stack):
+def parameters_of(names, processes, stack, after=lambda: True):
     """Starts the processes, and checks that they have no other nodes and that no parameter can be changed."""
     for process in processes:
         stack.callback(stack.enter_context(start(process, dict(os.environ))).kill)
+    deadline = time.monotonic() + PATIENCE
+    while not after():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
     node = rclpy.create_node("asker")
     stack.callback(node.destroy_node)
     executor = SingleThreadedExecutor()
@@ -80,7 +93,7 @@ def parameters_of(names, processes, stack):
 
 def test_every_node_of_a_rehearsal_answers(mission, stack):
     graph = stack.enter_context(closing(ProcessGraph(Record(ff.load_mission(mission), "ros"))))
-    found = parameters_of([*ROBOT, "/world", "/station/station", "/station/estimator"], graph.processes, stack)
+    found = parameters_of([*ROBOT, *AROUND_A_REHEARSAL], graph.processes, stack)
     assert {(each["settings.planner"], each["lockstep"]) for each in found.values()} == {("random", True)}
     assert found["/world"]["followers"] == ["robot1", "station"]
 
@@ -94,6 +107,14 @@ def test_every_node_of_a_real_team_answers(mission, stack, tmp_path):
     assert {(each["mission"], each["use_sim_time"]) for each in found.values()} == {(str(mission), False)}
     assert found["/robot1/consensus"]["log"].endswith("/robot1.db")
     assert found["/robot1/estimator"]["settings.estimators"] == ["gp"]
+
+
+def test_a_node_answers_while_its_planner_hangs(mission, stack, tmp_path):
+    (tmp_path / "own.py").write_text(HANGING_PLANNER)
+    mission.write_text(MISSION.replace("type: random", "type: 'own.py:Hanging'"))
+    graph = stack.enter_context(closing(ProcessGraph(Record(ff.load_mission(mission), "ros"))))
+    found = parameters_of([*ROBOT, *AROUND_A_REHEARSAL], graph.processes, stack, after=(tmp_path / "hanging").exists)
+    assert found["/robot1/planner"]["settings.planner"].endswith("Hanging")
 
 
 def test_the_settings_follow_a_change_to_the_mission(mission, stack):

@@ -40,6 +40,7 @@ class PlannerNode(SteppedNode):
 
     def run_free(self) -> None:
         super().run_free()
+        self._progress.gate.is_open = True
         self.on_message = self._step_on_arrival
         if self.mission.is_deployed:  # by which the pilot knows that its waypoints are still wanted
             heartbeat = self.outbox(Empty, "heartbeat", qos.DRIVER)
