@@ -54,6 +54,19 @@ def test_gpx(tmp_path, inside, tag, encoding):
     assert survey.mission.quantities[0].unit == "m"
 
 
+@pytest.mark.parametrize("attribute", ["unit", "units", "uom"])
+def test_gpx_that_states_its_unit(tmp_path, attribute):
+    text = gpx(f'<extensions><depth {attribute}="ft">{{v}}</depth></extensions>')
+    assert_is_the_survey(survey := survey_of(written(tmp_path / "log.gpx", text)))
+    assert survey.mission.quantities[0].unit == "ft"
+
+
+def test_gpx_that_changes_its_unit_is_not_read_as_one_column(tmp_path):
+    text = gpx('<extensions><depth unit="ft">{v}</depth></extensions>').replace('unit="ft"', 'unit="m"', 20)
+    with pytest.raises(InputError, match=r"depth \(m\).*depth \(ft\)"):
+        survey_of(written(tmp_path / "log.gpx", text))
+
+
 def test_gpx_points_marked_as_having_no_fix_are_dropped(tmp_path):
     path = written(tmp_path / "log.gpx", gpx(lost=range(20, 25)))
     probe = written(tmp_path / "probe.csv", lines("time,value", "{unix},{v}"))

@@ -26,6 +26,7 @@ SYNONYMS = {
     "watertemperature": "temperature",
 }
 UNITS = {"depth": "m", "ele": "m", "temperature": "°C", "atemp": "°C", "speed": "m/s"}
+UNIT_ATTRIBUTES = ("unit", "units", "uom")
 MAX_ELEMENTS = 200
 NOT_MEASURED = ("sym", "src", "text", "url", "urlname", "displaymode", "guid", "creationtime")
 
@@ -72,15 +73,18 @@ class _Points:
         self._cells: defaultdict[str, defaultdict[str, dict[int, str]]] = defaultdict(lambda: defaultdict(dict))
         self._place: tuple[str, str] | None = None  # while within a point
         self._own: dict[str, str] = {}
+        self._units: list[str] = []  # that the open elements state
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.text.clear()
+        self._units.append(next((attributes[key].strip() for key in UNIT_ATTRIBUTES if key in attributes), ""))
         if tag.rpartition(":")[2] in LAYERS:
             self._place = attributes.get("lon", ""), attributes.get("lat", "")
             self._own = {}
 
     def end(self, tag: str) -> None:
         name = tag.rpartition(":")[2].lower()
+        unit = self._units.pop()
         self.is_closed = name == "gpx"
         if self._place and name in LAYERS:
             cells = self._cells[LAYERS[name]]
@@ -91,7 +95,9 @@ class _Points:
             if len(cells) > MAX_ELEMENTS:
                 raise InputError(f"its points have over {MAX_ELEMENTS} kinds of element. Export only those needed.")
         elif self._place and name not in NOT_MEASURED and (cell := "".join(self.text).strip()):
-            self._own.setdefault(SYNONYMS.get(name, name), cell)
+            name = SYNONYMS.get(name, name)
+            unit = unit or UNITS.get(name, "")
+            self._own.setdefault(f"{name} ({unit})" if unit else name, cell)
         self.text.clear()
 
     def layer(self, name: str) -> PointLayer:
@@ -99,8 +105,5 @@ class _Points:
         lonlat = np.column_stack(
             [parse_numbers([c.replace(",", ".") for c in axis], ".", set()).values for axis in axes]
         )
-        columns = {
-            f"{key} ({UNITS[key]})" if key in UNITS else key: [cells.get(row, "") for row in range(len(lonlat))]
-            for key, cells in self._cells[name].items()
-        }
+        columns = {key: [cells.get(row, "") for row in range(len(lonlat))] for key, cells in self._cells[name].items()}
         return PointLayer(name, lonlat, columns)
