@@ -18,7 +18,7 @@ import numpy as np
 import yaml
 
 import fieldfleet as ff
-from fieldfleet.gp.estimate import Z95
+from fieldfleet.arrays import Z95
 from fieldfleet.mapping.field import map_field
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.survey import make_survey

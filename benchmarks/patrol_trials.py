@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fieldfleet.gp.estimate import Z95
+from fieldfleet.arrays import Z95
 from fieldfleet.gp.kalman.linear import LinearModel
 from fieldfleet.patrol import Graph
 

@@ -1,4 +1,4 @@
-"""Array types, and the conversions that every layer needs."""
+"""Array types, and the conversions and constants that every layer needs."""
 
 import math
 import numbers
@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Point = tuple[float, float]
+
+Z95 = 1.959964  # standard deviations on either side of a 95% interval
 
 
 def as_points(xy: ArrayLike) -> Array:

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Z95, Array
 from fieldfleet.estimators import Belief
 from fieldfleet.goals.base import Answer, Goal, thinned
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.model import MAX_LOG_STD
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-Z95 = 1.959964
+from fieldfleet.arrays import Z95
 
 
 class Estimate(NamedTuple):

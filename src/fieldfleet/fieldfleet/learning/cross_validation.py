@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from fieldfleet.arrays import Array, Indices, Mask
-from fieldfleet.gp.estimate import Z95
+from fieldfleet.arrays import Z95, Array, Indices, Mask
 from fieldfleet.learning.cycle import HarmonicRegression
 from fieldfleet.learning.pod import Pod
 

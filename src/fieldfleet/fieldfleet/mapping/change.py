@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import label
 
-from fieldfleet.arrays import Array, Mask
+from fieldfleet.arrays import Z95, Array, Mask
 from fieldfleet.errors import InputError
 from fieldfleet.estimators import Belief, Readings
 from fieldfleet.goals.total import std_of_mean
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.mapping.field import final_belief
 from fieldfleet.mapping.footprint import footprint
 from fieldfleet.mapping.request import Request

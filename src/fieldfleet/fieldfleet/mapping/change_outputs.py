@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import shapely
 
+from fieldfleet.arrays import Z95
 from fieldfleet.chart.contours import surface
 from fieldfleet.chart.picture import draw_change
 from fieldfleet.geo.frame import describe_place
 from fieldfleet.geo.projection import Projection
 from fieldfleet.geo.regions import regions_above
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.io.answers import regions_geojson
 from fieldfleet.io.geotiff import in_own_frame, reprojected, write_geotiff
 from fieldfleet.io.writers import Writers, text_writer

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Mask, Point, as_pairs, dot, norms
+from fieldfleet.arrays import Z95, Array, Mask, Point, as_pairs, dot, norms
 from fieldfleet.plume.blocks import Blocks
 from fieldfleet.plume.hypotheses import SPREADS, SourceGrid, Sources
 from fieldfleet.plume.likelihood import BinKey
@@ -28,7 +28,6 @@ SECOND_SOURCE_GAIN = 0.25  # of the deviance
 STRAY = 30.0  # times the mean of the source's widest plume
 CELL_ERROR = 0.3  # cells
 POINTS_IN_A_CELL = 4
-Z95 = 1.96
 
 
 class Density(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fieldfleet.arrays import Z95
 from fieldfleet.geo.frame import describe_place
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.fit.cross_validation import LOW_COVERAGE
 from fieldfleet.report.final_map import FinalMap, zone_after_times
 from fieldfleet.report.wording import (

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Z95, Array
 from fieldfleet.geo import Datum
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.gp.model import MAX_LOG_STD, relative_error
 from fieldfleet.mission.document import layered
 from fieldfleet.mission.mission import is_depth

@@ -80,7 +80,7 @@ class AnswerSeries:
         }
         found |= {name: float(value) if math.isfinite(value) else None for name, value in figures.items()}
         found |= mission.frame.locate(place) if place is not None else {}
-        notes = [ROUGHER] * (self.has_weights and mission.planner.name == "greedy")
+        notes = [ROUGHER] * (self.has_weights and mission.planner.name == goal.planner)
         if tolerance:
             notes.insert(0, self._verdict(tolerance, ended_early))
         return found | {

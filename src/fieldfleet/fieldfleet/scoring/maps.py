@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fieldfleet.arrays import Array, Mask
+from fieldfleet.arrays import Z95, Array, Mask
 from fieldfleet.estimators import Readings
 from fieldfleet.estimators.base import Excitation
 from fieldfleet.estimators.gp import GaussianProcessEstimator
-from fieldfleet.gp.estimate import Z95, Estimate
+from fieldfleet.gp.estimate import Estimate
 from fieldfleet.messages import STATION
 from fieldfleet.mission import Mission
 from fieldfleet.mission.leak import seeks_source

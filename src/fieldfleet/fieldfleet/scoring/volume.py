@@ -5,10 +5,9 @@ import math
 import numpy as np
 import shapely
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Z95, Array
 from fieldfleet.estimators import Belief
 from fieldfleet.goals.total import expected, std_of_mean
-from fieldfleet.gp.estimate import Z95
 from fieldfleet.remarks import Remarks
 
 POINTS = 8000

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from fieldfleet.arrays import Array
+from fieldfleet.arrays import Z95, Array
 from fieldfleet.estimators.diffusion.bank import CANDIDATES, NormalEquationBank, decay
 from fieldfleet.estimators.diffusion.modes import Eigenmodes
 from fieldfleet.gp import linalg
-from fieldfleet.gp.estimate import Z95, Estimate
+from fieldfleet.gp.estimate import Estimate
 
 LENGTHS = 3.0 * 1.45 ** np.arange(5)  # the priors' length scales, over that of the finest mode
 MEAN_PRIOR_STD = 3  # a learnt mean's prior, in the field's standard deviations, about the lowest reading

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from fieldfleet.arrays import Array, significant
+from fieldfleet.arrays import Z95, Array, significant
 from fieldfleet.geo import Area
-from fieldfleet.gp.estimate import Z95, Estimate
+from fieldfleet.gp.estimate import Estimate
 from fieldfleet.gp.fit.candidates import Candidate, centred, fit_candidates, likeliest
 from fieldfleet.gp.fit.hypotheses import BED_ODDS, probability_of, probability_of_walls
 from fieldfleet.gp.fit.reml import JITTER

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldfleet.arrays import Array, Indices, Mask, irregular
-from fieldfleet.gp.estimate import Z95
+from fieldfleet.arrays import Z95, Array, Indices, Mask, irregular
 from fieldfleet.gp.observations import bin_indices, bin_labels
 
 FOLDS = 5
