@@ -73,7 +73,6 @@ class Surroundings:
         node.create_timer(1.0, self.measure)
 
     def note(self, progress: Progress) -> None:
-        self.progress = progress
         self.halts += bool(progress.faults & Fault.NO_POSE)
 
     def move(self) -> None:
@@ -110,10 +109,12 @@ class Surroundings:
 
     def drive(self) -> None:
         """Until it is under way, since a robot that stands still would seem to stop at once."""
-        self.run(1.37)
-        self.run(60, lambda: any(self.velocity))
-        if not any(self.velocity):
-            raise RuntimeError(f"the robot does not drive: {self.progress}")
+        for _ in range(40):  # a robot refuses a start while its pose is late
+            self.order(CommandKind.START)
+            self.run(1.37)
+            if any(self.velocity):
+                return
+        raise RuntimeError("the robot does not drive")
 
     def order(self, kind: CommandKind) -> float:
         self.commander.order(time.time(), kind, ["robot1"])
@@ -132,7 +133,6 @@ class Surroundings:
             given = self.order(CommandKind.PAUSE)
             self.run(10, lambda: not any(self.velocity))
             paused.append(time.time() - given)
-            self.order(CommandKind.START)
         return max(lost), max(paused)
 
 
@@ -155,9 +155,9 @@ def measure(case: str, seconds: float, folder: Path) -> None:
     try:
         world = Surroundings(mission)
         world.run(SETTLING_SECONDS)
-        world.order(CommandKind.START)
+        world.drive()
         before = np.array([cpu_seconds(process) for process in both])
-        world.halts = 0
+        world.halts, world.driven = 0, 0.0
         world.run(seconds)
         halts, driven = world.halts, round(world.driven)
         robot, listener = (np.array([cpu_seconds(process) for process in both]) - before) / seconds
