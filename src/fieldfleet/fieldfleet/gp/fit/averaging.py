@@ -17,7 +17,7 @@ from fieldfleet.arrays import Z95, Array, significant
 from fieldfleet.geo import Area
 from fieldfleet.gp.estimate import Estimate
 from fieldfleet.gp.fit.candidates import Candidate, centred, fit_candidates, likeliest
-from fieldfleet.gp.fit.hypotheses import BED_ODDS, probability_of, probability_of_walls
+from fieldfleet.gp.fit.hypotheses import BED_ODDS, probability_of, probability_of_offsets, probability_of_walls
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.fit.result import REPORTED, Fit, OpenQuestion
 from fieldfleet.gp.fit.subsample import TIME_DIGITS
@@ -128,7 +128,7 @@ class Averaging:
 
     def _condensed(self, candidates: list[Candidate], weight: float, variance_weight: float) -> tuple[Fit, _Map]:
         """One component that stands for these, and its map with the inflation."""
-        offsets = _rounded_probability(probability_of("offsets", self._sample, candidates))
+        offsets = _rounded_probability(probability_of_offsets(self._sample, candidates))
         alike = [it for it in candidates if it.has("offsets") == (offsets > 0.5)]
         # A drift that is not there takes the field's fine detail with it, while one that is overlooked costs little.
         weights = softmax([it.log_probability for it in alike])

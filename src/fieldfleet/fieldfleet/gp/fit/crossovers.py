@@ -8,7 +8,7 @@ import enum
 import numpy as np
 from scipy.spatial import KDTree
 
-from fieldfleet.arrays import Array, Indices
+from fieldfleet.arrays import Array, Indices, norms
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations, bin_labels, first_in_bins
 
@@ -47,11 +47,21 @@ def crossovers(observations: Observations, apart: Apart) -> Indices:
     pairs = np.column_stack([order, near[order, distance[order].argmin(axis=1)]])
     if apart is Apart.PASS:
         return pairs
-    cell = float(np.ptp(xy, axis=0).max()) / CELLS_ACROSS or 1.0
+    cell = _cell(xy)
     # Robots keep to their own regions, and where those only border, a cliff would pass for an offset.
     if apart is Apart.PROBE and (is_close := distance[order].min(axis=1) <= cell).any():
         pairs = pairs[is_close]
     return pairs[np.sort(first_in_bins(bin_labels(xy[pairs[:, 0]], cell)))]
+
+
+def probes_meet(observations: Observations) -> bool:
+    """Whether any two probes have read at nearly one place."""
+    first, second = observations.position[crossovers(observations, Apart.PROBE).T]
+    return bool((norms(first - second) <= _cell(observations.position)).any())
+
+
+def _cell(xy: Array) -> float:
+    return float(np.ptp(xy, axis=0).max()) / CELLS_ACROSS or 1.0
 
 
 class CrossoverTest:

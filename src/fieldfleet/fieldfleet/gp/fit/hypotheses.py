@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
 from fieldfleet.gp import linalg
-from fieldfleet.gp.fit.candidates import Candidate, centred, likeliest
-from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest
+from fieldfleet.gp.fit.candidates import PRIOR_PROBABILITIES, Candidate, centred, likeliest
+from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest, probes_meet
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations
@@ -42,6 +42,18 @@ def probability_of(name: str, sample: Observations, candidates: list[Candidate],
     at_crossovers = test.log_likelihood(likeliest(plain).model) - test.log_likelihood(model)
     misled = evidence[0] + at_crossovers + math.log(odds or _odds_of_being_misled(sample, model))
     return float(softmax([*evidence, misled])[0])
+
+
+def probability_of_offsets(sample: Observations, candidates: list[Candidate]) -> float:
+    """A changing field often has a lasting pattern too, which no candidate has.
+
+    Once the survey has outlasted the time scale, that pattern reads just as offsets between probes that never meet.
+    So their readings cannot make offsets likelier than they were beforehand.
+    """
+    probability = probability_of("offsets", sample, candidates)
+    is_confounded = np.ptp(sample.time) > likeliest(candidates).model.time_scale and not probes_meet(sample)
+    can_be_absent = not all(it.has("offsets") for it in candidates)
+    return min(probability, PRIOR_PROBABILITIES["offsets"]) if is_confounded and can_be_absent else probability
 
 
 def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> float:
