@@ -24,7 +24,7 @@ def picture(maps, tracks, frame):
     panels = [
         ("temperature_truth", "The lake, which changes", "field", (truth.min(), truth.max())),
         ("temperature", f"The team's map: error {error:5.2f} °C", "field", (truth.min(), truth.max())),
-        ("temperature_std", f"Its uncertainty, after {time / 60:.1f} min", "doubt", (0, 1.5)),
+        ("temperature_std", f"Its uncertainty, after {time / 60:.1f} min", "std", (0, 1.5)),
     ]
     for axes, (name, title, palette, (low, high)) in zip(figure.subplots(1, 3), panels, strict=True):
         image = axes.pcolormesh(
