@@ -110,11 +110,12 @@ class SteppedNode(Node):
         return self.get_parameter(name).value
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
-        """Without rclpy's QoS event handlers, which would be most of each wait set. Drivers diagnose QoS themselves."""
+        """Without rclpy's QoS event handlers, which would be most of each wait set. Drives diagnose QoS themselves."""
         events = PublisherEventCallbacks(use_default_callbacks=False)
         return super().create_publisher(*arguments, **{"event_callbacks": events} | options)
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """Likewise, unless `event_callbacks` is given."""
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         return super().create_subscription(*arguments, **{"event_callbacks": events} | options)
 
@@ -126,6 +127,8 @@ class SteppedNode(Node):
             inbox.put(message)
             self.on_message()
 
+        # A real robot's step is short. A simulated one's may span more messages than DDS holds.
+        inbox.gate.is_open = not (self.lockstep or self.mission.is_deployed)
         profile = qos.LOSSLESS if self.lockstep else profile
         inbox.subscription = self.create_subscription(
             kind, topic, receive, profile, callback_group=inbox.gate, raw=kind is Envelope

@@ -6,7 +6,6 @@ nothing until somebody asks, and `ros2 param` is answered even while a planner i
 
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -52,11 +51,11 @@ def parameter_thread(nodes: Sequence[Node]) -> Iterator[None]:
         group.thread = threading.get_ident()
         executor.spin_until_future_complete(ending)
 
-    with ThreadPoolExecutor(1) as pool:
-        served = pool.submit(serve)
-        try:
-            yield
-        finally:
-            ending.set_result(None)
-    served.result()
-    executor.shutdown()
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield
+    finally:
+        ending.set_result(None)
+        thread.join()
+        executor.shutdown()

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
 
 from fieldfleet.errors import InputError
@@ -76,7 +77,9 @@ class DriverTopic:
         elif usable and not (kind := message_class(usable[0])):
             self._problem = f"{self.name} carries {usable[0]}, which is not installed. Source its workspace"
         elif usable:
-            self._node.create_subscription(kind, self.name, self._take, self._profile)
+            # Any publisher suits the usual profile. With another, rclpy warns of a mismatch.
+            events = SubscriptionEventCallbacks(use_default_callbacks=self._profile is not qos.DRIVER)
+            self._node.create_subscription(kind, self.name, self._take, self._profile, event_callbacks=events)
             self._is_subscribed = True
 
     def stamp(self, header: Any) -> float | None:
