@@ -61,6 +61,10 @@ def read_gpx(path: Path, choices: Choices) -> list[Log]:
     return logs
 
 
+def _bare(name: str) -> str:
+    return name.rpartition(":")[2].lower()
+
+
 def _refuse_entities(*_: object) -> None:
     raise InputError("defines XML entities, which are not read. Export it again without its DOCTYPE.")
 
@@ -77,13 +81,14 @@ class _Points:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.text.clear()
-        self._units.append(next((attributes[key].strip() for key in UNIT_ATTRIBUTES if key in attributes), ""))
+        stated = (unit.strip() for key, unit in attributes.items() if _bare(key) in UNIT_ATTRIBUTES)
+        self._units.append(next(stated, ""))
         if tag.rpartition(":")[2] in LAYERS:
             self._place = attributes.get("lon", ""), attributes.get("lat", "")
             self._own = {}
 
     def end(self, tag: str) -> None:
-        name = tag.rpartition(":")[2].lower()
+        name = _bare(tag)
         unit = self._units.pop()
         self.is_closed = name == "gpx"
         if self._place and name in LAYERS:
