@@ -44,17 +44,21 @@ def test_probes_that_never_meet_are_given_no_large_offsets():
     assert not any(name.startswith("offset_") for name in figures["parameters"])
 
 
-@pytest.mark.parametrize(("west_to", "east_from", "offsets"), [(15, 25, 0), (40, 0, 2)], ids=["apart", "meeting"])
-def test_on_a_changing_field_only_probes_that_meet_show_offsets(mission, west_to, east_from, offsets):
-    """The second probe reads 2 higher. If they keep apart, that may as well be the east being warmer."""
+@pytest.mark.parametrize(
+    ("west_to", "east_from", "dock", "bias"),
+    [(15, 25, 0, 0), (15, 25, 2, 0), (20, 20, 0, 0), (40, 0, 0, 0), (40, 0, 0, 2)],
+    ids=["apart", "one dock", "bordering", "mingling", "mingling and biased"],
+)
+def test_a_changing_fields_lasting_slope_is_not_taken_for_offsets(mission, west_to, east_from, dock, bias):
     scales = {"std": 1, "length_scale": 8, "time_scale": 10}
     loaded = mission(duration=300, area={"size": [40, 30]}, estimator=scales | {"fit": ["offsets"]}, truth=scales)
     rng, (field,), robot, time = np.random.default_rng(0), make_truths(loaded), np.arange(300) % 2, np.arange(300.0)
     xy = np.column_stack([rng.uniform(east_from * robot, np.where(robot, 40, west_to)), rng.uniform(0, 30, 300)])
+    xy[:dock] = 20, 0
     estimator = ff.make_estimator(loaded)
-    estimator.update(ff.Readings(time, xy, field.sample(xy, time) + 2 * robot, robot=robot))
+    estimator.update(ff.Readings(time, xy, field.sample(xy, time) + 0.1 * xy[:, 0] + bias * robot, robot=robot))
     found = [it.value for name, it in estimator.parameters(300).items() if name.startswith("offset_")]
-    assert np.ptp(found or 0) == pytest.approx(offsets, abs=0.3)
+    assert np.ptp(found or 0) == pytest.approx(bias, abs=0.4)
 
 
 def one_sweep(mission, **estimator):

@@ -54,10 +54,10 @@ def crossovers(observations: Observations, apart: Apart) -> Indices:
     return pairs[np.sort(first_in_bins(bin_labels(xy[pairs[:, 0]], cell)))]
 
 
-def probes_meet(observations: Observations) -> bool:
-    """Whether any two probes have read at nearly one place."""
+def count_meetings(observations: Observations) -> int:
+    """The places at which two probes have both read."""
     first, second = observations.position[crossovers(observations, Apart.PROBE).T]
-    return bool((norms(first - second) <= _cell(observations.position)).any())
+    return int(np.count_nonzero(norms(first - second) <= _cell(observations.position)))
 
 
 def _cell(xy: Array) -> float:

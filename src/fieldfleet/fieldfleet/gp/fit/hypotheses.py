@@ -9,11 +9,11 @@ for the crossovers, which it explains as the plain model does. The less Gaussian
 import math
 
 import numpy as np
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 
 from fieldfleet.gp import linalg
 from fieldfleet.gp.fit.candidates import PRIOR_PROBABILITIES, Candidate, centred, likeliest
-from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest, probes_meet
+from fieldfleet.gp.fit.crossovers import Apart, CrossoverTest, count_meetings
 from fieldfleet.gp.fit.reml import JITTER
 from fieldfleet.gp.model import Model
 from fieldfleet.gp.observations import Observations
@@ -22,6 +22,8 @@ from fieldfleet.gp.side.information import Warped
 APART = {"time_scale": Apart.TIME, "offsets": Apart.PROBE}
 CUT_CORRELATION = 0.25  # a wall that takes this much from two readings' correlation stands between them
 ENOUGH_FACING = 10  # readings
+ENOUGH_MEETINGS = 10  # places
+MOST_EVIDENCE = 30.0  # in log odds; a probability near 1 has no digits for more
 # Set on the tuning half of benchmarks/honesty.py.
 LEAST_ODDS = 0.02
 MOST_ODDS = 3.0
@@ -47,13 +49,15 @@ def probability_of(name: str, sample: Observations, candidates: list[Candidate],
 def probability_of_offsets(sample: Observations, candidates: list[Candidate]) -> float:
     """A changing field often has a lasting pattern too, which no candidate has.
 
-    Once the survey has outlasted the time scale, that pattern reads just as offsets between probes that never meet.
-    So their readings cannot make offsets likelier than they were beforehand.
+    Once the survey has outlasted the time scale, that pattern reads just as offsets between probes that keep to their
+    own regions. So the evidence for offsets counts only as far as the probes have read at the same places.
     """
-    probability = probability_of("offsets", sample, candidates)
-    is_confounded = np.ptp(sample.time) > likeliest(candidates).model.time_scale and not probes_meet(sample)
-    can_be_absent = not all(it.has("offsets") for it in candidates)
-    return min(probability, PRIOR_PROBABILITIES["offsets"]) if is_confounded and can_be_absent else probability
+    prior, probability = PRIOR_PROBABILITIES["offsets"], probability_of("offsets", sample, candidates)
+    has_outlasted = np.ptp(sample.time) > likeliest(candidates).model.time_scale
+    if probability <= prior or not has_outlasted or all(it.has("offsets") for it in candidates):
+        return probability
+    evidence = min(logit(probability) - logit(prior), MOST_EVIDENCE)
+    return float(expit(logit(prior) + evidence * min(count_meetings(sample) / ENOUGH_MEETINGS, 1) ** 2))
 
 
 def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> float:
