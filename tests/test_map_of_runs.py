@@ -4,9 +4,12 @@ import shutil
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 
 import fieldfleet as ff
+from fieldfleet.gp.observations import Observations
+from fieldfleet.gp.side.shore import Shore
 from helpers import ROOT, summary_in
 from surveys import survey_of
 
@@ -48,7 +51,7 @@ def test_the_map_uses_the_shore_and_the_goal_and_its_volume_holds_the_true_one(p
         summary = ff.make_map(pond).summary
     volume, answer = summary["quantities"]["depth"]["volume"], summary["answer"]
     assert summary["name"] == "mill pond"
-    assert volume["low"] < area * float(truth.mean()) < volume["high"] < 1.15 * volume["value"]
+    assert volume["low"] < area * float(truth.mean()) < volume["high"] < 1.2 * volume["value"]
     assert answer["question"].endswith("2 m")
 
 
@@ -56,6 +59,22 @@ def test_boats_that_keep_far_from_the_shore_are_cautioned(pond):
     near = ff.simulate(POND | {"area": POND["area"] | {"margin": 2}}).summary
     said = [" ".join(summary["quantities"]["depth"]["cautions"]) for summary in (summary_in(pond), near)]
     assert ["from the shore" in text for text in said] == [True, False]
+
+
+def test_readings_at_the_dock_leave_the_rest_of_the_bank_unsurveyed():
+    """Within 20 m of the middle of a round pond of 30 m, which leaves 5/9 of it for the bank."""
+    pond = shapely.Point(0, 0).buffer(30)
+    shore, xy = Shore(pond.boundary, pond), np.mgrid[-30:30.1:0.5, -30:30.1:0.5].reshape(2, -1).T
+    water, read = (xy[np.hypot(*xy.T) <= radius] for radius in (30, 20))
+    for surveyed in (read, np.vstack([np.tile([29.5, 0], (500, 1)), read])):
+        assert np.mean(shore.distance(water) < shore.closest_approach(water, surveyed)) == pytest.approx(
+            5 / 9, abs=0.06
+        )
+        depth = 30 - np.hypot(*surveyed.T)
+        (caution,) = shore.cautions(
+            Observations(surveyed, time=0 * depth, value=depth, variance=0 * depth, probe=0 * depth)
+        )
+        assert "from the shore" in caution
 
 
 def test_a_robots_log_brings_its_goal_too():
@@ -75,6 +94,13 @@ def test_a_runs_outline_can_be_named_as_its_shore(pond, tmp_path):
     folder = edited(pond, tmp_path / "run", estimator={"shore": None})
     assert shore_of(survey_of(folder)) is None
     assert shore_of(survey_of(folder, "--shore", "area")) == "area"
+
+
+def test_a_cut_through_open_water_is_not_taken_for_the_runs_shore(pond, tmp_path):
+    (half := tmp_path / "half.csv").write_text("x,y\n0,0\n28,-2\n28,39\n-5,30\n")
+    survey = survey_of(pond, "--area", half)
+    assert shore_of(survey) is None
+    assert any("--area replaces" in note for note in survey.notes)
 
 
 def test_a_shore_that_has_moved_is_said_to_be_missing(pond, tmp_path):

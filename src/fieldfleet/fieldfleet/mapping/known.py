@@ -15,6 +15,9 @@ from fieldfleet.readers.model import Log
 from fieldfleet.settings.plugins import installed
 
 MOVED = "The run's {} is no longer at {}, so this map is made without it. Give its new place with {}."
+OTHER_OUTLINE = (
+    "The run's shore was its own outline, which --area replaces, so this map is made without it. Give it with --shore."
+)
 USED = "From the run's own mission, this map takes: {}. Give --mission to use another."
 
 
@@ -64,6 +67,11 @@ def _of_site(estimator: Block, request: Request, notes: list[str]) -> Block:
     # The quantity is zero on the shore only while it counts from the water's surface.
     if request.shore or request.log_transform or any(own.water_level for own in request.corrections):
         known.pop("shore", None)
+    if request.area:  # its edges need not be those that the run knew
+        known.pop("walls", None)
+        if known.get("shore") == "area":
+            del known["shore"]
+            notes.append(OTHER_OUTLINE)
     if (shore := known.get("shore", "area")) != "area" and not Path(shore).exists():
         notes.append(MOVED.format("shore", known.pop("shore"), "--shore"))
     if lost := [layer["path"] for layer in known.get("layers", ()) if not Path(layer["path"]).exists()]:

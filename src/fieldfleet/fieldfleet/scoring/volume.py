@@ -43,10 +43,10 @@ def water_volume(
 
 
 def _of_bank(belief: Belief, xy: Array, depth: Array, surveyed: Array) -> float:
-    """The mean depth's standard deviation from the shape of the bank, nearer to a shore than any reading."""
+    """The mean depth's standard deviation from the shape of the bank, nearer to a shore than the readings around it."""
     if not (shore := belief.model.side.shore):
         return 0.0
-    return BANK_STD * float(np.mean(depth * (shore.distance(xy) < shore.closest_approach(surveyed))))
+    return BANK_STD * float(np.mean(depth * (shore.distance(xy) < shore.closest_approach(xy, surveyed))))
 
 
 def _quasi_random_points(shape: shapely.Geometry) -> Array:

@@ -11,13 +11,14 @@ import numpy as np
 import shapely
 from scipy.sparse import coo_array, diags
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 from fieldfleet.arrays import Array, norms
 from fieldfleet.errors import InputError
 from fieldfleet.geo.area import buffered, filled
 from fieldfleet.geo.lattice import Lattice
 from fieldfleet.geo.roadmap import pieces
-from fieldfleet.gp.observations import Observations, Points
+from fieldfleet.gp.observations import Observations, Points, bin_labels, first_in_bins
 from fieldfleet.gp.trend import Regressor
 from fieldfleet.settings.units import readable
 
@@ -28,10 +29,10 @@ ENCLOSED = 0.3  # of the area; closed lines that hold less of it are islands
 SOFTENING = 0.02  # R
 PRIOR_STDS = (5.0, 50.0, 50.0, 0.25)  # of the four coefficients, in standard deviations of the readings
 NEAR = 0.05  # R
-MAX_CHECKED = 5000  # readings
+MAX_CHECKED = 5000  # readings, or points of the area
 MAX_PARTS = 20
 MAX_UNREAD = 0.05  # of the area
-CLOSEST_SHARE = 0.02  # of the readings
+AROUND = 1.5  # times the distance to the nearest reading
 MAX_BAND = 1 / 3  # of the area, between the shore and the readings
 MIN_NEAR = 8  # readings
 CONTRADICTION = 0.4  # of the readings' mean size
@@ -50,14 +51,20 @@ class Shore:
         lattice = Lattice(self._water, CELLS)
         distance, width = np.maximum(_poisson_distances(lattice, lines, self.size), lattice.resolution / 4)
         self.distance = lattice.interpolated(distance)
-        self._distances_in_area = distance[lattice.covered_by(shape)]
+        inside = lattice.points[lattice.covered_by(shape)]
+        self._test_points = inside[:: 1 + len(inside) // MAX_CHECKED]
         self.width = lattice.interpolated(width)
         self.log_distance = lattice.interpolated(np.log(distance / self.size + SOFTENING))
         self.log_width = lattice.interpolated(np.log(width / self.size + SOFTENING))
 
-    def closest_approach(self, xy: Array) -> float:
-        """How near these readings come to the shore, apart from a launch or a stray fix."""
-        return float(np.quantile(self.distance(xy), CLOSEST_SHARE))
+    def closest_approach(self, xy: Array, surveyed: Array) -> Array:
+        """How near to the shore the readings around each point come. Those at a dock speak only for its own bank."""
+        distance = self.distance(surveyed)
+        order = np.argsort(distance)
+        kept = order[np.sort(first_in_bins(bin_labels(surveyed[order], NEAR * self.size / 2)))]
+        tree = KDTree(surveyed[kept])
+        around = tree.query_ball_point(xy, AROUND * tree.query(xy)[0] + NEAR * self.size)
+        return np.asarray(distance[kept[[min(near) for near in around]]])
 
     def cautions(self, readings: Observations) -> list[str]:
         """The readings should lie on the water, come near the shore, and there run down to zero."""
@@ -74,10 +81,13 @@ class Shore:
                 f"the shore cuts off {unread / self._shape.area:.0%} of the area, which has no readings and is mapped "
                 "as water. If it is land, cut it from the area"
             ]
+        return self._of_contradiction(readings) or self._of_unsurveyed_band(xy)
+
+    def _of_contradiction(self, readings: Observations) -> list[str]:
         distance = self.distance(readings.position) / self.size
         is_near = distance < NEAR
         if is_near.sum() < MIN_NEAR:
-            return self._of_unsurveyed_band(xy)
+            return []
         design = np.column_stack([np.ones(is_near.sum()), np.sqrt(distance[is_near] / NEAR)])
         (level, _), *_ = np.linalg.lstsq(design, readings.value[is_near], rcond=None)
         usual = np.abs(readings.value).mean()
@@ -89,13 +99,15 @@ class Shore:
         ]
 
     def _of_unsurveyed_band(self, xy: Array) -> list[str]:
-        gap = self.closest_approach(xy)
-        if (share := float(np.mean(self._distances_in_area < gap))) <= MAX_BAND:
+        gaps = self.closest_approach(self._test_points, xy)
+        is_in_band = self.distance(self._test_points) < gaps
+        if (share := float(is_in_band.mean())) <= MAX_BAND:
             return []
+        gap = float(np.median(gaps[is_in_band]))
         return [
-            f"the readings keep {readable(gap, 'length')} from the shore, and {share:.0%} of the area is nearer than "
-            "that. The map has to assume the slope there, so its error bars may be too narrow. Survey nearer the shore "
-            "if you can"
+            f"the readings keep about {readable(gap, 'length')} from the shore, and {share:.0%} of the area is nearer "
+            "than that. The map has to assume the slope there, so its error bars may be too narrow. Survey nearer the "
+            "shore if you can"
         ]
 
 
