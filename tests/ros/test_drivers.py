@@ -79,7 +79,7 @@ class Graph:
     def get_publishers_info_by_topic(self, name):
         return [Plain(topic_type=self.types[name], qos_profile=QoSProfile(depth=1))] if name in self.types else []
 
-    def create_subscription(self, kind, name, callback, profile):
+    def create_subscription(self, kind, name, callback, profile, **_):
         self.callbacks[self.resolve_topic_name(name)].append(callback)
 
     def create_publisher(self, kind, name, profile):

@@ -26,7 +26,11 @@ class _OneThreadGroup(ReentrantCallbackGroup):
 class _ParameterServices:
     """What an executor takes for one node, since a real node can belong to only one executor."""
 
-    subscriptions = timers = clients = guards = waitables = ()
+    subscriptions = ()
+    timers = ()
+    clients = ()
+    guards = ()
+    waitables = ()
 
     def __init__(self, nodes: Sequence[Node], group: _OneThreadGroup) -> None:
         self.services = [

@@ -52,7 +52,8 @@ def probability_of_offsets(sample: Observations, candidates: list[Candidate]) ->
     Once the survey has outlasted the time scale, that pattern reads just as offsets between probes that keep to their
     own regions. So the evidence for offsets counts only as far as the probes have read at the same places.
     """
-    prior, probability = PRIOR_PROBABILITIES["offsets"], probability_of("offsets", sample, candidates)
+    prior = PRIOR_PROBABILITIES["offsets"]
+    probability = probability_of("offsets", sample, candidates)
     has_outlasted = np.ptp(sample.time) > likeliest(candidates).model.time_scale
     if probability <= prior or not has_outlasted or all(it.has("offsets") for it in candidates):
         return probability
