@@ -294,8 +294,22 @@ def test_a_robot_that_the_others_do_not_send_to_is_not_started(deployed, tmp_pat
     assert "ERROR c: not started, since the missions differ" in team.start(on_peers("abc"))
 
 
-def test_a_pause_gets_through_a_half_edited_file(team, mission_file):
-    path = mission_file(**edited(area__keep_out=[[[1, 1]]], estimator__lenght_scale=3))
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"area__keep_out": [[[1, 1]]], "estimator__lenght_scale": 3},
+        {"fleet__count": 1},
+        {"fleet__count": 0},
+        {"fleet__count": "tw"},
+        {"fleet__robots": [{"name": "a"}, {"name": "b"}, {"name": "b"}]},
+        {"fleet__robots": [{"name": "a"}, {"name": "boat 3"}, {"name": 3}]},
+        {"seed": "x"},
+        {"seed": -1, "name": ["pond"]},
+    ],
+    ids=str,
+)
+def test_a_pause_gets_through_a_half_edited_file(team, mission_file, keys):
+    path = mission_file(**edited(**keys))
     with pytest.raises(InputError):
         load_for_hardware(path)
     said = team.said(OrderInProgress(load_to_stop(path), CommandKind.PAUSE, [], 15))
