@@ -126,3 +126,19 @@ def test_offsets_that_may_be_there_give_the_mixture_of_the_two_maps(mission):
 def test_the_interval_holds_95_percent_of_a_mixture_of_narrow_and_wide(probability):
     half_width = 1.96 * math.sqrt(_variance_weight(probability))
     assert probability * 2 * norm.sf(half_width) == pytest.approx(0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("bias", [0, 2, 5])
+def test_probes_that_were_compared_at_the_dock_get_their_offsets(mission, bias):
+    """They read side by side for 40 s, and then keep to their own halves of a changing field with a lasting slope."""
+    scales = {"std": 1, "length_scale": 8, "time_scale": 100}
+    loaded = mission(duration=300, area={"size": [40, 30]}, estimator=scales | {"fit": ["offsets"]}, truth=scales)
+    rng, (field,), robot = np.random.default_rng(0), make_truths(loaded), np.arange(300) % 2
+    time = np.arange(300.0) - robot
+    xy = np.column_stack([rng.uniform(25 * robot, np.where(robot, 40, 15)), rng.uniform(0, 30, 300)])
+    xy[:40] = np.column_stack([20 + 0.3 * robot[:40], np.ones(40)])
+    value = field.sample(xy, time) + 0.1 * xy[:, 0] + bias * robot + rng.normal(0, 0.05, 300)
+    estimator = ff.make_estimator(loaded)
+    estimator.update(ff.Readings(time, xy, value, robot=robot))
+    found = [it.value for name, it in estimator.parameters(300).items() if name.startswith("offset_")]
+    assert np.ptp(found or 0) == pytest.approx(bias, abs=0.2)

@@ -39,10 +39,8 @@ def probability_of(name: str, sample: Observations, candidates: list[Candidate],
     if not having or not plain:
         return float(bool(having))
     evidence = [float(logsumexp([it.log_probability for it in kind])) for kind in (having, plain)]
-    model = likeliest(having).model
-    test = CrossoverTest(sample, centred(sample, model), APART[name])
-    at_crossovers = test.log_likelihood(likeliest(plain).model) - test.log_likelihood(model)
-    misled = evidence[0] + at_crossovers + math.log(odds or _odds_of_being_misled(sample, model))
+    odds = odds or _odds_of_being_misled(sample, likeliest(having).model)
+    misled = evidence[0] - _evidence_at_crossovers(name, sample, candidates) + math.log(odds)
     return float(softmax([*evidence, misled])[0])
 
 
@@ -50,7 +48,8 @@ def probability_of_offsets(sample: Observations, candidates: list[Candidate]) ->
     """A changing field often has a lasting pattern too, which no candidate has.
 
     Once the survey has outlasted the time scale, that pattern reads just as offsets between probes that keep to their
-    own regions. So the evidence for offsets counts only as far as the probes have read at the same places.
+    own regions. So the evidence for offsets counts only as far as the probes have read at the same places. What they
+    read at those places counts in full, since the pattern is the same for both.
     """
     prior = PRIOR_PROBABILITIES["offsets"]
     probability = probability_of("offsets", sample, candidates)
@@ -58,7 +57,9 @@ def probability_of_offsets(sample: Observations, candidates: list[Candidate]) ->
     if probability <= prior or not has_outlasted or all(it.has("offsets") for it in candidates):
         return probability
     evidence = min(logit(probability) - logit(prior), MOST_EVIDENCE)
-    return float(expit(logit(prior) + evidence * min(count_meetings(sample) / ENOUGH_MEETINGS, 1) ** 2))
+    meetings = count_meetings(sample)
+    direct = min(_evidence_at_crossovers("offsets", sample, candidates), evidence) if meetings else 0.0
+    return float(expit(logit(prior) + max(evidence * min(meetings / ENOUGH_MEETINGS, 1) ** 2, direct)))
 
 
 def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> float:
@@ -75,6 +76,14 @@ def probability_of_walls(sample: Observations, candidates: list[Candidate]) -> f
     facing = np.count_nonzero(cut_off.max(axis=1) > CUT_CORRELATION)
     evidence = [float(logsumexp([it.log_probability for it in kind])) for kind in (walled, plain)]
     return float(expit((evidence[0] - evidence[1]) * min(facing / ENOUGH_FACING, 1) ** 2))
+
+
+def _evidence_at_crossovers(name: str, sample: Observations, candidates: list[Candidate]) -> float:
+    """The log likelihood ratio of the best model with this hyperparameter to the best without."""
+    having = likeliest([it for it in candidates if it.has(name)]).model
+    plain = likeliest([it for it in candidates if not it.has(name)]).model
+    test = CrossoverTest(sample, centred(sample, having), APART[name])
+    return test.log_likelihood(having) - test.log_likelihood(plain)
 
 
 def _odds_of_being_misled(sample: Observations, model: Model) -> float:
