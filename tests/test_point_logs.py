@@ -54,7 +54,7 @@ def test_gpx(tmp_path, inside, tag, encoding):
     assert survey.mission.quantities[0].unit == "m"
 
 
-@pytest.mark.parametrize("attribute", ["unit", "Units", "gpxx:uom"])
+@pytest.mark.parametrize("attribute", ["unit", "Units", "gpxx:uom", 'xmlns:uom="urn:units" uom:unit'])
 def test_gpx_that_states_its_unit(tmp_path, attribute):
     text = gpx(f'<extensions><depth {attribute}="ft">{{v}}</depth></extensions>')
     assert_is_the_survey(survey := survey_of(written(tmp_path / "log.gpx", text)))

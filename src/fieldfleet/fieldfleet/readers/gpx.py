@@ -81,7 +81,8 @@ class _Points:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.text.clear()
-        stated = (unit.strip() for key, unit in attributes.items() if _bare(key) in UNIT_ATTRIBUTES)
+        own = {_bare(key): value for key, value in attributes.items() if not key.startswith("xmlns:")}
+        stated = (unit.strip() for key, unit in own.items() if key in UNIT_ATTRIBUTES)
         self._units.append(next(stated, ""))
         if tag.rpartition(":")[2] in LAYERS:
             self._place = attributes.get("lon", ""), attributes.get("lat", "")
