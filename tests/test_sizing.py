@@ -284,3 +284,15 @@ def test_a_users_planner_with_fixed_routes_is_forecast_along_them(mission_file, 
         for name in ("own.py:Moored", "stationary")
     )
     assert own == stationary
+
+
+def test_a_planner_that_claims_fixed_routes_must_give_them(mission_file, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import fieldfleet as ff\n"
+        "class Own(ff.Planner):\n"
+        "    has_fixed_routes = True\n"
+        "    def plan(self, situation): return None\n"
+    )
+    path = mission_file(planner={"type": "own.py:Own"}, estimator={"std": 1, "length_scale": 8, "fit": []})
+    with pytest.raises(ff.InputError, match="gives no itinerary"):
+        evaluation.FleetEvaluator(path, {}).forecast(evaluation.FleetSize(2, 30))

@@ -157,7 +157,8 @@ class FleetEvaluator:
         mission = self._load(fleet, {} if self.planner == self.mission.planner.name else {"planner.type": self.planner})
         robots = [replace(r, vehicle=replace(r.vehicle, speed=speed * r.vehicle.speed)) for r in mission.robots]
         mission = replace(mission, robots=tuple(robots), area=self.mission.area)
-        routes = itineraries(mission, Belief(self._estimator, 0.0)) or {}
+        if (routes := itineraries(mission, Belief(self._estimator, 0.0))) is None:
+            raise InputError("planner: sets has_fixed_routes, but gives no itinerary. Leave has_fixed_routes out.")
         return mission, [
             routes[robot.name].track(min(fleet.duration, robot.endurance))
             if robot.drives
