@@ -103,6 +103,15 @@ def test_a_cut_through_open_water_is_not_taken_for_the_runs_shore(pond, tmp_path
     assert any("--area replaces" in note for note in survey.notes)
 
 
+@pytest.mark.parametrize(("walls", "kept", "is_noted"), [(False, False, False), (True, None, True)])
+def test_a_cut_drops_the_runs_walls_but_not_their_absence(mission, tmp_path, walls, kept, is_noted):
+    ff.simulate(mission(estimator={"walls": walls})).save(run := tmp_path / "run")
+    (half := tmp_path / "half.csv").write_text("x,y\n0,0\n25,0\n25,20\n0,20\n")
+    survey = survey_of(run, "--area", half)
+    assert survey.mission.quantities[0].estimator.settings.walls is kept
+    assert any("--walls" in note for note in survey.notes) == is_noted
+
+
 def test_a_shore_that_has_moved_is_said_to_be_missing(pond, tmp_path):
     survey = survey_of(edited(pond, tmp_path / "run", estimator={"shore": str(tmp_path / "gone.kml")}))
     assert shore_of(survey) is None

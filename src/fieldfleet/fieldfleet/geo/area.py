@@ -99,6 +99,8 @@ class Area:
     `shape` is mapped, and is in several pieces only where no robot is to drive. `fence` is that without the
     keep-outs. `allowed` is `margin` inside the fence: the pilot's hard limit. Routes lie a little inside that again,
     so a robot has room to stray from one.
+
+    `site` is the ground whose edges are shores or walls. It is more than `shape` if that was fenced off from it.
     """
 
     def __init__(
@@ -107,10 +109,12 @@ class Area:
         margin: float = 0.0,
         keep_out: Sequence[shapely.Polygon] = (),
         home: Point | None = None,
+        site: shapely.Polygon | None = None,
     ) -> None:
         if not all(zone.intersects(shape) for zone in keep_out):
             raise InputError("a keep-out lies outside the area. Its corners are [x, y] in metres, not degrees.")
         self.shape = shape
+        self.site = site.union(shape) if site and site.intersects(shape) else shape
         self.margin = margin
         self.keep_out = keep_out
         self.fence = shape.difference(shapely.union_all(keep_out)) if keep_out else shape

@@ -118,7 +118,7 @@ class GaussianProcessSettings(Prior):
     )
 
     def side_information(self, area: Area, datum: Datum | None) -> SideInformation:
-        side = read_side_information(self.shore, self.layers or (), bool(self.walls), area.shape, datum)
+        side = read_side_information(self.shore, self.layers or (), bool(self.walls), area.site, datum)
         return replace(side, spread=self.std) if side else SideInformation()
 
     def initial_model(self, noise_std: float) -> Model:
@@ -142,7 +142,7 @@ class GaussianProcessSettings(Prior):
         wanted = {*settings.fit, *(["spacing"] if is_spacing_derived else [])}
         if not (self.shore or self.layers):
             wanted.discard("layers")
-        if "walls" in wanted and (self.walls is not None or self.shore or not has_detours(area.shape)):
+        if "walls" in wanted and (self.walls is not None or self.shore or not has_detours(area.site)):
             wanted.discard("walls")
         settings = replace(settings, fit=tuple(key for key in get_args(Fitted) if key in wanted))
         return (settings._with_shore(area) if self.shore else settings).for_area(area)

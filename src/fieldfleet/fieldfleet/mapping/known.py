@@ -15,7 +15,10 @@ from fieldfleet.readers.model import Log
 from fieldfleet.settings.plugins import installed
 
 MOVED = "The run's {} is no longer at {}, so this map is made without it. Give its new place with {}."
-OTHER_OUTLINE = (
+OTHER_WALLS = (
+    "The run's walls were its own outline, which --area replaces. If the new edges are walls too, add --walls."
+)
+OTHER_SHORE = (
     "The run's shore was its own outline, which --area replaces, so this map is made without it. Give it with --shore."
 )
 USED = "From the run's own mission, this map takes: {}. Give --mission to use another."
@@ -51,6 +54,7 @@ def _known(mission: Block, request: Request) -> tuple[Block, list[str]]:
     fleet = mission["fleet"]
     robots = [{"name": robot["name"], "sensor": height} for robot in fleet["robots"] if (height := _height(robot))]
     return {
+        "area": {"site": mission["area"].get("site")},
         "quantities": quantities,
         "goal": goal | {"stop_within": None} if is_usable else None,
         "wind": mission.get("wind"),
@@ -68,10 +72,12 @@ def _of_site(estimator: Block, request: Request, notes: list[str]) -> Block:
     if request.shore or request.log_transform or any(own.water_level for own in request.corrections):
         known.pop("shore", None)
     if request.area:  # its edges need not be those that the run knew
-        known.pop("walls", None)
+        if known.get("walls"):
+            del known["walls"]
+            notes += [OTHER_WALLS] if request.walls is None else []
         if known.get("shore") == "area":
             del known["shore"]
-            notes.append(OTHER_OUTLINE)
+            notes.append(OTHER_SHORE)
     if (shore := known.get("shore", "area")) != "area" and not Path(shore).exists():
         notes.append(MOVED.format("shore", known.pop("shore"), "--shore"))
     if lost := [layer["path"] for layer in known.get("layers", ()) if not Path(layer["path"]).exists()]:

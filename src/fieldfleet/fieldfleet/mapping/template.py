@@ -140,7 +140,7 @@ class MissionTemplate:
             "name": self._request.chart.title or settings.name or name,
             **frame,
             "datum": datum and dump(datum),
-            "area": dump(outlined(AreaSettings(), shape)),
+            "area": dump(outlined(AreaSettings(site=settings.area.site), shape)),
             "quantities": quantities,
             "fleet": {
                 "separation": 0,

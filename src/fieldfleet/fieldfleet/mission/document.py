@@ -103,7 +103,7 @@ def _without_conflicts(block: Block, name: str, key: str, value: Any) -> Block:
     if key == "type" and name in DEFAULT_TYPES and block.get("type", DEFAULT_TYPES[name]) != value:
         return {}
     if name == "area" and key in AREA_SOURCES and value is not None:
-        return {other: kept for other, kept in block.items() if other not in (*AREA_SOURCES, "pieces")}
+        return {other: kept for other, kept in block.items() if other not in (*AREA_SOURCES, "pieces", "site")}
     if name == "fleet" and key == "count" and isinstance(value, int) and isinstance(block.get("robots"), list):
         return {**block, "robots": block["robots"][: max(value, 0)]}
     return block

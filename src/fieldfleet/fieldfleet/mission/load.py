@@ -81,8 +81,10 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         rings, of_keep_outs = keep_out_rings(settings.area, site.frame.datum, site.shape)
         check_corners(sum(map(len, rings)))
         keep_out = [polygon(ring) for ring in rings]
+    with blame("area.site"):
+        unfenced = polygon(settings.area.site[0], settings.area.site[1:]) if settings.area.site else None
     with blame("area"):
-        area = Area(site.shape, settings.area.margin, keep_out, fleet.home)
+        area = Area(site.shape, settings.area.margin, keep_out, fleet.home, unfenced)
     with blame("output.resolution"):
         raster = Raster(area, settings.output.resolution or usual_resolution(area))
     robots = fleet.place(area, site.drawn, random_stream(settings.seed, "starts"), is_rehearsal=with_truth)

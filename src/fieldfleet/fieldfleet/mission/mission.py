@@ -281,11 +281,12 @@ def _compared_values(mission: Mission) -> dict[str, Any]:
     }
     for key in (key for key in COMPARED_KEYS if key.startswith("sensor.")):
         by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
+    site = mission.source.filled["area"].get("site")  # a revision's is traced by each member from its own file
     by_robot["sensor.latency"] = [latency or 0.0 for latency in by_robot["sensor.latency"]]
     by_robot["sensor.height"] = [sensor.height_or_usual for robot in robots for sensor in robot.sensors]
     return {
         **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
-        "area": mission.outline_checksum,
+        "area": [mission.outline_checksum, site] if site else mission.outline_checksum,
         "area.keep_out": sorted(polygon_checksum(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
         "area.margin": document["area"]["margin"],
         "quantities": mission.reading_names,

@@ -8,7 +8,7 @@ import shapely
 
 from fieldfleet.arrays import Point, as_pairs
 from fieldfleet.errors import InputError, blame
-from fieldfleet.geo.area import Area, polygon
+from fieldfleet.geo.area import Area, polygon, rings_of
 from fieldfleet.messages import Revision
 from fieldfleet.mission.changes import Changes, Drawing, FileKeys
 from fieldfleet.mission.load import deployed, load_document
@@ -133,6 +133,8 @@ def _put_drawing(document: Block, drawing: Drawing, mission: Mission) -> None:
         if not (mission.key or shapely.Polygon(shape.exterior).buffer(0.01).covers(fence)):
             raise InputError("the simulated field ends at the mission's own outline. Draw the fence inside that.")
         islands = [as_pairs(ring.coords) for ring in shape.interiors if shapely.Polygon(ring).intersects(fence)]
+        outlines, holes = rings_of(shape)
+        document["area"]["site"] = dump(settings.area.site or [*outlines, *holes])  # a fence is no shore and no wall
         _put_outline(document, drawing.fence, *islands)
         shape = polygon(drawing.fence, islands)
     with blame("a keep-out"):

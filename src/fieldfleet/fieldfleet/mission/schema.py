@@ -39,6 +39,11 @@ class AreaSettings:
         unit="length",
     )
     holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
+    site: tuple[Ring, ...] | None = setting(
+        None,
+        "The outline and then the islands from before a fence was drawn in the console. Shores and walls follow these.",
+        unit="length",
+    )
     margin: float = setting(
         0.0, "Robots keep this far from the edge. The map still reaches it.", unit="length", least=0
     )

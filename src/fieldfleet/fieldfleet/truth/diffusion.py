@@ -52,7 +52,7 @@ class DiffusionTruth(Truth):
     def __init__(self, settings: Settings, area: Area, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(settings, area, frame, rng)
         blobs = _drawn(settings.blobs, area, rng) if isinstance(settings.blobs, int) else settings.blobs
-        self._mesh = Mesh(area.shape, settings.cell, settings.boundary == "zero")
+        self._mesh = Mesh(area.site, settings.cell, settings.boundary == "zero")
         self._field = np.zeros(self._mesh.inside.shape)
         for blob in blobs:
             squared = np.sum((self._mesh.centres - blob.at) ** 2, axis=-1)
@@ -73,7 +73,7 @@ class DiffusionTruth(Truth):
                     f"blobs.{number}.at: [{blob.at[0]:g}, {blob.at[1]:g}] is outside the area. Move it in."
                 )
         narrowest = min((blob.width for blob in given), default=DRAWN_WIDTHS[0] * math.sqrt(area.size))
-        finest = math.sqrt(area.shape.envelope.area / MAX_CELLS)
+        finest = math.sqrt(area.site.envelope.area / MAX_CELLS)
         coarsest = math.sqrt(area.size / MIN_CELLS)
         cell = settings.cell or significant(max(min(narrowest / CELLS_PER_WIDTH, coarsest), 1.01 * finest))
         if cell < finest:

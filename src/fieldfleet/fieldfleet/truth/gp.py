@@ -45,7 +45,7 @@ class GaussianProcessTruth(Truth):
         self._amplitudes = prior.std * np.sqrt(weight / weight.sum()) * rng.rayleigh(size=WAVES)
         self._phases = rng.uniform(0, 2 * np.pi, WAVES)
         self._mean = prior.mean or 0.0
-        self._shore = area.shape.boundary if settings.shore else None
+        self._shore = area.site.boundary if settings.shore else None
         self._shelf = SHELF * math.sqrt(area.size)
 
     @classmethod

@@ -48,7 +48,7 @@ class DiffusionEstimator(Estimator):
 
     def __init__(self, settings: Settings, area: Area, noise_std: float, seat: EstimatorContext) -> None:
         super().__init__(settings, area, noise_std, seat)
-        self._modes = shared_modes(area.shape, settings.boundary, settings.modes)
+        self._modes = shared_modes(area.site, settings.boundary, settings.modes)
         self._std = settings.std or STD_IN_NOISE * noise_std or STD_WITHOUT_NOISE
         self._bank = NormalEquationBank(self._modes, settings.diffusivity, settings.mean, self._std)
         self._fitted: DiffusivityPosterior | None = None

@@ -75,7 +75,7 @@ class Averaging:
             self._points = Points(area.spread(math.sqrt(area.size / TEST_POINTS)), self._sample.time.max())
             with suppress(np.linalg.LinAlgError):  # a robot must go on mapping, with the first guesses if need be
                 self._weigh(
-                    fit_candidates(self._sample, model, keys, kept, walls_of(area.shape) if "walls" in keys else None)
+                    fit_candidates(self._sample, model, keys, kept, walls_of(area.site) if "walls" in keys else None)
                 )
 
     def fit(self, kernel: str | None = None) -> Fit:
