@@ -63,19 +63,48 @@ def test_a_fence_beyond_the_shore_moves_the_shore_out(deployed):
     assert site.equals(shapely.Polygon(box(-10, 0, 60, 40), POND["area"]["holes"]))
 
 
-def test_the_run_folder_and_its_map_keep_the_shore(deployed, tmp_path):
-    mission = deployed(**edited(estimator__shore="area"))
-    team = Team(tmp_path, mission, {"a": (4, 4), "b": (20, 16)})
+def surveyed(mission, folder, fence):
+    """The team, which leaves a run in `folder`."""
+    folder.mkdir(exist_ok=True)
+    team = Team(folder, mission, {"a": (4, 4), "b": (20, 16)})
     team.start(mission)
-    team.draw(mission, Drawing(fence=box(0, 0, 25, 20)))
+    team.draw(mission, Drawing(fence=fence))
     team.run(30)
     team.robots["a"].consensus.close()
-    ff.Run(record_from_log(mission, tmp_path / "a.db")).save(run := tmp_path / "run")
+    ff.Run(record_from_log(mission, folder / "a.db")).save(folder / "run")
+    return team
+
+
+def test_the_run_folder_and_its_map_keep_the_shore(deployed, tmp_path):
+    team, run = surveyed(deployed(**edited(estimator__shore="area")), tmp_path, box(0, 0, 25, 20)), tmp_path / "run"
     saved = ff.load_mission(run / "mission.yaml", {"fleet.robots": []})
     for each in (team.robots["b"].mission, saved, survey_of(run).mission, survey_of(tmp_path / "a.db").mission):
         assert (each.area.size, each.area.site.area) == pytest.approx((500, 800))
         assert each.quantities[0].estimator.settings.shore == "area"
     assert ff.load_mission(run / "mission.yaml", {"fleet.robots": [], "area.size": [30, 20]}).area.site.area == 600
+
+
+@pytest.mark.parametrize("first", [box(0, 0, 40, 20), box(0, 0, 30, 20)], ids=["whole", "cut"])
+def test_runs_under_different_fences_are_still_of_one_mission(deployed, tmp_path, first):
+    mission = deployed(**edited(estimator__transform="log", datum={"lat": 47, "lon": 8}))
+    for name, fence in (("one", first), ("two", box(0, 0, 25, 20))):
+        surveyed(mission, tmp_path / name, fence)
+    mapped = survey_of(tmp_path / "one/run", tmp_path / "two/run").mission
+    assert mapped.quantities[0].estimator.settings.transform == "log"
+    assert mapped.area.site.equals(mapped.area.shape)  # which is drawn round the readings, in a frame of its own
+
+
+def test_a_fence_hides_no_difference_between_two_files_outlines(deployed):
+    first, same, other = (fenced(deployed(**edited(area__size=[east, 20])), box(0, 0, 25, 20)) for east in (40, 40, 26))
+    assert first.network.settings == same.network.settings != other.network.settings
+
+
+def test_a_restarted_robot_keeps_the_shore(deployed, tmp_path):
+    team = surveyed(mission := deployed(**edited(estimator__shore="area")), tmp_path, box(0, 0, 25, 20))
+    team.switch_on(mission, "b")
+    restarted = team.robots["b"].mission
+    assert (restarted.area.size, restarted.area.site.area) == (500, 800)
+    assert restarted.network.settings == team.robots["a"].mission.network.settings
 
 
 def test_files_whose_sites_differ_do_not_share_a_map(deployed):

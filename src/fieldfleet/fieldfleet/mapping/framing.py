@@ -15,6 +15,7 @@ from fieldfleet.mapping.placing import Trajectory
 from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.strays import find_strays
 from fieldfleet.mapping.template import MissionTemplate
+from fieldfleet.mission.schema import Ring
 from fieldfleet.outlines.enclosing import MAX_DATUM_DISTANCE
 from fieldfleet.readers.model import Fixes, Log
 from fieldfleet.tables.times import Clock
@@ -31,6 +32,7 @@ class CommonFrame:
     shape: shapely.Polygon | None  # the area that was given, or else that of the run that made the logs
     notes: list[str]
     has_outline: bool  # and not only a shape that was drawn round the readings
+    unfenced: tuple[Ring, ...] | None  # the `site` that goes with `shape`
 
 
 def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Request) -> CommonFrame:
@@ -55,11 +57,13 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
         }.values()
     datum = template.datum
     shape = template.shape
+    unfenced = template.site if shape else None
     has_outline = bool(shape)
     site = logs[0].site
     if site and all(log.site == site for log in logs) and not (shape or datum):
         datum = site["datum"] and Datum(**site["datum"])
         shape = polygons([site["area"]["polygon"], *(site["area"]["pieces"] or ())], site["area"]["holes"] or ())
+        unfenced = site["area"]["site"]
         has_outline = not site.get("is_drawn")
     if every[0].in_degrees and not datum:
         datum = Datum.amid(np.vstack(good))
@@ -88,7 +92,7 @@ def common_frame(logs: Sequence[Log], template: MissionTemplate, request: Reques
         )
     if sum(not fixes.in_degrees and not log.site for log, fixes in zip(logs, every, strict=True)) > 1:
         notes.append("The logs' metres are taken to count from one origin.")
-    return CommonFrame(datum, trajectories, shape, notes, has_outline)
+    return CommonFrame(datum, trajectories, shape, notes, has_outline, unfenced)
 
 
 def _check_frames(logs: Sequence[Log], every: Sequence[Fixes], template: MissionTemplate) -> None:

@@ -54,7 +54,6 @@ def _known(mission: Block, request: Request) -> tuple[Block, list[str]]:
     fleet = mission["fleet"]
     robots = [{"name": robot["name"], "sensor": height} for robot in fleet["robots"] if (height := _height(robot))]
     return {
-        "area": {"site": mission["area"].get("site")},
         "quantities": quantities,
         "goal": goal | {"stop_within": None} if is_usable else None,
         "wind": mission.get("wind"),

@@ -29,7 +29,8 @@ from fieldfleet.mapping.request import Request
 from fieldfleet.mapping.template import MissionTemplate
 from fieldfleet.mapping.wind import read_winds
 from fieldfleet.mission import Mission
-from fieldfleet.mission.site import DEFAULT_EPOCH
+from fieldfleet.mission.schema import AreaSettings
+from fieldfleet.mission.site import DEFAULT_EPOCH, outlined
 from fieldfleet.plume.wind import WIND_NAMES
 from fieldfleet.readers.model import Log
 from fieldfleet.readers.reading import source_of
@@ -136,8 +137,9 @@ def make_survey(request: Request) -> Survey:
     frame = {"epoch": dump(epoch), "duration": duration}
     is_static = clock in ("none", None)
     fleet = {name: template.sensor_block(own, log.height) for name, own, log in zip(robots, listed, logs, strict=True)}
+    area = outlined(AreaSettings(site=common.unfenced), shape)
     mission = template.mission(
-        title, frame, shape, common.datum, common.has_outline, units, fleet, rate, is_static, bool(winds)
+        title, frame, area, common.datum, common.has_outline, units, fleet, rate, is_static, bool(winds)
     )
     has_shore = bool(getattr(mission.quantities[0].estimator.settings, "shore", None))
     if has_shore and quantities[0].remarks.water_level:

@@ -18,7 +18,7 @@ from fieldfleet.mission import Mission
 from fieldfleet.mission.document import AREA_SOURCES, layered
 from fieldfleet.mission.load import load_document
 from fieldfleet.mission.schema import AreaSettings, Block, FleetSettings, MissionSettings, QuantitySettings
-from fieldfleet.mission.site import find_site, outlined, with_holes
+from fieldfleet.mission.site import find_site, with_holes
 from fieldfleet.outlines.area_files import read_zones
 from fieldfleet.outlines.enclosing import fenced, surveyed
 from fieldfleet.outlines.nav2_map import MAP_SUFFIXES
@@ -45,6 +45,7 @@ class MissionTemplate:
         area = self._settings.area
         given = [source for source in AREA_SOURCES if getattr(area, source) is not None]
         self.has_area = bool(given)
+        self.site = area.site
         self._zones: Zones | None = None
         if area.file and given == ["file"] and area.file.suffix.lower() not in MAP_SUFFIXES:
             with self._area_blamed():
@@ -102,7 +103,7 @@ class MissionTemplate:
         )
 
     def mission(
-        self, name: str, frame: Block, shape: shapely.Polygon, datum: Datum | None, has_outline: bool,
+        self, name: str, frame: Block, area: AreaSettings, datum: Datum | None, has_outline: bool,
         units: Mapping[str, str], robots: Mapping[str, Block], rate: float, is_static: bool, has_vanes: bool,
     ) -> Mission:  # fmt: skip
         """Of the given mission, only what bears on a map is kept.
@@ -140,7 +141,7 @@ class MissionTemplate:
             "name": self._request.chart.title or settings.name or name,
             **frame,
             "datum": datum and dump(datum),
-            "area": dump(outlined(AreaSettings(site=settings.area.site), shape)),
+            "area": dump(area),
             "quantities": quantities,
             "fleet": {
                 "separation": 0,

@@ -112,7 +112,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         output=replace(settings.output, resolution=raster.resolution),
         **blocks.dump(quantities, fleet),
     )
-    source = MissionSource(path, document, dump(filled))
+    source = MissionSource(path, document, dump(filled), outline_checksum(area.shape, site.grid, settings.area.holes))
     source.filled["area"] = source.filled.pop("area")  # last, as it can run to pages
     mission = Mission(
         name=settings.name,
@@ -133,7 +133,7 @@ def load_document(document: Block, path: Path, with_truth: bool = True) -> Missi
         document=source.filled,
         notes=(*of_keep_outs, *_notes(site, area, robots, formation), *warnings),
         key_file=settings.key_file or folder / "team.key",
-        outline_checksum=outline_checksum(area.shape, site.grid, settings.area.holes),
+        outline_checksum=source.outline_checksum,
     )
     advice = planner.cls.notes(planner.settings, area, team, lambda: prior_belief(mission), settings.duration)
     return replace(mission, notes=(*mission.notes, *advice))

@@ -120,6 +120,7 @@ class MissionSource:
     path: Path
     document: dict[str, Any]  # as it was written
     filled: dict[str, Any]  # with its defaults
+    outline_checksum: int
     revised: "Mission | None" = None  # the last that was made of it
 
 
@@ -281,12 +282,11 @@ def _compared_values(mission: Mission) -> dict[str, Any]:
     }
     for key in (key for key in COMPARED_KEYS if key.startswith("sensor.")):
         by_robot[key] = [getattr(sensor, key.partition(".")[2]) for robot in robots for sensor in robot.sensors]
-    site = mission.source.filled["area"].get("site")  # a revision's is traced by each member from its own file
     by_robot["sensor.latency"] = [latency or 0.0 for latency in by_robot["sensor.latency"]]
     by_robot["sensor.height"] = [sensor.height_or_usual for robot in robots for sensor in robot.sensors]
     return {
         **{key: document.get(key) for key in ("name", "seed", "duration", "datum", "epoch")},
-        "area": [mission.outline_checksum, site] if site else mission.outline_checksum,
+        "area": _compared_area(mission),
         "area.keep_out": sorted(polygon_checksum(shapely.Polygon(ring)) for ring in document["area"]["keep_out"]),
         "area.margin": document["area"]["margin"],
         "quantities": mission.reading_names,
@@ -302,6 +302,15 @@ def _compared_values(mission: Mission) -> dict[str, Any]:
         # A value that all have is given once, so that a robot more or less shows only in `fleet.robots`.
         **{key: each[:1] if each.count(each[0]) == len(each) else each for key, each in by_robot.items()},
     }
+
+
+def _compared_area(mission: Mission) -> object:
+    """Under a drawn fence, each member takes the shore from its own file, unless the revision has an outline too."""
+    source = mission.source
+    file = mission.changes.file
+    is_own = mission.drawing.fence and not (file and file.outline)
+    behind = [source.filled["area"].get("site"), source.outline_checksum if is_own else None]
+    return [mission.outline_checksum, *behind] if any(behind) else mission.outline_checksum
 
 
 def make_estimator(mission: Mission, quantity: str | None = None) -> Estimator:

@@ -41,7 +41,8 @@ class AreaSettings:
     holes: tuple[Ring, ...] = setting((), "Polygons that are neither mapped nor driven: islands.", unit="length")
     site: tuple[Ring, ...] | None = setting(
         None,
-        "The outline and then the islands from before a fence was drawn in the console. Shores and walls follow these.",
+        "The outline and then the islands from before a fence was drawn in the console. Shores and walls follow these, "
+        "so remove them if you give the area a new shore.",
         unit="length",
     )
     margin: float = setting(

@@ -138,7 +138,7 @@ def _logs(path: Path, kind: str, mission: dict[str, Any], rows: Array, choices: 
     epoch = datetime.fromisoformat(mission["epoch"].replace("Z", "+00:00")).timestamp()
     site = {
         "datum": mission.get("datum"),
-        "area": {key: mission["area"].get(key) for key in ("polygon", "pieces", "holes")},
+        "area": {key: mission["area"].get(key) for key in ("polygon", "pieces", "holes", "site")},
     }
     logs = []
     for index, robot in enumerate(mission["fleet"]["robots"]):
