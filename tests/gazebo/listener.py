@@ -4,6 +4,7 @@ A script, because Gazebo's bindings cannot be loaded into a process that has loa
 """
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -45,6 +46,5 @@ stage(0, "")
 stage(10, "multi_step: 1000")
 stage(0, "reset: {all: true}")
 stage(2, "multi_step: 200")
-for topic in node.subscribed_topics():
-    node.unsubscribe(topic)
-print(json.dumps(stages))
+print(json.dumps(stages), flush=True)
+os._exit(0)  # a callback that still waits for the interpreter would abort it as it shuts down
