@@ -28,6 +28,10 @@ CANDIDATE_STARTS = 4000
 TAKEN_NAMES = ("station", "world", "team", "clock", "lockstep")
 
 
+def default_name(index: int) -> str:
+    return f"robot{index + 1}"
+
+
 def check_name(name: str, taken: Sequence[str]) -> None:
     """Names become ROS topics, NetCDF variables and spreadsheet cells, so they keep to what is safe in all three."""
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 64:
@@ -91,7 +95,7 @@ class FleetBlock:
 
         members: list[Member] = []
         for i, robot in enumerate(self._robots):
-            name = f"robot{i + 1}" if robot.name is None else robot.name
+            name = default_name(i) if robot.name is None else robot.name
             with blame(f"{_key(i)}.name"):
                 check_name(name, [*TAKEN_NAMES, *(member.name for member in members)])
             with blame(f"fleet, for {name}"):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fieldfleet.errors import InputError
 from fieldfleet.mission.document import locate, read_document
-from fieldfleet.mission.fleet import TAKEN_NAMES, check_name
+from fieldfleet.mission.fleet import TAKEN_NAMES, check_name, default_name
 from fieldfleet.mission.load import deployed, load_document
 from fieldfleet.mission.mission import Mission
 from fieldfleet.mission.schema import MAX_ROBOTS, Block, MissionSettings
@@ -39,9 +39,9 @@ def _robots(fleet: Block) -> list[Block]:
     if isinstance(count := fleet.get("count"), int):
         listed += [{}] * (min(count, MAX_ROBOTS) - len(listed))
     drives: dict[str, Block] = {}
-    for number, robot in enumerate(listed[:MAX_ROBOTS], 1):
+    for index, robot in enumerate(listed[:MAX_ROBOTS]):
         with suppress(InputError):
-            check_name(name := str(robot.get("name") or f"robot{number}"), [*TAKEN_NAMES, *drives])
+            check_name(name := str(robot.get("name") or default_name(index)), [*TAKEN_NAMES, *drives])
             drives[name] = _drive(robot.get("drive") or fleet.get("drive"))
     return [{"name": name, "drive": drive} for name, drive in drives.items()]
 

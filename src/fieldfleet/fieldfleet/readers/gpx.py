@@ -65,6 +65,10 @@ def _bare(name: str) -> str:
     return name.rpartition(":")[2].lower()
 
 
+def _names_a_unit(attribute: str) -> bool:
+    return _bare(attribute) in UNIT_ATTRIBUTES and not attribute.startswith("xmlns:")
+
+
 def _refuse_entities(*_: object) -> None:
     raise InputError("defines XML entities, which are not read. Export it again without its DOCTYPE.")
 
@@ -81,8 +85,7 @@ class _Points:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.text.clear()
-        own = {_bare(key): value for key, value in attributes.items() if not key.startswith("xmlns:")}
-        stated = (unit.strip() for key, unit in own.items() if key in UNIT_ATTRIBUTES)
+        stated = (unit.strip() for key, unit in attributes.items() if _names_a_unit(key))
         self._units.append(next(stated, ""))
         if tag.rpartition(":")[2] in LAYERS:
             self._place = attributes.get("lon", ""), attributes.get("lat", "")
